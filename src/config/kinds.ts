@@ -1,0 +1,174 @@
+import { hostOf } from '../web/url.ts';
+
+/** A type of setting: how to read it from text, and how to say what was expected. */
+export interface Kind<T> {
+  expected: string;
+  /** Undefined where the text is not of this kind. */
+  parse(text: string): T | undefined;
+  /** Set for lists, whose `parse` reads some of the items. Values given together add up. */
+  isList?: true;
+  /** The text may hold a password, and is never shown. */
+  isSecret?: true;
+}
+
+export interface Address {
+  host: string;
+  port: number;
+}
+
+/** A request header for one site: a host, `host:port` or an origin. Without a site it is for the seeds' sites. */
+export interface SiteHeader {
+  site?: string;
+  name: string;
+  value: string;
+}
+
+const kind = <T>(expected: string, parse: Kind<T>['parse']): Kind<T> => ({ expected, parse });
+const secret = <T>(of: Kind<T>): Kind<T> => ({ ...of, isSecret: true });
+
+function scaled(text: string, units: Record<string, number>): number | undefined {
+  const [, digits, unit = ''] = /^(\d+\.?\d*|\.\d+)\s*([a-z]*)$/i.exec(text) ?? [];
+  const value = Number(digits) * (Object.hasOwn(units, unit.toLowerCase()) ? units[unit.toLowerCase()]! : NaN);
+  return Number.isFinite(value) ? value : undefined;
+}
+
+export const text = kind('text', (value) => value);
+export const headerText = kind('text in plain ASCII', (value) => (/^[\x20-\x7e]*$/.test(value) ? value : undefined));
+export const productToken = kind('letters, "-" and "_"', (value) => (/^[\w-]+$/.test(value) ? value : undefined));
+
+export const onOff = kind('true or false', (value) =>
+  /^(?:true|yes|on|1)$/i.test(value) ? true : /^(?:false|no|off|0)$/i.test(value) ? false : undefined,
+);
+
+export function seconds(least = 0): Kind<number> {
+  const expected = least > 0 ? `seconds, at least ${least}` : 'seconds, such as 0.5';
+  return kind(expected, (value) => {
+    const parsed = scaled(value, { '': 1, ms: 0.001, s: 1, m: 60, min: 60, h: 3600, d: 86_400 });
+    // Node's timers hold about 24 days.
+    return parsed !== undefined && parsed >= least && parsed <= 2_000_000 ? parsed : undefined;
+  });
+}
+
+export const factor = kind('a number, such as 0.5', (value) => scaled(value, { '': 1 }));
+
+export const size = kind('a size, such as 500KB or 20MB', (value) => {
+  const [k, m, g] = [2 ** 10, 2 ** 20, 2 ** 30];
+  const bytes = scaled(value, { '': 1, b: 1, k, kb: k, kib: k, m, mb: m, mib: m, g, gb: g, gib: g });
+  return bytes !== undefined && bytes >= 1 ? Math.floor(bytes) : undefined;
+});
+
+export function whole(least: number, most = Number.MAX_SAFE_INTEGER): Kind<number> {
+  const range = most < Number.MAX_SAFE_INTEGER ? `from ${least} to ${most}` : `of at least ${least}`;
+  return kind(`a whole number ${range}`, (value) =>
+    /^\d+$/.test(value) && Number(value) >= least && Number(value) <= most ? Number(value) : undefined,
+  );
+}
+
+export function oneOf<const T extends string>(...choices: T[]): Kind<T> {
+  return kind(`one of ${choices.join(', ')}`, (value) => choices.find((choice) => choice === value.toLowerCase()));
+}
+
+/** An empty value, or "none", is null. */
+export function optional<T>(of: Kind<T>): Kind<T | null> {
+  return { ...of, parse: (value) => (/^(?:none)?$/i.test(value) ? null : of.parse(value)) };
+}
+
+export function listOf<T>(item: Kind<T>, separator = /\n/): Kind<T[]> {
+  const parse = (value: string): T[] | undefined => {
+    const pieces = value.split(separator).map((piece) => piece.trim());
+    const items = pieces.filter(Boolean).map(item.parse);
+    return items.includes(undefined) ? undefined : (items as T[]);
+  };
+  return { ...item, parse, isList: true };
+}
+
+export const address = kind<Address>('an address and port, such as 127.0.0.1:50001', (value) => {
+  const [, host = '127.0.0.1', port] = /^(?:(\[[\da-f:.]+\]|[\w.-]+)?:)?(\d{1,5})$/i.exec(value) ?? [];
+  return port && Number(port) < 65_536 ? { host: host.toLowerCase(), port: Number(port) } : undefined;
+});
+
+export const portRange = kind<[number, number]>('a range of ports, such as 50100-50199', (value) => {
+  const [, first, last = first] = /^(\d+)(?:\s*-\s*(\d+))?$/.exec(value) ?? [];
+  const [from, to] = [Number(first), Number(last)];
+  return from >= 1 && from <= to && to < 65_536 ? [from, to] : undefined;
+});
+
+/** The first scheme is assumed where the text has none. */
+export function serviceUrl(example: string, ...schemes: string[]): Kind<string> {
+  const expected = `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}, such as ${example}`;
+  return kind(expected, (value) => {
+    const url = URL.parse(value.includes('://') ? value : `${schemes[0]}://${value}`);
+    return url?.hostname && schemes.includes(url.protocol.slice(0, -1)) && !/^[./]/.test(value) ? url.href : undefined;
+  });
+}
+
+export const pattern = kind('a regular expression, such as \\.pdf$ or /private/', (value) => {
+  try {
+    RegExp(value);
+    return value;
+  } catch {
+    return undefined;
+  }
+});
+
+function hostNamed(value: string): string | undefined {
+  const url = /^[^\s/@?#*]+$/.test(value) ? URL.parse(`http://${value}`) : null;
+  return url ? hostOf(url) : undefined;
+}
+
+export const tld = kind('top-level domains, such as org, edu, co.uk', (value) =>
+  hostNamed(`a.${value.replace(/^\*?\./, '')}`)?.slice(2),
+);
+
+export const hostDelay = kind<[string, number]>('HOST=SECONDS, such as example.org=5', (value) => {
+  const [name = '', time = ''] = value.split('=');
+  const [host, delay] = [hostNamed(name.trim()), seconds().parse(time.trim())];
+  return host && delay !== undefined ? [host, delay] : undefined;
+});
+
+/** Accepts `example.org/news` for `https://example.org/news`. Addresses, ports and `localhost` get `http`. */
+export const seedUrl = kind('a URL, such as https://example.org/', (value) => {
+  const hasScheme = /^[a-z][a-z\d+-]*:(?!\d+(?:[/?#]|$))/i.test(value);
+  const host = value.split(/[/?#]/, 1)[0]!;
+  if (/\s/.test(hasScheme ? '' : value) || (!hasScheme && !/^(?:localhost\b|\[|[^.@]+[.:][^@]*[^.@]\.?$)/.test(host)))
+    return undefined;
+  const scheme = /^localhost$|^[\d.]+$|^\[|:(?!443$)\d+$/.test(host) ? 'http' : 'https';
+  const url = URL.parse(hasScheme ? value : `${scheme}://${value}`);
+  if (!url || !/^https?:$/.test(url.protocol) || /[,;"']/.test(url.hostname)) return undefined;
+  url.hash = '';
+  return url.href;
+});
+
+function forSite(site: string | undefined, name: string, value: string): SiteHeader | undefined {
+  if (site === undefined) return { name, value };
+  const url = URL.parse(site.includes('://') ? site : `http://${site}`);
+  if (!url) return undefined;
+  const port = /:\d+$/.exec(site)?.[0] ?? '';
+  return { site: site.includes('://') ? url.origin : hostOf(url) + port, name, value };
+}
+
+const FRAMING_HEADERS = /^(?:host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding)$/i;
+
+export const header = secret(
+  kind('"Name: value" or "HOST Name: value" in plain ASCII, and not a header that frames the request', (value) => {
+    const match =
+      /^()([\w!#$%&'*+.^`|~-]+):(?!\/\/|\d+ +[\w-]+:) *([\t\x20-\x7e]*)$/.exec(value) ??
+      /^(\S+) +([\w!#$%&'*+.^`|~-]+): *([\t\x20-\x7e]*)$/.exec(value);
+    return match && !FRAMING_HEADERS.test(match[2]!) ? forSite(match[1] || undefined, match[2]!, match[3]!) : undefined;
+  }),
+);
+
+export function basicAuth(login: string): string {
+  return `Basic ${Buffer.from(login).toString('base64')}`;
+}
+
+export const login = secret(
+  kind('"user:password" or "HOST user:password"', (value) => {
+    const match =
+      /^((?:https?:\/\/)?(?:[^\s:]+|\[\S+\])(?::\d+)?) +([^\s:]*:.*)$/.exec(value) ?? /^()([^:]*:.*)$/.exec(value);
+    return match ? forSite(match[1] || undefined, 'authorization', basicAuth(match[2]!)) : undefined;
+  }),
+);
+
+export const storeUrl = secret(serviceUrl('ftp://127.0.0.1:50003', 'ftp', 'ftps'));
+export const proxyUrl = secret(serviceUrl('http://127.0.0.1:3128', 'http', 'https', 'socks5', 'socks5h'));

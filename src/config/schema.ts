@@ -1,0 +1,136 @@
+import manifest from '../../package.json' with { type: 'json' };
+import * as kinds from './kinds.ts';
+import { type Kind, listOf, oneOf, onOff, optional, seconds, size, whole } from './kinds.ts';
+
+export const VERSION: string = manifest.version;
+
+export interface Setting<T = unknown> {
+  kind: Kind<T>;
+  /** As it would be written in the file. */
+  default: string;
+  doc: string;
+  /** The command-line flag, in commander's notation. */
+  flag?: string;
+}
+
+function setting<T>(kind: Kind<T>, fallback: string, doc: string, flag?: string): Setting<T> {
+  return { kind, default: fallback, doc, flag };
+}
+
+// A ";" also starts a path parameter, so after a path it separates only if another URL follows.
+const SEED_SEPARATOR = /\s+|[;,](?=\s|$|https?:\/\/)|;(?=[^\s;=/]+\.[^\s;=]*(?:[/;\s]|$)|;)/i;
+const WORD_SEPARATOR = /[\s,;]+/;
+const path = optional(kinds.text);
+
+/** Every setting. The INI file, the environment, `--set`, the flags and the reference page all come from here. */
+// prettier-ignore
+export const SCHEMA = {
+  crawl: {
+    seeds: setting(listOf(kinds.seedUrl, SEED_SEPARATOR), '', 'URLs to start from, separated by ";" or spaces'),
+    seedsFile: setting(path, '', 'a file of seeds: one on each line, or CSV with a URL column; - is stdin', '--seeds <file>'),
+    scope: setting(oneOf('host', 'domain', 'prefix', 'all'), 'host', "stay on the seeds' host, domain or folder (prefix), or follow all links", '--scope <scope>'),
+    include: setting(listOf(kinds.pattern), '', 'fetch only pages whose URL matches one of these regular expressions', '--include <regex>'),
+    exclude: setting(listOf(kinds.pattern), '', 'never fetch URLs that match one of these regular expressions', '--exclude <regex>'),
+    tlds: setting(listOf(kinds.tld, WORD_SEPARATOR), '', 'fetch only from these top-level domains', '--tlds <list>'),
+    maxPages: setting(optional(whole(1)), '', 'stop once this many pages are stored', '--max-pages <n>'),
+    maxHostPages: setting(optional(whole(1)), '', 'store at most this many pages of each host', '--max-host-pages <n>'),
+    maxDepth: setting(optional(whole(0)), '', 'follow at most this many links from a seed', '--max-depth <n>'),
+    assets: setting(onOff, 'false', 'also fetch images, scripts, stylesheets and what CSS names', '--assets'),
+    documents: setting(onOff, 'true', 'keep linked files that are not HTML, such as PDFs', '--no-documents'),
+    sitemaps: setting(onOff, 'true', 'read the sitemaps that robots.txt names', '--no-sitemaps'),
+    dropQuery: setting(onOff, 'false', 'count URLs that differ only in their query as one page'),
+    dropIndex: setting(onOff, 'false', 'count /a/index.html, /a/default.aspx and the like as /a/'),
+    allowPrivate: setting(onOff, 'false', 'let hosts other than the seeds resolve to loopback and private addresses', '--allow-private'),
+    delay: setting(seconds(), '1', 'seconds between requests to one host; 0 also turns the adaptive delay off', '--delay <seconds>'),
+    hostDelays: setting(listOf(kinds.hostDelay, /[\n,;]/), '', 'other delays for single hosts, as HOST=SECONDS', '--host-delay <host=seconds>'),
+    globalDelay: setting(seconds(), '0', 'seconds between any two requests of one client'),
+    jitter: setting(kinds.factor, '0', 'lengthen each delay at random by up to this share of it'),
+    adaptiveFactor: setting(kinds.factor, '2', "wait at least this many times a host's recent response time; 0 is off"),
+    maxAdaptiveDelay: setting(seconds(), '30', 'the longest adaptive delay, in seconds'),
+    hostConcurrency: setting(whole(1, 256), '1', 'requests at once to one host', '--host-concurrency <n>'),
+    ipConcurrency: setting(whole(1), '8', 'requests at once from one client to one IP address; never below host_concurrency'),
+    retries: setting(whole(0, 100), '2', 'further tries for a URL after a passing fault'),
+    hostRetries: setting(whole(0, 1000), '9', 'further tries, ever further apart, for a host that answered and then went away'),
+    robots: setting(onOff, 'true', 'obey robots.txt'),
+    robotsToken: setting(kinds.productToken, 'dcrawl', 'the name to look for in robots.txt and robots tags'),
+    nofollow: setting(onOff, 'true', 'obey nofollow in robots tags and rel attributes'),
+    userAgent: setting(kinds.headerText, `dcrawl/${VERSION}`, 'the User-Agent header', '--user-agent <text>'),
+    from: setting(kinds.headerText, '', 'the From header: an e-mail address at which site owners reach you', '--from <email>'),
+    headers: setting(listOf(kinds.header), '', 'an extra header, as "HOST Name: value"; without HOST, for the seeds\' sites', '--header <header>'),
+    auth: setting(listOf(kinds.login), '', 'basic auth, as "HOST user:password"; without HOST, for the seeds\' sites', '--auth <login>'),
+    cookies: setting(onOff, 'true', 'keep the cookies that each host sets'),
+    checkCertificates: setting(onOff, 'true', "check sites' TLS certificates"),
+    save: setting(oneOf('raw', 'parsed'), 'raw', 'keep pages raw, or parsed to XML with their title and text', '--save <raw|parsed>'),
+    format: setting(oneOf('tar.bz2', 'warc'), 'tar.bz2', 'the format of the archives', '--format <tar.bz2|warc>'),
+    archiveSize: setting(optional(size), '', 'close an archive at this size; by default 8MB of pages for tar.bz2, and 100MB for WARC'),
+    archiveAge: setting(seconds(0.1), '60', 'close an archive after this many seconds; a crash refetches the open ones'),
+  },
+  limits: {
+    bodySize: setting(size, '1GB', 'the largest body, before and after decompression'),
+    parseSize: setting(size, '64MB', 'the largest HTML page, stylesheet or unpacked sitemap'),
+    headerSize: setting(size, '256KB', 'the largest response header'),
+    connectTime: setting(seconds(0.01), '15', 'seconds to connect, with DNS and TLS'),
+    idleTime: setting(seconds(0.01), '30', 'seconds that a server may stay silent'),
+    totalTime: setting(seconds(0.01), '600', 'seconds for a whole response'),
+    processTime: setting(seconds(0.01), '120', 'seconds that one page may keep a worker thread busy'),
+    redirects: setting(whole(0, 1000), '20', 'redirects in a row; nested sitemaps and stylesheets count too'),
+    linksPerPage: setting(whole(1), '200000', 'distinct links in one page or sitemap'),
+    nesting: setting(whole(1, 2000), '1000', 'depth of elements in a sitemap, or in a page saved as parsed'),
+    urlLength: setting(whole(16, 65_536), '8192', 'characters in a URL'),
+    segmentRepeats: setting(whole(1), '4', 'times that one segment may occur in a path'),
+  },
+  server: {
+    listen: setting(kinds.address, '127.0.0.1:50001', 'the address for JSON-RPC', '--listen <host:port>'),
+    store: setting(kinds.storeUrl, 'ftp://127.0.0.1:50003', 'where clients put archives: `dcrawl ftp`, or ftp://user:password@host/folder', '--store <url>'),
+    urlsPerJob: setting(whole(1), '2000', 'the most URLs in one job'),
+    leaseTime: setting(seconds(1), '60', 'seconds of silence after which a client loses its hosts'),
+    turnTime: setting(seconds(0.1), '600', 'seconds after which a client hands a host back, so that others get a turn'),
+    summaryInterval: setting(seconds(0.1), '10', 'seconds between summaries in the log'),
+    rpcSize: setting(size, '32MB', 'the largest JSON-RPC request, after decompression'),
+  },
+  ftp: {
+    listen: setting(kinds.address, '127.0.0.1:50003', 'the address for FTP', '--listen <host:port>'),
+    directory: setting(path, '', 'the folder that holds the archives; by default DIR/Pages'),
+    passivePorts: setting(kinds.portRange, '50100-50299', 'ports for data connections', '--passive-ports <from-to>'),
+    publicAddress: setting(path, '', 'the IPv4 address or name by which clients reach this server, if it is behind NAT', '--public-address <host>'),
+    maxConnections: setting(whole(1), '200', 'connections in total'),
+    maxConnectionsPerAddress: setting(whole(1), '20', 'connections from one IP address'),
+    tlsCert: setting(path, '', 'a PEM certificate; with tls_key, logins need TLS and the store is ftps://', '--tls-cert <file>'),
+    tlsKey: setting(path, '', 'the PEM key of that certificate', '--tls-key <file>'),
+  },
+  client: {
+    server: setting(kinds.serviceUrl('http://127.0.0.1:50001', 'http', 'https'), 'http://127.0.0.1:50001', "the coordinator's address", '--server <url>'),
+    threads: setting(optional(whole(1, 256)), '', 'worker threads; by default one for each core, up to 8', '--threads <n>'),
+    connections: setting(whole(1), '256', 'requests at once, over all hosts'),
+    hosts: setting(whole(1, 100_000), '1000', 'hosts leased at once'),
+    allowPrivate: setting(onOff, 'false', "let a coordinator on another machine send this client to private addresses", '--allow-private'),
+    proxy: setting(optional(kinds.proxyUrl), '', 'an http://, https://, socks5:// or socks5h:// proxy for all sites', '--proxy <url>'),
+    dnsServers: setting(listOf(kinds.text, WORD_SEPARATOR), '', "name servers to use instead of the system's"),
+    stopTime: setting(seconds(), '30', 'seconds that a stopping client keeps trying to reach the store and the coordinator'),
+    logSize: setting(size, '5MB', "the size at which the daemon's log is rotated; one older file is kept"),
+  },
+};
+
+type Schema = typeof SCHEMA;
+export type Section = keyof Schema;
+export type Config = { [S in Section]: { [K in keyof Schema[S]]: Schema[S][K] extends Setting<infer T> ? T : never } };
+
+export interface NamedSetting extends Setting {
+  section: Section;
+  property: string;
+  /** `section.snake_case_key`. */
+  name: string;
+}
+
+export const SETTINGS: readonly NamedSetting[] = Object.entries(SCHEMA).flatMap(([section, settings]) =>
+  Object.entries<Setting>(settings).map(([property, each]) => ({
+    ...each,
+    section: section as Section,
+    property,
+    name: `${section}.${property.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)}`,
+  })),
+);
+
+export function environmentName({ name }: NamedSetting): string {
+  return `DCRAWL_${name.replace('.', '_').toUpperCase()}`;
+}

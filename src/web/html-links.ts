@@ -1,0 +1,115 @@
+import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
+import { decode } from './charset.ts';
+import { cssUrls, refreshTarget, srcsetUrls } from './references.ts';
+import { tagCode, TagScanner } from './tag-scanner.ts';
+
+/** A URL as a document spells it. */
+export interface Reference {
+  href: string;
+  kind: 'page' | 'asset';
+  nofollow: boolean;
+}
+
+export interface HtmlFindings {
+  references: Reference[];
+  base?: string;
+  title?: string;
+  /** The contents of the robots meta tags that speak to us. */
+  robots: string[];
+}
+
+export interface HtmlOptions {
+  assets: boolean;
+  robotsToken: string;
+  /** XHTML, in which `<script/>` is complete. */
+  xml?: boolean;
+}
+
+// `noframes` and `noscript` are left out: like a browser with those features off, we read the markup in them.
+const TEXT_ELEMENTS = ['script', 'style', 'title', 'textarea', 'xmp', 'iframe', 'noembed', 'plaintext'];
+const ASSET_ATTRIBUTES: Record<string, string[]> = {
+  img: ['src'],
+  image: ['src', 'href', 'xlink:href'],
+  use: ['href', 'xlink:href'],
+  script: ['src'],
+  source: ['src'],
+  track: ['src'],
+  audio: ['src'],
+  video: ['src', 'poster'],
+  embed: ['src'],
+  object: ['data'],
+  body: ['background'],
+  table: ['background'],
+  td: ['background'],
+};
+const ASSET_RELS = /(?:^|\s)(?:stylesheet|icon|apple-touch-icon|mask-icon|manifest|preload|modulepreload)(?:\s|$)/i;
+const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input'];
+const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
+const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
+// In these encodings, the bytes of "<" or a quote can be part of another character.
+const NOT_ASCII_SAFE = /^(?:utf-16|iso-2022-jp|replacement)/;
+
+/** Finds what a page links to, in time linear in its size. Forms are never a source. */
+export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): HtmlFindings {
+  if (NOT_ASCII_SAFE.test(encoding)) return scanHtml(Buffer.from(decode(body, encoding)), 'utf-8', options);
+  // Markup is ASCII, so it is scanned as bytes and only the few values we keep are decoded.
+  const tags = new TagScanner(body.toString('latin1'));
+  const found: HtmlFindings = { references: [], robots: [] };
+  const text = (bytes: string): string =>
+    /[\x80-\xff]/.test(bytes) ? decode(Buffer.from(bytes, 'latin1'), encoding) : bytes;
+  const attribute = (name: string): string | undefined => {
+    const raw = tags.attribute(name);
+    return raw && (raw.includes('&') ? decodeHTMLAttribute(text(raw)) : text(raw));
+  };
+  const page = (href: string | undefined, rel = ''): void => {
+    if (href !== undefined)
+      found.references.push({ href, kind: 'page', nofollow: /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
+  };
+  const asset = (href: string | undefined): void => {
+    if (href && options.assets) found.references.push({ href, kind: 'asset', nofollow: false });
+  };
+
+  let foreignDepth = 0;
+  while (tags.next(foreignDepth > 0)) {
+    const name = NAMES.get(tags.code);
+    if (name === 'svg' || name === 'math') {
+      foreignDepth = Math.max(0, foreignDepth + (tags.isEndTag ? -1 : tags.selfClosing ? 0 : 1));
+    }
+    if (tags.isEndTag) continue;
+    if (options.assets) {
+      for (const each of ASSETS.get(tags.code) ?? []) asset(attribute(each));
+      srcsetUrls(attribute('srcset') ?? attribute('imagesrcset') ?? '').forEach(asset);
+      cssUrls(attribute('style') ?? '').forEach(asset);
+    }
+    if (!name) continue;
+
+    if (name === 'a' || name === 'area') {
+      page(attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined), attribute('rel'));
+    } else if (name === 'frame' || name === 'iframe') {
+      page(attribute('src'));
+    } else if (name === 'base') {
+      found.base ??= attribute('href');
+    } else if (name === 'link') {
+      const rel = attribute('rel') ?? '';
+      if (/(?:^|\s)(?:next|prev)(?:\s|$)/i.test(rel)) page(attribute('href'), rel);
+      else if (ASSET_RELS.test(rel)) asset(attribute('href'));
+    } else if (name === 'input') {
+      if (attribute('type')?.toLowerCase() === 'image') asset(attribute('src'));
+    } else if (name === 'meta') {
+      const content = attribute('content') ?? '';
+      const addressee = attribute('name')?.trim().toLowerCase();
+      if (addressee === 'robots' || addressee === options.robotsToken.toLowerCase()) found.robots.push(content);
+      if (attribute('http-equiv')?.toLowerCase() === 'refresh') page(refreshTarget(content));
+    }
+
+    if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;
+    if (foreignDepth > 0 ? tags.selfClosing || name === 'title' : tags.selfClosing && options.xml) continue;
+    const content = tags.takeText(name);
+    if (name === 'title')
+      found.title ??= decodeHTML(text(content))
+        .replace(/[\t\n\f\r ]+/g, ' ')
+        .trim();
+    if (name === 'style' && options.assets) cssUrls(text(content)).forEach(asset);
+  }
+  return found;
+}

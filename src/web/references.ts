@@ -1,0 +1,70 @@
+// The small languages in which a page names URLs outside of plain attributes.
+
+/** The URL in a `Refresh` header or `<meta http-equiv=refresh>` (HTML standard §4.2.5.3). */
+export function refreshTarget(content: string): string | undefined {
+  const rest = /^\s*[\d.]+(?=[\s;,])\s*(?:[;,]\s*)?(?:url\s*=\s*)?(.*)$/is.exec(content)?.[1];
+  if (!rest) return undefined;
+  const quote = rest[0]!;
+  return quote === '"' || quote === "'" ? rest.slice(1).split(quote, 1)[0] : rest;
+}
+
+/** The URLs in a `srcset`. They may hold commas, so only one at the end or after a descriptor separates. */
+export function srcsetUrls(srcset: string): string[] {
+  const urls: string[] = [];
+  const candidate = /[^\s,]\S*/g;
+  for (let match; (match = candidate.exec(srcset));) {
+    let end = match[0].length;
+    while (match[0][end - 1] === ',') end--;
+    urls.push(match[0].slice(0, end));
+    if (end < match[0].length) continue;
+    candidate.lastIndex = srcset.indexOf(',', candidate.lastIndex) + 1 || srcset.length;
+  }
+  return urls;
+}
+
+/** The targets of `rel=next` in a `Link` header (RFC 8288). */
+export function nextLinks(header: string): string[] {
+  return [...header.matchAll(/<([^<>]*)>([^<]*)/g)]
+    .filter(([, , parameters]) => /\brel\s{0,9}=\s{0,9}(?:"[^"]{0,200}\bnext\b|next\b)/i.test(parameters!))
+    .map(([, url]) => url!);
+}
+
+/** The URLs in `url()`, `@import` and `image-set()`, but none from comments or other strings. */
+export function cssUrls(css: string): string[] {
+  const urls: string[] = [];
+  const mark = /\/\*|["']|(?<![\w-])url\(\s*|@import\s*|image-set\(|[;}]/gi;
+  let stringIsUrlAt = -1;
+  let inImageSet = false;
+  for (let match; (match = mark.exec(css));) {
+    const [text] = match;
+    const start = mark.lastIndex;
+    if (text === '/*') {
+      mark.lastIndex = css.indexOf('*/', start) + 1 || css.length;
+    } else if (text === '"' || text === "'") {
+      const end = unescapedIndex(css, start, `${text}\n`);
+      const isChoice = inImageSet && css.slice(match.index - 5, match.index).toLowerCase() !== 'type(';
+      if (match.index === stringIsUrlAt || isChoice) urls.push(unescapeCss(css.slice(start, end)));
+      mark.lastIndex = end + 1;
+    } else if (text.length === 1 || /^i/i.test(text)) {
+      inImageSet = text.length > 1;
+    } else if (text[0] === '@' || css[start] === '"' || css[start] === "'") {
+      stringIsUrlAt = start;
+    } else {
+      mark.lastIndex = unescapedIndex(css, start, ')');
+      urls.push(unescapeCss(css.slice(start, mark.lastIndex).trimEnd()));
+    }
+  }
+  return urls;
+}
+
+function unescapedIndex(css: string, start: number, ends: string): number {
+  let at = start;
+  while (at < css.length && !ends.includes(css[at]!)) at += css[at] === '\\' ? 2 : 1;
+  return at;
+}
+
+function unescapeCss(text: string): string {
+  return text.replace(/\\(?:([0-9a-f]{1,6})\s?|\n|(.))/gi, (_escape, hex?: string, character?: string) =>
+    hex ? String.fromCodePoint(Math.min(parseInt(hex, 16), 0x10ffff)) : (character ?? ''),
+  );
+}

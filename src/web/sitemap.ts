@@ -1,0 +1,66 @@
+import { Parser } from 'htmlparser2';
+
+export interface SitemapEntry {
+  href: string;
+  /** The entry names another sitemap. */
+  isSitemap: boolean;
+}
+
+/** Takes a sitemap piece by piece. */
+export interface SitemapReader {
+  write(text: string): void;
+  end(): void;
+}
+
+export class NestingError extends Error {}
+
+const ROOT = /<(?:[\w-]{1,40}:)?(?:urlset|sitemapindex|rss|feed|rdf)[\s>]/i;
+const MAX_ENTRY_LENGTH = 64 * 1024;
+
+/** Tells the format from the start of the text, since servers label sitemaps as anything. */
+export function sitemapFormatOf(head: string): 'xml' | 'text' | undefined {
+  const root = ROOT.exec(head);
+  if (root && !/<(?:html|body|!doctype html)[\s>]/i.test(head.slice(0, root.index))) return 'xml';
+  return /^https?:\/\/\S+[ \t]*$/im.test(head) && !head.trimStart().startsWith('<') ? 'text' : undefined;
+}
+
+/** One URL on each line. */
+export function textSitemapReader(found: (entry: SitemapEntry) => void): SitemapReader {
+  let rest = '';
+  const write = (text: string): void => {
+    const lines = (rest + text).split(/[\r\n]/);
+    rest = lines.pop()!.slice(0, MAX_ENTRY_LENGTH);
+    for (const line of lines) if (/^\s*https?:\/\//i.test(line)) found({ href: line.trim(), isSitemap: false });
+  };
+  return { write, end: () => write('\n') };
+}
+
+/** Sitemaps, sitemap indexes, RSS and Atom. */
+export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNesting: number): SitemapReader {
+  const path: string[] = [];
+  let text: string | undefined;
+  const parser = new Parser(
+    {
+      onopentag(qualified, attributes) {
+        const name = qualified.slice(qualified.indexOf(':') + 1).toLowerCase();
+        const place = `${path.at(-1)}/${name}`;
+        if (path.push(name) > maxNesting) throw new NestingError(`elements nest more than ${maxNesting} deep`);
+        text = ['url/loc', 'sitemap/loc', 'item/link'].includes(place) ? '' : undefined;
+        if (place === 'entry/link' && attributes.href && (attributes.rel ?? 'alternate') === 'alternate') {
+          found({ href: attributes.href, isSitemap: false });
+        }
+      },
+      ontext(piece) {
+        if (text !== undefined && text.length < MAX_ENTRY_LENGTH) text += piece;
+      },
+      onclosetag(_name, isImplied) {
+        path.pop();
+        // An implied close is the end of a cut-off file, and of half a URL.
+        if (!isImplied && text?.trim()) found({ href: text.trim(), isSitemap: path.at(-1) === 'sitemap' });
+        text = undefined;
+      },
+    },
+    { xmlMode: true },
+  );
+  return { write: (piece) => parser.write(piece), end: () => parser.end() };
+}

@@ -1,0 +1,41 @@
+/** Parses an absolute or relative URL as a browser does, without its fragment and login. Only http and https pass. */
+export function parseHttpUrl(href: string, base?: string): URL | undefined {
+  const url = URL.parse(withoutFragment(href), base);
+  if (!url || (url.protocol !== 'http:' && url.protocol !== 'https:')) return undefined;
+  if (url.username || url.password) url.username = url.password = '';
+  return url;
+}
+
+export function withoutFragment(href: string): string {
+  const at = href.indexOf('#');
+  // The parser trims the ends of its input, but a space before "#" is part of the URL.
+  return at < 0 ? href : href.slice(0, at).replace(/(?<=\S\s{0,64}) $/, '%20');
+}
+
+/** The unit of politeness: a hostname, on any port or scheme. `example.org.` is `example.org`. */
+export function hostOf(url: URL): string {
+  const { hostname } = url;
+  return hostname.endsWith('.') ? hostname.slice(0, -1) : hostname;
+}
+
+/** A host as sockets want it: IPv6 addresses lose their brackets. */
+export function withoutBrackets(host: string): string {
+  return host.startsWith('[') ? host.slice(1, -1) : host;
+}
+
+const UNRESERVED = /[\w.~-]/;
+
+/** RFC 3986 §6.2.2: escapes get upper-case digits, and unreserved characters need none. A stray "%" is escaped. */
+export function normalizeEscapes(text: string): string {
+  if (!text.includes('%')) return text;
+  return text.replace(/%([0-9a-f]{2})?/gi, (escape, hex: string | undefined) => {
+    if (!hex) return '%25';
+    const character = String.fromCharCode(parseInt(hex, 16));
+    return UNRESERVED.test(character) ? character : escape.toUpperCase();
+  });
+}
+
+/** Percent-encodes a string in which each character stands for one byte. */
+export function escapeBytes(bytes: string, unsafe: RegExp = /[\x80-\xff]/g): string {
+  return bytes.replace(unsafe, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
+}
