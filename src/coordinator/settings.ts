@@ -1,0 +1,46 @@
+import { basicAuth, type SiteHeader } from '../config/kinds.ts';
+import type { Config } from '../config/schema.ts';
+import { loginOf } from '../config/secrets.ts';
+import type { Lease, Settings } from '../protocol/messages.ts';
+import { hostOf } from '../web/url.ts';
+
+const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
+
+/** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
+export function settingsOf({ crawl, limits, server }: Config): Settings {
+  const { userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
+  const { globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency } = crawl;
+  const { allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveAge } = crawl;
+  const archiveSize = crawl.archiveSize ?? DEFAULT_ARCHIVE_BYTES[format];
+  // prettier-ignore
+  return {
+    userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex,
+    globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
+    allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
+    rpcSize: server.rpcSize, limits,
+  };
+}
+
+/** The login in a seed such as `https://user:password@example.org/`, as a header for that site. */
+export function loginsOfSeeds(seeds: readonly string[]): SiteHeader[] {
+  return seeds.flatMap((seed) => {
+    const url = new URL(seed);
+    const { user, password } = loginOf(url);
+    return user || password
+      ? [{ site: url.origin, name: 'authorization', value: basicAuth(`${user}:${password}`) }]
+      : [];
+  });
+}
+
+/** Finds the extra headers for each host. */
+export function headersByHost({ crawl }: Config, seeds: readonly URL[]): (host: string) => Lease['headers'] {
+  const byHost = new Map<string, Lease['headers']>();
+  const seedSites = [...new Set(seeds.map(({ origin }) => origin))];
+  for (const { site: named, name, value } of [...crawl.headers, ...crawl.auth]) {
+    for (const site of named ? [named] : seedSites) {
+      const host = hostOf(new URL(site.includes('://') ? site : `http://${site}`));
+      byHost.set(host, [...(byHost.get(host) ?? []), { site, name, value }]);
+    }
+  }
+  return (host) => byHost.get(host) ?? [];
+}

@@ -1,0 +1,97 @@
+import type { Status } from '../protocol/messages.ts';
+import type { KeyOptions } from '../web/url-key.ts';
+import { hostOf } from '../web/url.ts';
+import { hashOf } from './rules.ts';
+import type { CaptureRow, Database, Tables, UrlRow, UrlState } from './tables.ts';
+
+export interface Page extends UrlRow {
+  capture?: CaptureRow;
+}
+
+/** What a crawl was last run with, so that later commands need not be told again. */
+export interface CrawlRecord {
+  choices: Record<string, unknown>;
+  /** The FTP stores that it has used, newest first. */
+  stores: string[];
+}
+
+const ROWS_PER_READ = 2000;
+
+export async function readCrawlRecord(database: Database): Promise<CrawlRecord | undefined> {
+  const json = await database.transaction((tables) => tables.meta('crawl'));
+  return json === undefined ? undefined : (JSON.parse(json) as CrawlRecord);
+}
+
+export function saveCrawlRecord(database: Database, record: CrawlRecord): Promise<void> {
+  return database.transaction((tables) => tables.setMeta('crawl', JSON.stringify(record)));
+}
+
+/** Reads counters, so it takes the same time for any size of crawl. */
+export function readStatus(database: Database): Promise<Status> {
+  return database.transaction(async (tables) => {
+    const counts = await tables.counts();
+    const { queued = 0, leased = 0, done = 0, sent = 0, bytes = 0, hosts = 0 } = counts;
+    const reasonsOf = (state: UrlState): [string, number][] =>
+      Object.entries(counts)
+        .filter(([name, count]) => name.startsWith(`${state}:`) && count > 0)
+        .map(([name, count]): [string, number] => [name.slice(state.length + 1), count])
+        .sort((a, b) => b[1] - a[1]);
+    const total = (state: UrlState): number => reasonsOf(state).reduce((sum, [, count]) => sum + count, 0);
+    const [failed, skipped] = [total('failed'), total('skipped')];
+    const clients = (await tables.clients()).length;
+    const reasons = {
+      failed: Object.fromEntries(reasonsOf('failed')),
+      skipped: Object.fromEntries(reasonsOf('skipped')),
+    };
+    return {
+      queued,
+      leased,
+      done,
+      failed,
+      skipped,
+      found: queued + leased + done + failed + skipped,
+      sent,
+      bytes,
+      hosts,
+      clients,
+      reasons,
+    };
+  });
+}
+
+/** In the order found. Short transactions keep a slow reader from holding up the crawl's log. */
+export async function* readPages(database: Database, states: readonly UrlState[]): AsyncIterable<Page[]> {
+  for (let after = 0; ;) {
+    const pages = await database.transaction(async (tables) =>
+      withCaptures(tables, await tables.urlsAfter(after, states, ROWS_PER_READ)),
+    );
+    if (pages.length === 0) return;
+    after = pages.at(-1)!.id;
+    yield pages;
+  }
+}
+
+export function findPage(database: Database, url: URL, key: KeyOptions): Promise<Page | undefined> {
+  return database.transaction(async (tables) => {
+    const host = await tables.hostNamed(hostOf(url));
+    const [known] = host ? await tables.findUrls([{ hostId: host.id, hash: hashOf(url, key) }]) : [];
+    return known && (await withCaptures(tables, await tables.urlsById([known.id])))[0];
+  });
+}
+
+export async function* readArchives(database: Database): AsyncIterable<{ archive: string; captures: CaptureRow[] }> {
+  for (let after = ''; ;) {
+    const names = await database.transaction((tables) => tables.archivesAfter(after, ROWS_PER_READ));
+    if (names.length === 0) return;
+    after = names.at(-1)!;
+    for (const archive of names)
+      yield { archive, captures: await database.transaction((tables) => tables.capturesIn(archive)) };
+  }
+}
+
+async function withCaptures(tables: Tables, rows: Page[]): Promise<Page[]> {
+  const found = await tables.capturesById(rows.flatMap(({ captureId }) => captureId ?? []));
+  const captures = new Map(found.map((capture) => [capture.id, capture]));
+  for (const row of rows) row.capture = captures.get(row.captureId ?? 0);
+  return rows;
+}

@@ -1,0 +1,103 @@
+import type { Outcome, Report } from '../protocol/messages.ts';
+import { hostOf, parseHttpUrl } from '../web/url.ts';
+import type { Batch } from './batch.ts';
+import { offer } from './intake.ts';
+import { endLease } from './leasing.ts';
+import { hashOf, type Rules } from './rules.ts';
+import type { HostRow, UrlRow } from './tables.ts';
+
+const MAX_COOKIE_RETRIES = 2;
+
+/** Records what a client says about the leases that it holds, and returns the others. A repeat changes nothing. */
+export async function applyReports(
+  batch: Batch,
+  client: string,
+  reports: readonly Report[],
+  rules: Rules,
+): Promise<number[]> {
+  const found = await batch.tables.hostsByLease(reports.map(({ lease }) => lease));
+  const hosts = new Map(found.filter((host) => host.client === client).map((host) => [host.lease!, host]));
+  const valid = reports.filter(({ lease }) => hosts.has(lease));
+
+  await applyOutcomes(batch, valid, hosts, rules);
+  await offer(
+    batch,
+    valid.flatMap(({ links }) => links),
+    rules,
+  );
+  for (const { lease, settled, bytes, waitMs, memory, release } of valid) {
+    const host = hosts.get(lease)!;
+    if (host.lease === null) continue;
+    // A client need not count what it has settled: a URL with an outcome is settled at the latest.
+    host.settled = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
+    batch.count('bytes', Math.max(0, (bytes ?? 0) - host.leaseBytes));
+    host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
+    host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitMs ? waitMs + 1 : 0));
+    host.memory = memory ?? host.memory;
+    if (release) await endLease(batch, host, rules, waitMs !== undefined);
+  }
+  await batch.tables.saveHosts([...hosts.values()]);
+  batch.news.clients.add(client);
+  return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
+}
+
+async function applyOutcomes(
+  batch: Batch,
+  reports: readonly Report[],
+  hosts: Map<number, HostRow>,
+  rules: Rules,
+): Promise<void> {
+  const ids = reports.flatMap(({ outcomes }) => outcomes.map(({ id }) => id));
+  if (ids.length === 0) return;
+  const rows = new Map((await batch.tables.urlsById(ids)).map((row) => [row.id, row]));
+  const accepted: { row: UrlRow; host: HostRow; outcome: Outcome }[] = [];
+  for (const { lease, outcomes, release } of reports) {
+    const host = hosts.get(lease)!;
+    for (const outcome of outcomes) {
+      const row = rows.get(outcome.id);
+      if (row?.state !== 'leased' || row.hostId !== host.id) continue;
+      // Were a URL handed back within a lease, a repeat of this report could take it from a later refill.
+      if (outcome.state === 'queued' && !release) continue;
+      rows.delete(row.id);
+      accepted.push({ row, host, outcome });
+    }
+  }
+
+  const captureIds = await batch.tables.addCaptures(
+    accepted.flatMap(({ row, outcome }) =>
+      (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
+    ),
+  );
+  let captured = 0;
+  for (const { row, host, outcome } of accepted) {
+    const { state, reason, detail = null, location = null, attempts = row.attempts, captures = [] } = outcome;
+    captured += captures.length;
+    const captureId = captures.length > 0 ? captureIds[captured - 1]! : null;
+    const status = outcome.status ?? captures.at(-1)?.status ?? null;
+    if (state === 'queued') batch.move(row, state, { attempts });
+    else
+      batch.move(row, state, {
+        reason: state === 'done' ? null : reason!,
+        detail,
+        status,
+        location,
+        attempts,
+        captureId,
+      });
+    host.leased--;
+    if (state === 'done') host.done++;
+  }
+  for (const { outcome } of accepted)
+    if (outcome.setCookie && outcome.location) await retryBounced(batch, outcome.location, rules);
+}
+
+/** A page sent us to a gate that set a cookie and sent us back. With the cookie, the page will now show itself. */
+async function retryBounced(batch: Batch, location: string, rules: Rules): Promise<void> {
+  const url = parseHttpUrl(location);
+  const host = url && (await batch.tables.hostNamed(hostOf(url)));
+  if (!host) return;
+  await batch.saveUrls();
+  const [known] = await batch.tables.findUrls([{ hostId: host.id, hash: hashOf(url, rules.key) }]);
+  const [row] = known?.reason === 'redirect' ? await batch.tables.urlsById([known.id]) : [];
+  if (row && row.attempts < MAX_COOKIE_RETRIES) batch.move(row, 'queued', { attempts: row.attempts + 1 });
+}

@@ -1,0 +1,57 @@
+import { UsageError } from '../config/errors.ts';
+import type { Config } from '../config/schema.ts';
+import { refusalOf } from '../web/admission.ts';
+import type { Batch } from './batch.ts';
+import { isRefusal } from './intake.ts';
+import type { Rules } from './rules.ts';
+import type { UrlRow, UrlState } from './tables.ts';
+
+/** What a new run of a crawl must look at again. */
+export interface Review {
+  states: UrlState[];
+  /** Reasons for a skip that the new settings may have removed. */
+  lifted: string[];
+}
+
+export function checkResumable(before: Config, after: Config): void {
+  for (const [name, key] of [
+    ['drop_query', 'dropQuery'],
+    ['drop_index', 'dropIndex'],
+  ] as const) {
+    if (before.crawl[key] === after.crawl[key]) continue;
+    throw new UsageError(
+      `this crawl began with crawl.${name}=${before.crawl[key]}, which decides what counts as one page. Keep it, or use a new --dir.`,
+    );
+  }
+}
+
+export function reviewOf(
+  before: Config,
+  after: Config,
+  reasons: { hasNewSeeds: boolean; retryFailed: boolean },
+): Review {
+  const differs = (pick: (config: Config) => unknown): boolean =>
+    JSON.stringify(pick(before)) !== JSON.stringify(pick(after));
+  const hasNewRules = differs(({ crawl, limits }) => [
+    [crawl.scope, crawl.include, crawl.exclude, crawl.tlds, crawl.nofollow, crawl.maxDepth],
+    [limits.redirects, limits.urlLength, limits.segmentRepeats],
+  ]);
+  const lifted = Object.entries({
+    'host-budget': differs(({ crawl }) => crawl.maxHostPages),
+    robots: differs(({ crawl }) => [crawl.robots, crawl.robotsToken]),
+    document: differs(({ crawl }) => crawl.documents),
+    'private-address': differs(({ crawl }) => crawl.allowPrivate) || reasons.hasNewSeeds || reasons.retryFailed,
+  }).flatMap(([reason, isLifted]) => (isLifted ? [reason] : []));
+  const states: UrlState[] = [];
+  if (hasNewRules) states.push('queued');
+  if (hasNewRules || lifted.length > 0) states.push('skipped');
+  if (reasons.retryFailed) states.push('failed');
+  return { states, lifted };
+}
+
+/** Judges a URL again, as if it had just been found. */
+export function reconsider(batch: Batch, row: UrlRow, { lifted }: Review, rules: Rules): void {
+  if (row.state === 'skipped' && !isRefusal(row.reason) && !lifted.includes(row.reason!)) return;
+  const reason = refusalOf(new URL(row.url), row, rules.admission) ?? null;
+  if (reason !== row.reason) batch.move(row, reason ? 'skipped' : 'queued', { reason, attempts: 0 });
+}

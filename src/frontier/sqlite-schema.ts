@@ -1,0 +1,86 @@
+/** "dcrl", which tells our databases from others. */
+export const APPLICATION_ID = 0x6463726c;
+
+/** Entry N turns format N into format N + 1. A released entry never changes. */
+export const MIGRATIONS: readonly string[] = [
+  `
+  CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE counts (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
+  CREATE TABLE seeds (url TEXT PRIMARY KEY) WITHOUT ROWID;
+
+  CREATE TABLE hosts (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    is_seed INTEGER NOT NULL DEFAULT 0,
+    waiting INTEGER NOT NULL DEFAULT 0,
+    ready_at INTEGER NOT NULL,
+    memory TEXT,
+    done INTEGER NOT NULL DEFAULT 0,
+    leased INTEGER NOT NULL DEFAULT 0,
+    client TEXT,
+    lease INTEGER,
+    leased_at INTEGER NOT NULL DEFAULT 0,
+    recalled INTEGER NOT NULL DEFAULT 0,
+    given INTEGER NOT NULL DEFAULT 0,
+    settled INTEGER NOT NULL DEFAULT 0,
+    refill_at INTEGER NOT NULL DEFAULT 0,
+    lease_bytes INTEGER NOT NULL DEFAULT 0
+  );
+  CREATE INDEX hosts_ready ON hosts (ready_at) WHERE waiting = 1 AND client IS NULL;
+  CREATE INDEX hosts_held ON hosts (client, lease) WHERE client IS NOT NULL;
+  CREATE UNIQUE INDEX hosts_lease ON hosts (lease) WHERE lease IS NOT NULL;
+
+  CREATE TABLE urls (
+    id INTEGER PRIMARY KEY,
+    host_id INTEGER NOT NULL,
+    hash INTEGER NOT NULL,
+    state TEXT NOT NULL,
+    reason TEXT,
+    depth INTEGER NOT NULL,
+    hops INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    nofollow INTEGER NOT NULL,
+    url TEXT NOT NULL,
+    attempts INTEGER NOT NULL DEFAULT 0,
+    detail TEXT,
+    status INTEGER,
+    location TEXT,
+    capture_id INTEGER
+  );
+  CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
+  CREATE TABLE seen (host_id INTEGER, hash INTEGER, url_id INTEGER NOT NULL, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
+  CREATE TABLE queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID;
+  CREATE TABLE indexed (up_to INTEGER NOT NULL);
+  INSERT INTO indexed VALUES (0);
+
+  CREATE TABLE archives (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
+  CREATE TABLE captures (
+    id INTEGER PRIMARY KEY,
+    url_id INTEGER NOT NULL,
+    url TEXT NOT NULL,
+    archive_id INTEGER NOT NULL,
+    entry TEXT NOT NULL,
+    record_offset INTEGER,
+    record_length INTEGER,
+    status INTEGER NOT NULL,
+    content_type TEXT,
+    bytes INTEGER NOT NULL,
+    sha256 TEXT NOT NULL,
+    entry_sha256 TEXT,
+    saved TEXT NOT NULL,
+    title TEXT,
+    noindex INTEGER NOT NULL,
+    fetched_at INTEGER NOT NULL
+  );
+  CREATE INDEX captures_archive ON captures (archive_id);
+
+  CREATE TABLE clients (
+    id TEXT PRIMARY KEY,
+    is_local INTEGER NOT NULL,
+    max_hosts INTEGER NOT NULL,
+    seen_at INTEGER NOT NULL,
+    expires_at INTEGER NOT NULL
+  );
+  CREATE TABLE last_jobs (client TEXT PRIMARY KEY, number INTEGER NOT NULL, work TEXT NOT NULL);
+  `,
+];

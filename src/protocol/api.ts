@@ -1,0 +1,32 @@
+import type { Health, Job, JobRequest, Receipt, Reports, Status } from './messages.ts';
+
+export const PROTOCOL_VERSION = 1;
+
+/** The coordinator, as a client sees it: across HTTP, or by plain calls inside `dcrawl crawl`. */
+export interface CoordinatorApi {
+  getJob(request: JobRequest, signal?: AbortSignal): Promise<Job>;
+  sendAllData(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
+  cExit(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
+  isAlive(params?: object, signal?: AbortSignal): Promise<Health>;
+  getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
+}
+
+export const ERROR_CODES = {
+  parse: -32700,
+  invalidRequest: -32600,
+  methodNotFound: -32601,
+  invalidParams: -32602,
+  internal: -32603,
+  unauthorized: -32001,
+  /** The client was silent for too long and has lost all its leases. It starts over under a new name. */
+  clientExpired: -32002,
+} as const;
+
+export class RpcError extends Error {
+  readonly code: number;
+
+  constructor(code: number, message: string) {
+    super(message);
+    this.code = code;
+  }
+}

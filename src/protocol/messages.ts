@@ -1,0 +1,220 @@
+import * as z from 'zod/mini';
+
+// The shapes that client and coordinator exchange. Only the JSON-RPC edge loads this file; the rest takes its types.
+
+function doc<T extends z.ZodMiniType>(schema: T, description: string): T {
+  z.globalRegistry.add(schema, { description });
+  return schema;
+}
+
+const count = (): z.ZodMiniInt => z.int().check(z.gte(0));
+const amount = (): z.ZodMiniNumber<number> => z.number().check(z.gte(0), z.lte(1e13));
+const text = (most: number): z.ZodMiniString<string> => z.string().check(z.maxLength(most));
+const sha256 = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[0-9a-f]{64}$/));
+const kind = z.enum(['page', 'seed', 'asset', 'sitemap']);
+const small = z.int().check(z.gte(0), z.lte(1e9));
+const clientId = doc(
+  z.string().check(z.regex(/^[\w.:-]{1,100}$/)),
+  'A name that the client makes up anew for each run.',
+);
+
+export const Link = z.object({
+  url: doc(z.string(), 'An absolute http or https URL. Others are ignored.'),
+  kind: z._default(kind, 'page'),
+  depth: doc(z._default(small, 1), 'Links followed from a seed.'),
+  hops: doc(z._default(small, 0), 'Redirects, nested sitemaps and stylesheet imports in a row.'),
+  nofollow: z.optional(z.boolean()),
+});
+
+export const Task = z.object({
+  id: count(),
+  url: z.string(),
+  kind,
+  depth: count(),
+  hops: count(),
+  attempts: doc(count(), 'Tries that ended in a passing fault so far.'),
+});
+
+export const Capture = doc(
+  z.object({
+    url: doc(z.optional(text(70_000)), 'The URL that gave this response, if a redirect changed its spelling.'),
+    archive: doc(z.string().check(z.maxLength(700), z.regex(/^(?:\w[\w.-]*\/)*\w[\w.-]*$/)), 'Relative to the store.'),
+    entry: doc(text(1000), 'The name in the tarball, or the WARC-Record-ID.'),
+    offset: doc(z.optional(count()), 'Where the record starts in a WARC file.'),
+    length: z.optional(count()),
+    status: small,
+    contentType: z.nullable(text(1000)),
+    bytes: doc(count(), 'The size of the body after content decoding.'),
+    sha256: doc(sha256(), 'Of the body after content decoding.'),
+    entrySha256: doc(
+      z.optional(sha256()),
+      'Of what is stored, where that differs: parsed XML, or a still encoded WARC payload.',
+    ),
+    saved: z._default(z.enum(['raw', 'parsed']), 'raw'),
+    title: z._default(z.nullable(text(2000)), null),
+    noindex: z._default(z.boolean(), false),
+    fetchedAt: doc(amount(), 'Milliseconds since 1970.'),
+  }),
+  'A response that is durable in the store.',
+);
+
+export const Outcome = z
+  .object({
+    id: doc(count(), "The URL's id in the job."),
+    state: doc(z.enum(['done', 'failed', 'skipped', 'queued']), '`queued` hands the URL back.'),
+    reason: z.optional(z.string().check(z.regex(/^[a-z][a-z\d-]{0,39}$/))),
+    detail: z.optional(text(2000)),
+    status: z.optional(small),
+    attempts: z.optional(small),
+    location: doc(z.optional(text(70_000)), 'Where a redirect leads. It is sent as a link too.'),
+    setCookie: doc(
+      z.optional(z.boolean()),
+      'The redirect set a new cookie, so a page that sent us here is worth another try.',
+    ),
+    captures: doc(z.optional(z.array(Capture)), 'The last is the page; any before it are redirects on the way.'),
+  })
+  .check(
+    z.refine(({ state, captures }) => state !== 'done' || Boolean(captures?.length), 'a done page needs a capture'),
+    z.refine(
+      ({ state, reason }) => state === 'done' || state === 'queued' || Boolean(reason),
+      'a URL that is not stored needs a reason',
+    ),
+  );
+
+export const HostMemory = doc(
+  z.object({
+    delayMs: doc(amount(), 'The delay in force, with Crawl-delay and the adaptive delay.'),
+    crawlDelayMs: amount(),
+    strikes: doc(small, 'Overload replies and failed contacts in a row.'),
+    origins: doc(z.array(text(300)).check(z.maxLength(16)), 'Origins of this host that have answered.'),
+  }),
+  'What one lease of a host passes to the next.',
+);
+
+export const Report = z.object({
+  lease: count(),
+  links: z._default(z.array(Link), []),
+  outcomes: z._default(z.array(Outcome), []),
+  settled: doc(z.optional(count()), 'URLs of this lease that need no more fetching, in total. It draws refills.'),
+  bytes: doc(z.optional(count()), 'Body bytes received under this lease, in total.'),
+  waitMs: doc(z.optional(amount()), 'Time until the host may be asked again.'),
+  memory: z.optional(HostMemory),
+  release: doc(z.optional(z.boolean()), 'Ends the lease. URLs without an outcome return to the front of the queue.'),
+});
+
+export const Settings = doc(
+  z.object({
+    userAgent: z.string(),
+    from: z.string(),
+    robots: z.boolean(),
+    robotsToken: z.string(),
+    sitemaps: z.boolean(),
+    assets: z.boolean(),
+    documents: z.boolean(),
+    exclude: z.array(z.string()),
+    dropQuery: z.boolean(),
+    dropIndex: z.boolean(),
+    allowPrivate: z.boolean(),
+    globalDelay: amount(),
+    jitter: amount(),
+    adaptiveFactor: amount(),
+    maxAdaptiveDelay: amount(),
+    hostConcurrency: count(),
+    ipConcurrency: count(),
+    retries: count(),
+    hostRetries: count(),
+    cookies: z.boolean(),
+    checkCertificates: z.boolean(),
+    save: z.enum(['raw', 'parsed']),
+    format: z.enum(['tar.bz2', 'warc']),
+    archiveSize: count(),
+    archiveAge: amount(),
+    rpcSize: count(),
+    limits: z.object({
+      bodySize: count(),
+      parseSize: count(),
+      headerSize: count(),
+      connectTime: amount(),
+      idleTime: amount(),
+      totalTime: amount(),
+      processTime: amount(),
+      redirects: count(),
+      linksPerPage: count(),
+      nesting: count(),
+      urlLength: count(),
+      segmentRepeats: count(),
+    }),
+  }),
+  'The configuration keys of the same names. Times are seconds, and sizes are bytes.',
+);
+
+export const Lease = z.object({
+  lease: doc(count(), 'Rises with each lease that the coordinator gives.'),
+  host: z.string(),
+  isSeed: doc(z.boolean(), "A seed's own host may have a private address."),
+  delayMs: doc(amount(), 'The configured delay for this host.'),
+  memory: z.nullable(HostMemory),
+  headers: doc(
+    z.array(z.object({ site: z.string(), name: z.string(), value: z.string() })),
+    'Extra headers, each for one site: a host, host:port or origin.',
+  ),
+  urls: z.array(Task),
+});
+
+export const Job = z.object({
+  leases: doc(z.array(Lease), 'Hosts newly leased to this client. Each may be asked at once.'),
+  refills: doc(z.array(z.object({ lease: count(), urls: z.array(Task) })), 'More URLs for leases it holds.'),
+  recalls: doc(z.array(count()), 'Leases that it should end, once what it fetched is stored.'),
+  leaseMs: doc(amount(), "All of the client's leases last this long from when it sent this call."),
+  finished: doc(z.boolean(), 'Nothing is left to fetch.'),
+  settings: Settings,
+  store: doc(z.nullable(z.string()), 'The FTP URL for archives, with its login. Null inside `dcrawl crawl`.'),
+});
+
+export const JobRequest = z.object({
+  client: clientId,
+  number: doc(
+    z.optional(count()),
+    'Counts calls from 1. A repeated number gets the same job, so a lost reply loses nothing.',
+  ),
+  maxHosts: doc(z._default(small, 1), 'The most hosts that the client will hold at once.'),
+  waitMs: doc(z._default(amount(), 0), 'How long the coordinator may wait for work to turn up.'),
+  untilDone: doc(z._default(z.boolean(), false), 'Do not wait once the crawl is finished.'),
+});
+
+export const Reports = z.object({ client: clientId, reports: z._default(z.array(Report), []) });
+
+export const Receipt = z.object({
+  superseded: doc(z.array(count()), 'Leases that the client does not hold. Their reports were ignored.'),
+});
+
+export const Health = z.object({ alive: z.literal(true), version: z.string(), protocol: count() });
+
+export const Status = z.object({
+  queued: count(),
+  leased: count(),
+  done: count(),
+  failed: count(),
+  skipped: count(),
+  found: doc(count(), 'Distinct URLs, in any state.'),
+  sent: doc(count(), 'URLs handed to clients. A returned one counts again.'),
+  bytes: doc(count(), 'Body bytes received.'),
+  hosts: doc(count(), 'Hosts with queued URLs or a lease.'),
+  clients: count(),
+  reasons: z.object({ failed: z.record(z.string(), count()), skipped: z.record(z.string(), count()) }),
+});
+
+export type Link = z.infer<typeof Link>;
+export type Task = z.infer<typeof Task>;
+export type Capture = z.infer<typeof Capture>;
+export type Outcome = z.infer<typeof Outcome>;
+export type HostMemory = z.infer<typeof HostMemory>;
+export type Report = z.infer<typeof Report>;
+export type Settings = z.infer<typeof Settings>;
+export type Lease = z.infer<typeof Lease>;
+export type Job = z.infer<typeof Job>;
+export type JobRequest = z.infer<typeof JobRequest>;
+export type Reports = z.infer<typeof Reports>;
+export type Receipt = z.infer<typeof Receipt>;
+export type Health = z.infer<typeof Health>;
+export type Status = z.infer<typeof Status>;

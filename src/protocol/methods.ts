@@ -1,0 +1,74 @@
+import { en } from 'zod/locales';
+import * as z from 'zod/mini';
+import { VERSION } from '../config/schema.ts';
+import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
+import { Health, Job, JobRequest, Receipt, Reports, Status } from './messages.ts';
+
+z.config(en());
+
+export interface Method {
+  summary: string;
+  params: z.ZodMiniObject;
+  result: z.ZodMiniType;
+}
+
+export const METHODS: Record<keyof CoordinatorApi, Method> = {
+  getJob: {
+    summary: "Leases hosts with their URLs, refills and recalls leases, and renews all of the client's leases.",
+    params: JobRequest,
+    result: Job,
+  },
+  sendAllData: {
+    summary:
+      "Takes found links, stored pages, failed URLs and byte counts. Send a page's links no later than its outcome.",
+    params: Reports,
+    result: Receipt,
+  },
+  cExit: {
+    summary: "Takes the client's last reports, ends all its leases and puts its unfinished URLs back.",
+    params: Reports,
+    result: Receipt,
+  },
+  isAlive: { summary: 'Answers a health check.', params: z.object({}), result: Health },
+  getStatus: {
+    summary: 'Counts the URLs in each state, as `dcrawl status --json` does.',
+    params: z.object({}),
+    result: Status,
+  },
+};
+
+/** What is wrong with a message, for the one who sent it. */
+export function describeIssues(error: z.core.$ZodError): string {
+  return error.issues
+    .slice(0, 3)
+    .map(({ path, message }) => (path.length > 0 ? `${path.join('.')}: ${message}` : message))
+    .join('; ');
+}
+
+/** The answer to `rpc.discover`. */
+export function openRpcDocument(): object {
+  const jsonSchema = (schema: z.ZodMiniType, io: 'input' | 'output'): z.core.JSONSchema.BaseSchema => {
+    const converted = z.toJSONSchema(schema, { target: 'draft-7', io });
+    delete converted.$schema;
+    return converted;
+  };
+  const methods = Object.entries(METHODS).map(([name, { summary, params, result }]) => {
+    const { properties = {}, required = [] } = jsonSchema(params, 'input');
+    return {
+      name,
+      summary,
+      params: Object.entries(properties).map(([key, schema]) => ({
+        name: key,
+        required: required.includes(key),
+        schema,
+      })),
+      // As input, objects stay open to the fields that later releases add.
+      result: { name: 'result', schema: jsonSchema(result, 'input') },
+      ...(name === 'getJob' && {
+        errors: [{ code: ERROR_CODES.clientExpired, message: 'The client has lost its leases' }],
+      }),
+    };
+  });
+  const description = `Protocol ${PROTOCOL_VERSION}. POST to any path with "Authorization: Bearer TOKEN".`;
+  return { openrpc: '1.3.2', info: { title: 'dcrawl coordinator', version: VERSION, description }, methods };
+}

@@ -1,0 +1,80 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { causeOf } from '../config/errors.ts';
+import type { Address } from '../config/kinds.ts';
+import type { Log } from '../config/log.ts';
+import { sameSecret } from '../config/secrets.ts';
+import { type CoordinatorApi, ERROR_CODES } from './api.ts';
+import { BodyTooLarge, encodeBody, readBody } from './body.ts';
+import { dispatch, errorReply } from './dispatch.ts';
+
+export interface RpcServerOptions {
+  api: CoordinatorApi;
+  listen: Address;
+  token: string;
+  maxBytes: number;
+  log: Log;
+}
+
+export interface RpcServer {
+  url: string;
+  close(): Promise<void>;
+}
+
+export async function startRpcServer(options: RpcServerOptions): Promise<RpcServer> {
+  const server = createServer({ keepAliveTimeout: 65_000, noDelay: true }, (request, response) => {
+    respond(request, response, options).catch(() => response.destroy());
+  });
+  const { host, port } = options.listen;
+  try {
+    await once(server.listen(port, host.replace(/^\[|\]$/g, '')), 'listening');
+  } catch (error) {
+    throw new Error(`cannot listen on ${host}:${port} (${causeOf(error)}). Choose another address with --listen.`, {
+      cause: error,
+    });
+  }
+  return {
+    url: `http://${host}:${(server.address() as AddressInfo).port}`,
+    async close() {
+      server.close();
+      server.closeAllConnections();
+      await once(server, 'close');
+    },
+  };
+}
+
+async function respond(request: IncomingMessage, response: ServerResponse, options: RpcServerOptions): Promise<void> {
+  const send = async (status: number, message: unknown, extra: Record<string, string> = {}): Promise<void> => {
+    const { body, headers } = await encodeBody(message, /\bgzip\b/.test(String(request.headers['accept-encoding'])));
+    response.writeHead(status, { ...headers, ...extra, 'content-length': body.length }).end(body);
+  };
+  const token = /^bearer +(\S+)/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
+  if (!sameSecret(token, options.token)) {
+    const message = 'Unauthorized: send the token as "Authorization: Bearer TOKEN"';
+    return send(401, errorReply(ERROR_CODES.unauthorized, message), { 'www-authenticate': 'Bearer' });
+  }
+  if (request.method !== 'POST') {
+    return send(405, errorReply(ERROR_CODES.invalidRequest, 'Invalid Request: use POST'), { allow: 'POST' });
+  }
+
+  let text: string;
+  try {
+    text = await readBody(
+      request.iterator({ destroyOnReturn: false }),
+      request.headers['content-encoding'],
+      options.maxBytes,
+    );
+  } catch (error) {
+    request.resume();
+    if (!(error instanceof BodyTooLarge))
+      return send(400, errorReply(ERROR_CODES.parse, `Parse error: ${causeOf(error)}`));
+    const message = `Invalid Request: the body is over server.rpc_size, ${options.maxBytes} bytes`;
+    return send(413, errorReply(ERROR_CODES.invalidRequest, message));
+  }
+  const gone = new AbortController();
+  response.once('close', () => response.writableEnded || gone.abort());
+  const reply = await dispatch(text, { api: options.api, log: options.log, signal: gone.signal });
+  if (reply) return send(200, reply);
+  response.writeHead(204).end();
+}
