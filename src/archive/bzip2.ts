@@ -1,0 +1,73 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { pipeline } from 'node:stream/promises';
+import type { Libbzip2 } from 'libbzip2-wasm';
+import { Bzip2Joiner, SINGLE_BLOCK_BYTES } from './bzip2-joiner.ts';
+
+let wasm: Promise<{ library: Libbzip2 }> | undefined;
+let lacksLbzip2 = false;
+
+/** Compresses to one bzip2 stream in bounded memory, with `lbzip2` if it is installed: that is twice as fast. */
+export async function* bzip2(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  if (lacksLbzip2) return yield* bzip2Wasm(chunks);
+  const child = spawn('lbzip2', ['-9', '-n', '1'], {
+    stdio: ['pipe', 'pipe', 'ignore'],
+    // It would read options from the environment, and must outlive a Ctrl-C so that the last archives are finished.
+    env: { PATH: process.env.PATH },
+    detached: true,
+  });
+  try {
+    await once(child, 'spawn');
+  } catch {
+    lacksLbzip2 = true;
+    return yield* bzip2Wasm(chunks);
+  }
+  const ended = Promise.allSettled([once(child, 'close'), pipeline(chunks, child.stdin)]);
+  try {
+    yield* child.stdout;
+    const [, fed] = await ended;
+    if (child.exitCode !== 0) {
+      lacksLbzip2 = true;
+      throw new Error('lbzip2 failed; the built-in encoder takes over');
+    }
+    if (fed.status === 'rejected') throw fed.reason;
+  } finally {
+    child.kill();
+  }
+}
+
+export async function* bzip2Wasm(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  const { library } = await (wasm ??= loadWasm());
+  const joiner = new Bzip2Joiner();
+  const block = Buffer.allocUnsafe(SINGLE_BLOCK_BYTES);
+  let filled = 0;
+  const compress = (): Uint8Array => {
+    const { error, output } = library.compressBZ2(block.subarray(0, filled), 9, 30);
+    if (error !== 0) throw new Error(`bzip2 failed with code ${error}`);
+    const bytes = joiner.add(output);
+    // The library leaves its output allocated.
+    library._free(output.byteOffset);
+    filled = 0;
+    return bytes;
+  };
+
+  yield Bzip2Joiner.HEADER;
+  for await (const chunk of chunks) {
+    for (let at = 0; at < chunk.length;) {
+      const piece = chunk.subarray(at, at + block.length - filled);
+      block.set(piece, filled);
+      at += piece.length;
+      if ((filled += piece.length) === block.length) yield compress();
+    }
+  }
+  if (filled > 0) yield compress();
+  yield joiner.end();
+}
+
+/** The module is wrapped because it has a `then` that resolves to itself for ever. */
+async function loadWasm(): Promise<{ library: Libbzip2 }> {
+  const { default: create } = await import('libbzip2-wasm');
+  return new Promise((resolve) => {
+    const library = create({ onRuntimeInitialized: () => resolve({ library }) });
+  });
+}

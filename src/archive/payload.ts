@@ -1,0 +1,48 @@
+import { createHash } from 'node:crypto';
+import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
+
+export interface FileSlice {
+  file: string;
+  offset: number;
+  size: number;
+}
+
+/** Bytes in memory while they are few, and on disk otherwise. */
+export type Payload = Uint8Array | FileSlice;
+
+const CHUNK_BYTES = 256 * 1024;
+
+export function sizeOf(payload: Payload): number {
+  return payload instanceof Uint8Array ? payload.length : payload.size;
+}
+
+/** The first `most` bytes, in memory. */
+export function bytesOf(payload: Payload, most = Infinity): Buffer {
+  const size = Math.min(most, sizeOf(payload));
+  if (payload instanceof Uint8Array) return Buffer.from(payload.buffer, payload.byteOffset, size);
+  const bytes = Buffer.allocUnsafe(size);
+  const fd = openSync(payload.file, 'r');
+  try {
+    if (readSync(fd, bytes, 0, size, payload.offset) < size) throw new Error(`${payload.file} is cut short`);
+    return bytes;
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export async function* chunksOf(payload: Payload): AsyncIterable<Buffer> {
+  if (payload instanceof Uint8Array || payload.size <= CHUNK_BYTES) return yield bytesOf(payload);
+  const { file, offset, size } = payload;
+  const stream = createReadStream(file, { start: offset, end: offset + size - 1, highWaterMark: CHUNK_BYTES });
+  yield* stream;
+  if (stream.bytesRead < size) throw new Error(`${file} is cut short`);
+}
+
+export async function sha256Of(...payloads: Payload[]): Promise<string> {
+  const hash = createHash('sha256');
+  for (const payload of payloads) {
+    if (payload instanceof Uint8Array) hash.update(payload);
+    else for await (const chunk of chunksOf(payload)) hash.update(chunk);
+  }
+  return hash.digest('hex');
+}

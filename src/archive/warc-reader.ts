@@ -1,0 +1,64 @@
+import { createHash } from 'node:crypto';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { chunksOf, type FileSlice } from './payload.ts';
+
+export interface StoredResponse {
+  id: string;
+  /** Still to be undone on `chunks`. */
+  contentEncoding: string | undefined;
+  /** Throws at its end if the record does not match its digest. */
+  chunks: AsyncIterable<Buffer>;
+}
+
+const MAX_HEAD_BYTES = 64 * 2 ** 20;
+
+/** Reads the response or conversion record in one gzip member of a WARC file. */
+export async function readWarcRecord(member: FileSlice): Promise<StoredResponse> {
+  const stream = pipeline(chunksOf(member), createGunzip({ chunkSize: 64 * 1024 }), () => {});
+  const source = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer>;
+  let pending: Buffer = Buffer.alloc(0);
+  const more = async (): Promise<Buffer> => {
+    const next = await source.next();
+    if (next.done) throw new Error('the record is cut short');
+    return next.value;
+  };
+  const takeHead = async (): Promise<Buffer> => {
+    while (!pending.includes('\r\n\r\n')) {
+      if (pending.length > MAX_HEAD_BYTES) throw new Error('not a WARC record');
+      pending = Buffer.concat([pending, await more()]);
+    }
+    const head = pending.subarray(0, pending.indexOf('\r\n\r\n') + 4);
+    pending = pending.subarray(head.length);
+    return head;
+  };
+
+  const warcHead = await takeHead();
+  const httpHead = fieldOf(warcHead, 'WARC-Type') === 'response' ? await takeHead() : Buffer.alloc(0);
+  async function* chunks(): AsyncIterable<Buffer> {
+    const digest = createHash('sha256').update(httpHead);
+    try {
+      for (let left = Number(fieldOf(warcHead, 'Content-Length')) - httpHead.length; left > 0;) {
+        const chunk = (pending.length > 0 ? pending : await more()).subarray(0, left);
+        pending = Buffer.alloc(0);
+        left -= chunk.length;
+        digest.update(chunk);
+        yield chunk;
+      }
+      // Reading to the end is what checks the gzip trailer.
+      while (!(await source.next()).done);
+    } finally {
+      stream.destroy();
+    }
+    if (`sha256:${digest.digest('hex')}` !== fieldOf(warcHead, 'WARC-Block-Digest')) {
+      throw new Error('the record does not match its digest');
+    }
+  }
+  const id = fieldOf(warcHead, 'WARC-Record-ID')?.slice(1, -1) ?? '';
+  return { id, contentEncoding: fieldOf(httpHead, 'Content-Encoding'), chunks: chunks() };
+}
+
+function fieldOf(head: Buffer, name: string): string | undefined {
+  const values = [...head.toString('latin1').matchAll(new RegExp(`^${name}: (.*)`, 'gim'))].map(([, value]) => value);
+  return values.length > 0 ? values.join(', ') : undefined;
+}

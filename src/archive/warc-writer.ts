@@ -1,0 +1,127 @@
+import { randomUUID } from 'node:crypto';
+import { createWriteStream, statSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { createGzip, gzipSync } from 'node:zlib';
+import { chunksOf, type Payload, sha256Of, sizeOf } from './payload.ts';
+
+/** One request and its response. Headers alternate name and value, one character for each byte. */
+export interface HttpExchange {
+  url: string;
+  startedAt: number;
+  address?: string;
+  requestHeaders: readonly string[];
+  status: number;
+  statusText: string;
+  headers: readonly string[];
+  /** As the server sent it, without the chunked framing. */
+  body: Payload;
+}
+
+/** A gzip member that holds one record. */
+export interface WarcRecord {
+  id: string;
+  member: Payload;
+}
+
+type Fields = Record<string, string | undefined>;
+
+const END = Buffer.from('\r\n\r\n');
+// On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
+const LEVEL = 3;
+
+export function warcinfoRecord(fileName: string, fields: Fields): Promise<WarcRecord> {
+  const block = Buffer.from(linesOf({ format: 'WARC File Format 1.1', ...fields }));
+  return record('warcinfo', Date.now(), { 'WARC-Filename': fileName, 'Content-Type': 'application/warc-fields' }, [
+    block,
+  ]);
+}
+
+/** The response record, then its request. `newFile` names a place for a record too large for memory. */
+export async function exchangeRecords(
+  exchange: HttpExchange,
+  bodySha256: string,
+  newFile: () => string,
+): Promise<[WarcRecord, WarcRecord]> {
+  const { url, startedAt, status, statusText, body } = exchange;
+  const head = httpHead(`HTTP/1.1 ${status} ${statusText}`, storedHeaders(exchange));
+  const responseFields = {
+    'WARC-Target-URI': url,
+    'WARC-IP-Address': exchange.address,
+    'WARC-Payload-Digest': `sha256:${bodySha256}`,
+    'Content-Type': 'application/http; msgtype=response',
+  };
+  const response = await record('response', startedAt, responseFields, [head, body], newFile);
+  const requestFields = {
+    'WARC-Target-URI': url,
+    'WARC-Concurrent-To': `<${response.id}>`,
+    'Content-Type': 'application/http; msgtype=request',
+  };
+  const requestLine = `GET ${url.slice(url.indexOf('/', 8))} HTTP/1.1`;
+  return [
+    response,
+    await record('request', startedAt, requestFields, [httpHead(requestLine, exchange.requestHeaders)]),
+  ];
+}
+
+/** A page saved as parsed XML. */
+export function conversionRecord(url: string, startedAt: number, xml: Uint8Array): Promise<WarcRecord> {
+  return record('conversion', startedAt, { 'WARC-Target-URI': url, 'Content-Type': 'application/xml' }, [xml]);
+}
+
+async function record(
+  type: string,
+  time: number,
+  fields: Fields,
+  block: Payload[],
+  newFile?: () => string,
+): Promise<WarcRecord> {
+  const id = `urn:uuid:${randomUUID()}`;
+  const size = block.reduce((total, part) => total + sizeOf(part), 0);
+  const header = linesOf({
+    'WARC-Type': type,
+    'WARC-Record-ID': `<${id}>`,
+    'WARC-Date': new Date(time).toISOString(),
+    ...fields,
+    'WARC-Block-Digest': `sha256:${await sha256Of(...block)}`,
+    'Content-Length': String(size),
+  });
+  const parts = [Buffer.from(`WARC/1.1\r\n${header}\r\n`), ...block, END];
+  if (parts.every((part) => part instanceof Uint8Array)) {
+    // Setting up the compressor's tables costs more than a small record does.
+    const tables = size < 2048 ? { windowBits: 10, memLevel: 2 } : {};
+    return { id, member: gzipSync(Buffer.concat(parts), { level: LEVEL, chunkSize: 1024 + (size >> 1), ...tables }) };
+  }
+  const file = newFile!();
+  async function* chunks(): AsyncIterable<Buffer> {
+    for (const part of parts) yield* chunksOf(part);
+  }
+  await pipeline(chunks(), createGzip({ level: LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
+  return { id, member: { file, offset: 0, size: statSync(file).size } };
+}
+
+/** Headers that describe a framing which the stored body does not have are renamed, or readers would trust them. */
+function storedHeaders({ headers, body }: HttpExchange): string[] {
+  return headers.map((text, i) => {
+    if (i % 2 === 1) return text;
+    const name = text.toLowerCase();
+    const isStale =
+      name === 'transfer-encoding' || (name === 'content-length' && headers[i + 1] !== String(sizeOf(body)));
+    return isStale ? `X-Crawler-${text}` : text;
+  });
+}
+
+function httpHead(firstLine: string, headers: readonly string[]): Buffer {
+  let head = `${oneLine(firstLine)}\r\n`;
+  for (let i = 0; i < headers.length; i += 2) head += `${oneLine(`${headers[i]}: ${headers[i + 1]}`)}\r\n`;
+  return Buffer.from(`${head}\r\n`, 'latin1');
+}
+
+function linesOf(fields: Fields): string {
+  let lines = '';
+  for (const name in fields) if (fields[name]) lines += `${name}: ${oneLine(fields[name])}\r\n`;
+  return lines;
+}
+
+function oneLine(text: string): string {
+  return text.replace(/[\r\n]/g, ' ');
+}

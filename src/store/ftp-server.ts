@@ -1,0 +1,127 @@
+import { lookup } from 'node:dns/promises';
+import { readFileSync, realpathSync } from 'node:fs';
+import type { AddressInfo, Server, Socket } from 'node:net';
+import { createSecureContext, type SecureContextOptions } from 'node:tls';
+import { type FtpConnection, FtpSrv } from 'ftp-srv';
+import { causeOf, UsageError } from '../config/errors.ts';
+import type { Log } from '../config/log.ts';
+import type { Config } from '../config/schema.ts';
+import { sameSecret, storePassword, type StoreUser } from '../config/secrets.ts';
+import { FtpFiles } from './ftp-files.ts';
+
+export interface FtpServer {
+  url: string;
+  close(): Promise<void>;
+}
+
+type Connection = FtpConnection & { commandSocket: Socket };
+
+// Active mode (PORT, EPRT) is left out: it would let a caller aim the server at other machines.
+const SESSION = 'USER PASS AUTH PBSZ PROT FEAT OPTS SYST TYPE STRU MODE NOOP QUIT PASV EPSV PWD CWD CDUP SIZE'.split(
+  ' ',
+);
+const ADDING = ['STOR', 'MKD', 'RNFR', 'RNTO', 'ALLO'];
+const READING = ['RETR', 'REST', 'LIST', 'NLST', 'MDTM', 'ABOR'];
+const DENIED: Record<StoreUser, string[]> = { client: READING, operator: ADDING };
+const LOGIN_MS = 30_000;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGQUIT'] as const;
+
+export async function startFtpServer(config: Config['ftp'], root: string, token: string, log: Log): Promise<FtpServer> {
+  const { host, port } = config.listen;
+  const tls = tlsOf(config);
+  const publicAddress = config.publicAddress && (await ipv4Of(config.publicAddress));
+  const connections = new Set<Connection>();
+  const localAddressFor = (peer: string): string => {
+    const local = [...connections].find(({ ip }) => ip === peer)?.commandSocket.localAddress;
+    return local?.replace('::ffff:', '') ?? host;
+  };
+
+  const listeners = SIGNALS.map((signal) => process.listeners(signal));
+  const ftp = new FtpSrv({
+    url: `ftp://${host}:${port}`,
+    pasv_min: config.passivePorts[0],
+    pasv_max: config.passivePorts[1],
+    // The typings miss the function form.
+    pasv_url: ((peer: string) => publicAddress || localAddressFor(peer)) as never,
+    tls,
+    whitelist: [...SESSION, ...ADDING, ...READING],
+    greeting: 'dcrawl store',
+    log: SILENT,
+  });
+  // ftp-srv would end the process on these, with code 0.
+  for (const [i, signal] of SIGNALS.entries()) {
+    for (const listener of process.listeners(signal))
+      if (!listeners[i]!.includes(listener)) process.off(signal, listener);
+  }
+
+  const { server } = ftp as unknown as { server: Server };
+  const [accept] = server.listeners('connection') as [(socket: Socket) => void];
+  const sockets = new Set<Socket>();
+  server.removeAllListeners('connection').on('connection', (socket) => {
+    const fromPeer = [...sockets].filter(({ remoteAddress }) => remoteAddress === socket.remoteAddress).length;
+    if (sockets.size >= config.maxConnections || fromPeer >= config.maxConnectionsPerAddress) {
+      socket.on('error', () => {}).end('421 Too many connections\r\n', () => socket.destroy());
+      return;
+    }
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
+    accept(socket.setNoDelay(true).setKeepAlive(true, 60_000).setTimeout(LOGIN_MS));
+  });
+
+  const realRoot = realpathSync(root);
+  ftp.on('login', ({ connection, username, password }, resolve, reject) => {
+    if (tls && !connection.secure) return reject(new Error('This server needs TLS (AUTH TLS)'));
+    const user = username === 'client' || username === 'operator' ? username : undefined;
+    if (!user || !sameSecret(password, storePassword(token, user))) {
+      log.warn(`refused a login from ${connection.ip}`);
+      return reject(new Error('Wrong user or password'));
+    }
+    const { commandSocket } = connection as Connection;
+    const plain = [...sockets].find(
+      ({ remotePort, remoteAddress }) => remotePort === commandSocket.remotePort && remoteAddress === connection.ip,
+    );
+    plain?.setTimeout(0);
+    connections.add(connection as Connection);
+    commandSocket.once('close', () => connections.delete(connection as Connection));
+    connection.on('RNTO', (error: unknown, name: string) => error || log.info(`stored ${name} from ${connection.ip}`));
+    connection.on(
+      'STOR',
+      (error: unknown) => error && log.warn(`an upload from ${connection.ip} failed (${causeOf(error)})`),
+    );
+    resolve({ fs: new FtpFiles(realRoot, commandSocket) as never, blacklist: DENIED[user] });
+  });
+
+  try {
+    await ftp.listen();
+  } catch (error) {
+    throw new Error(`cannot listen on ${host}:${port} (${causeOf(error)}). Choose another address with --listen.`, {
+      cause: error,
+    });
+  }
+  return {
+    url: `${tls ? 'ftps' : 'ftp'}://${host}:${(server.address() as AddressInfo).port}`,
+    close: async () => void (await ftp.close()),
+  };
+}
+
+function tlsOf({ tlsCert, tlsKey }: Config['ftp']): SecureContextOptions | false {
+  if (!tlsCert && !tlsKey) return false;
+  if (!tlsCert || !tlsKey) throw new UsageError('TLS needs both --tls-cert and --tls-key');
+  try {
+    const options = { cert: readFileSync(tlsCert), key: readFileSync(tlsKey) };
+    createSecureContext(options);
+    return options;
+  } catch (error) {
+    throw new UsageError(`cannot use the certificate ${tlsCert} with the key ${tlsKey} (${causeOf(error)})`);
+  }
+}
+
+async function ipv4Of(name: string): Promise<string> {
+  try {
+    return (await lookup(name, { family: 4 })).address;
+  } catch (error) {
+    throw new UsageError(`the public address ${name} has no IPv4 address (${causeOf(error)})`);
+  }
+}
+
+const ignore = (): void => {};
+const SILENT = { trace: ignore, debug: ignore, info: ignore, warn: ignore, error: ignore, child: (): object => SILENT };

@@ -1,0 +1,114 @@
+import { createReadStream } from 'node:fs';
+import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, posix } from 'node:path';
+import { unescape } from 'node:querystring';
+import { Client, FTPError } from 'basic-ftp';
+import pLimit from 'p-limit';
+import { loginOf, withoutLogin } from '../config/secrets.ts';
+import { partialName } from './durable.ts';
+import { MissingArchive, type Store } from './store.ts';
+
+const CONNECTIONS = 3;
+const TIMEOUT_MS = 30_000;
+const NO_SUCH_FILE = 550;
+
+/** Any FTP server as the store. `ftps://` means explicit TLS. `address` is a checked IP address for the URL's host. */
+export function openFtpStore(storeUrl: string, address?: () => Promise<string>): Store {
+  const url = new URL(storeUrl);
+  const host = url.hostname.replace(/^\[|\]$/g, '');
+  // As in curl, the path is relative to the login's home, and "//" starts at the root.
+  const pathOf = (name: string): string => posix.join(unescape(url.pathname.slice(1)), name);
+  const limit = pLimit(CONNECTIONS);
+  const clients = new Set<Client>();
+  const idle: Client[] = [];
+  const triedBefore = new Map<string, string>();
+
+  async function connect(): Promise<Client> {
+    const client = new Client(TIMEOUT_MS);
+    clients.add(client);
+    try {
+      await client.connect(address ? await address() : host, Number(url.port || 21));
+      client.ftp.socket.setNoDelay(true);
+      if (url.protocol === 'ftps:') await client.useTLS({ host });
+      const { user, password } = loginOf(url);
+      await client.login(user, password);
+      await client.useDefaultSettings();
+      return client;
+    } catch (error) {
+      drop(client);
+      throw error;
+    }
+  }
+
+  function drop(client: Client): void {
+    clients.delete(client);
+    client.close();
+  }
+
+  function withClient<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    return limit(async () => {
+      while (idle.at(-1)?.closed) drop(idle.pop()!);
+      const client = idle.pop() ?? (await connect());
+      try {
+        const result = await work(client);
+        idle.push(client);
+        return result;
+      } catch (error) {
+        drop(client);
+        throw error;
+      }
+    });
+  }
+
+  async function upload(client: Client, target: string, file: string): Promise<void> {
+    const { size } = await stat(file);
+    const earlier = triedBefore.get(target);
+    if (earlier) {
+      // The rename may have worked although its answer was lost.
+      if ((await sizeOf(client, target)) === size) return;
+      await client.sendIgnoringError(`DELE ${earlier}`);
+    }
+    const partial = partialName(target);
+    triedBefore.set(target, partial);
+    const folders = target.split('/').slice(0, -1);
+    for (const i of folders.keys())
+      if (folders[i]) await client.sendIgnoringError(`MKD ${folders.slice(0, i + 1).join('/')}`);
+    const source = createReadStream(file, { highWaterMark: 2 ** 20 });
+    await client.uploadFrom(source, partial).finally(() => source.destroy());
+    const stored = await client.size(partial);
+    if (stored !== size) throw new Error(`it kept ${stored} of ${size} bytes`);
+    await client.rename(partial, target);
+  }
+
+  return {
+    where: withoutLogin(storeUrl),
+    async put(name, file) {
+      await withClient((client) => upload(client, pathOf(name), file));
+      triedBefore.delete(pathOf(name));
+    },
+    async borrow(name, use) {
+      const folder = await mkdtemp(join(tmpdir(), 'dcrawl-'));
+      try {
+        const file = join(folder, 'archive');
+        const found = await withClient(
+          async (client) => (await sizeOf(client, pathOf(name))) !== undefined && client.downloadTo(file, pathOf(name)),
+        );
+        if (!found) throw new MissingArchive();
+        return await use(file);
+      } finally {
+        await rm(folder, { recursive: true, force: true });
+      }
+    },
+    close: () => clients.forEach(drop),
+  };
+}
+
+async function sizeOf(client: Client, path: string): Promise<number | undefined> {
+  try {
+    return await client.size(path);
+  } catch (error) {
+    if (error instanceof FTPError && error.code === NO_SUCH_FILE) return undefined;
+    throw error;
+  }
+}

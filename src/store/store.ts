@@ -1,0 +1,19 @@
+/** Where archives live. Names are relative, with "/" between folders. */
+export interface Store {
+  /** The store's place, for messages. It holds no password. */
+  readonly where: string;
+  /** Resolves once the file is durable under `name`, which never shows a part of it. Safe to repeat. */
+  put(name: string, file: string): Promise<void>;
+  /** Lends an archive as a local file. Throws `MissingArchive` if there is none. */
+  borrow<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
+  close(): void;
+}
+
+export class MissingArchive extends Error {
+  constructor() {
+    super('the archive is missing');
+  }
+}
+
+/** Files with this ending are uploads that are not known to be whole. */
+export const PARTIAL = '.part';
