@@ -1,0 +1,83 @@
+import { once } from 'node:events';
+import {
+  alreadyRunning,
+  forgetClient,
+  inspectClient,
+  lastLaunch,
+  type Launch,
+  startDaemon,
+  stopDaemon,
+} from '../client/daemon.ts';
+import { createFolder, type DataDir, dataDirAt, ensureToken } from '../config/data-dir.ts';
+import { configOf, readChoices } from '../config/load.ts';
+import { printable } from '../config/log.ts';
+import { withoutLogin } from '../config/secrets.ts';
+import { EXIT } from './exit.ts';
+import type { Invocation } from './flags.ts';
+
+/** Beyond `client.stop_time`: the grace for requests under way, and the packing of the last archives. */
+const STOP_MARGIN_MS = 30_000;
+
+export async function run(invocation: Invocation): Promise<number> {
+  const dir = dataDirAt(invocation.dir);
+  const { command } = invocation;
+  if (command === 'daemon') {
+    const [launch] = (await once(process, 'message')) as [Launch];
+    return (await import('./client-run.ts')).runDaemon(dir, launch);
+  }
+  const choices = await readChoices(invocation.sources);
+  if (command === 'status') return status(dir);
+  if (command === 'stop') return stop(dir);
+
+  const earlier = command === 'restart' ? lastLaunch(dir) : undefined;
+  createFolder(dir.root);
+  const launch: Launch = {
+    choices: { ...earlier?.choices, ...choices },
+    token: earlier && !process.env.DCRAWL_TOKEN ? earlier.token : ensureToken(dir, process.env),
+    untilDone: Boolean(invocation.options.exitWhenDone ?? earlier?.untilDone),
+  };
+  if (command === 'foreground') return (await import('./client-run.ts')).runForeground(dir, launch);
+  if (command === 'restart') await stop(dir);
+  return start(dir, launch);
+}
+
+async function start(dir: DataDir, launch: Launch): Promise<number> {
+  const before = inspectClient(dir);
+  if (before.isRunning) throw alreadyRunning(dir);
+  if (before.pid) say(`Replacing a stale pid file (pid ${before.pid}).`);
+  const { pid, note } = await startDaemon(
+    dir,
+    [...process.execArgv, process.argv[1]!, 'client', 'daemon', '--dir', dir.root],
+    launch,
+  );
+  say(`Client started (pid ${pid}). Its log is ${dir.clientLog}`);
+  if (note) say(`dcrawl: ${note} The client will wait for it.`);
+  return EXIT.ok;
+}
+
+async function stop(dir: DataDir): Promise<number> {
+  const { isRunning, pid } = inspectClient(dir);
+  if (!isRunning) {
+    if (pid) forgetClient(dir);
+    say(`No client is running in ${dir.root}${pid ? `; removed a stale pid file (pid ${pid})` : ''}.`);
+    return EXIT.ok;
+  }
+  if (!pid) throw new Error(`a client is running in ${dir.root}, but its pid file is gone. End it with SIGTERM.`);
+  await stopDaemon(dir, pid, configOf(lastLaunch(dir)?.choices ?? {}).client.stopTime * 1000 + STOP_MARGIN_MS);
+  say(`Client stopped (pid ${pid}).`);
+  return EXIT.ok;
+}
+
+function status(dir: DataDir): number {
+  const { isRunning, pid } = inspectClient(dir);
+  const { server } = configOf(lastLaunch(dir)?.choices ?? {}).client;
+  const stale = pid ? ` (stale pid file: pid ${pid})` : '';
+  process.stdout.write(
+    isRunning ? `running (pid ${pid ?? 'unknown'}) for ${withoutLogin(server)}\n` : `not running${stale}\n`,
+  );
+  return isRunning ? EXIT.ok : EXIT.failed;
+}
+
+function say(message: string): void {
+  process.stderr.write(`${printable(message)}\n`);
+}

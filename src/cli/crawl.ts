@@ -1,0 +1,106 @@
+import { resolve } from 'node:path';
+import { Client, type Peers } from '../client/client.ts';
+import { causeOf, codeOf, UsageError } from '../config/errors.ts';
+import { formatBytes, formatCount, formatDuration, type Log } from '../config/log.ts';
+import { readPages } from '../frontier/reading.ts';
+import type { Status } from '../protocol/messages.ts';
+import { openFolderStore } from '../store/folder-store.ts';
+import { EXIT, stopSignal } from './exit.ts';
+import type { Invocation } from './flags.ts';
+import { type OpenCrawl, openCrawl } from './open-crawl.ts';
+import { Progress } from './progress.ts';
+import { startWorkers } from './workers.ts';
+
+export async function run(invocation: Invocation): Promise<number> {
+  const log = new Progress();
+  const crawl = await openCrawl(invocation, log);
+  const { dir, config, coordinator } = crawl;
+  const stop = stopSignal(() => log.info('Stopping: storing what is fetched. Press Ctrl-C again to end at once.'));
+  const workers = startWorkers(config.client.threads);
+  const store = openFolderStore(resolve(config.ftp.directory ?? dir.pages));
+  const once: Peers['persist'] = (call) => call();
+  const peers: Peers = {
+    api: coordinator,
+    persist: once,
+    openStore: () => ({ store, persist: once }),
+    isTrusted: true,
+  };
+
+  try {
+    const client = new Client({
+      config: config.client,
+      peers,
+      workers,
+      spool: dir.crawlSpool,
+      log,
+      untilDone: true,
+      outlastsErrors: false,
+    });
+    const before = await coordinator.getStatus();
+    if (before.sent > 0)
+      log.info(`Resuming: ${formatCount(before.done, 'page')} stored, ${formatCount(before.queued)} queued.`);
+    log.start(async () => progressLine(await coordinator.getStatus(), before.done, client.pages));
+    await client.run(stop);
+    log.stop();
+    return await summarize(crawl, store.where, stop.aborted, log, invocation.dir);
+  } catch (error) {
+    if (error instanceof UsageError) throw error;
+    const what = /^(?:E[A-Z]+|SQLITE_\w+)$/.test(codeOf(error))
+      ? `cannot go on in ${dir.root} (${causeOf(error)})`
+      : causeOf(error);
+    throw new Error(`${what}. Nothing stored is lost: run the same command again to resume.`, { cause: error });
+  } finally {
+    log.stop();
+    await Promise.all([workers.close(), crawl.close()]);
+  }
+}
+
+function progressLine({ queued, leased, done, failed, bytes }: Status, doneBefore: number, pages: number): string {
+  const fetched = doneBefore + pages;
+  const left = Math.max(0, queued + leased - (fetched - done));
+  const rate = (pages / process.uptime()).toFixed(1);
+  return `${formatCount(fetched)} fetched (${rate}/s), ${formatCount(done)} stored, ${formatCount(left)} to go, ${formatCount(failed)} failed, ${formatBytes(bytes)}`;
+}
+
+async function summarize(
+  crawl: OpenCrawl,
+  store: string,
+  wasStopped: boolean,
+  log: Log,
+  dirFlag: string,
+): Promise<number> {
+  const status = await crawl.coordinator.getStatus();
+  const { done, failed, skipped, queued, bytes, reasons } = status;
+  const dir =
+    dirFlag === './dcrawl-data'
+      ? ''
+      : ` --dir ${/^[\w./-]+$/.test(dirFlag) ? dirFlag : `'${dirFlag.replaceAll("'", "'\\''")}'`}`;
+  if (done === 0 && !wasStopped) {
+    log.warn('no seed could be fetched');
+    for await (const pages of readPages(crawl.database, ['failed', 'skipped'])) {
+      for (const { url, reason, detail } of pages.slice(0, 10))
+        log.info(`  ${url}: ${reason}${detail ? ` (${detail})` : ''}`);
+      break;
+    }
+    return EXIT.failed;
+  }
+
+  const top = (counts: Record<string, number>): string =>
+    Object.entries(counts)
+      .slice(0, 5)
+      .map(([reason, count]) => `${reason} ${formatCount(count)}`)
+      .join(', ');
+  log.info(
+    `${wasStopped ? 'Stopped' : 'Finished'} after ${formatDuration(process.uptime() * 1000)}: ${formatCount(done, 'page')} stored, ${formatBytes(bytes)} received.`,
+  );
+  if (failed > 0) log.info(`  ${formatCount(failed)} failed: ${top(reasons.failed)}. --retry-failed tries them again.`);
+  if (skipped > 0) log.info(`  ${formatCount(skipped)} skipped: ${top(reasons.skipped)}.`);
+  if (reasons.skipped['private-address']) log.info('  --allow-private lets the crawl go to private addresses.');
+  if (queued > 0)
+    log.info(
+      `  ${formatCount(queued)} still queued. ${wasStopped ? 'Run the same command again' : 'Raise --max-pages'} to go on.`,
+    );
+  log.info(`The archives are in ${store}`);
+  log.info(`List the pages with: dcrawl export pages${dir}`);
+  return wasStopped ? EXIT.interrupted : EXIT.ok;
+}

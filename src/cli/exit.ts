@@ -1,0 +1,24 @@
+export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130 } as const;
+
+/** Aborts, with the signal's name, at the first request to stop. A second Ctrl-C ends the process at once. */
+export function stopSignal(onStop?: () => void): AbortSignal {
+  const stop = new AbortController();
+  let stoppedAt = 0;
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.on(signal, () => {
+      // npm and shells pass on a Ctrl-C that we have had already.
+      if (stop.signal.aborted && signal === 'SIGINT' && performance.now() - stoppedAt > 250)
+        process.exit(EXIT.interrupted);
+      if (stop.signal.aborted) return;
+      stoppedAt = performance.now();
+      onStop?.();
+      stop.abort(signal);
+    });
+  }
+  return stop.signal;
+}
+
+/** A service that is told to stop has done nothing wrong, but a shell expects 130 after Ctrl-C. */
+export function serviceExit(stop: AbortSignal): number {
+  return stop.reason === 'SIGINT' ? EXIT.interrupted : EXIT.ok;
+}

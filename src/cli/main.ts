@@ -1,0 +1,97 @@
+import { Argument, Command, CommanderError } from 'commander';
+import { causeOf, codeOf, UsageError } from '../config/errors.ts';
+import { printable } from '../config/log.ts';
+import { VERSION } from '../config/schema.ts';
+import { EXIT } from './exit.ts';
+import { addCommonFlags, addSettingFlags, type Invocation, invocationOf } from './flags.ts';
+
+type Loader = () => Promise<{ run(invocation: Invocation): Promise<number> }>;
+
+const program = new Command('dcrawl')
+  .description('A distributed web crawler. Start with: dcrawl crawl https://example.org/')
+  .version(VERSION)
+  .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, 'dcrawl:')) })
+  .exitOverride();
+
+function define(
+  parent: Command,
+  usage: string,
+  description: string,
+  load: Loader,
+  settings: string[] = [],
+  hidden = false,
+): Command {
+  const command = parent.command(usage, { hidden }).description(description);
+  addSettingFlags(command, settings);
+  addCommonFlags(command);
+  return command.action(async () => {
+    process.exitCode = await (await load()).run(invocationOf(command));
+  });
+}
+
+const RETRY = ['--retry-failed', 'queue the URLs that failed in earlier runs again'] as const;
+const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
+
+define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./crawl.ts'), [
+  'crawl',
+  'client.threads',
+  'client.proxy',
+]).option(...RETRY);
+define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./serve.ts'), [
+  'server',
+  'crawl',
+])
+  .option(...RETRY)
+  .option(...UNTIL_DONE);
+define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./ftp.ts'), ['ftp']).option(
+  '--print-logins',
+  'print the two FTP logins and end',
+);
+
+const client = program.command('client').description('fetch pages for a coordinator');
+const loadClient: Loader = () => import('./client.ts');
+define(client, 'start', 'start a client in the background', loadClient, ['client']).option(...UNTIL_DONE);
+define(client, 'stop', 'store what is fetched, hand back the rest, and end', loadClient, ['client']);
+define(client, 'restart', 'stop and start, with the same settings unless others are given', loadClient, ['client']);
+define(client, 'status', 'say whether a client is running; exit 1 if none is', loadClient, ['client']);
+define(client, 'foreground', 'run a client in this terminal', loadClient, ['client']).option(...UNTIL_DONE);
+define(client, 'daemon', 'what `start` runs', loadClient, [], true);
+
+define(program, 'status', 'count the URLs in each state', () => import('./status.ts')).option('--json', 'print JSON');
+define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'))
+  .addArgument(
+    new Argument('<what>', 'all URLs, those in one state, or the index of the WARC files').choices([
+      'pages',
+      'done',
+      'failed',
+      'skipped',
+      'queued',
+      'cdxj',
+    ]),
+  )
+  .option('--csv', 'print CSV');
+define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), ['server.store']);
+define(
+  program,
+  'verify',
+  'check that every stored page is in the store with the right hash',
+  () => import('./verify.ts'),
+  ['server.store'],
+);
+
+// `dcrawl export pages | head` is no failure.
+process.stdout.on('error', (error) => {
+  if (codeOf(error) !== 'EPIPE') process.stderr.write(`dcrawl: cannot write the output (${causeOf(error)})\n`);
+  process.exit(codeOf(error) === 'EPIPE' ? EXIT.ok : EXIT.failed);
+});
+// Nor does a crawl end because nothing reads its progress.
+process.stderr.on('error', () => {});
+
+program.parseAsync().catch((error: unknown) => {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
+    return;
+  }
+  process.stderr.write(`dcrawl: ${printable(causeOf(error))}\n`);
+  process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failed;
+});

@@ -1,0 +1,49 @@
+import { type Log, printable } from '../config/log.ts';
+
+const [TERMINAL_MS, PLAIN_MS] = [200, 5000];
+
+/** Progress on stderr: one line that changes on a terminal, and plain lines elsewhere. Messages go above it. */
+export class Progress implements Log {
+  readonly #isTerminal = process.stderr.isTTY && process.env.TERM !== 'dumb';
+  #timer: NodeJS.Timeout | undefined;
+  #isShown = false;
+
+  start(line: () => Promise<string>): void {
+    this.#timer = setInterval(
+      () =>
+        void line().then(
+          (text) => this.#show(text),
+          () => {},
+        ),
+      this.#isTerminal ? TERMINAL_MS : PLAIN_MS,
+    );
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.#clear();
+  }
+
+  info(message: string): void {
+    this.#clear();
+    process.stderr.write(`${printable(message)}\n`);
+  }
+
+  warn(message: string): void {
+    this.info(`dcrawl: ${message}`);
+  }
+
+  #show(text: string): void {
+    if (!this.#timer) return;
+    if (!this.#isTerminal) return this.info(text);
+    // A line that wraps could not be wiped.
+    process.stderr.write(`\r${text.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
+    this.#isShown = true;
+  }
+
+  #clear(): void {
+    if (this.#isShown) process.stderr.write('\r\x1b[K');
+    this.#isShown = false;
+  }
+}

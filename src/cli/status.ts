@@ -1,0 +1,25 @@
+import { formatBytes, formatCount } from '../config/log.ts';
+import { readStatus } from '../frontier/reading.ts';
+import { URL_STATES } from '../frontier/tables.ts';
+import { EXIT } from './exit.ts';
+import type { Invocation } from './flags.ts';
+import { print, readCrawl } from './read-crawl.ts';
+
+export async function run(invocation: Invocation): Promise<number> {
+  const status = await readCrawl(invocation, ({ database }) => readStatus(database));
+  const row = (name: string, value: string): string => `${name.padEnd(22)} ${value.padStart(13)}`;
+  const lines = URL_STATES.flatMap((state) => {
+    const reasons = state === 'failed' || state === 'skipped' ? Object.entries(status.reasons[state]) : [];
+    return [
+      row(state, formatCount(status[state])),
+      ...reasons.map(([reason, count]) => row(`  ${reason}`, formatCount(count))),
+    ];
+  });
+  lines.push(
+    row('received', formatBytes(status.bytes)),
+    row('hosts with work', formatCount(status.hosts)),
+    row('clients', formatCount(status.clients)),
+  );
+  await print(`${invocation.options.json ? JSON.stringify(status) : lines.join('\n')}\n`);
+  return EXIT.ok;
+}

@@ -1,0 +1,134 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { causeOf } from '../config/errors.ts';
+import { formatDuration, type Log } from '../config/log.ts';
+import type { Config } from '../config/schema.ts';
+import { type CoordinatorApi, RpcError } from '../protocol/api.ts';
+import type { Store } from '../store/store.ts';
+import { CoordinatorLine, isExpiry } from './coordinator-line.ts';
+import { backOffMs } from './fetch/pace.ts';
+import { createDns } from './net/dns.ts';
+import type { Network } from './net/routes.ts';
+import type { Persist } from './persist.ts';
+import type { WorkerPool } from './process/worker-pool.ts';
+import { Shift, type ShiftEnd } from './shift.ts';
+import { createSpool, removeSpool } from './spool.ts';
+
+/** How a client reaches the other two roles: over the network, or within the process. */
+export interface Peers {
+  api: CoordinatorApi;
+  persist: Persist;
+  openStore(url: string | null, network: Network): { store: Store; persist: Persist };
+  /** The coordinator may send this client to private addresses. */
+  isTrusted: boolean;
+}
+
+export interface ClientOptions {
+  config: Config['client'];
+  peers: Peers;
+  workers: WorkerPool;
+  spool: string;
+  log: Log;
+  /** End when the crawl is finished, instead of waiting for more. */
+  untilDone: boolean;
+  /** Rest and start over after trouble on this machine, such as a full disk, instead of throwing. */
+  outlastsErrors: boolean;
+}
+
+/** Works for a coordinator, one shift after another. */
+export class Client {
+  readonly #options: ClientOptions;
+  readonly #network: Network;
+  #shift: Shift | undefined;
+  #earlierPages = 0;
+
+  constructor(options: ClientOptions) {
+    const { dnsServers, proxy } = options.config;
+    this.#options = options;
+    this.#network = { dns: createDns(dnsServers), proxy: proxy ? new URL(proxy) : undefined };
+  }
+
+  /** Pages fetched and processed, though perhaps not yet stored. */
+  get pages(): number {
+    return this.#earlierPages + (this.#shift?.pipeline.pages ?? 0);
+  }
+
+  /** On `stop`, it stores what it has fetched and hands back the rest. */
+  async run(stop: AbortSignal): Promise<void> {
+    const { log, spool, outlastsErrors } = this.#options;
+    try {
+      await this.#releaseLastRun(stop);
+      for (let errors = 0; !stop.aborted;) {
+        const pagesBefore = this.pages;
+        const { cause, error } = await this.#work(stop);
+        if (cause === 'finished') return;
+        if (cause === 'expired')
+          log.warn('the leases ran out while the coordinator did not hear from this client; starting over');
+        if (cause === 'new-settings') log.info('the crawl settings have changed');
+        if (cause !== 'error') continue;
+        if (!outlastsErrors || error instanceof RpcError) throw error;
+        errors = this.pages - pagesBefore > 1000 ? 1 : errors + 1;
+        const waitMs = backOffMs(errors, 300_000);
+        log.warn(
+          `cannot go on (${causeOf(error)}). The URLs went back to the coordinator. Retrying in ${formatDuration(waitMs)}.`,
+        );
+        await sleep(waitMs, undefined, { signal: stop }).catch(() => {});
+      }
+    } finally {
+      this.#network.dns.close();
+      removeSpool(spool);
+    }
+  }
+
+  async #work(stop: AbortSignal): Promise<ShiftEnd> {
+    const { config, peers, workers, log, untilDone } = this.#options;
+    const line = new CoordinatorLine(peers.api, peers.persist);
+    let end: ShiftEnd = { cause: 'stopped', isClean: true };
+    let hasLeases = false;
+    try {
+      createSpool(this.#options.spool);
+      writeFileSync(this.#nameFile, line.client);
+      // A folder of its own keeps what the last shift's threads still write out of this one's way.
+      const spool = join(this.#options.spool, line.client.slice(-8));
+      mkdirSync(spool);
+      const job = await line.nextJob(config.hosts, untilDone, stop);
+      hasLeases = true;
+      const { store, persist } = peers.openStore(job.store, this.#network);
+      const upload = (name: string, file: string, signal: AbortSignal): Promise<void> =>
+        persist(() => store.put(name, file), signal);
+      this.#earlierPages = this.pages;
+      this.#shift = new Shift(job, {
+        config,
+        line,
+        workers,
+        network: this.#network,
+        spool,
+        trustsCoordinator: peers.isTrusted,
+        untilDone,
+        log,
+        upload,
+      });
+      end = await this.#shift.run(job, stop).finally(() => store.close());
+    } catch (error) {
+      if (!stop.aborted)
+        end = isExpiry(error) ? { cause: 'expired', isClean: true } : { cause: 'error', error, isClean: true };
+    }
+    if (!end.isClean && end.cause === 'stopped')
+      log.warn('some fetched pages could not be stored in time; they will be fetched again');
+    await line.leave(AbortSignal.timeout(hasLeases ? 3000 : 200)).catch(() => {});
+    return end;
+  }
+
+  /** After a kill, the hosts need not wait for their leases to run out: the process that held them is gone. */
+  async #releaseLastRun(stop: AbortSignal): Promise<void> {
+    if (!existsSync(this.#nameFile)) return;
+    const { api, persist } = this.#options.peers;
+    const client = readFileSync(this.#nameFile, 'utf8');
+    await persist(() => api.cExit({ client, reports: [] }, stop), stop).catch(() => {});
+  }
+
+  get #nameFile(): string {
+    return join(this.#options.spool, 'name');
+  }
+}

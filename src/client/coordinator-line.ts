@@ -1,0 +1,61 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import { type CoordinatorApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
+import type { Job, Report } from '../protocol/messages.ts';
+import type { Persist } from './persist.ts';
+
+const WAIT_MS = 5000;
+/** The share of a lease that is used. The rest allows for clocks that run at different speeds. */
+const LEASE_SHARE = 0.9;
+
+export function isExpiry(error: unknown): boolean {
+  return error instanceof RpcError && error.code === ERROR_CODES.clientExpired;
+}
+
+/** One client name's calls to the coordinator, and the clock of its leases. */
+export class CoordinatorLine {
+  readonly client = `${hostname()
+    .replace(/[^\w.-]/g, '')
+    .slice(0, 60)}:${process.pid}:${randomBytes(4).toString('hex')}`;
+  readonly #api: CoordinatorApi;
+  readonly #persist: Persist;
+  #number = 0;
+  #endsAt = { monotonic: -Infinity, wall: -Infinity };
+
+  constructor(api: CoordinatorApi, persist: Persist) {
+    this.#api = api;
+    this.#persist = persist;
+  }
+
+  /** The monotonic clock may stand still while a laptop sleeps, and the wall clock may be set back, so both count. */
+  get leaseLeftMs(): number {
+    return Math.min(this.#endsAt.monotonic - performance.now(), this.#endsAt.wall - Date.now());
+  }
+
+  nextJob(maxHosts: number, untilDone: boolean, signal: AbortSignal): Promise<Job> {
+    const number = ++this.#number;
+    return this.#persist(async () => {
+      const [monotonic, wall] = [performance.now(), Date.now()];
+      const job = await this.#api.getJob({ client: this.client, number, maxHosts, waitMs: WAIT_MS, untilDone }, signal);
+      const usableMs = job.leaseMs * LEASE_SHARE;
+      this.#endsAt = { monotonic: monotonic + usableMs, wall: wall + usableMs };
+      return job;
+    }, signal);
+  }
+
+  async report(reports: Report[], signal: AbortSignal): Promise<void> {
+    const { superseded } = await this.#persist(
+      () => this.#api.sendAllData({ client: this.client, reports }, signal),
+      signal,
+    );
+    // If this call released a lease and its reply was lost, the repeat finds that lease gone, and all is well.
+    if (reports.some(({ lease, release }) => !release && superseded.includes(lease))) {
+      throw new RpcError(ERROR_CODES.clientExpired, 'the leases were lost');
+    }
+  }
+
+  async leave(signal: AbortSignal): Promise<void> {
+    if (this.#number > 0)
+      await this.#persist(() => this.#api.cExit({ client: this.client, reports: [] }, signal), signal);
+  }
+}

@@ -1,0 +1,118 @@
+import { spawn } from 'node:child_process';
+import {
+  appendFileSync,
+  closeSync,
+  copyFileSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { DataDir } from '../config/data-dir.ts';
+import { UsageError } from '../config/errors.ts';
+import type { Choices } from '../config/load.ts';
+import { isLocked, tryLock, type Unlock } from '../config/lock.ts';
+
+/** All that a client is started with. It reaches the daemon by IPC, so that no secret shows in the process list. */
+export interface Launch {
+  choices: Choices;
+  token: string;
+  untilDone: boolean;
+}
+
+/** The daemon's one message to the command that starts it. */
+export type StartResult = { note?: string } | { error: string; isUsage: boolean };
+
+/** The lock says whether a client runs. The pid file only says which process it is, and may be left from a crash. */
+export function inspectClient(dir: DataDir): { isRunning: boolean; pid: number | undefined } {
+  const isRunning = isLocked(dir.clientLock);
+  const pid = Number(readIfThere(dir.clientPid));
+  return { isRunning, pid: Number.isInteger(pid) && pid > 1 ? pid : undefined };
+}
+
+/** Makes this process the folder's one client. */
+export function claimClient(dir: DataDir, launch: Launch): Unlock {
+  const unlock = tryLock(dir.clientLock);
+  if (!unlock) throw alreadyRunning(dir);
+  writeFileSync(dir.clientPid, `${process.pid}\n`);
+  writeFileSync(dir.clientLaunch, JSON.stringify(launch), { mode: 0o600 });
+  return () => {
+    forgetClient(dir);
+    unlock();
+  };
+}
+
+export function alreadyRunning(dir: DataDir): Error {
+  return new Error(
+    `a client is already running in ${dir.root} (pid ${inspectClient(dir).pid ?? 'unknown'}). Give a second one its own --dir.`,
+  );
+}
+
+export function forgetClient(dir: DataDir): void {
+  for (const file of [dir.clientPid, dir.clientLaunch]) rmSync(file, { force: true });
+}
+
+export function lastLaunch(dir: DataDir): Launch | undefined {
+  const json = readIfThere(dir.clientLaunch);
+  return json ? (JSON.parse(json) as Launch) : undefined;
+}
+
+/** Resolves once the daemon has said that it is running, and throws its error if it could not start. */
+export async function startDaemon(
+  dir: DataDir,
+  args: readonly string[],
+  launch: Launch,
+): Promise<{ pid: number; note?: string }> {
+  const log = openSync(dir.clientLog, 'a');
+  const child = spawn(process.execPath, args, {
+    detached: true,
+    windowsHide: true,
+    stdio: ['ignore', 'ignore', log, 'ipc'],
+  });
+  closeSync(log);
+  const result = await new Promise<StartResult>((resolve, reject) => {
+    child.once('message', resolve).once('error', reject);
+    child.once('close', () => reject(new Error(`the client ended as it started; see ${dir.clientLog}`)));
+    child.send(launch);
+  });
+  if (child.connected) child.disconnect();
+  child.unref();
+  if ('error' in result) throw new (result.isUsage ? UsageError : Error)(result.error);
+  return { pid: child.pid!, note: result.note };
+}
+
+/** Asks the client to stop, and waits while it stores its pages. */
+export async function stopDaemon(dir: DataDir, pid: number, patienceMs: number): Promise<void> {
+  process.kill(pid, 'SIGTERM');
+  for (const deadline = performance.now() + patienceMs; isLocked(dir.clientLock); await sleep(30)) {
+    if (performance.now() > deadline)
+      throw new Error(`the client (pid ${pid}) is still stopping; see ${dir.clientLog}`);
+  }
+}
+
+/** Appends to a log, and keeps it and one older part each under `maxBytes`. */
+export function boundedWriter(file: string, maxBytes: number): (line: string) => void {
+  return (line) => {
+    try {
+      if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) + Buffer.byteLength(line) > maxBytes) {
+        // A rename would take the daemon's stderr along.
+        copyFileSync(file, `${file}.1`);
+        truncateSync(file);
+      }
+      appendFileSync(file, line);
+    } catch {
+      // A full disk must not stop a client that is about to free it.
+    }
+  };
+}
+
+function readIfThere(file: string): string | undefined {
+  try {
+    return readFileSync(file, 'utf8');
+  } catch {
+    return undefined;
+  }
+}

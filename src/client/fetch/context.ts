@@ -1,0 +1,54 @@
+import { LRUCache } from 'lru-cache';
+import type { Settings } from '../../protocol/messages.ts';
+import type { Robots } from '../../web/robots.ts';
+import type { Fault } from '../fault.ts';
+import type { Network } from '../net/routes.ts';
+import { Cookies } from './cookies.ts';
+import { Slots } from './slots.ts';
+
+/** Whether the client as a whole may send requests: its leases stand, and the later stages have room. */
+export interface Permit {
+  isGiven(): boolean;
+  /** Resolves when that may have changed. */
+  changed(): Promise<void>;
+}
+
+export interface FetchOptions {
+  settings: Settings;
+  network: Network;
+  permit: Permit;
+  spool: string;
+  connections: number;
+  /** The coordinator is on this machine, or the client's owner lets it name private addresses. */
+  trustsCoordinator: boolean;
+}
+
+export interface KnownRobots {
+  robots: Robots;
+  expiresAt: number;
+}
+
+/** What the fetch stage shares among hosts. Each cache is bounded. */
+export interface FetchContext extends FetchOptions {
+  slots: Slots;
+  cookies: Cookies;
+  exclude: RegExp[];
+  robots: LRUCache<string, KnownRobots>;
+  /** Origins that were given up on. Their URLs fail without a request for a while. */
+  deadOrigins: LRUCache<string, Fault>;
+}
+
+export function createFetchContext(options: FetchOptions): FetchContext {
+  const { ipConcurrency, hostConcurrency, globalDelay, exclude } = options.settings;
+  return {
+    ...options,
+    slots: new Slots(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
+    cookies: new Cookies(),
+    exclude: exclude.map((pattern) => new RegExp(pattern)),
+    robots: new LRUCache({
+      maxSize: 32 * 2 ** 20,
+      sizeCalculation: ({ robots }) => robots.rules.reduce((total, { length }) => total + length + 150, 500),
+    }),
+    deadOrigins: new LRUCache({ max: 10_000, ttl: 600_000 }),
+  };
+}

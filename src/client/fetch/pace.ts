@@ -1,0 +1,84 @@
+import type { Lease, Settings } from '../../protocol/messages.ts';
+
+/** No site gets to park a crawl for longer than this with one Crawl-delay or Retry-After. */
+export const MAX_WAIT_MS = 24 * 3600 * 1000;
+
+export interface Chance {
+  /** Monotonic milliseconds. */
+  now(): number;
+  random(): number;
+}
+
+/** When one host may next be asked. The delay and the back-off are separate clocks. */
+export class Pace {
+  crawlDelayMs: number;
+  readonly #delayMs: number;
+  readonly #settings: Settings;
+  readonly #chance: Chance;
+  #latencyMs = 0;
+  #jitter = 1;
+  #lastContactAt = -Infinity;
+  #backOffUntil = -Infinity;
+  #isWary = false;
+  #inFlight = 0;
+
+  constructor({ delayMs, memory }: Pick<Lease, 'delayMs' | 'memory'>, settings: Settings, chance: Chance) {
+    this.#delayMs = delayMs;
+    this.#settings = settings;
+    this.#chance = chance;
+    this.crawlDelayMs = settings.robots ? (memory?.crawlDelayMs ?? 0) : 0;
+  }
+
+  get delayMs(): number {
+    const { adaptiveFactor, maxAdaptiveDelay, hostConcurrency } = this.#settings;
+    const adaptive = Math.min((this.#latencyMs * adaptiveFactor) / hostConcurrency, maxAdaptiveDelay * 1000);
+    return Math.max(this.#delayMs, this.#delayMs > 0 ? adaptive : 0, this.crawlDelayMs);
+  }
+
+  /** Time until the clocks allow a request. */
+  get waitMs(): number {
+    return Math.max(
+      0,
+      Math.max(this.#lastContactAt + this.delayMs * this.#jitter, this.#backOffUntil) - this.#chance.now(),
+    );
+  }
+
+  /** A host that sets a Crawl-delay, or is in trouble, gets one request at a time. */
+  get isBusy(): boolean {
+    return this.#inFlight >= (this.crawlDelayMs > 0 || this.#isWary ? 1 : this.#settings.hostConcurrency);
+  }
+
+  get isBackingOff(): boolean {
+    return this.#backOffUntil > this.#chance.now();
+  }
+
+  /** The delay counts from the latest of a request's start, its sending and its end, so it holds at the server too. */
+  contact(): void {
+    this.#lastContactAt = this.#chance.now();
+  }
+
+  start(): void {
+    this.#inFlight++;
+    this.#jitter = 1 + this.#settings.jitter * this.#chance.random();
+    this.contact();
+  }
+
+  finish(latencyMs: number | undefined): void {
+    this.#inFlight--;
+    this.contact();
+    if (latencyMs === undefined) return;
+    // Quick to slow down, and slow to speed up.
+    this.#latencyMs = Math.max(latencyMs, 0.7 * this.#latencyMs + 0.3 * latencyMs);
+    if (!this.isBackingOff) this.#isWary = false;
+  }
+
+  backOff(ms: number): void {
+    this.#isWary = true;
+    this.#backOffUntil = Math.max(this.#backOffUntil, this.#chance.now() + Math.min(ms, MAX_WAIT_MS));
+  }
+}
+
+/** 1 s for the first, then twice as long each time. */
+export function backOffMs(times: number, mostMs: number): number {
+  return Math.min(1000 * 2 ** Math.max(0, times - 1), mostMs);
+}

@@ -1,0 +1,35 @@
+import type { Lease, Settings } from '../../protocol/messages.ts';
+import { ACCEPT_ENCODING } from '../../web/content-coding.ts';
+import type { RawHeaders } from '../../web/headers.ts';
+import { hostOf } from '../../web/url.ts';
+
+const ACCEPT = 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8';
+
+/** `site` is a host, `host:port` or an origin. An http origin covers its move to https, but never the reverse. */
+export function isOnSite(url: URL, site: string): boolean {
+  if (site.includes('://')) return site === url.origin || (!url.port && site === `http://${url.hostname}`);
+  return site === hostOf(url) || site === `${hostOf(url)}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`;
+}
+
+export function requestHeadersFor(url: URL, settings: Settings, extras: Lease['headers'], cookie: string): string[] {
+  const headers = ['Host', url.host, 'Accept', ACCEPT, 'Accept-Encoding', ACCEPT_ENCODING];
+  if (settings.userAgent) headers.push('User-Agent', settings.userAgent);
+  if (settings.from) headers.push('From', settings.from);
+  if (cookie) headers.push('Cookie', cookie);
+  for (const { site, name, value } of extras) {
+    if (!isOnSite(url, site)) continue;
+    const at = headers.findIndex((each, i) => i % 2 === 0 && each.toLowerCase() === name.toLowerCase());
+    if (at < 0) headers.push(name, value);
+    else headers[at + 1] = headers[at] === 'Cookie' ? `${headers[at + 1]}; ${value}` : value;
+  }
+  return headers;
+}
+
+/** Archives get shared, so the user's own headers, which may be logins, are kept without their values. */
+export function withoutSecrets(headers: RawHeaders, extras: Lease['headers']): RawHeaders {
+  if (extras.length === 0) return headers;
+  const names = extras
+    .map(({ name }) => name.toLowerCase())
+    .filter((name) => !/^(?:accept|user-agent$|referer$)/.test(name));
+  return headers.map((text, i) => (i % 2 === 1 && names.includes(headers[i - 1]!.toLowerCase()) ? '(withheld)' : text));
+}

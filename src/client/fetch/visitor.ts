@@ -1,0 +1,136 @@
+import type { Lease, Outcome, Task } from '../../protocol/messages.ts';
+import { headerValue, type RawHeaders } from '../../web/headers.ts';
+import type { Link } from '../../web/link.ts';
+import { isHtml, isXml, mediaTypeOf } from '../../web/media-type.ts';
+import { robotsAllow } from '../../web/robots.ts';
+import { keyOf } from '../../web/url-key.ts';
+import { hostOf, parseHttpUrl } from '../../web/url.ts';
+import { Fault } from '../fault.ts';
+import type { Response } from '../net/exchange.ts';
+import { discard } from '../spool.ts';
+import type { FetchContext } from './context.ts';
+import { locationOf } from './redirect.ts';
+import { Requester } from './requester.ts';
+import { RobotsKeeper } from './robots-keeper.ts';
+
+/** What came of one try at a URL. */
+export interface Visit {
+  /** `done` still has to be processed and stored. `queued` asks for another try. */
+  outcome: Outcome;
+  /** The responses to archive. */
+  responses: Response[];
+}
+
+type Verdict = Omit<Outcome, 'id'> & { retries?: number };
+
+const PASSING_STATUSES = new Set([408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524]);
+/** Reading this much of an unwanted body is cheaper than a new connection. */
+const DRAIN_BYTES = 64 * 1024;
+const SILENCES_BEFORE_PROBE = 4;
+
+/** Fetches the URLs of one lease, and judges the responses. */
+export class Visitor {
+  readonly requester: Requester;
+  readonly #host: string;
+  readonly #context: FetchContext;
+  readonly #robots: RobotsKeeper;
+  readonly #onLinks: (links: Link[]) => void;
+  #silences = 0;
+
+  constructor(lease: Lease, context: FetchContext, onLinks: (links: Link[]) => void) {
+    this.#host = lease.host;
+    this.#context = context;
+    this.#onLinks = onLinks;
+    this.requester = new Requester(lease, context);
+    this.#robots = new RobotsKeeper(context, this.requester, onLinks);
+  }
+
+  async visit(task: Task): Promise<Visit> {
+    const { settings } = this.#context;
+    const responses: Response[] = [];
+    let verdict: Verdict;
+    try {
+      verdict = await this.#follow(task, responses);
+    } catch (error) {
+      for (const { body } of responses.splice(0)) discard(body);
+      if (!(error instanceof Fault)) throw error;
+      const { isSkip, isPassing } = error.traits;
+      const retries = isPassing ? settings.retries : 0;
+      verdict = {
+        state: isSkip ? 'skipped' : 'failed',
+        reason: error.reason,
+        detail: error.message.slice(0, 500),
+        retries,
+      };
+    }
+
+    const { retries = 0, ...facts } = verdict;
+    const isFinal = task.attempts >= retries;
+    const outcome: Outcome = isFinal
+      ? { id: task.id, ...facts }
+      : { id: task.id, state: 'queued', attempts: task.attempts + 1 };
+    // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
+    const keepsAll = settings.format === 'warc' && isFinal && verdict.reason !== 'document';
+    const kept = keepsAll ? responses.length : Number(outcome.state === 'done');
+    for (const { body } of responses.splice(0, responses.length - kept)) discard(body);
+    return { outcome, responses };
+  }
+
+  /** Follows only redirects that respell the URL. Any other goes to the frontier, so no page is fetched twice. */
+  async #follow(task: Task, responses: Response[]): Promise<Verdict> {
+    const { settings, cookies, exclude } = this.#context;
+    let url = parseHttpUrl(task.url);
+    if (!url || hostOf(url) !== this.#host) throw new Fault('bad-request', 'the URL is not on the leased host');
+    for (;;) {
+      if (!robotsAllow(await this.#robots.rulesFor(url.origin), url)) return { state: 'skipped', reason: 'robots' };
+      const response = await this.#request(url, task);
+      responses.push(response);
+      const { status, headers } = response;
+      if (status < 300)
+        return this.#wants(task, headers) ? { state: 'done' } : { state: 'skipped', reason: 'document', status };
+
+      const target = locationOf(response);
+      if (!target || target.href.length > 65_536) {
+        // A 429 is about our pace and not about the page, so it gets more tries.
+        const retries = PASSING_STATUSES.has(status) ? settings.retries * (status === 429 ? 3 : 1) : 0;
+        return { state: 'failed', reason: `http-${status}`, status, retries };
+      }
+      const sentCookies = headerValue(response.requestHeaders, 'cookie') ?? '';
+      const setCookie = headerValue(headers, 'set-cookie') !== undefined && cookies.headerFor(target) !== sentCookies;
+      const location = target.href;
+      if (keyOf(target, settings) !== keyOf(url, settings)) {
+        this.#onLinks([{ url: location, kind: task.kind, depth: task.depth, hops: task.hops + 1 }]);
+        return { state: 'skipped', reason: 'redirect', status, location, setCookie };
+      }
+      if (exclude.some((pattern) => pattern.test(location)))
+        return { state: 'skipped', reason: 'redirect', status, location };
+      const isLoop = !setCookie && responses.some((each) => each.url === location);
+      if (isLoop || responses.length > settings.limits.redirects)
+        return { state: 'failed', reason: 'redirect-loop', status, location };
+      url = target;
+    }
+  }
+
+  async #request(url: URL, task: Task): Promise<Response> {
+    const appetite = (status: number, headers: RawHeaders): number => {
+      if (status < 300) return this.#wants(task, headers) ? Infinity : 0;
+      return this.#context.settings.format === 'warc' ? Infinity : DRAIN_BYTES;
+    };
+    try {
+      const response = await this.requester.reach(url.origin, () => this.requester.request(url, appetite));
+      this.#silences = 0;
+      return response;
+    } catch (error) {
+      // Is it these pages, or the whole site? Asking for robots.txt again tells, and spares the pages their tries.
+      if (error instanceof Fault && error.traits.isPassing && ++this.#silences % SILENCES_BEFORE_PROBE === 0)
+        this.#robots.forget(url.origin);
+      throw error;
+    }
+  }
+
+  #wants({ kind }: Task, headers: RawHeaders): boolean {
+    if (this.#context.settings.documents || kind !== 'page') return true;
+    const type = mediaTypeOf(headerValue(headers, 'content-type'));
+    return !type || isHtml(type) || (isXml(type) && /rss|atom/.test(type));
+  }
+}

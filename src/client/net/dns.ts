@@ -1,0 +1,86 @@
+import { lookup, Resolver } from 'node:dns/promises';
+import { readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
+import { causeOf, codeOf, UsageError } from '../../config/errors.ts';
+import { Fault } from '../fault.ts';
+
+export interface Dns {
+  /** At least one address, IPv4 first. */
+  resolve(host: string): Promise<string[]>;
+  close(): void;
+}
+
+const HOSTS_FILE =
+  process.platform === 'win32' ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : '/etc/hosts';
+const [MIN_TTL_S, MAX_TTL_S] = [30, 3600];
+
+/**
+ * A cache over c-ares, which runs on the event loop. The system's resolver holds a thread of Node's small pool for
+ * each lookup, so a few dead names would stop all the others. It is asked last, and two names at a time, for what
+ * only it knows: search domains, mDNS, a VPN's names.
+ */
+export function createDns(servers: readonly string[]): Dns {
+  const resolver = new Resolver({ timeout: 3000, tries: 2 });
+  try {
+    if (servers.length > 0) resolver.setServers(servers);
+  } catch {
+    throw new UsageError(`client.dns_servers is "${servers.join(', ')}"; expected IP addresses, such as 9.9.9.9`);
+  }
+  const cache = new LRUCache<string, Promise<string[]>>({ max: 10_000, ttl: MIN_TTL_S * 1000 });
+  const system = pLimit(2);
+  let hostsFile: Map<string, string[]> | undefined;
+
+  async function query(host: string): Promise<{ addresses: string[]; ttl: number }> {
+    const listed =
+      (hostsFile ??= readHostsFile()).get(host) ?? (/(?:^|\.)localhost$/.test(host) ? ['127.0.0.1', '::1'] : undefined);
+    if (listed) return { addresses: listed, ttl: MAX_TTL_S };
+    const answers = await Promise.allSettled([
+      resolver.resolve4(host, { ttl: true }),
+      resolver.resolve6(host, { ttl: true }),
+    ]);
+    const records = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
+    if (records.length > 0) return { addresses: records.map(({ address }) => address), ttl: records[0]!.ttl };
+    const error: unknown = answers[0].status === 'rejected' ? answers[0].reason : new Error('it has no address');
+    if (servers.length > 0 || ['ETIMEOUT', 'ECANCELLED'].includes(codeOf(error))) throw error;
+    const found = await system(() => lookup(host, { all: true }));
+    return { addresses: found.sort((a, b) => a.family - b.family).map(({ address }) => address), ttl: MIN_TTL_S };
+  }
+
+  return {
+    resolve(host) {
+      if (isIP(host)) return Promise.resolve([host]);
+      const cached = cache.get(host);
+      if (cached) return cached;
+      const answer: Promise<string[]> = query(host).then(
+        ({ addresses, ttl }) => {
+          cache.set(host, answer, { ttl: Math.min(MAX_TTL_S, Math.max(MIN_TTL_S, ttl)) * 1000, noUpdateTTL: false });
+          return addresses;
+        },
+        (error: unknown) => {
+          cache.delete(host);
+          throw new Fault('dns', `cannot look up ${host} (${causeOf(error)})`, { isOnConnect: true, isPassing: true });
+        },
+      );
+      cache.set(host, answer);
+      return answer;
+    },
+    close() {
+      resolver.cancel();
+    },
+  };
+}
+
+function readHostsFile(): Map<string, string[]> {
+  const hosts = new Map<string, string[]>();
+  try {
+    for (const line of readFileSync(HOSTS_FILE, 'utf8').toLowerCase().split('\n')) {
+      const [address = '', ...names] = line.split('#', 1)[0]!.trim().split(/\s+/);
+      if (isIP(address)) for (const name of names) hosts.set(name, [...(hosts.get(name) ?? []), address]);
+    }
+  } catch {
+    // The system's resolver still reads whatever stands in for the file.
+  }
+  return hosts;
+}

@@ -1,0 +1,87 @@
+import { sizeOf } from '../archive/payload.ts';
+import type { Outcome, Task } from '../protocol/messages.ts';
+import type { Archiver } from './archiver.ts';
+import type { Visit } from './fetch/visitor.ts';
+import type { PageOutput } from './process/process-page.ts';
+import { WorkFailed, type WorkerPool } from './process/worker-pool.ts';
+import type { Reporter } from './reporter.ts';
+import { discard } from './spool.ts';
+
+export interface Destination {
+  lease: number;
+  host: string;
+  /** The outcome is with the reporter. */
+  onReported(): void;
+}
+
+const MAX_QUEUED_PAGES = 256;
+const MAX_QUEUED_BYTES = 16 * 2 ** 20;
+
+/** The way from a fetched page to its outcome: worker threads, then the archive, then the report. */
+export class Pipeline {
+  /** Pages that are processed, though perhaps not yet stored. */
+  pages = 0;
+  readonly archiver: Archiver;
+  readonly reporter: Reporter;
+  readonly #workers: WorkerPool;
+  readonly #onChange: () => void;
+  #queuedPages = 0;
+  #queuedBytes = 0;
+
+  constructor(workers: WorkerPool, archiver: Archiver, reporter: Reporter, onChange: () => void) {
+    this.#workers = workers;
+    this.archiver = archiver;
+    this.reporter = reporter;
+    this.#onChange = onChange;
+  }
+
+  /** The one question that the fetch stage asks. */
+  get hasRoom(): boolean {
+    return (
+      this.#queuedPages < MAX_QUEUED_PAGES &&
+      this.#queuedBytes < MAX_QUEUED_BYTES &&
+      this.archiver.hasRoom &&
+      this.reporter.hasRoom
+    );
+  }
+
+  /** Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored. */
+  async accept(task: Task, visit: Visit, { lease, host, onReported }: Destination): Promise<void> {
+    const { links, pieces, failure } = visit.responses.length > 0 ? await this.#process(task, visit) : NOTHING;
+    const outcome: Outcome = failure
+      ? { id: task.id, state: 'failed', status: visit.responses.at(-1)!.status, ...failure }
+      : visit.outcome;
+    const report = (captures?: Outcome['captures']): void => {
+      this.reporter.outcome(lease, { ...outcome, captures });
+      onReported();
+    };
+    if (outcome.state === 'done') this.pages++;
+    this.reporter.links(lease, links);
+    if (pieces.length > 0) this.archiver.add(host, pieces, report);
+    else report();
+  }
+
+  async #process(task: Task, { outcome, responses }: Visit): Promise<PageOutput> {
+    const bytes = responses.reduce((total, { body }) => total + sizeOf(body), 0);
+    this.#queuedPages++;
+    this.#queuedBytes += bytes;
+    let output = NOTHING;
+    try {
+      output = await this.#workers.process({ task, responses, isPage: outcome.state === 'done' });
+    } catch (error) {
+      if (!(error instanceof WorkFailed)) throw error;
+      output = { ...NOTHING, failure: { reason: 'processing-failed', detail: error.message.slice(0, 500) } };
+    } finally {
+      const kept = output.pieces.flatMap(({ payloads }) =>
+        payloads.flatMap((payload) => ('file' in payload ? payload.file : [])),
+      );
+      for (const { body } of responses) if ('file' in body && !kept.includes(body.file)) discard(body);
+      this.#queuedPages--;
+      this.#queuedBytes -= bytes;
+      this.#onChange();
+    }
+    return output;
+  }
+}
+
+const NOTHING: PageOutput = { links: [], pieces: [] };

@@ -1,0 +1,46 @@
+import { createWriteStream } from 'node:fs';
+import { posix } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { isWarcName } from '../../archive/names.ts';
+import { chunksOf, type FileSlice, sizeOf } from '../../archive/payload.ts';
+import { warcinfoRecord } from '../../archive/warc-writer.ts';
+import { VERSION } from '../../config/schema.ts';
+import type { Settings } from '../../protocol/messages.ts';
+import type { Piece } from './process-page.ts';
+
+export interface PackInput {
+  /** The archive's name in the store. */
+  name: string;
+  /** Where to write it. */
+  file: string;
+  /** All the payloads, in order. */
+  slices: FileSlice[];
+  /** For a tarball, one for each slice. */
+  captures: Piece['capture'][];
+}
+
+/** Writes an archive. Returns where the first slice starts in it, for a WARC file. */
+export async function packArchive({ name, file, slices, captures }: PackInput, settings: Settings): Promise<number> {
+  if (!isWarcName(name)) {
+    const { writeTarball } = await import('../../archive/tarball.ts');
+    const entries = captures.map(({ entry, fetchedAt, ...facts }, i) => ({
+      name: entry,
+      modifiedAt: fetchedAt,
+      payload: slices[i]!,
+      facts: { ...facts, fetchedAt: new Date(fetchedAt).toISOString() },
+    }));
+    await writeTarball(entries, file);
+    return 0;
+  }
+  const { member } = await warcinfoRecord(posix.basename(name), {
+    software: `dcrawl/${VERSION}`,
+    robots: settings.robots ? 'obey' : 'ignore',
+    'http-header-user-agent': settings.userAgent,
+    'http-header-from': settings.from,
+  });
+  async function* chunks(): AsyncIterable<Buffer> {
+    for (const payload of [member, ...slices]) yield* chunksOf(payload);
+  }
+  await pipeline(chunks(), createWriteStream(file, { highWaterMark: 2 ** 20 }));
+  return sizeOf(member);
+}

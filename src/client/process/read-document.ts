@@ -1,0 +1,152 @@
+import { TextDecoder } from '@exodus/bytes/encoding.js';
+import { bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
+import type { Settings, Task } from '../../protocol/messages.ts';
+import { declaredEncoding, decode, encodingOf } from '../../web/charset.ts';
+import { CodingError, decodeChunks, isGzip, peek, TooLargeError } from '../../web/content-coding.ts';
+import { headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
+import { scanHtml } from '../../web/html-links.ts';
+import type { Link } from '../../web/link.ts';
+import { isHtml, isXml, mediaTypeOf, sniffMediaType } from '../../web/media-type.ts';
+import { cssUrls, nextLinks, refreshTarget } from '../../web/references.ts';
+import { baseOf, resolveLink } from '../../web/resolve.ts';
+import { directivesOf } from '../../web/robots-tag.ts';
+import { NestingError, sitemapFormatOf, textSitemapReader, xmlSitemapReader } from '../../web/sitemap.ts';
+import { escapeBytes, withoutFragment } from '../../web/url.ts';
+import { limitFault } from '../fault.ts';
+
+export interface Document {
+  task: Task;
+  url: string;
+  headers: RawHeaders;
+  /** After content decoding. */
+  body: Payload;
+}
+
+export interface Reading {
+  mediaType: string;
+  links: Link[];
+  noindex: boolean;
+  title?: string;
+  /** Set for HTML. */
+  encoding?: string;
+}
+
+type Step = Omit<Link, 'url'>;
+
+const SNIFFED_BYTES = 4096;
+
+/** Gathers a document's distinct links. */
+class Links {
+  readonly all: Link[] = [];
+  readonly #written = new Set<string>();
+  readonly #most: number;
+
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  add(href: string, base: string, encoding: string, step: Step): void {
+    const written = withoutFragment(href);
+    const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
+    if (this.#written.has(key)) return;
+    if (this.#written.add(key).size > this.#most) throw limitFault('too-many-links', 'links_per_page', this.#most);
+    const url = resolveLink(written, base, encoding)?.href;
+    // What is over every limit on length is still reported, so that it has a reason, but not whole.
+    if (url) this.all.push({ url: url.slice(0, 65_537), ...step });
+  }
+}
+
+/** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
+export async function readDocument(document: Document, settings: Settings): Promise<Reading> {
+  const { task, url, headers, body } = document;
+  const { limits, assets, robotsToken } = settings;
+  const contentType = headerValue(headers, 'content-type');
+  const mediaType = mediaTypeOf(contentType) ?? sniffMediaType(bytesOf(body, SNIFFED_BYTES));
+  const robotsTags = headerValues(headers, 'x-robots-tag');
+  let directives = directivesOf(robotsTags, robotsToken);
+  const links = new Links(limits.linksPerPage);
+  const reading: Reading = { mediaType, links: links.all, noindex: false };
+  const whole = (): Buffer => {
+    if (sizeOf(body) > limits.parseSize) throw limitFault('too-large', 'parse_size', limits.parseSize);
+    return bytesOf(body);
+  };
+
+  const maySitemap = task.kind === 'sitemap' || task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType));
+  if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
+    reading.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
+  } else if (isHtml(mediaType)) {
+    const bytes = whole();
+    const xml = mediaType !== 'text/html';
+    const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : encodingOf(bytes, contentType);
+    const found = scanHtml(bytes, encoding, { assets, robotsToken, xml });
+    directives = directivesOf([...robotsTags, ...found.robots], robotsToken);
+    const base = baseOf(url, found.base);
+    for (const { href, kind, nofollow } of found.references) {
+      // An error page in an image's place has assets too, and must not start an endless chain of them.
+      if (kind === 'asset')
+        links.add(href, base, encoding, { kind, depth: task.depth, hops: task.kind === 'asset' ? task.hops + 1 : 0 });
+      else
+        links.add(href, base, encoding, {
+          kind,
+          depth: task.depth + 1,
+          hops: 0,
+          nofollow: nofollow || directives.nofollow,
+        });
+    }
+    Object.assign(reading, { title: found.title, encoding });
+  } else if (mediaType === 'text/css' && assets) {
+    const bytes = whole();
+    const css = decode(bytes, declaredEncoding(bytes, contentType) ?? 'utf-8');
+    for (const href of cssUrls(css))
+      links.add(href, url, 'utf-8', { kind: 'asset', depth: task.depth, hops: task.hops + 1 });
+  }
+
+  const refreshes = headerValues(headers, 'refresh').flatMap((value) => refreshTarget(escapeBytes(value)) ?? []);
+  for (const href of [
+    ...refreshes,
+    ...headerValues(headers, 'link').flatMap((value) => nextLinks(escapeBytes(value))),
+  ]) {
+    links.add(href, url, 'utf-8', { kind: 'page', depth: task.depth + 1, hops: 0, nofollow: directives.nofollow });
+  }
+  return { ...reading, noindex: directives.noindex };
+}
+
+/** Streams the document through a sitemap reader. False where it is no sitemap. */
+async function readSitemap(
+  { task, url, headers, body }: Document,
+  links: Links,
+  { limits }: Settings,
+  nofollow: boolean,
+): Promise<boolean> {
+  const isNamed = task.kind === 'sitemap' || task.kind === 'seed';
+  // Servers gzip a .gz file once more, or forget to say that they have.
+  const layers = isGzip(bytesOf(body, 2)) ? (['gzip', 'gzip'] as const) : [];
+  let format: ReturnType<typeof sitemapFormatOf>;
+  try {
+    const [head, chunks] = await peek(decodeChunks(chunksOf(body), layers, limits.parseSize), SNIFFED_BYTES);
+    const encoding = declaredEncoding(head, headerValue(headers, 'content-type')) ?? 'utf-8';
+    const decoder = new TextDecoder(encoding === 'replacement' ? 'utf-8' : encoding);
+    format = sitemapFormatOf(decode(head.subarray(0, 64 * 1024), encoding));
+    const depth = task.depth + (isNamed ? 0 : 1);
+    const found = ({ href, isSitemap }: { href: string; isSitemap: boolean }): void =>
+      links.add(href, url, 'utf-8', {
+        kind: isSitemap ? 'sitemap' : 'page',
+        depth,
+        hops: isSitemap ? task.hops + 1 : 0,
+        nofollow: nofollow && !isNamed,
+      });
+    const reader = format === 'xml' ? xmlSitemapReader(found, limits.nesting) : textSitemapReader(found);
+    for await (const chunk of chunks) {
+      if (!format) return false;
+      if (sizeOf(body) > limits.parseSize) throw new TooLargeError();
+      reader.write(decoder.decode(chunk, { stream: true }));
+    }
+    reader.end();
+    return true;
+  } catch (error) {
+    if (error instanceof NestingError) throw limitFault('too-nested', 'nesting', limits.nesting);
+    // A .gz file that is no sitemap is kept like any other document, whatever is in it.
+    if (!format && (error instanceof CodingError || error instanceof TooLargeError)) return false;
+    throw error instanceof TooLargeError ? limitFault('too-large', 'parse_size', limits.parseSize) : error;
+  }
+}

@@ -1,0 +1,139 @@
+import { Worker } from 'node:worker_threads';
+import { causeOf } from '../../config/errors.ts';
+import type { Settings } from '../../protocol/messages.ts';
+import type { PackInput } from './pack-archive.ts';
+import type { PageInput, PageOutput } from './process-page.ts';
+
+type Configure = { type: 'configure'; settings: Settings; spool: string };
+type Work = { type: 'page'; input: PageInput } | { type: 'pack'; input: PackInput };
+export type ToWorker = Configure | (Work & { id: number });
+export type FromWorker = { id: number; result?: unknown; error?: { message: string; code: string } };
+
+/** The work itself brought its worker down, threw, or never ended, each time that it was tried. */
+export class WorkFailed extends Error {}
+
+interface Pending {
+  work: Work;
+  failures: number;
+  timer?: NodeJS.Timeout;
+  resolve(result: unknown): void;
+  reject(error: Error): void;
+}
+
+interface Thread {
+  worker: Worker;
+  running: Map<number, Pending>;
+  load: number;
+}
+
+/** A thread is given several pages at once, so that it never waits for the event loop. */
+const MAX_LOAD = 32;
+const PACK_LOAD = 24;
+const MAX_FAILURES = 3;
+
+/** Worker threads that survive what they are given: work that was on a crashed thread is tried again, alone. */
+export class WorkerPool {
+  readonly size: number;
+  readonly #script: URL;
+  readonly #threads = new Set<Thread>();
+  #queue: Pending[] = [];
+  #configuration: Configure | undefined;
+  #lastId = 0;
+
+  constructor(script: URL, size: number) {
+    this.#script = script;
+    this.size = size;
+    while (this.#threads.size < size) this.#spawn();
+  }
+
+  /** Drops the work that waits, and makes the threads forget the links that they have seen. */
+  configure(settings: Settings, spool: string): void {
+    for (const pending of this.#queue.splice(0)) pending.reject(new Error('the work was dropped'));
+    this.#configuration = { type: 'configure', settings, spool };
+    for (const { worker } of this.#threads) worker.postMessage(this.#configuration);
+  }
+
+  process(input: PageInput): Promise<PageOutput> {
+    return this.#submit({ type: 'page', input });
+  }
+
+  pack(input: PackInput): Promise<number> {
+    return this.#submit({ type: 'pack', input });
+  }
+
+  async close(): Promise<void> {
+    const threads = [...this.#threads];
+    this.#threads.clear();
+    this.#queue = [];
+    for (const { running } of threads) for (const { timer } of running.values()) clearTimeout(timer);
+    await Promise.all(threads.map(({ worker }) => worker.terminate()));
+  }
+
+  #submit<T>(work: Work): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#queue.push({ work, failures: 0, resolve, reject });
+      this.#dispatch();
+    });
+  }
+
+  #dispatch(): void {
+    for (let pending; (pending = this.#queue[0]);) {
+      while (this.#threads.size < this.size) this.#spawn();
+      let thread!: Thread;
+      for (const each of this.#threads) if (!thread || each.load < thread.load) thread = each;
+      if (thread.load + loadOf(pending) > MAX_LOAD) return;
+      this.#queue.shift();
+      const id = ++this.#lastId;
+      thread.running.set(id, pending);
+      thread.load += loadOf(pending);
+      if (pending.work.type === 'page') {
+        const { processTime } = this.#configuration!.settings.limits;
+        pending.timer = setTimeout(
+          () => this.#lose(thread, `over limits.process_time, which is ${processTime}`),
+          processTime * 1000,
+        );
+      }
+      thread.worker.postMessage({ ...pending.work, id } satisfies ToWorker);
+    }
+  }
+
+  #spawn(): void {
+    const worker = new Worker(this.#script, {
+      resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
+    });
+    const thread: Thread = { worker, running: new Map(), load: 0 };
+    this.#threads.add(thread);
+    if (this.#configuration) worker.postMessage(this.#configuration);
+    worker.on('error', (error) => this.#lose(thread, causeOf(error)));
+    worker.on('exit', () => this.#lose(thread, 'the worker thread ended'));
+    worker.on('message', ({ id, result, error }: FromWorker) => {
+      const pending = thread.running.get(id);
+      if (!pending || !this.#threads.has(thread)) return;
+      thread.running.delete(id);
+      thread.load -= loadOf(pending);
+      clearTimeout(pending.timer);
+      if (!error) pending.resolve(result);
+      // A system error, such as a full disk, is not the work's fault.
+      else if (/^E[A-Z]+$/.test(error.code)) pending.reject(Object.assign(new Error(error.message), error));
+      else this.#retry(pending, error.message);
+      this.#dispatch();
+    });
+  }
+
+  #lose(thread: Thread, cause: string): void {
+    if (!this.#threads.delete(thread)) return;
+    void thread.worker.terminate();
+    for (const pending of thread.running.values()) this.#retry(pending, cause);
+    this.#dispatch();
+  }
+
+  #retry(pending: Pending, cause: string): void {
+    clearTimeout(pending.timer);
+    if (++pending.failures < MAX_FAILURES) this.#queue.unshift(pending);
+    else pending.reject(new WorkFailed(cause));
+  }
+}
+
+function loadOf({ work, failures }: Pending): number {
+  return failures > 0 ? MAX_LOAD : work.type === 'pack' ? PACK_LOAD : 1;
+}

@@ -1,0 +1,26 @@
+import { parentPort } from 'node:worker_threads';
+import { codeOf } from '../../config/errors.ts';
+import { RecentLinks } from '../../web/recent-links.ts';
+import { packArchive } from './pack-archive.ts';
+import { type ProcessContext, processPage } from './process-page.ts';
+import type { FromWorker, ToWorker } from './worker-pool.ts';
+
+// The entry point of each worker thread.
+
+const port = parentPort!;
+let context: ProcessContext;
+
+port.on('message', (message: ToWorker) => {
+  if (message.type === 'configure') {
+    context = { settings: message.settings, spool: message.spool, recent: new RecentLinks() };
+    return;
+  }
+  const { id } = message;
+  const work =
+    message.type === 'page' ? processPage(message.input, context) : packArchive(message.input, context.settings);
+  work.then(
+    (result) => port.postMessage({ id, result } satisfies FromWorker),
+    (error: Error) =>
+      port.postMessage({ id, error: { message: error.message, code: codeOf(error) } } satisfies FromWorker),
+  );
+});

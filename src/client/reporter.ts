@@ -1,0 +1,103 @@
+import type { Link, Outcome, Report } from '../protocol/messages.ts';
+import { Pulse } from './pulse.ts';
+
+export type Progress = Omit<Report, 'links' | 'outcomes'>;
+
+type Entry = { lease: number; bytes: number } & ({ link: Link } | { outcome: Outcome } | { progress: Progress });
+
+export interface ReporterOptions {
+  rpcSize: number;
+  /** Resolves once the coordinator has the reports. */
+  send(reports: Report[]): Promise<void>;
+  onChange(): void;
+  onError(error: unknown): void;
+}
+
+const MAX_CALL_BYTES = 2 * 2 ** 20;
+const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
+/** Under load, reports gather for this long, as each call is a transaction. */
+const GATHER_MS = 25;
+
+/** Tells the coordinator everything in the order that it happened. So a page's links never arrive after its outcome. */
+export class Reporter {
+  readonly #options: ReporterOptions;
+  readonly #hurry = new Pulse();
+  #entries: Entry[] = [];
+  #bytes = 0;
+  #isUrgent = false;
+  #sending: Promise<void> | undefined;
+
+  constructor(options: ReporterOptions) {
+    this.#options = options;
+  }
+
+  get hasRoom(): boolean {
+    return this.#bytes < MAX_BACKLOG_BYTES;
+  }
+
+  links(lease: number, links: readonly Link[]): void {
+    for (const link of links) this.#push({ lease, link, bytes: link.url.length + 70 });
+  }
+
+  outcome(lease: number, outcome: Outcome): void {
+    const { captures = [], detail = '', location = '' } = outcome;
+    const texts = captures.reduce(
+      (total, { url = '', title, entry }) => total + url.length + 3 * ((title?.length ?? 0) + entry.length) + 600,
+      0,
+    );
+    this.#push({ lease, outcome, bytes: 150 + detail.length + location.length + texts });
+  }
+
+  progress(progress: Progress): void {
+    this.#push({ lease: progress.lease, progress, bytes: 250 });
+  }
+
+  /** Something waits for the coordinator's answer. */
+  hurry(): void {
+    this.#isUrgent = true;
+    this.#hurry.fire();
+  }
+
+  async drain(): Promise<void> {
+    this.hurry();
+    await this.#sending;
+  }
+
+  #push(entry: Entry): void {
+    this.#entries.push(entry);
+    this.#bytes += entry.bytes;
+    // After an error nothing more is sent: a later outcome must not overtake the links that were lost.
+    this.#sending ??= this.#sendAll().catch(this.#options.onError);
+  }
+
+  async #sendAll(): Promise<void> {
+    do {
+      await (this.#isUrgent || this.#bytes > MAX_CALL_BYTES ? new Promise(setImmediate) : this.#hurry.wait(GATHER_MS));
+      const [reports, bytes] = this.#take();
+      this.#isUrgent = this.#entries.length > 0;
+      await this.#options.send(reports);
+      this.#bytes -= bytes;
+      this.#options.onChange();
+    } while (this.#entries.length > 0);
+    this.#sending = undefined;
+  }
+
+  #take(): [Report[], number] {
+    const most = Math.min(MAX_CALL_BYTES, this.#options.rpcSize / 2);
+    const reports = new Map<number, Report>();
+    let bytes = 0;
+    let count = 0;
+    for (const entry of this.#entries) {
+      if (count > 0 && bytes + entry.bytes > most) break;
+      bytes += entry.bytes;
+      count++;
+      let report = reports.get(entry.lease);
+      if (!report) reports.set(entry.lease, (report = { lease: entry.lease, links: [], outcomes: [] }));
+      if ('link' in entry) report.links.push(entry.link);
+      else if ('outcome' in entry) report.outcomes.push(entry.outcome);
+      else Object.assign(report, entry.progress);
+    }
+    this.#entries = this.#entries.slice(count);
+    return [[...reports.values()], bytes];
+  }
+}

@@ -1,0 +1,160 @@
+import { setMaxListeners } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
+import type { Log } from '../config/log.ts';
+import type { Config } from '../config/schema.ts';
+import type { Job } from '../protocol/messages.ts';
+import { Archiver } from './archiver.ts';
+import { type CoordinatorLine, isExpiry } from './coordinator-line.ts';
+import { createFetchContext, type FetchContext } from './fetch/context.ts';
+import { HostRun } from './host-run.ts';
+import type { Network } from './net/routes.ts';
+import { Pipeline } from './pipeline.ts';
+import type { WorkerPool } from './process/worker-pool.ts';
+import { Pulse } from './pulse.ts';
+import { Reporter } from './reporter.ts';
+
+export interface ShiftOptions {
+  config: Config['client'];
+  line: CoordinatorLine;
+  workers: WorkerPool;
+  network: Network;
+  spool: string;
+  trustsCoordinator: boolean;
+  untilDone: boolean;
+  log: Log;
+  upload(name: string, file: string, signal: AbortSignal): Promise<void>;
+}
+
+export interface ShiftEnd {
+  cause: 'finished' | 'stopped' | 'new-settings' | 'expired' | 'error';
+  error?: unknown;
+  /** All that was fetched is stored and reported. */
+  isClean: boolean;
+}
+
+/** How long a stop waits for the requests that are under way. */
+const GRACE_MS = 5000;
+
+/** A client's work under one name and one set of settings. Whatever ends it, the next shift starts from nothing. */
+export class Shift {
+  readonly pipeline: Pipeline;
+  readonly #options: ShiftOptions;
+  readonly #context: FetchContext;
+  readonly #runs = new Map<number, HostRun>();
+  readonly #permitChanged = new Pulse();
+  readonly #changed = new Pulse();
+  /** Aborts all that still waits for the store or the coordinator. */
+  readonly #over = new AbortController();
+  #end: Omit<ShiftEnd, 'isClean'> | undefined;
+  #leaseTimer: NodeJS.Timeout | undefined;
+
+  constructor({ settings }: Job, options: ShiftOptions) {
+    const { line, workers, spool, network, config, trustsCoordinator } = options;
+    const { signal } = this.#over;
+    setMaxListeners(0, signal);
+    this.#options = options;
+    const isGiven = (): boolean => this.pipeline.hasRoom && line.leaseLeftMs > 0;
+    const onChange = (): void => void (isGiven() && this.#permitChanged.fire());
+    const onError = (error: unknown): void => this.#fail(error, true);
+    workers.configure(settings, spool);
+    const upload = (name: string, file: string): Promise<void> => options.upload(name, file, signal);
+    const archiver = new Archiver({ settings, spool, workers, upload, onChange, onError });
+    const reporter = new Reporter({
+      rpcSize: settings.rpcSize,
+      send: (reports) => line.report(reports, signal),
+      onChange,
+      onError,
+    });
+    this.pipeline = new Pipeline(workers, archiver, reporter, onChange);
+    const permit = { isGiven, changed: () => this.#permitChanged.wait() };
+    this.#context = createFetchContext({
+      settings,
+      network,
+      permit,
+      spool,
+      connections: config.connections,
+      trustsCoordinator,
+    });
+  }
+
+  async run(firstJob: Job, stop: AbortSignal): Promise<ShiftEnd> {
+    const onStop = (): void => this.#finish({ cause: 'stopped' });
+    stop.addEventListener('abort', onStop);
+    if (stop.aborted) onStop();
+    const jobs = this.#takeJobs(firstJob).catch((error: unknown) => this.#fail(error, true));
+    while (!this.#end) await this.#changed.wait();
+
+    const grace = setTimeout(() => this.#interrupt(), GRACE_MS);
+    const patience = setTimeout(() => this.#giveUp(), GRACE_MS + this.#options.config.stopTime * 1000);
+    while (this.#runs.size > 0 && !this.#over.signal.aborted) await this.#changed.wait();
+    await this.pipeline.reporter.drain();
+    const isClean = !this.#over.signal.aborted;
+    this.#giveUp();
+    await jobs;
+    for (const timer of [grace, patience, this.#leaseTimer]) clearTimeout(timer);
+    this.pipeline.archiver.close();
+    stop.removeEventListener('abort', onStop);
+    return { ...this.#end, isClean };
+  }
+
+  /** Goes on while the shift winds down, as each call also renews the leases. */
+  async #takeJobs(first: Job): Promise<void> {
+    const { line, config, untilDone } = this.#options;
+    for (let job = first; !this.#over.signal.aborted;) {
+      clearTimeout(this.#leaseTimer);
+      this.#leaseTimer = setTimeout(() => this.#interrupt(), Math.min(line.leaseLeftMs, 2 ** 31 - 1));
+      if (job.finished && untilDone) this.#finish({ cause: 'finished' });
+      if (job.store !== first.store || !isDeepStrictEqual(job.settings, first.settings))
+        this.#finish({ cause: 'new-settings' });
+      if (!this.#end) this.#accept(job);
+      job = await line.nextJob(this.#end ? 0 : config.hosts, untilDone && !this.#end, this.#over.signal);
+    }
+  }
+
+  #accept({ leases, refills, recalls }: Job): void {
+    const { pipeline } = this;
+    const onError = (error: unknown): void => this.#fail(error, false);
+    const onQuiet = (): void => {
+      for (const run of this.#runs.values()) if (!run.isQuiet) return;
+      pipeline.archiver.sealAll();
+    };
+    for (const lease of leases) {
+      const run = new HostRun(lease, { context: this.#context, pipeline, log: this.#options.log, onQuiet, onError });
+      this.#runs.set(lease.lease, run);
+      run
+        .run()
+        .catch(onError)
+        .finally(() => {
+          this.#runs.delete(lease.lease);
+          this.#changed.fire();
+        });
+    }
+    for (const { lease, urls } of refills) this.#runs.get(lease)?.refill(urls);
+    for (const lease of recalls) this.#runs.get(lease)?.end();
+    this.#permitChanged.fire();
+  }
+
+  #finish(end: Omit<ShiftEnd, 'isClean'>): void {
+    if (!this.#end || (end.cause === 'error' && this.#end.cause !== 'error')) this.#end = end;
+    for (const run of this.#runs.values()) run.end();
+    this.#permitChanged.fire();
+    this.#changed.fire();
+  }
+
+  /** Trouble with one page still lets the others be stored. Trouble with storing or reporting does not. */
+  #fail(error: unknown, blocksAll: boolean): void {
+    if (this.#over.signal.aborted) return;
+    this.#finish(isExpiry(error) ? { cause: 'expired' } : { cause: 'error', error });
+    if (blocksAll) this.#giveUp();
+  }
+
+  #interrupt(): void {
+    for (const run of this.#runs.values()) run.interrupt();
+  }
+
+  #giveUp(): void {
+    this.#over.abort();
+    this.#interrupt();
+    this.#changed.fire();
+  }
+}
