@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
+import { finished } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
 import { chunksOf, type FileSlice } from './payload.ts';
 
@@ -61,4 +63,9 @@ export async function readWarcRecord(member: FileSlice): Promise<StoredResponse>
 function fieldOf(head: Buffer, name: string): string | undefined {
   const values = [...head.toString('latin1').matchAll(new RegExp(`^${name}: (.*)`, 'gim'))].map(([, value]) => value);
   return values.length > 0 ? values.join(', ') : undefined;
+}
+
+/** Throws unless every gzip member of the file is whole, also those that no index points to. */
+export async function checkWarcFile(file: string): Promise<void> {
+  await finished(pipeline(createReadStream(file), createGunzip({ chunkSize: 2 ** 20 }), () => {}).resume());
 }

@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import { isWarcName } from '../archive/names.ts';
+import { checkWarcFile } from '../archive/warc-reader.ts';
 import { causeOf } from '../config/errors.ts';
 import { formatCount, printable } from '../config/log.ts';
 import { readArchives } from '../frontier/reading.ts';
@@ -49,6 +51,7 @@ async function check(
   problems: Map<CaptureRow, string>,
 ): Promise<void> {
   try {
+    if (isWarcName(archive)) await checkWarcFile(file);
     for await (const { capture, chunks, sha256 } of storedPages(archive, file, captures)) {
       const hash = createHash('sha256');
       for await (const chunk of chunks) hash.update(chunk);

@@ -2,24 +2,21 @@ import { lookup } from 'node:dns/promises';
 import { readFileSync, realpathSync } from 'node:fs';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
-import { type FtpConnection, FtpSrv } from 'ftp-srv';
+import { FtpSrv } from 'ftp-srv';
 import { causeOf, UsageError } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import { sameSecret, storePassword, type StoreUser } from '../config/secrets.ts';
 import { FtpFiles } from './ftp-files.ts';
+import { type Session, takeOverPassiveMode } from './ftp-passive.ts';
 
 export interface FtpServer {
   url: string;
   close(): Promise<void>;
 }
 
-type Connection = FtpConnection & { commandSocket: Socket };
-
-// Active mode (PORT, EPRT) is left out: it would let a caller aim the server at other machines.
-const SESSION = 'USER PASS AUTH PBSZ PROT FEAT OPTS SYST TYPE STRU MODE NOOP QUIT PASV EPSV PWD CWD CDUP SIZE'.split(
-  ' ',
-);
+// Active mode (PORT, EPRT) is left out, as it would let a caller aim the server at other machines. Passive mode is our own.
+const SESSION = 'USER PASS AUTH PBSZ PROT FEAT OPTS SYST TYPE STRU MODE NOOP QUIT PWD CWD CDUP SIZE'.split(' ');
 const ADDING = ['STOR', 'MKD', 'RNFR', 'RNTO', 'ALLO'];
 const READING = ['RETR', 'REST', 'LIST', 'NLST', 'MDTM', 'ABOR'];
 const DENIED: Record<StoreUser, string[]> = { client: READING, operator: ADDING };
@@ -30,19 +27,11 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
   const { host, port } = config.listen;
   const tls = tlsOf(config);
   const publicAddress = config.publicAddress && (await ipv4Of(config.publicAddress));
-  const connections = new Set<Connection>();
-  const localAddressFor = (peer: string): string => {
-    const local = [...connections].find(({ ip }) => ip === peer)?.commandSocket.localAddress;
-    return local?.replace('::ffff:', '') ?? host;
-  };
+  const passive = { ports: config.passivePorts, publicAddress, tls: tls ? createSecureContext(tls) : undefined };
 
   const listeners = SIGNALS.map((signal) => process.listeners(signal));
   const ftp = new FtpSrv({
     url: `ftp://${host}:${port}`,
-    pasv_min: config.passivePorts[0],
-    pasv_max: config.passivePorts[1],
-    // The typings miss the function form.
-    pasv_url: ((peer: string) => publicAddress || localAddressFor(peer)) as never,
     tls,
     whitelist: [...SESSION, ...ADDING, ...READING],
     greeting: 'dcrawl store',
@@ -64,6 +53,8 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
       return;
     }
     sockets.add(socket.once('close', () => sockets.delete(socket)));
+    // ftp-srv starts TLS a moment after agreeing to it, and would read a quick handshake as a command.
+    if (tls) socket.on('data', (chunk) => /^AUTH TLS\r\n$/i.test(chunk.toString('latin1')) && socket.pause());
     accept(socket.setNoDelay(true).setKeepAlive(true, 60_000).setTimeout(LOGIN_MS));
   });
 
@@ -75,13 +66,13 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
       log.warn(`refused a login from ${connection.ip}`);
       return reject(new Error('Wrong user or password'));
     }
-    const { commandSocket } = connection as Connection;
+    const session = connection as unknown as Session;
+    const { commandSocket } = session;
     const plain = [...sockets].find(
       ({ remotePort, remoteAddress }) => remotePort === commandSocket.remotePort && remoteAddress === connection.ip,
     );
     plain?.setTimeout(0);
-    connections.add(connection as Connection);
-    commandSocket.once('close', () => connections.delete(connection as Connection));
+    takeOverPassiveMode(session, passive);
     connection.on('RNTO', (error: unknown, name: string) => error || log.info(`stored ${name} from ${connection.ip}`));
     connection.on(
       'STOR',
@@ -107,7 +98,9 @@ function tlsOf({ tlsCert, tlsKey }: Config['ftp']): SecureContextOptions | false
   if (!tlsCert && !tlsKey) return false;
   if (!tlsCert || !tlsKey) throw new UsageError('TLS needs both --tls-cert and --tls-key');
   try {
-    const options = { cert: readFileSync(tlsCert), key: readFileSync(tlsKey) };
+    // TLS 1.3 sends tickets after its handshake. An uploader that closes without reading them, as lftp does, resets
+    // the connection, and the end of its file is lost.
+    const options = { cert: readFileSync(tlsCert), key: readFileSync(tlsKey), maxVersion: 'TLSv1.2' as const };
     createSecureContext(options);
     return options;
   } catch (error) {

@@ -130,7 +130,7 @@ async function httpTunnel(socket: Socket, proxy: URL, authority: string): Promis
 }
 
 async function socksTunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<void> {
-  const { SocksClient } = await import('socks');
+  const { SocksClient } = (await import('socks')).default;
   const { user: userId, password } = loginOf(proxy);
   try {
     await SocksClient.createConnection({

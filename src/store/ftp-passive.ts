@@ -1,0 +1,99 @@
+import { once } from 'node:events';
+import { createServer, type Server, type Socket } from 'node:net';
+import { type SecureContext, TLSSocket } from 'node:tls';
+import Bluebird from 'bluebird';
+import { codeOf } from '../config/errors.ts';
+
+/** The parts of an `ftp-srv` connection that its typings leave out. */
+export interface Session {
+  commandSocket: Socket;
+  commands: { handle(line: string): unknown };
+  connector: { end(): void };
+  reply(code: number, message: string): unknown;
+}
+
+export interface PassiveOptions {
+  ports: readonly [number, number];
+  publicAddress: string | null;
+  tls: SecureContext | undefined;
+}
+
+const CONNECT_MS = 30_000;
+
+/**
+ * Answers PASV and EPSV in place of `ftp-srv`. Its own data port waits for the TLS handshake before it answers a
+ * transfer command, while lftp waits for that answer first. It also polls for the connection, at 50 ms a transfer.
+ */
+export function takeOverPassiveMode(session: Session, options: PassiveOptions): void {
+  const { commands, commandSocket } = session;
+  const handle = commands.handle.bind(commands);
+  commands.handle = async (line) => {
+    const verb = /^(?:PASV|EPSV)\b/i.exec(line)?.[0].toUpperCase();
+    if (!verb) return handle(line);
+    session.connector.end();
+    const dataPort = new DataPort(commandSocket, options.tls);
+    session.connector = dataPort;
+    const port = await dataPort.open(options.ports);
+    const address = options.publicAddress ?? commandSocket.localAddress?.replace('::ffff:', '') ?? '';
+    if (!port) return session.reply(425, 'No passive port is free');
+    if (verb === 'EPSV') return session.reply(229, `Entering Extended Passive Mode (|||${port}|)`);
+    if (address.includes(':')) return session.reply(425, 'Use EPSV over IPv6');
+    return session.reply(227, `Entering Passive Mode (${address.replaceAll('.', ',')},${port >> 8},${port & 255})`);
+  };
+}
+
+/** One data connection, in the shape that the transfer commands of `ftp-srv` use. */
+class DataPort {
+  socket: Socket | null = null;
+  readonly #control: Socket;
+  readonly #server: Server;
+  readonly #connected: Promise<unknown>;
+  readonly #timer = setTimeout(() => this.end(), CONNECT_MS);
+
+  constructor(control: Socket, secureContext: SecureContext | undefined) {
+    this.#control = control;
+    this.#server = createServer({ pauseOnConnect: true, allowHalfOpen: true, noDelay: true }, (socket) => {
+      socket.on('error', () => {});
+      // Anyone could find the port, but the transfer belongs to the one who logged in.
+      if (this.socket || socket.remoteAddress !== control.remoteAddress) return void socket.destroy();
+      this.socket = secureContext
+        ? new TLSSocket(socket, { isServer: true, secureContext }).on('error', () => {})
+        : socket;
+      this.#stopListening();
+    });
+    this.#connected = new Promise((resolve) => this.#server.once('settled', resolve));
+  }
+
+  /** Undefined where no port in the range can be had. */
+  async open([first, last]: readonly [number, number]): Promise<number | undefined> {
+    const count = last - first + 1;
+    const start = Math.floor(Math.random() * count);
+    for (let i = 0; i < count && !this.#control.destroyed; i++) {
+      const port = first + ((start + i) % count);
+      try {
+        await once(this.#server.listen(port, this.#control.localAddress), 'listening');
+        return port;
+      } catch (error) {
+        if (codeOf(error) !== 'EADDRINUSE') break;
+      }
+    }
+    return undefined;
+  }
+
+  /** `ftp-srv` calls Bluebird's own methods on the result. */
+  waitForConnection(): Bluebird<Socket> {
+    return Bluebird.resolve(this.#connected).then(() => this.socket ?? Promise.reject(new Error('No data connection')));
+  }
+
+  end(): void {
+    const { socket } = this;
+    this.socket = null;
+    this.#stopListening();
+    socket?.setTimeout(CONNECT_MS, () => socket.destroy()).end(() => socket.destroy());
+  }
+
+  #stopListening(): void {
+    clearTimeout(this.#timer);
+    this.#server.close().emit('settled');
+  }
+}
