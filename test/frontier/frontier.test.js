@@ -1,0 +1,228 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Sqlite from 'better-sqlite3';
+import fc from 'fast-check';
+import { expect, onTestFinished, test } from 'vitest';
+import { configOf } from '../../src/config/load.ts';
+import { Frontier } from '../../src/frontier/frontier.ts';
+import { readPages, readStatus } from '../../src/frontier/reading.ts';
+import { openSqlite } from '../../src/frontier/sqlite.ts';
+import { URL_STATES } from '../../src/frontier/tables.ts';
+import { SEEDED, tempDir } from '../support/files.js';
+
+const link = (href, extra) => ({
+  url: new URL(href, 'http://a.test/').href,
+  kind: 'page',
+  depth: 1,
+  hops: 0,
+  ...extra,
+});
+const CAPTURE = {
+  archive: 'a/b',
+  entry: 'e',
+  status: 200,
+  contentType: null,
+  bytes: 1,
+  sha256: '0',
+  saved: 'raw',
+  title: null,
+  noindex: false,
+  fetchedAt: 1,
+};
+const done = ({ id }) => ({ id, state: 'done', captures: [CAPTURE] });
+const tasksOf = ({ leases, refills }) => [...leases, ...refills].flatMap(({ urls }) => urls);
+const pathsOf = (job) => tasksOf(job).map(({ url }) => url.replace('http://a.test', ''));
+
+/** A frontier on a clock that the test moves. The tail is tiny, so that URLs are on both sides of a merge. */
+async function open(choices = {}, seeds = ['/']) {
+  const file = join(tempDir(), 'crawl.db');
+  const crawl = { now: 1e6 };
+  let database;
+  let previous;
+  Object.assign(crawl, {
+    async reopen(changes = {}, retryFailed = false) {
+      await database?.close();
+      database = openSqlite(file, { role: 'crawl', now: () => crawl.now, tailRows: 3 });
+      const config = configOf({ ...choices, ...changes });
+      const options = {
+        config,
+        previous,
+        seeds: seeds.map((seed) => new URL(seed, 'http://a.test/')),
+        retryFailed,
+        isLocal: false,
+        onNews() {},
+      };
+      crawl.frontier = await Frontier.open(database, options);
+      previous = config;
+    },
+    job: (client, more) => crawl.frontier.assign({ client, maxHosts: 10, ...more }, true),
+    report: (client, { lease }, report) =>
+      crawl.frontier.report(client, [{ lease, links: [], outcomes: [], ...report }]),
+    status: () => readStatus(database),
+    async pages() {
+      const pages = [];
+      for await (const some of readPages(database, URL_STATES)) pages.push(...some);
+      return pages;
+    },
+  });
+  await crawl.reopen();
+  onTestFinished(() => database.close());
+  return crawl;
+}
+
+test('each URL is handed out once, in the order found', async () => {
+  const { job, report } = await open();
+  const [lease] = (await job('c')).leases;
+  await report('c', lease, {
+    links: ['/b', '/a', '/b#x', '/', '/a?utm_source=x'].map((href) => link(href)),
+    outcomes: lease.urls.map(done),
+  });
+  expect(pathsOf(await job('c'))).toEqual(['/b', '/a']);
+  await report('c', lease, { links: [link('/%61')] });
+  expect(pathsOf(await job('c'))).toEqual([]);
+});
+
+test('a host goes to one client at a time, on any port or scheme', async () => {
+  const { job } = await open({}, ['/', 'https://a.test:8443/', 'http://a.test./x']);
+  expect(tasksOf(await job('c'))).toHaveLength(3);
+  expect(tasksOf(await job('d'))).toEqual([]);
+});
+
+test('returned URLs come first, and not before the time that their last client named', async () => {
+  const crawl = await open();
+  const [lease] = (await crawl.job('c')).leases;
+  await crawl.report('c', lease, { links: [link('/new')], waitMs: 700, release: true });
+  crawl.now += 700;
+  expect(pathsOf(await crawl.job('d'))).toEqual([]);
+  crawl.now += 1;
+  expect(pathsOf(await crawl.job('d'))).toEqual(['/', '/new']);
+});
+
+test('a silent client loses its host, which rests for a delay, and what the client then says is ignored', async () => {
+  const crawl = await open();
+  const [old] = (await crawl.job('c', { number: 1 })).leases;
+  crawl.now += 60_000;
+  expect(await crawl.frontier.expire()).toEqual([]);
+  crawl.now += 1;
+  expect(await crawl.frontier.expire()).toEqual(['c']);
+  expect(pathsOf(await crawl.job('d'))).toEqual([]);
+  crawl.now += 1000;
+  const [next] = (await crawl.job('d')).leases;
+  expect(next.lease).toBeGreaterThan(old.lease);
+  for (const lease of [old, next]) {
+    expect(await crawl.report('c', lease, { links: [link('/x')], outcomes: old.urls.map(done) })).toEqual([
+      lease.lease,
+    ]);
+  }
+  expect(await crawl.status()).toMatchObject({ leased: 1, found: 1 });
+  await expect(crawl.job('c', { number: 2 })).rejects.toThrow('lost its leases');
+});
+
+test('a repeated call changes nothing, even across a restart', async () => {
+  const crawl = await open();
+  const { leases } = await crawl.job('c', { number: 1 });
+  await crawl.reopen();
+  expect((await crawl.job('c', { number: 1 })).leases).toEqual(leases);
+  const report = { links: [link('/x')], outcomes: leases[0].urls.map(done), bytes: 5 };
+  await crawl.report('c', leases[0], report);
+  await crawl.report('c', leases[0], report);
+  expect(await crawl.status()).toMatchObject({ done: 1, queued: 1, sent: 1, bytes: 5 });
+});
+
+test('a client that holds more than its share is asked to hand hosts back', async () => {
+  const { job } = await open({}, ['/', 'http://b.test/', 'http://c.test/', 'http://d.test/']);
+  expect((await job('c')).leases).toHaveLength(4);
+  await job('d');
+  expect((await job('c')).recalls).toHaveLength(2);
+});
+
+test('a refused link keeps its reason until a better way to it is found', async () => {
+  const { job, report, status } = await open({ 'crawl.max_depth': 1 });
+  const [lease] = (await job('c')).leases;
+  await report('c', lease, {
+    links: [link('/x', { depth: 2 }), link('/y', { nofollow: true }), link('http://b.test/')],
+  });
+  expect((await status()).reasons.skipped).toEqual({ 'too-deep': 1, nofollow: 1, 'out-of-scope': 1 });
+  await report('c', lease, { links: [link('/x'), link('/y')] });
+  expect(pathsOf(await job('c'))).toEqual(['/x', '/y']);
+});
+
+test('new settings judge the waiting and skipped URLs again', async () => {
+  const crawl = await open();
+  const [lease] = (await crawl.job('c')).leases;
+  await crawl.report('c', lease, {
+    links: [link('/x'), link('http://b.test/')],
+    outcomes: lease.urls.map(done),
+    release: true,
+  });
+  await crawl.reopen({ 'crawl.scope': 'all', 'crawl.exclude': ['/x'] });
+  expect((await crawl.pages()).map(({ state, reason }) => reason ?? state)).toEqual(['done', 'excluded', 'queued']);
+  await expect(crawl.reopen({ 'crawl.drop_query': true })).rejects.toThrow('use a new --dir');
+});
+
+test.for([
+  ['crawl.max_pages', { done: 2, queued: 2 }],
+  ['crawl.max_host_pages', { done: 2, reasons: { skipped: { 'host-budget': 2 } } }],
+])('%s counts stored pages, and not failures', async ([key, expected]) => {
+  const { job, report, status } = await open({ [key]: 2 }, ['/1', '/2', '/3', '/4', '/5']);
+  const [lease] = (await job('c')).leases;
+  await report('c', lease, {
+    outcomes: [done(lease.urls[0]), { id: lease.urls[1].id, state: 'failed', reason: 'dns' }],
+  });
+  await report('c', lease, { outcomes: tasksOf(await job('c')).map(done) });
+  expect(pathsOf(await job('c'))).toEqual([]);
+  expect(await status()).toMatchObject(expected);
+  expect((await job('c')).finished).toBe(true);
+});
+
+test('whatever clients do, the counters match the rows and every URL can still be fetched', async () => {
+  const actions = fc.array(
+    fc.tuple(fc.constantFrom('job', 'links', 'done', 'release', 'exit', 'sleep', 'restart'), fc.nat(1), fc.nat(40)),
+    { size: 'medium' },
+  );
+  const property = fc.asyncProperty(actions, async (steps) => {
+    const crawl = await open({ 'crawl.scope': 'all', 'crawl.delay': 10 });
+    const held = [[], []];
+    for (const [action, who, n] of steps) {
+      const client = `c${who}`;
+      const lease = held[who][n % held[who].length] ?? { lease: 0, urls: [] };
+      if (action === 'job')
+        held[who].push(
+          ...Object.values(await crawl.job(client))
+            .filter(Array.isArray)
+            .flat()
+            .filter((each) => each.urls),
+        );
+      if (action === 'links')
+        await crawl.report(client, lease, { links: [n, n + 1, n * 2].map((i) => link(`http://h${i % 3}.test/${i}`)) });
+      if (action === 'done') await crawl.report(client, lease, { outcomes: lease.urls.slice(n % 2).map(done) });
+      if (action === 'release') await crawl.report(client, lease, { release: true });
+      if (action === 'exit') await crawl.frontier.report(client, [], true);
+      if (action === 'sleep') await ((crawl.now += n * 2000), crawl.frontier.expire());
+      if (action === 'restart') await crawl.reopen();
+    }
+    const pages = await crawl.pages();
+    const counts = Object.fromEntries(
+      URL_STATES.map((state) => [state, pages.filter((page) => page.state === state).length]),
+    );
+    expect(await crawl.status()).toMatchObject(counts);
+
+    for (let round = 0; round < 30 && !(await crawl.frontier.isFinished()); round++) {
+      crawl.now += 100_000;
+      await crawl.frontier.expire();
+      for (const lease of (await crawl.job('last')).leases)
+        await crawl.report('last', lease, { outcomes: lease.urls.map(done), release: true });
+    }
+    expect(await crawl.status()).toMatchObject({ done: pages.length, queued: 0, leased: 0 });
+  });
+  await fc.assert(property, { ...SEEDED, numRuns: 40 });
+});
+
+test('a database of a newer format is refused and left as it is', async () => {
+  const file = join(tempDir(), 'crawl.db');
+  await openSqlite(file, { role: 'crawl' }).close();
+  new Sqlite(file).exec('PRAGMA user_version = 999').close();
+  const before = readFileSync(file);
+  for (const role of ['crawl', 'read']) expect(() => openSqlite(file, { role })).toThrow('format 999');
+  expect(readFileSync(file).equals(before)).toBe(true);
+});

@@ -1,0 +1,96 @@
+import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { encodingOf } from '../../src/web/charset.ts';
+import { codingsOf, decodeChunks, decodeWhole, TooLargeError } from '../../src/web/content-coding.ts';
+import { parsedPageXml } from '../../src/web/parsed-page.ts';
+import { retryAfterMs } from '../../src/web/retry-after.ts';
+import { NestingError, sitemapFormatOf, textSitemapReader, xmlSitemapReader } from '../../src/web/sitemap.ts';
+
+test.for([
+  ['\xef\xbb\xbf<meta charset=koi8-r>', 'text/html; charset=gbk', 'utf-8'],
+  ['<meta charset=koi8-r>', 'text/html; charset="GBK"', 'gbk'],
+  ['<!-- <meta charset=gbk> --><meta charset=koi8-r>', 'text/html; charset=nonsense', 'koi8-r'],
+  ['<meta charset=utf-16>', undefined, 'utf-8'],
+  ['<meta charset=latin1>', undefined, 'windows-1252'],
+  ['caf\xc3\xa9', undefined, 'utf-8'],
+  ['caf\xe9', undefined, 'windows-1252'],
+])('the charset of %j served as %s is %s', ([bytes, type, expected]) => {
+  expect(encodingOf(Buffer.from(bytes, 'latin1'), type)).toBe(expected);
+});
+
+const TEXT = Buffer.from('a page '.repeat(100));
+
+async function streamed(bytes, codings, most) {
+  const chunks = [];
+  const oneByOne = (async function* () {
+    for (const byte of bytes) yield Buffer.of(byte);
+  })();
+  for await (const chunk of decodeChunks(oneByOne, codings, most)) chunks.push(chunk);
+  return Buffer.concat(chunks);
+}
+
+test.for([
+  ['X-GZIP', gzipSync(TEXT)],
+  ['gzip', gzipSync(TEXT).subarray(0, -8)],
+  ['gzip', TEXT],
+  ['deflate', deflateSync(TEXT)],
+  ['deflate', deflateRawSync(TEXT)],
+  ['gzip, br', brotliCompressSync(gzipSync(TEXT))],
+  ['identity, utf-8', TEXT],
+])('a body coded as %s is decoded, whole and as a stream (%#)', async ([header, bytes]) => {
+  expect(decodeWhole(bytes, codingsOf(header), 1000)).toEqual(TEXT);
+  expect(await streamed(bytes, codingsOf(header), 1000)).toEqual(TEXT);
+});
+
+test('decoding stops at the limit', async () => {
+  expect(() => decodeWhole(gzipSync(TEXT), ['gzip'], 699)).toThrow(TooLargeError);
+  await expect(streamed(gzipSync(TEXT), ['gzip'], 699)).rejects.toThrow(TooLargeError);
+});
+
+function entriesOf(text, nesting = 10) {
+  const entries = [];
+  const found = ({ href, isSitemap }) => entries.push(isSitemap ? `sitemap ${href}` : href);
+  const reader = sitemapFormatOf(text) === 'xml' ? xmlSitemapReader(found, nesting) : textSitemapReader(found);
+  for (const character of text) reader.write(character);
+  reader.end();
+  return entries;
+}
+
+test.for([
+  [
+    '\n<?xml version="1.0"?><urlset><url><loc> /a?b&amp;c </loc><image:image><image:loc>/i</image:loc></image:image></url></urlset>',
+    ['/a?b&c'],
+  ],
+  ['<s:sitemapindex><s:sitemap><s:loc><![CDATA[/s.xml]]></s:loc></s:sitemap></s:sitemapindex>', ['sitemap /s.xml']],
+  ['<rss><channel><item><link>/a</link></item></channel></rss>', ['/a']],
+  ['<feed><entry><link rel="edit" href="/e"/><link href="/a"/></entry></feed>', ['/a']],
+  ['<urlset><url><loc>/a</loc></url><url><loc>/cut', ['/a']],
+  ['http://a.test/1\r\n\r\nnot a URL\rhttp://a.test/2', ['http://a.test/1', 'http://a.test/2']],
+])('the sitemap %j', ([text, expected]) => {
+  expect(entriesOf(text)).toEqual(expected);
+});
+
+test('a sitemap that nests too deeply is refused, and an HTML page is no sitemap', () => {
+  expect(() => entriesOf(`<urlset>${'<a>'.repeat(10)}`)).toThrow(NestingError);
+  expect(sitemapFormatOf('<!doctype html><p>Use <urlset> like this')).toBeUndefined();
+});
+
+test('a parsed page is XML with its metadata and visible text', () => {
+  const html = `<title>A &amp; B</title><meta name=Description content="d <x>"><meta name=keywords content="k, l">
+    <script>hidden</script><h1>Head\x01</h1><p>one <b>two</b> ]]&gt;<p>three`;
+  expect(parsedPageXml('http://a.test/?a&b', html, 100)).toBe(`<?xml version="1.0" encoding="UTF-8"?>
+<page>
+  <url>http://a.test/?a&amp;b</url>
+  <title>A &amp; B</title>
+  <description>d &lt;x&gt;</description>
+  <keywords>k, l</keywords>
+  <text>Head\none two ]]&gt;\nthree</text>
+</page>
+`);
+});
+
+test("Retry-After is seconds, or a date on the server's clock", () => {
+  expect(retryAfterMs('120', undefined, 0)).toBe(120_000);
+  expect(retryAfterMs('Thu, 01 Jan 2026 00:01:00 GMT', 'Thu, 01 Jan 2026 00:00:00 GMT', 0)).toBe(60_000);
+  expect(retryAfterMs('soon', undefined, 0)).toBeUndefined();
+});
