@@ -4,14 +4,6 @@ import { type SecureContext, TLSSocket } from 'node:tls';
 import Bluebird from 'bluebird';
 import { codeOf } from '../config/errors.ts';
 
-/** The parts of an `ftp-srv` connection that its typings leave out. */
-export interface Session {
-  commandSocket: Socket;
-  commands: { handle(line: string): unknown };
-  connector: { end(): void };
-  reply(code: number, message: string): unknown;
-}
-
 export interface PassiveOptions {
   ports: readonly [number, number];
   publicAddress: string | null;
@@ -20,30 +12,8 @@ export interface PassiveOptions {
 
 const CONNECT_MS = 30_000;
 
-/**
- * Answers PASV and EPSV in place of `ftp-srv`. Its own data port waits for the TLS handshake before it answers a
- * transfer command, while lftp waits for that answer first. It also polls for the connection, at 50 ms a transfer.
- */
-export function takeOverPassiveMode(session: Session, options: PassiveOptions): void {
-  const { commands, commandSocket } = session;
-  const handle = commands.handle.bind(commands);
-  commands.handle = async (line) => {
-    const verb = /^(?:PASV|EPSV)\b/i.exec(line)?.[0].toUpperCase();
-    if (!verb) return handle(line);
-    session.connector.end();
-    const dataPort = new DataPort(commandSocket, options.tls);
-    session.connector = dataPort;
-    const port = await dataPort.open(options.ports);
-    const address = options.publicAddress ?? commandSocket.localAddress?.replace('::ffff:', '') ?? '';
-    if (!port) return session.reply(425, 'No passive port is free');
-    if (verb === 'EPSV') return session.reply(229, `Entering Extended Passive Mode (|||${port}|)`);
-    if (address.includes(':')) return session.reply(425, 'Use EPSV over IPv6');
-    return session.reply(227, `Entering Passive Mode (${address.replaceAll('.', ',')},${port >> 8},${port & 255})`);
-  };
-}
-
 /** One data connection, in the shape that the transfer commands of `ftp-srv` use. */
-class DataPort {
+export class DataPort {
   socket: Socket | null = null;
   readonly #control: Socket;
   readonly #server: Server;

@@ -1,4 +1,5 @@
 import { lookup } from 'node:dns/promises';
+import type { EventEmitter } from 'node:events';
 import { readFileSync, realpathSync } from 'node:fs';
 import type { AddressInfo, Server, Socket } from 'node:net';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
@@ -8,19 +9,18 @@ import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import { sameSecret, storePassword, type StoreUser } from '../config/secrets.ts';
 import { FtpFiles } from './ftp-files.ts';
-import { type Session, takeOverPassiveMode } from './ftp-passive.ts';
+import { type Session, takeOverSession } from './ftp-session.ts';
 
 export interface FtpServer {
   url: string;
   close(): Promise<void>;
 }
 
-// Active mode (PORT, EPRT) is left out, as it would let a caller aim the server at other machines. Passive mode is our own.
+// Active mode (PORT, EPRT) is left out, as it would let a caller aim the server at other machines.
 const SESSION = 'USER PASS AUTH PBSZ PROT FEAT OPTS SYST TYPE STRU MODE NOOP QUIT PWD CWD CDUP SIZE'.split(' ');
 const ADDING = ['STOR', 'MKD', 'RNFR', 'RNTO', 'ALLO'];
 const READING = ['RETR', 'REST', 'LIST', 'NLST', 'MDTM', 'ABOR'];
 const DENIED: Record<StoreUser, string[]> = { client: READING, operator: ADDING };
-const LOGIN_MS = 30_000;
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGQUIT'] as const;
 
 export async function startFtpServer(config: Config['ftp'], root: string, token: string, log: Log): Promise<FtpServer> {
@@ -53,10 +53,12 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
       return;
     }
     sockets.add(socket.once('close', () => sockets.delete(socket)));
-    // ftp-srv starts TLS a moment after agreeing to it, and would read a quick handshake as a command.
-    if (tls) socket.on('data', (chunk) => /^AUTH TLS\r\n$/i.test(chunk.toString('latin1')) && socket.pause());
-    accept(socket.setNoDelay(true).setKeepAlive(true, 60_000).setTimeout(LOGIN_MS));
+    accept(socket.setNoDelay(true).setKeepAlive(true, 60_000));
   });
+
+  (ftp as EventEmitter).on('connect', ({ connection }: { connection: Session }) =>
+    takeOverSession(connection, passive),
+  );
 
   const realRoot = realpathSync(root);
   ftp.on('login', ({ connection, username, password }, resolve, reject) => {
@@ -66,13 +68,7 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
       log.warn(`refused a login from ${connection.ip}`);
       return reject(new Error('Wrong user or password'));
     }
-    const session = connection as unknown as Session;
-    const { commandSocket } = session;
-    const plain = [...sockets].find(
-      ({ remotePort, remoteAddress }) => remotePort === commandSocket.remotePort && remoteAddress === connection.ip,
-    );
-    plain?.setTimeout(0);
-    takeOverPassiveMode(session, passive);
+    const { commandSocket } = connection as unknown as Session;
     connection.on('RNTO', (error: unknown, name: string) => error || log.info(`stored ${name} from ${connection.ip}`));
     connection.on(
       'STOR',
