@@ -1,7 +1,10 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { createReadStream } from 'node:fs';
+import { PassThrough, pipeline as pipe, type Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Libbzip2 } from 'libbzip2-wasm';
+import unbzip2 from 'unbzip2-stream';
 import { Bzip2Joiner, SINGLE_BLOCK_BYTES } from './bzip2-joiner.ts';
 
 let wasm: Promise<{ library: Libbzip2 }> | undefined;
@@ -9,19 +12,8 @@ let lacksLbzip2 = false;
 
 /** Compresses to one bzip2 stream in bounded memory, with `lbzip2` if it is installed: that is twice as fast. */
 export async function* bzip2(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
-  if (lacksLbzip2) return yield* bzip2Wasm(chunks);
-  const child = spawn('lbzip2', ['-9', '-n', '1'], {
-    stdio: ['pipe', 'pipe', 'ignore'],
-    // It would read options from the environment, and must outlive a Ctrl-C so that the last archives are finished.
-    env: { PATH: process.env.PATH },
-    detached: true,
-  });
-  try {
-    await once(child, 'spawn');
-  } catch {
-    lacksLbzip2 = true;
-    return yield* bzip2Wasm(chunks);
-  }
+  const child = await startLbzip2('-9', '-n', '1');
+  if (!child) return yield* bzip2Wasm(chunks);
   const ended = Promise.allSettled([once(child, 'close'), pipeline(chunks, child.stdin)]);
   try {
     yield* child.stdout;
@@ -33,6 +25,38 @@ export async function* bzip2(chunks: AsyncIterable<Uint8Array>): AsyncIterable<U
     if (fed.status === 'rejected') throw fed.reason;
   } finally {
     child.kill();
+  }
+}
+
+/** Decompresses a file, and throws where it is damaged. `lbzip2` does this ten times as fast. */
+export async function* bunzip2(file: string): AsyncIterable<Buffer> {
+  const child = await startLbzip2('-d');
+  // The decoder is a stream of the old kind, and goes on after an error unless something stops it.
+  if (!child) return yield* pipe(createReadStream(file), unbzip2(), new PassThrough(), () => {});
+  const ended = Promise.allSettled([once(child, 'close'), pipeline(createReadStream(file), child.stdin)]);
+  try {
+    yield* child.stdout;
+    await ended;
+    if (child.exitCode !== 0) throw new Error('lbzip2 cannot read it');
+  } finally {
+    child.kill();
+  }
+}
+
+async function startLbzip2(...args: string[]): Promise<ChildProcessByStdio<Writable, Readable, null> | undefined> {
+  if (lacksLbzip2) return undefined;
+  const child = spawn('lbzip2', args, {
+    stdio: ['pipe', 'pipe', 'ignore'],
+    // It would read options from the environment, and must outlive a Ctrl-C so that the last archives are finished.
+    env: { PATH: process.env.PATH },
+    detached: true,
+  });
+  try {
+    await once(child, 'spawn');
+    return child;
+  } catch {
+    lacksLbzip2 = true;
+    return undefined;
   }
 }
 

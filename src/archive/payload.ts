@@ -16,6 +16,13 @@ export function sizeOf(payload: Payload): number {
   return payload instanceof Uint8Array ? payload.length : payload.size;
 }
 
+/** The memory of those payloads that have it to themselves, and can move to another thread without a copy. */
+export function wholeBuffersOf(payloads: readonly Payload[]): ArrayBuffer[] {
+  return payloads.flatMap((each) =>
+    each instanceof Uint8Array && each.length === each.buffer.byteLength ? [each.buffer as ArrayBuffer] : [],
+  );
+}
+
 /** The first `most` bytes, in memory. */
 export function bytesOf(payload: Payload, most = Infinity): Buffer {
   const size = Math.min(most, sizeOf(payload));

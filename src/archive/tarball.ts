@@ -1,9 +1,8 @@
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createWriteStream } from 'node:fs';
 import { PassThrough, pipeline as pipe } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import tar from 'tar-stream';
-import unbzip2 from 'unbzip2-stream';
-import { bzip2 } from './bzip2.ts';
+import { bunzip2, bzip2 } from './bzip2.ts';
 import { bytesOf, chunksOf, type Payload, sizeOf } from './payload.ts';
 
 export const MANIFEST_NAME = 'manifest.jsonl';
@@ -43,9 +42,7 @@ export async function writeTarball(entries: readonly TarEntry[], file: string): 
 /** Yields each entry in turn. Throws where the file is damaged. */
 export async function* readTarball(file: string): AsyncIterable<{ name: string; chunks: AsyncIterable<Buffer> }> {
   const extract = tar.extract();
-  const source = createReadStream(file);
-  // The decoder is a stream of the old kind, and goes on after an error unless something stops it.
-  const plain = pipe(source, unbzip2(), new PassThrough(), (error) => error && extract.destroy(error));
+  const plain = pipe(bunzip2(file), new PassThrough(), (error) => error && extract.destroy(error));
   plain.pipe(extract as never);
   try {
     for await (const entry of extract) {
@@ -54,6 +51,6 @@ export async function* readTarball(file: string): AsyncIterable<{ name: string; 
       entry.resume();
     }
   } finally {
-    source.destroy();
+    plain.destroy();
   }
 }

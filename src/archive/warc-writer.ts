@@ -89,7 +89,9 @@ async function record(
   if (parts.every((part) => part instanceof Uint8Array)) {
     // Setting up the compressor's tables costs more than a small record does.
     const tables = size < 2048 ? { windowBits: 10, memLevel: 2 } : {};
-    return { id, member: gzipSync(Buffer.concat(parts), { level: LEVEL, chunkSize: 1024 + (size >> 1), ...tables }) };
+    const zipped = gzipSync(Buffer.concat(parts), { level: LEVEL, chunkSize: 1024 + (size >> 1), ...tables });
+    // zlib returns a part of a larger buffer, and all of that would travel between threads.
+    return { id, member: new Uint8Array(zipped) };
   }
   const file = newFile!();
   async function* chunks(): AsyncIterable<Buffer> {

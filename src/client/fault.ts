@@ -21,7 +21,7 @@ export class Fault extends Error {
   }
 }
 
-/** The lease is ending, and the URL goes back as it is. */
+/** The try came to nothing through no fault of the URL, which goes back to the queue as it is. */
 export class Interrupted extends Error {}
 
 const OUR_OWN = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS', 'ENOSPC']);

@@ -1,9 +1,10 @@
 import { sizeOf } from '../archive/payload.ts';
 import type { Outcome, Task } from '../protocol/messages.ts';
 import type { Archiver } from './archiver.ts';
+import { Interrupted } from './fault.ts';
 import type { Visit } from './fetch/visitor.ts';
 import type { PageOutput } from './process/process-page.ts';
-import { WorkFailed, type WorkerPool } from './process/worker-pool.ts';
+import { PageLost, WorkFailed, type WorkerPool } from './process/worker-pool.ts';
 import type { Reporter } from './reporter.ts';
 import { discard } from './spool.ts';
 
@@ -14,8 +15,8 @@ export interface Destination {
   onReported(): void;
 }
 
-const MAX_QUEUED_PAGES = 256;
-const MAX_QUEUED_BYTES = 16 * 2 ** 20;
+const MAX_QUEUED_PAGES = 96;
+const MAX_QUEUED_BYTES = 8 * 2 ** 20;
 
 /** The way from a fetched page to its outcome: worker threads, then the archive, then the report. */
 export class Pipeline {
@@ -25,6 +26,8 @@ export class Pipeline {
   readonly reporter: Reporter;
   readonly #workers: WorkerPool;
   readonly #onChange: () => void;
+  /** The URLs whose pages were on a thread when it crashed. */
+  readonly #suspects = new Set<number>();
   #queuedPages = 0;
   #queuedBytes = 0;
 
@@ -67,8 +70,15 @@ export class Pipeline {
     this.#queuedBytes += bytes;
     let output = NOTHING;
     try {
-      output = await this.#workers.process({ task, responses, isPage: outcome.state === 'done' });
+      output = await this.#workers.process(
+        { task, responses, isPage: outcome.state === 'done' },
+        this.#suspects.delete(task.id),
+      );
     } catch (error) {
+      if (error instanceof PageLost) {
+        this.#suspects.add(task.id);
+        throw new Interrupted();
+      }
       if (!(error instanceof WorkFailed)) throw error;
       output = { ...NOTHING, failure: { reason: 'processing-failed', detail: error.message.slice(0, 500) } };
     } finally {

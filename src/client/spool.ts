@@ -37,39 +37,46 @@ export function append(slice: FileSlice, chunks: readonly Uint8Array[]): void {
   }
 }
 
-/** Collects a body in memory, or in a spool file once it is large. */
+/**
+ * Collects a body in memory, or in a spool file once it is large. Each chunk is copied as it comes: chunks that are
+ * kept for a while outlive the young generation, and tens of megabytes of them pile up between full collections.
+ */
 export class BodySink {
   size = 0;
   readonly #folder: string;
-  #chunks: Uint8Array[] = [];
+  /** A buffer of its own, and none from Node's pool, so that it can move to a worker thread. */
+  #buffer = Buffer.allocUnsafeSlow(0);
   #slice: FileSlice | undefined;
 
   constructor(folder: string) {
     this.#folder = folder;
   }
 
+  /** Makes room for a body of this size. */
+  expect(size: number): void {
+    if (this.#slice || !(size > this.#buffer.length)) return;
+    const held = this.#buffer.subarray(0, this.size);
+    this.#buffer = Buffer.allocUnsafeSlow(size > MAX_MEMORY_BYTES ? 0 : size);
+    if (size <= MAX_MEMORY_BYTES) this.#buffer.set(held);
+    else append((this.#slice = { file: newSpoolFile(this.#folder), offset: 0, size: 0 }), [held]);
+  }
+
   write(chunk: Uint8Array): void {
-    this.#chunks.push(chunk);
-    this.size += chunk.length;
-    if (this.size - (this.#slice?.size ?? 0) > MAX_MEMORY_BYTES) this.#spill();
+    const size = this.size + chunk.length;
+    if (size > this.#buffer.length) this.expect(Math.max(size, Math.min(2 * this.size, MAX_MEMORY_BYTES)));
+    if (this.#slice) append(this.#slice, [chunk]);
+    else this.#buffer.set(chunk, this.size);
+    this.size = size;
   }
 
   finish(): Payload {
-    if (this.#slice) return this.#spill();
-    // A buffer of its own: one from Node's pool would drag the whole pool to the worker thread.
-    const body = Buffer.allocUnsafeSlow(this.size);
-    this.#chunks.reduce((at, chunk) => (body.set(chunk, at), at + chunk.length), 0);
-    return body;
+    return (
+      this.#slice ??
+      (this.size === this.#buffer.length ? this.#buffer : new Uint8Array(this.#buffer.subarray(0, this.size)))
+    );
   }
 
   discard(): void {
     if (this.#slice) discard(this.#slice);
-  }
-
-  #spill(): FileSlice {
-    this.#slice ??= { file: newSpoolFile(this.#folder), offset: 0, size: 0 };
-    append(this.#slice, this.#chunks);
-    this.#chunks = [];
-    return this.#slice;
   }
 }

@@ -66,7 +66,7 @@ function connect(file: string, role: SqliteOptions['role']): Sqlite.Database {
     sqlite.exec(`
       PRAGMA journal_mode = WAL;
       PRAGMA synchronous = ${role === 'serve' ? 'FULL' : 'NORMAL'};
-      PRAGMA cache_size = -${role === 'serve' ? 64_000 : 16_000};
+      PRAGMA cache_size = -${role === 'serve' ? 64_000 : 4000};
       PRAGMA temp_store = MEMORY;
       PRAGMA wal_autocheckpoint = 10000;
       PRAGMA journal_size_limit = ${64 * 2 ** 20};

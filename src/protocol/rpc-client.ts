@@ -1,4 +1,6 @@
-import { Pool } from 'undici';
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
 import { type CoordinatorApi, ERROR_CODES, RpcError } from './api.ts';
 import { encodeBody, readBody } from './body.ts';
 import type { Reply } from './dispatch.ts';
@@ -14,22 +16,24 @@ const TIMEOUT_MS = 30_000;
 
 /** Calls a coordinator over HTTP. An `RpcError` is its answer; any other error means that it may not have heard. */
 export function connectRpc(serverUrl: string, token: string): RpcClient {
-  const { origin, pathname } = new URL(serverUrl);
-  const pool = new Pool(origin, { headersTimeout: TIMEOUT_MS, bodyTimeout: TIMEOUT_MS });
+  const { origin, pathname, protocol } = new URL(serverUrl);
+  const transport = protocol === 'https:' ? https : http;
+  const agent = new transport.Agent({ keepAlive: true, noDelay: true, timeout: TIMEOUT_MS });
   let id = 0;
 
   const caller =
     <T>(method: keyof CoordinatorApi) =>
     async (params: object = {}, signal?: AbortSignal): Promise<T> => {
       const { body, headers } = await encodeBody({ jsonrpc: '2.0', id: ++id, method, params }, true);
-      const response = await pool.request({
+      const request = transport.request(origin + pathname, {
         method: 'POST',
-        path: pathname,
         headers: { ...headers, authorization: `Bearer ${token}`, 'accept-encoding': 'gzip' },
-        body,
+        agent,
         signal,
       });
-      const reply = parseReply(await readBody(response.body, response.headers['content-encoding'], MAX_REPLY_BYTES));
+      request.on('error', () => {}).on('timeout', () => request.destroy(new Error('timed out')));
+      const [response] = (await once(request.end(body), 'response')) as [http.IncomingMessage];
+      const reply = parseReply(await readBody(response, response.headers['content-encoding'], MAX_REPLY_BYTES));
       if (!reply) throw new Error(`it answered HTTP ${response.statusCode} without JSON-RPC`);
       if ('error' in reply) throw new RpcError(reply.error.code, reply.error.message);
       const result = METHODS[method].result.safeParse(reply.result);
@@ -46,7 +50,7 @@ export function connectRpc(serverUrl: string, token: string): RpcClient {
     cExit: caller('cExit'),
     isAlive: caller('isAlive'),
     getStatus: caller('getStatus'),
-    close: () => pool.destroy(),
+    close: async () => agent.destroy(),
   };
 }
 

@@ -71,27 +71,28 @@ test.runIf(hasTool('bzip2')).for([
   });
 });
 
-test.for(['tar.bz2', 'warc'])(
-  'verify passes on a whole %s archive, and fails on a changed, cut or missing one',
-  async (format) => {
-    const site = await startSite(fan(5, () => randomBytes(2000).toString('hex')));
-    const { dir, pages } = await crawl(site.url, ['--format', format]);
-    const verify = () => dcrawl(['verify', '--dir', dir]);
-    expect(await verify()).toMatchObject({ code: 0, stdout: 'ok: 6 pages in 1 archive\n' });
-    const file = join(dir, 'Pages', pages['/'].archive);
-    const whole = readFileSync(file);
-    const damages = [
-      () => writeFileSync(file, Buffer.from(whole).fill(0, whole.length >> 1, (whole.length >> 1) + 600)),
-      () => truncateSync(file, whole.length - 20),
-      () => rmSync(file),
-    ];
-    for (const damage of damages) {
-      writeFileSync(file, whole);
-      damage();
-      expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining(pages['/'].archive) });
-    }
-  },
-);
+test.for([
+  ['tar.bz2', '/nowhere'],
+  ['tar.bz2', process.env.PATH],
+  ['warc', ''],
+])('verify passes on a whole %s archive, and fails on a changed, cut or missing one (%#)', async ([format, PATH]) => {
+  const site = await startSite(fan(5, () => randomBytes(2000).toString('hex')));
+  const { dir, pages } = await crawl(site.url, ['--format', format]);
+  const verify = () => dcrawl(['verify', '--dir', dir], { env: { PATH } });
+  expect(await verify()).toMatchObject({ code: 0, stdout: 'ok: 6 pages in 1 archive\n' });
+  const file = join(dir, 'Pages', pages['/'].archive);
+  const whole = readFileSync(file);
+  const damages = [
+    () => writeFileSync(file, Buffer.from(whole).fill(0, whole.length >> 1, (whole.length >> 1) + 600)),
+    () => truncateSync(file, whole.length - 20),
+    () => rmSync(file),
+  ];
+  for (const damage of damages) {
+    writeFileSync(file, whole);
+    damage();
+    expect(await verify()).toMatchObject({ code: 1, stdout: expect.stringContaining(pages['/'].archive) });
+  }
+});
 
 test('--save parsed keeps XML, and the raw bytes of what cannot be parsed', async () => {
   const site = await startSite({ ...ROUTES, '/zipped': '<div>'.repeat(1500) });

@@ -93,7 +93,9 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
           latencyMs,
         };
         wanted = options.appetite(status, headers);
-        if (wanted === Infinity && Number(headerValue(headers, 'content-length')) > limits.bodySize) tooLarge();
+        const announced = wanted === Infinity ? Math.floor(Number(headerValue(headers, 'content-length'))) : 0;
+        if (announced > limits.bodySize) tooLarge();
+        else onDisk(() => sink.expect(announced));
       },
       data: (chunk) =>
         onDisk(() => {

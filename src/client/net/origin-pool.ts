@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
-import { Pool } from 'undici';
+import Pool from 'undici/lib/dispatcher/pool.js';
 import { causeOf, codeOf } from '../../config/errors.ts';
 import type { Settings } from '../../protocol/messages.ts';
 import { Fault, limitFault } from '../fault.ts';

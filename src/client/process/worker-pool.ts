@@ -1,4 +1,5 @@
 import { Worker } from 'node:worker_threads';
+import { wholeBuffersOf } from '../../archive/payload.ts';
 import { causeOf } from '../../config/errors.ts';
 import type { Settings } from '../../protocol/messages.ts';
 import type { PackInput } from './pack-archive.ts';
@@ -12,9 +13,14 @@ export type FromWorker = { id: number; result?: unknown; error?: { message: stri
 /** The work itself brought its worker down, threw, or never ended, each time that it was tried. */
 export class WorkFailed extends Error {}
 
+/** A page's bytes went down with a worker thread, perhaps through another page's fault. */
+export class PageLost extends Error {}
+
 interface Pending {
   work: Work;
   failures: number;
+  /** Buffers that move to the thread instead of being copied. */
+  transfer: ArrayBuffer[];
   timer?: NodeJS.Timeout;
   resolve(result: unknown): void;
   reject(error: Error): void;
@@ -53,8 +59,10 @@ export class WorkerPool {
     for (const { worker } of this.#threads) worker.postMessage(this.#configuration);
   }
 
-  process(input: PageInput): Promise<PageOutput> {
-    return this.#submit({ type: 'page', input });
+  /** A page's bodies move to the thread. A suspect page runs alone, on a copy, so that it can be tried again. */
+  process(input: PageInput, isSuspect: boolean): Promise<PageOutput> {
+    const transfer = isSuspect ? [] : wholeBuffersOf(input.responses.map(({ body }) => body));
+    return this.#submit({ type: 'page', input }, transfer, Number(isSuspect));
   }
 
   pack(input: PackInput): Promise<number> {
@@ -69,9 +77,9 @@ export class WorkerPool {
     await Promise.all(threads.map(({ worker }) => worker.terminate()));
   }
 
-  #submit<T>(work: Work): Promise<T> {
+  #submit<T>(work: Work, transfer: ArrayBuffer[] = [], failures = 0): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ work, failures: 0, resolve, reject });
+      this.#queue.push({ work, transfer, failures, resolve, reject });
       this.#dispatch();
     });
   }
@@ -93,7 +101,7 @@ export class WorkerPool {
           processTime * 1000,
         );
       }
-      thread.worker.postMessage({ ...pending.work, id } satisfies ToWorker);
+      thread.worker.postMessage({ ...pending.work, id } satisfies ToWorker, pending.transfer);
     }
   }
 
@@ -129,7 +137,8 @@ export class WorkerPool {
 
   #retry(pending: Pending, cause: string): void {
     clearTimeout(pending.timer);
-    if (++pending.failures < MAX_FAILURES) this.#queue.unshift(pending);
+    if (pending.transfer.length > 0) pending.reject(new PageLost(cause));
+    else if (++pending.failures < MAX_FAILURES) this.#queue.unshift(pending);
     else pending.reject(new WorkFailed(cause));
   }
 }

@@ -1,4 +1,5 @@
 import { parentPort } from 'node:worker_threads';
+import { wholeBuffersOf } from '../../archive/payload.ts';
 import { codeOf } from '../../config/errors.ts';
 import { RecentLinks } from '../../web/recent-links.ts';
 import { packArchive } from './pack-archive.ts';
@@ -16,11 +17,15 @@ port.on('message', (message: ToWorker) => {
     return;
   }
   const { id } = message;
+  const reply = (result: unknown, transfer?: ArrayBuffer[]): void =>
+    port.postMessage({ id, result } satisfies FromWorker, transfer);
   const work =
-    message.type === 'page' ? processPage(message.input, context) : packArchive(message.input, context.settings);
-  work.then(
-    (result) => port.postMessage({ id, result } satisfies FromWorker),
-    (error: Error) =>
-      port.postMessage({ id, error: { message: error.message, code: codeOf(error) } } satisfies FromWorker),
+    message.type === 'pack'
+      ? packArchive(message.input, context.settings).then(reply)
+      : processPage(message.input, context).then((output) =>
+          reply(output, wholeBuffersOf(output.pieces.flatMap(({ payloads }) => payloads))),
+        );
+  work.catch((error: Error) =>
+    port.postMessage({ id, error: { message: error.message, code: codeOf(error) } } satisfies FromWorker),
   );
 });

@@ -1,0 +1,78 @@
+import { DCRAWL, inTempDir, median, peakMbOf, printTable, printTarget, service, timed } from './measure.js';
+import { connect, TOKEN_ENV } from './rpc.js';
+
+const [HOSTS, MILLION, NEW_PER_CALL] = [100_000, 1_000_000, 5000];
+
+// The multiplier scatters consecutive URLs over the hosts, which is the worst order for an index.
+const urlOf = (n) => `https://site${(n * 7919) % HOSTS}.test/articles/${n.toString(36)}/a-page-of-usual-length.html`;
+
+/** Offers URLs from `from` up to `to`, each with a repeat drawn from all the earlier ones. Two calls are under way at once. */
+async function offer(call, lease, from, to) {
+  let next = from;
+  const sender = async () => {
+    while (next < to) {
+      const links = [];
+      for (const end = next + NEW_PER_CALL; next < end; next++) {
+        links.push({ url: urlOf(next) }, { url: urlOf(Math.floor(next * ((next * 0.618_033_988_75) % 1))) });
+      }
+      const { superseded } = await call('sendAllData', { client: 'feeder', reports: [{ lease, links }] });
+      if (superseded.length > 0) throw new Error('the feeder lost its lease');
+    }
+  };
+  const startedAt = performance.now();
+  await Promise.all([sender(), sender()]);
+  return (2 * (to - from) * 1000) / (performance.now() - startedAt);
+}
+
+async function probe(call, cwd) {
+  const [jobMs, statusMs] = [[], []];
+  for (let i = 0; i < 21; i++) {
+    const startedAt = performance.now();
+    const { leases } = await call('getJob', { client: 'probe', maxHosts: 100 });
+    jobMs.push(performance.now() - startedAt);
+    if (leases.length < 100) throw new Error('getJob gave too few hosts');
+    await call('cExit', { client: 'probe' });
+    statusMs.push(1000 * (await timed([...DCRAWL, 'status'], { cwd })).seconds);
+  }
+  return { jobMs: median(jobMs), statusMs: median(statusMs) };
+}
+
+export const run = () =>
+  inTempDir(async (cwd) => {
+    // A long delay makes a lease four URLs, so the job is the same size however long the queues are.
+    const flags = ['--scope', 'all', '--delay', 10, '--listen', '127.0.0.1:0', '--set', 'server.lease_time=1h'];
+    const serve = await service(['serve', 'http://seed.test/', ...flags], { cwd, ...TOKEN_ENV });
+    const { call, close } = connect(serve.url);
+    const [{ lease }] = (await call('getJob', { client: 'feeder' })).leases;
+    const steps = [];
+    for (let held = 0; held < 10 * MILLION; held += MILLION) {
+      const rate = await offer(call, lease, held, held + MILLION);
+      steps.push({ rate, ...(held % (9 * MILLION) === 0 && (await probe(call, cwd))) });
+    }
+    const { found } = await call('getStatus');
+    if (found !== 10 * MILLION + 1) throw new Error(`the frontier holds ${found} URLs`);
+    const mb = peakMbOf(serve.child.pid);
+    await close();
+    await serve.stop();
+
+    const [first, last] = [steps[0], steps.at(-1)];
+    const row = (name, { rate, jobMs, statusMs }) => [
+      name,
+      rate.toFixed(0),
+      `${jobMs.toFixed(1)} ms`,
+      `${statusMs.toFixed(0)} ms`,
+    ];
+    printTable(
+      ['Held', 'Offered a second', 'getJob', 'dcrawl status'],
+      [row('1 million', first), row('10 million', last)],
+    );
+    printTarget(
+      'offered URLs a second, over the whole run',
+      steps.length / steps.reduce((sum, { rate }) => sum + 1 / rate, 0),
+      { least: 100_000 },
+    );
+    printTarget('rate in the tenth million / the first', last.rate / first.rate, { least: 0.6 });
+    printTarget('peak MB of serve', mb, { most: 400 });
+    printTarget('getJob at 10 million / 1 million', last.jobMs / first.jobMs, { most: 2 });
+    printTarget('status at 10 million / 1 million', last.statusMs / first.statusMs, { most: 2 });
+  });
