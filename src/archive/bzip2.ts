@@ -7,12 +7,14 @@ import type { Libbzip2 } from 'libbzip2-wasm';
 import unbzip2 from 'unbzip2-stream';
 import { Bzip2Joiner, SINGLE_BLOCK_BYTES } from './bzip2-joiner.ts';
 
+const WORTH_A_PROCESS_BYTES = 512 * 1024;
+
 let wasm: Promise<{ library: Libbzip2 }> | undefined;
 let lacksLbzip2 = false;
 
 /** Compresses to one bzip2 stream in bounded memory, with `lbzip2` if it is installed: that is twice as fast. */
-export async function* bzip2(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
-  const child = await startLbzip2('-9', '-n', '1');
+export async function* bzip2(chunks: AsyncIterable<Uint8Array>, roughSize = Infinity): AsyncIterable<Uint8Array> {
+  const child = roughSize > WORTH_A_PROCESS_BYTES && (await startLbzip2('-9', '-n', '1'));
   if (!child) return yield* bzip2Wasm(chunks);
   const ended = Promise.allSettled([once(child, 'close'), pipeline(chunks, child.stdin)]);
   try {

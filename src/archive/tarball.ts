@@ -36,7 +36,8 @@ export async function writeTarball(entries: readonly TarEntry[], file: string): 
     pack.finalize();
   };
   feed().catch((error: Error) => pack.destroy(error));
-  await pipeline(bzip2(pack as AsyncIterable<Uint8Array>), createWriteStream(file, { highWaterMark: 2 ** 20 }));
+  const size = entries.reduce((total, { payload }) => total + sizeOf(payload), 0);
+  await pipeline(bzip2(pack as AsyncIterable<Uint8Array>, size), createWriteStream(file, { highWaterMark: 2 ** 20 }));
 }
 
 /** Yields each entry in turn. Throws where the file is damaged. */

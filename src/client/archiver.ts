@@ -64,7 +64,8 @@ export class Archiver {
     if (!archive) {
       archive = { spooled: { file: newSpoolFile(spool), offset: 0, size: 0 }, items: [], bytes: 0, closesAt: Infinity };
       this.#open.set(key, archive);
-      this.#sealWithin(key, settings.archiveAge * 1000);
+      // Hosts that started together must not all be packed in the same moment.
+      this.#sealWithin(key, settings.archiveAge * 1000 * (key === SHARED ? 1 : 1 - Math.random() / 2));
     }
 
     const { file } = archive.spooled;
@@ -80,11 +81,12 @@ export class Archiver {
       }),
     }));
     append(archive.spooled, small);
+    this.#openPages++;
     archive.items.push({ pieces: placed, onStored });
     for (const { slices } of placed) for (const { size } of slices) archive.bytes += size;
 
-    if (++this.#openPages >= MAX_WAITING_PAGES) this.sealAll();
-    else if (archive.bytes >= settings.archiveSize || archive.items.length >= MAX_PAGES_PER_ARCHIVE) this.#seal(key);
+    if (archive.bytes >= settings.archiveSize || archive.items.length >= MAX_PAGES_PER_ARCHIVE) this.#seal(key);
+    if (this.#openPages >= MAX_WAITING_PAGES) this.#seal(this.#open.keys().next().value!);
   }
 
   /** A host's lease is ending. A shared archive waits a little for other hosts' pages, or there would be very many. */

@@ -23,6 +23,7 @@ export interface FrontierOptions {
 }
 
 const ROWS_PER_TRANSACTION = 10_000;
+const REMEMBERED_PER_REPORT = 200;
 
 /** URL and host state, and the scheduling over it. Each method is one transaction. */
 export class Frontier {
@@ -98,9 +99,11 @@ export class Frontier {
       if (isLast) await dropClient(batch, client, this.rules);
       return ignored;
     });
-    // Only what is committed may be remembered.
-    for (const { lease, links } of fresh)
-      if (!superseded.includes(lease)) for (const link of links) this.#recent.remember(link);
+    // Only what is committed may be remembered. A sample will do, as a link that keeps coming is soon in one.
+    for (const { lease, links } of fresh) {
+      if (!superseded.includes(lease))
+        for (const link of links.slice(0, REMEMBERED_PER_REPORT)) this.#recent.remember(link);
+    }
     return superseded;
   }
 
@@ -162,8 +165,9 @@ export class Frontier {
       const known = await tables.findUrls(
         seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashOf(seed, this.rules.key) })),
       );
-      const failed = known.flatMap((row) => (row?.state === 'failed' ? [row.id] : []));
-      for (const row of await tables.urlsById(failed)) batch.move(row, 'queued', { attempts: 0 });
+      for (const row of await tables.urlsById(known.flatMap((each) => each?.id ?? []))) {
+        if (row.state === 'failed') batch.move(row, 'queued', { attempts: 0 });
+      }
       await offer(
         batch,
         seeds.map(({ href }) => ({ url: href, kind: 'seed', depth: 0, hops: 0 })),

@@ -1,13 +1,10 @@
-import { type Refusal, refusalOf, REFUSALS } from '../web/admission.ts';
+import { isRefusal, refusalOf } from '../web/admission.ts';
 import type { Link } from '../web/link.ts';
 import { hostOf, parseHttpUrl } from '../web/url.ts';
 import type { Batch } from './batch.ts';
+import { KeyIndex } from './key-index.ts';
 import { hashOf, type Rules } from './rules.ts';
-import type { KnownUrl, NewUrl } from './tables.ts';
-
-export function isRefusal(reason: string | null): reason is Refusal {
-  return REFUSALS.includes(reason as Refusal);
-}
+import type { NewUrl, UrlRow } from './tables.ts';
 
 /** Adds the links that are new: to their host's queue, or as skipped with the reason. */
 export async function offer(batch: Batch, links: readonly Link[], rules: Rules): Promise<void> {
@@ -16,30 +13,32 @@ export async function offer(batch: Batch, links: readonly Link[], rules: Rules):
   const offers = await distinctOffers(batch, links, rules);
   const known = await batch.tables.findUrls(offers);
   const fresh: NewUrl[] = [];
-  const better = new Map<number, NewUrl>();
-  for (const [i, each] of offers.entries()) {
+  const promising = new Map<number, NewUrl>();
+  offers.forEach((each, i) => {
     const row = known[i];
     if (!row) fresh.push(each);
-    else if (improves(each, row)) better.set(row.id, each);
-  }
+    else if (each.state === 'queued' && each.depth < row.floor) promising.set(row.id, each);
+  });
 
   await batch.tables.insertUrls(fresh);
   for (const each of fresh) batch.enter(each);
-  for (const row of better.size > 0 ? await batch.tables.urlsById([...better.keys()]) : []) {
-    const { url, kind, depth, hops, nofollow } = better.get(row.id)!;
-    batch.move(row, 'queued', { url, kind, depth, hops, nofollow });
+  for (const row of promising.size > 0 ? await batch.tables.urlsById([...promising.keys()]) : []) {
+    const offered = promising.get(row.id)!;
+    const { url, kind, depth, hops, nofollow } = offered;
+    if (improves(offered, row)) batch.move(row, 'queued', { url, kind, depth, hops, nofollow });
   }
 }
 
 /** A URL may first turn up by a long way, or in a nofollow link, and later by a better one. */
-function improves(offered: NewUrl, known: Omit<KnownUrl, 'id'>): boolean {
+function improves(offered: NewUrl, known: Pick<UrlRow, 'state' | 'reason' | 'depth'>): boolean {
   if (offered.state !== 'queued') return false;
   return known.state === 'queued' ? offered.depth < known.depth : known.state === 'skipped' && isRefusal(known.reason);
 }
 
 async function distinctOffers(batch: Batch, links: readonly Link[], rules: Rules): Promise<NewUrl[]> {
-  const offers = new Map<bigint, NewUrl>();
-  const hosts = new Map<bigint, string>();
+  const offers: NewUrl[] = [];
+  const hosts: string[] = [];
+  const places = new KeyIndex();
   for (const link of links) {
     const url = parseHttpUrl(link.url);
     if (!url) continue;
@@ -49,13 +48,14 @@ async function distinctOffers(batch: Batch, links: readonly Link[], rules: Rules
     const hash = hashOf(url, rules.key);
     const state = reason ? 'skipped' : 'queued';
     const offered: NewUrl = { url: url.href, kind, depth, hops, nofollow, hostId: 0, hash, state, reason };
-    const earlier = offers.get(hash);
-    if (earlier && !improves(offered, earlier)) continue;
-    offers.set(hash, offered);
-    hosts.set(hash, hostOf(url));
+    const place = places.placeOf(offered);
+    if (place < 0) {
+      places.push(offered, 0);
+      offers.push(offered);
+      hosts.push(hostOf(url));
+    } else if (improves(offered, offers[place]!)) offers[place] = offered;
   }
-  const hostIds = await batch.tables.hostIds([...hosts.values()]);
-  const distinct = [...offers.values()];
-  for (const [i, each] of distinct.entries()) each.hostId = hostIds[i]!;
-  return distinct;
+  const hostIds = await batch.tables.hostIds(hosts);
+  offers.forEach((each, i) => (each.hostId = hostIds[i]!));
+  return offers;
 }

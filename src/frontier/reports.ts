@@ -98,6 +98,7 @@ async function retryBounced(batch: Batch, location: string, rules: Rules): Promi
   if (!host) return;
   await batch.saveUrls();
   const [known] = await batch.tables.findUrls([{ hostId: host.id, hash: hashOf(url, rules.key) }]);
-  const [row] = known?.reason === 'redirect' ? await batch.tables.urlsById([known.id]) : [];
-  if (row && row.attempts < MAX_COOKIE_RETRIES) batch.move(row, 'queued', { attempts: row.attempts + 1 });
+  const [row] = known ? await batch.tables.urlsById([known.id]) : [];
+  if (row?.reason === 'redirect' && row.attempts < MAX_COOKIE_RETRIES)
+    batch.move(row, 'queued', { attempts: row.attempts + 1 });
 }

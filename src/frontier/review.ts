@@ -1,8 +1,7 @@
 import { UsageError } from '../config/errors.ts';
 import type { Config } from '../config/schema.ts';
-import { refusalOf } from '../web/admission.ts';
+import { isRefusal, refusalOf } from '../web/admission.ts';
 import type { Batch } from './batch.ts';
-import { isRefusal } from './intake.ts';
 import type { Rules } from './rules.ts';
 import type { UrlRow, UrlState } from './tables.ts';
 

@@ -40,7 +40,11 @@ export function rulesOf({ crawl, limits, server }: Config, seeds: readonly URL[]
   };
 }
 
+const scratch = new DataView(new ArrayBuffer(8));
+
 /** Two of a host's URLs share a hash once in 370,000 hosts of ten million pages. */
 export function hashOf(url: URL, options: KeyOptions): bigint {
-  return BigInt.asIntN(64, BigInt(`0x${hash('sha256', keyOf(url, options)).slice(0, 16)}`));
+  const digest = hash('sha256', keyOf(url, options), 'binary');
+  for (let i = 0; i < 8; i++) scratch.setUint8(i, digest.charCodeAt(i));
+  return scratch.getBigInt64(0);
 }

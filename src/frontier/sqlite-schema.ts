@@ -48,7 +48,7 @@ export const MIGRATIONS: readonly string[] = [
     capture_id INTEGER
   );
   CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
-  CREATE TABLE seen (host_id INTEGER, hash INTEGER, url_id INTEGER NOT NULL, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
+  CREATE TABLE seen (host_id INTEGER, hash INTEGER, packed INTEGER NOT NULL, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
   CREATE TABLE queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID;
   CREATE TABLE indexed (up_to INTEGER NOT NULL);
   INSERT INTO indexed VALUES (0);

@@ -1,51 +1,91 @@
 import type Sqlite from 'better-sqlite3';
+import { isRefusal } from '../web/admission.ts';
 import { type Statements, statementsOf } from './sqlite-statements.ts';
 import type { KnownUrl, NewUrl, UrlKey, UrlRow, UrlState } from './tables.ts';
+import { KeyIndex } from './key-index.ts';
 
 const SELECT = `SELECT id, host_id AS hostId, state, reason, depth, hops, kind, nofollow, url, attempts, detail, status,
   location, capture_id AS captureId FROM urls`;
+/** `seen` packs a URL's id and floor into one number. The highest floor stands for any. */
+const FLOORS = 64;
+const NO_FLOOR = FLOORS - 1;
+const FLOOR = `iif(state = 'skipped', ${NO_FLOOR}, min(depth, ${NO_FLOOR}))`;
+const ROWS_PER_INSERT = 32;
 
 /**
  * The `urls` table, and its two large indexes: `seen` and `queue`.
  *
  * A new URL lands at a random place in each index, so writing it through would cost two disk pages. Instead the newest
- * rows (the tail) are indexed by temporary tables in memory, which share each transaction, and are merged in order
- * when there are many. The rows themselves are durable at once, and the tail is rebuilt from them at each start.
+ * rows (the tail) are indexed in memory, and are merged in order when there are many. The rows themselves are durable
+ * at once, and the tail is rebuilt from them at each start. Only the one process that writes URLs has a tail.
  */
 export class SqliteUrls {
   readonly #sql: Statements;
   readonly #sqlite: Sqlite.Database;
-  readonly #isReader: boolean;
+  #tail: KeyIndex | undefined;
+  /** The id before the tail's first. */
+  #indexedUpTo = 0;
 
-  constructor(sqlite: Sqlite.Database, isReader: boolean) {
+  constructor(sqlite: Sqlite.Database, isWriter: boolean) {
     this.#sql = statementsOf(sqlite);
     this.#sqlite = sqlite;
-    this.#isReader = isReader;
-    if (isReader) return;
-    sqlite.exec(`
-      CREATE TEMP TABLE tail_seen (host_id INTEGER, hash INTEGER, url_id INTEGER, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
-      CREATE TEMP TABLE tail_queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID;
-    `);
-    this.#indexAfter(this.#indexedUpTo());
+    if (!isWriter) return;
+    sqlite.exec(
+      'CREATE TEMP TABLE tail_queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID',
+    );
+    this.settle();
+    const rows = sqlite
+      .prepare(`SELECT host_id, hash, ${FLOOR} FROM urls WHERE id > ? ORDER BY id`)
+      .raw()
+      .safeIntegers();
+    for (const [hostId, hash, floor] of rows.iterate(this.#indexedUpTo) as Iterable<[bigint, bigint, bigint]>) {
+      this.#tail!.push({ hostId: Number(hostId), hash }, Number(floor));
+    }
+    this.#enqueueAfter(this.#indexedUpTo);
+  }
+
+  /** Brings what is in memory in line with the database, after a merge or a rollback. */
+  settle(): void {
+    const indexedUpTo = this.#number('SELECT up_to FROM indexed');
+    if (!this.#tail || indexedUpTo !== this.#indexedUpTo) this.#tail = new KeyIndex();
+    this.#indexedUpTo = indexedUpTo;
+    this.#tail.truncate(this.#number('SELECT coalesce(max(id), 0) FROM urls') - indexedUpTo);
   }
 
   find(keys: readonly UrlKey[]): (KnownUrl | undefined)[] {
-    const tail = this.#isReader
-      ? 'SELECT id FROM urls WHERE id > (SELECT up_to FROM indexed) AND host_id = ? AND hash = ?'
-      : 'SELECT url_id FROM tail_seen WHERE host_id = ? AND hash = ?';
-    const statement = this.#sql(`SELECT id, state, reason, depth FROM urls
-      WHERE id = coalesce((SELECT url_id FROM seen WHERE host_id = ? AND hash = ?), (${tail}))`);
-    return keys.map(({ hostId, hash }) => statement.get(hostId, hash, hostId, hash) as KnownUrl | undefined);
+    const tail = this.#tail;
+    const seen = this.#sql('SELECT packed FROM seen WHERE host_id = ? AND hash = ?').pluck();
+    const scan = this.#sql(
+      `SELECT id * ${FLOORS} + ${FLOOR} FROM urls WHERE id > (SELECT up_to FROM indexed) AND host_id = ? AND hash = ?`,
+    ).pluck();
+    const known = (id: number, floor: number): KnownUrl => ({ id, floor: floor === NO_FLOOR ? Infinity : floor });
+    return keys.map((key) => {
+      const place = tail?.placeOf(key) ?? -1;
+      if (place >= 0) return known(this.#indexedUpTo + 1 + place, tail!.floorAt(place));
+      const packed = (seen.get(key.hostId, key.hash) ?? (tail ? undefined : scan.get(key.hostId, key.hash))) as
+        number | undefined;
+      return packed === undefined ? undefined : known(Math.floor(packed / FLOORS), packed % FLOORS);
+    });
   }
 
   insert(urls: readonly NewUrl[]): void {
-    const lastId = this.#lastId();
-    const statement = this.#sql(`INSERT INTO urls (host_id, hash, state, reason, depth, hops, kind, nofollow, url)
-      VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)`);
-    for (const { hostId, hash, state, reason, depth, hops, kind, nofollow, url } of urls) {
-      statement.run(hostId, hash, state, reason, depth, hops, kind, nofollow ? 1 : 0, url);
+    const tail = this.#tail!;
+    const lastId = this.#indexedUpTo + tail.length;
+    const [one, many] = [1, ROWS_PER_INSERT].map((rows) =>
+      this.#sql(`INSERT INTO urls (host_id, hash, state, reason, depth, hops, kind, nofollow, url)
+        VALUES ${Array(rows).fill('(?, ?, ?, ?, ?, ?, ?, ?, ?)').join()}`),
+    );
+    for (let at = 0; at < urls.length;) {
+      const rows = urls.length - at >= ROWS_PER_INSERT ? ROWS_PER_INSERT : 1;
+      const values: unknown[] = [];
+      for (const end = at + rows; at < end; at++) {
+        const { hostId, hash, state, reason, depth, hops, kind, nofollow, url } = urls[at]!;
+        values.push(hostId, hash, state, reason, depth, hops, kind, nofollow ? 1 : 0, url);
+        tail.push(urls[at]!, state === 'skipped' ? NO_FLOOR : Math.min(depth, NO_FLOOR));
+      }
+      (rows === 1 ? one : many)!.run(...values);
     }
-    this.#indexAfter(lastId);
+    this.#enqueueAfter(lastId);
   }
 
   byId(ids: readonly number[]): UrlRow[] {
@@ -73,7 +113,6 @@ export class SqliteUrls {
   }
 
   save(changes: readonly { row: UrlRow; was: UrlState }[]): void {
-    const indexedUpTo = this.#indexedUpTo();
     const update = this
       .#sql(`UPDATE urls SET state = ?, reason = ?, depth = ?, hops = ?, kind = ?, nofollow = ?, url = ?,
       attempts = ?, detail = ?, status = ?, location = ?, capture_id = ? WHERE id = ?`);
@@ -99,34 +138,37 @@ export class SqliteUrls {
         captureId,
         id,
       );
+      if (isRefusal(reason)) this.#liftFloor(id);
       if ((was === 'queued') === (state === 'queued')) continue;
-      (was === 'queued' ? dequeue : enqueue)![id <= indexedUpTo ? 0 : 1]!.run(row.hostId, id);
+      (was === 'queued' ? dequeue : enqueue)![id <= this.#indexedUpTo ? 0 : 1]!.run(row.hostId, id);
     }
   }
 
-  /** Moves the tail into the indexes on disk, if it has at least `rows` rows. */
-  mergeTail(rows: number): void {
-    if (this.#isReader || this.#lastId() - this.#indexedUpTo() < rows) return;
+  /** Moves the tail into the indexes on disk, if it has at least `rows` rows. Call `settle` once that is committed. */
+  mergeTail(rows: number): boolean {
+    if (!this.#tail || this.#tail.length < rows) return false;
     this.#sqlite.exec(`
-      INSERT INTO seen SELECT * FROM tail_seen;
+      INSERT INTO seen SELECT host_id, hash, id * ${FLOORS} + ${FLOOR} FROM urls WHERE id > (SELECT up_to FROM indexed) ORDER BY 1, 2;
       INSERT INTO queue SELECT * FROM tail_queue;
-      DELETE FROM tail_seen;
       DELETE FROM tail_queue;
       UPDATE indexed SET up_to = (SELECT max(id) FROM urls);
     `);
+    return true;
   }
 
-  #indexAfter(id: number): void {
-    this.#sql('INSERT INTO tail_seen SELECT host_id, hash, id FROM urls WHERE id > ?').run(id);
+  #liftFloor(id: number): void {
+    if (id > this.#indexedUpTo) return this.#tail!.setFloorAt(id - this.#indexedUpTo - 1, NO_FLOOR);
+    this.#sql(
+      `UPDATE seen SET packed = packed | ${NO_FLOOR} WHERE (host_id, hash) = (SELECT host_id, hash FROM urls WHERE id = ?)`,
+    ).run(id);
+  }
+
+  #enqueueAfter(id: number): void {
     this.#sql("INSERT INTO tail_queue SELECT host_id, id FROM urls WHERE id > ? AND state = 'queued'").run(id);
   }
 
-  #lastId(): number {
-    return this.#sql('SELECT coalesce(max(id), 0) FROM urls').pluck().get() as number;
-  }
-
-  #indexedUpTo(): number {
-    return this.#sql('SELECT up_to FROM indexed').pluck().get() as number;
+  #number(sql: string): number {
+    return this.#sql(sql).pluck().get() as number;
   }
 
   #rows(sql: string, ...values: unknown[]): UrlRow[] {

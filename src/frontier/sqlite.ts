@@ -18,9 +18,9 @@ export interface SqliteOptions {
   tailRows?: number;
 }
 
-export function openSqlite(file: string, { role, now = Date.now, tailRows = 500_000 }: SqliteOptions): Database {
+export function openSqlite(file: string, { role, now = Date.now, tailRows = 1_000_000 }: SqliteOptions): Database {
   const sqlite = connect(file, role);
-  const urls = new SqliteUrls(sqlite, role === 'read');
+  const urls = new SqliteUrls(sqlite, role !== 'read');
   const tables = new SqliteTables(sqlite, urls);
   const alone = pLimit(1);
   const [begin, commit] = [sqlite.prepare('BEGIN'), sqlite.prepare('COMMIT')];
@@ -31,12 +31,14 @@ export function openSqlite(file: string, { role, now = Date.now, tailRows = 500_
       try {
         tables.now = now();
         const result = await work(tables);
-        urls.mergeTail(tailRows);
+        const isMerged = urls.mergeTail(tailRows);
         commit.run();
+        if (isMerged) urls.settle();
         return result;
       } catch (error) {
         if (sqlite.inTransaction) sqlite.exec('ROLLBACK');
         tables.forget();
+        if (role !== 'read') urls.settle();
         throw error;
       }
     });
@@ -45,7 +47,8 @@ export function openSqlite(file: string, { role, now = Date.now, tailRows = 500_
     transaction,
     async close() {
       // Merging only spares the next start some work, so a full disk must not turn it into a failure.
-      await transaction(async () => urls.mergeTail(1)).catch(() => {});
+      tailRows = 1;
+      await transaction(async () => {}).catch(() => {});
       sqlite.close();
     },
   };
@@ -66,7 +69,7 @@ function connect(file: string, role: SqliteOptions['role']): Sqlite.Database {
     sqlite.exec(`
       PRAGMA journal_mode = WAL;
       PRAGMA synchronous = ${role === 'serve' ? 'FULL' : 'NORMAL'};
-      PRAGMA cache_size = -${role === 'serve' ? 64_000 : 4000};
+      PRAGMA cache_size = -${role === 'serve' ? 48_000 : 4000};
       PRAGMA temp_store = MEMORY;
       PRAGMA wal_autocheckpoint = 10000;
       PRAGMA journal_size_limit = ${64 * 2 ** 20};

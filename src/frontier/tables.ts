@@ -28,7 +28,11 @@ export interface UrlRow extends Link {
   captureId: number | null;
 }
 
-export type KnownUrl = Pick<UrlRow, 'id' | 'state' | 'reason' | 'depth'>;
+export interface KnownUrl {
+  id: number;
+  /** A link at this depth or deeper is of no use to the URL, so its row need not be read. It may be too high. */
+  floor: number;
+}
 
 export interface HostRow {
   id: number;

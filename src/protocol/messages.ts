@@ -93,7 +93,7 @@ export const HostMemory = doc(
 
 export const Report = z.object({
   lease: count(),
-  links: z._default(z.array(Link), []),
+  links: z._default(z.array(z.compile(Link)), []),
   outcomes: z._default(z.array(Outcome), []),
   settled: doc(z.optional(count()), 'URLs of this lease that need no more fetching, in total. It draws refills.'),
   bytes: doc(z.optional(count()), 'Body bytes received under this lease, in total.'),

@@ -15,6 +15,10 @@ export const REFUSALS = [
 ] as const;
 export type Refusal = (typeof REFUSALS)[number];
 
+export function isRefusal(reason: string | null): reason is Refusal {
+  return REFUSALS.includes(reason as Refusal);
+}
+
 export interface AdmissionRules {
   scope: Scope;
   include: readonly RegExp[];
@@ -47,8 +51,10 @@ export function refusalOf(url: URL, link: Link, rules: AdmissionRules): Refusal 
 }
 
 function repeatsSegments(path: string, most: number): boolean {
+  let slashes = 0;
+  for (let at = 0; at >= 0; at = path.indexOf('/', at + 1)) slashes++;
+  if (slashes <= most) return false;
   const segments = path.slice(1).split('/');
-  if (segments.length <= most) return false;
   const counts = new Map<string, number>();
   return segments.some((segment) => {
     const count = (counts.get(segment) ?? 0) + 1;
