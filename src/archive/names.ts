@@ -33,6 +33,10 @@ export function isWarcName(name: string): boolean {
   return name.endsWith('.warc.gz');
 }
 
+export function isArchiveName(name: string): boolean {
+  return isWarcName(name) || name.endsWith('.tar.bz2');
+}
+
 /**
  * The name of a page in a tarball: `example.org/docs/intro.html`. Where the name cannot spell the URL exactly, or a
  * file system might confuse it with another, it ends in "~" and a hash of the URL. So all the tarballs of a crawl

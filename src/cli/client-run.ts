@@ -1,14 +1,15 @@
 import { Client } from '../client/client.ts';
+import { Coordinators, isPassing } from '../client/coordinators.ts';
 import { boundedWriter, claimClient, type Launch, type StartResult } from '../client/daemon.ts';
-import { describeAbsence, remotePeers } from '../client/remote-peers.ts';
+import { describeTrouble, remotePeers } from '../client/remote-peers.ts';
 import type { DataDir } from '../config/data-dir.ts';
 import { causeOf, UsageError } from '../config/errors.ts';
 import { configOf } from '../config/load.ts';
 import { formatCount, type Log, timedLog } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
-import { connectRpc } from '../protocol/rpc-client.ts';
 import { serviceExit, stopSignal } from './exit.ts';
+import { keepHeapSmall } from './heap.ts';
 import { startWorkers } from './workers.ts';
 
 const PROGRESS_MS = 30_000;
@@ -37,12 +38,13 @@ export async function runDaemon(dir: DataDir, launch: Launch): Promise<number> {
 async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (note?: string) => void): Promise<number> {
   const config = configOf(launch.choices).client;
   const stop = stopSignal(() => log.info('stopping: storing what is fetched and handing back the rest'));
+  const coordinators = new Coordinators(config, launch.token, log);
   const release = claimClient(dir, launch);
+  keepHeapSmall();
   const workers = startWorkers(config.threads);
-  const api = connectRpc(config.server, launch.token);
   let progress: NodeJS.Timeout | undefined;
   try {
-    const peers = remotePeers(api, config, log);
+    const peers = remotePeers(coordinators, log);
     const client = new Client({
       config,
       peers,
@@ -53,13 +55,13 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
       outlastsErrors: true,
     });
     try {
-      await api.isAlive({}, AbortSignal.timeout(FIRST_CONTACT_MS));
+      await peers.api.isAlive({}, AbortSignal.timeout(FIRST_CONTACT_MS));
       onStarted();
     } catch (error) {
-      if (error instanceof RpcError) throw error;
-      onStarted(describeAbsence(config.server, error));
+      if (!isPassing(error)) throw error;
+      onStarted(describeTrouble(coordinators.current, error));
     }
-    log.info(`working for ${withoutLogin(config.server)} with ${formatCount(workers.size, 'thread')}`);
+    log.info(`working for ${withoutLogin(coordinators.current.href)} with ${formatCount(workers.size, 'thread')}`);
     let logged = 0;
     progress = setInterval(
       () => client.pages > logged && log.info(`${formatCount((logged = client.pages), 'page')} fetched`),
@@ -70,16 +72,17 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
     return serviceExit(stop);
   } catch (error) {
     if (!(error instanceof RpcError)) throw error;
-    const coordinator = `the coordinator at ${withoutLogin(config.server)}`;
+    const coordinator = `the coordinator at ${withoutLogin(coordinators.current.href)}`;
     if (error.code !== ERROR_CODES.unauthorized)
       throw new Error(`cannot work with ${coordinator}: ${error.message}`, { cause: error });
     throw new Error(
-      `${coordinator} refused the token. Set DCRAWL_TOKEN to the contents of the file "token" in its --dir.`,
+      `${coordinator} refused the token. Set DCRAWL_TOKEN to the token of an account that is not revoked, or to the contents of the file "token" in its --dir.`,
       { cause: error },
     );
   } finally {
     clearInterval(progress);
-    await Promise.all([workers.close(), api.close()]);
+    coordinators.close();
+    await workers.close();
     release();
   }
 }

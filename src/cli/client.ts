@@ -73,7 +73,9 @@ function status(dir: DataDir): number {
   const { server } = configOf(lastLaunch(dir)?.choices ?? {}).client;
   const stale = pid ? ` (stale pid file: pid ${pid})` : '';
   process.stdout.write(
-    isRunning ? `running (pid ${pid ?? 'unknown'}) for ${withoutLogin(server)}\n` : `not running${stale}\n`,
+    isRunning
+      ? `running (pid ${pid ?? 'unknown'}) for ${server.map(withoutLogin).join(', ')}\n`
+      : `not running${stale}\n`,
   );
   return isRunning ? EXIT.ok : EXIT.failed;
 }

@@ -2,9 +2,10 @@ import { resolve } from 'node:path';
 import { Client, type Peers } from '../client/client.ts';
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
 import { formatBytes, formatCount, formatDuration, type Log } from '../config/log.ts';
+import { OWNER } from '../coordinator/accounts.ts';
 import { readPages } from '../frontier/reading.ts';
 import type { Status } from '../protocol/messages.ts';
-import { openFolderStore } from '../store/folder-store.ts';
+import { openFolderStore, removePartials } from '../store/folder-store.ts';
 import { EXIT, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { type OpenCrawl, openCrawl } from './open-crawl.ts';
@@ -13,14 +14,16 @@ import { startWorkers } from './workers.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
   const log = new Progress();
-  const crawl = await openCrawl(invocation, log);
+  const crawl = await openCrawl(invocation, log, 'crawl');
   const { dir, config, coordinator } = crawl;
   const stop = stopSignal(() => log.info('Stopping: storing what is fetched. Press Ctrl-C again to end at once.'));
   const workers = startWorkers(config.client.threads);
   const store = openFolderStore(resolve(config.ftp.directory ?? dir.pages));
+  // Only a store on another disk is written through such files.
+  if (config.ftp.directory) removePartials(store.where, Date.now() - 3_600_000).catch(() => {});
   const once: Peers['persist'] = (call) => call();
   const peers: Peers = {
-    api: coordinator,
+    api: coordinator.apiFor(OWNER),
     persist: once,
     openStore: () => ({ store, persist: once }),
     isTrusted: true,

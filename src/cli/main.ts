@@ -1,4 +1,4 @@
-import { Argument, Command, CommanderError } from 'commander';
+import { Argument, Command, CommanderError, Option } from 'commander';
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
 import { printable } from '../config/log.ts';
 import { VERSION } from '../config/schema.ts';
@@ -29,6 +29,8 @@ function define(
   });
 }
 
+const DATABASE = ['server.database'];
+const STORED = [...DATABASE, 'server.store', 'client.ca'];
 const RETRY = ['--retry-failed', 'queue the URLs that failed in earlier runs again'] as const;
 const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
 
@@ -36,6 +38,7 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
   'crawl',
   'client.threads',
   'client.proxy',
+  'server.database',
 ]).option(...RETRY);
 define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./serve.ts'), [
   'server',
@@ -43,10 +46,11 @@ define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () =
 ])
   .option(...RETRY)
   .option(...UNTIL_DONE);
-define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./ftp.ts'), ['ftp']).option(
-  '--print-logins',
-  'print the two FTP logins and end',
-);
+define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./ftp.ts'), [
+  'ftp',
+  'client.server',
+  'client.ca',
+]).option('--print-logins', 'print the two FTP logins and end');
 
 const client = program.command('client').description('fetch pages for a coordinator');
 const loadClient: Loader = () => import('./client.ts');
@@ -57,8 +61,11 @@ define(client, 'status', 'say whether a client is running; exit 1 if none is', l
 define(client, 'foreground', 'run a client in this terminal', loadClient, ['client']).option(...UNTIL_DONE);
 define(client, 'daemon', 'what `start` runs', loadClient, [], true);
 
-define(program, 'status', 'count the URLs in each state', () => import('./status.ts')).option('--json', 'print JSON');
-define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'))
+define(program, 'status', 'count the URLs in each state', () => import('./status.ts'), DATABASE).option(
+  '--json',
+  'print JSON',
+);
+define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'), DATABASE)
   .addArgument(
     new Argument('<what>', 'all URLs, those in one state, or the index of the WARC files').choices([
       'pages',
@@ -70,14 +77,42 @@ define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts')
     ]),
   )
   .option('--csv', 'print CSV');
-define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), ['server.store']);
+define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), STORED);
 define(
   program,
   'verify',
   'check that every stored page is in the store with the right hash',
   () => import('./verify.ts'),
-  ['server.store'],
-);
+  STORED,
+).option('--repair', 'queue the pages of missing or damaged archives again');
+define(
+  program,
+  'migrate',
+  'move a stopped crawl from SQLite to PostgreSQL',
+  () => import('./migrate.ts'),
+).requiredOption('--to <url>', 'an empty database, as a postgres:// URL');
+
+const accounts = program.command('accounts').description('give each client a token of its own');
+const defineAccounts = (usage: string, description: string): Command =>
+  define(accounts, usage, description, () => import('./accounts.ts'), DATABASE);
+for (const command of [
+  defineAccounts('add <name>', 'create an account and print its token'),
+  defineAccounts('edit <name>', 'change the details of an account'),
+]) {
+  command
+    .addOption(
+      new Option('--role <role>', 'what it may do; a new account is a client').choices([
+        'operator',
+        'client',
+        'reader',
+      ]),
+    )
+    .option('--email <address>', 'where to reach its holder')
+    .option('--location <text>', 'where its clients run')
+    .option('--tlds <list>', 'the top-level domains that it prefers');
+}
+defineAccounts('list', 'list the accounts, with their clients and totals').option('--json', 'print JSON Lines');
+defineAccounts('revoke <name>', "end an account's token, leases and store access");
 
 // `dcrawl export pages | head` is no failure.
 process.stdout.on('error', (error) => {

@@ -1,19 +1,21 @@
 import { existsSync } from 'node:fs';
-import { createFolder, type DataDir, dataDirAt } from '../config/data-dir.ts';
+import { type DataDir, dataDirAt } from '../config/data-dir.ts';
 import { UsageError } from '../config/errors.ts';
 import { seedUrl, type SiteHeader } from '../config/kinds.ts';
 import { type Choices, configOf, readChoices } from '../config/load.ts';
-import { tryLock } from '../config/lock.ts';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
+import { withoutLogin } from '../config/secrets.ts';
 import { readUserFile } from '../config/user-text.ts';
 import { Coordinator } from '../coordinator/coordinator.ts';
 import { loginsOfSeeds } from '../coordinator/settings.ts';
-import { readCrawlRecord, saveCrawlRecord } from '../frontier/reading.ts';
-import { openSqlite } from '../frontier/sqlite.ts';
+import { databaseUrlOf, rememberDatabase } from '../frontier/locate.ts';
+import { readRecord } from '../frontier/records.ts';
 import type { Database } from '../frontier/tables.ts';
 import { parseHttpUrl } from '../web/url.ts';
+import { claimDatabase } from './claim-database.ts';
 import type { Invocation } from './flags.ts';
+import { keepHeapSmall } from './heap.ts';
 
 export interface OpenCrawl {
   dir: DataDir;
@@ -24,62 +26,44 @@ export interface OpenCrawl {
 }
 
 const MAX_PROBLEMS_SHOWN = 100;
+/** Settings that a shared database does not keep. */
+const OF_ONE_COORDINATOR = /^server\.(?:database|listen|public_url|tls_cert|tls_key)$/;
 
 /**
  * What `crawl` and `serve` both do first. With seeds, the command line and the file are the whole configuration.
  * Without, the crawl goes on with the settings of its last run, changed by any that are given.
  */
-export async function openCrawl(
-  invocation: Invocation,
-  log: Log,
-  storeFor?: (config: Config, dir: DataDir) => string,
-): Promise<OpenCrawl> {
+export async function openCrawl(invocation: Invocation, log: Log, role: 'crawl' | 'serve'): Promise<OpenCrawl> {
   const dir = dataDirAt(invocation.dir);
   const { 'crawl.seeds': listed = [], 'crawl.seeds_file': file, ...given } = await readChoices(invocation.sources);
   const seeds = await seedsOf(invocation.args, listed as string[], file as string | undefined, log);
+  const url = databaseUrlOf(dir, given);
+  const where = url ? withoutLogin(url) : dir.root;
   const noCrawl = new UsageError(
-    `no URL to start from, and no crawl to resume in ${dir.root}. Try: dcrawl ${invocation.command} https://example.org/`,
+    `no URL to start from, and no crawl to resume in ${where}. Try: dcrawl ${role} https://example.org/`,
   );
-  if (seeds.length === 0 && !existsSync(dir.database)) throw noCrawl;
+  if (seeds.length === 0 && !url && !existsSync(dir.database)) throw noCrawl;
 
-  createFolder(dir.root);
-  const unlock = tryLock(dir.crawlLock);
-  if (!unlock)
-    throw new Error(
-      `another \`dcrawl crawl\` or \`dcrawl serve\` is using ${dir.root}. Stop it, or use another --dir.`,
-    );
-  let database: Database | undefined;
+  keepHeapSmall();
+  const database = await claimDatabase(dir, url, role);
   try {
-    database = openSqlite(dir.database, { role: storeFor ? 'serve' : 'crawl' });
-    const record = await readCrawlRecord(database);
+    const record = await database.read((tables) => readRecord(tables, 'crawl'));
     if (seeds.length === 0 && !record) throw noCrawl;
+    if (url && !existsSync(dir.database)) rememberDatabase(dir, url);
     const choices: Choices = { ...(seeds.length === 0 && record?.choices), ...given };
     choices['crawl.auth'] = [...loginsOfSeeds(seeds), ...((choices['crawl.auth'] as SiteHeader[] | undefined) ?? [])];
-    const config = configOf(choices);
     const coordinator = await Coordinator.open({
       database,
-      config,
-      previous: record && configOf(record.choices),
+      choices: Object.fromEntries(Object.entries(choices).filter(([name]) => !(url && OF_ONE_COORDINATOR.test(name)))),
       seeds: seeds.map((seed) => parseHttpUrl(seed)!),
       retryFailed: Boolean(invocation.options.retryFailed),
-      isLocal: !storeFor,
-      store: storeFor?.(config, dir) ?? null,
+      isLocal: role === 'crawl',
       log,
     });
-    const stores = [...new Set([...(storeFor ? [config.server.store] : []), ...(record?.stores ?? [])])];
-    await saveCrawlRecord(database, { choices, stores }).catch((error: unknown) => {
-      coordinator.close();
-      throw error;
-    });
-    const close = async (): Promise<void> => {
-      coordinator.close();
-      await database!.close();
-      unlock();
-    };
-    return { dir, config, database, coordinator, close };
+    const close = (): Promise<void> => (coordinator.close(), database.close());
+    return { dir, config: configOf(choices), database, coordinator, close };
   } catch (error) {
-    await database?.close();
-    unlock();
+    await database.close();
     throw error;
   }
 }

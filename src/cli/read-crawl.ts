@@ -3,9 +3,10 @@ import { existsSync } from 'node:fs';
 import { type DataDir, dataDirAt } from '../config/data-dir.ts';
 import { configOf, readChoices } from '../config/load.ts';
 import type { Config } from '../config/schema.ts';
-import { readCrawlRecord } from '../frontier/reading.ts';
-import { openSqlite } from '../frontier/sqlite.ts';
-import type { Database } from '../frontier/tables.ts';
+import { databaseUrlOf } from '../frontier/locate.ts';
+import { readRecord } from '../frontier/records.ts';
+import type { Database, Role } from '../frontier/tables.ts';
+import { claimDatabase } from './claim-database.ts';
 import type { Invocation } from './flags.ts';
 
 export interface CrawlView {
@@ -17,14 +18,20 @@ export interface CrawlView {
   stores: string[];
 }
 
-/** Opens a crawl for reading. It may be running. */
-export async function readCrawl<T>(invocation: Invocation, use: (view: CrawlView) => Promise<T>): Promise<T> {
+/** Opens a crawl, which may be running if the role is `read` or `edit`. Accounts can be edited before it begins. */
+export async function readCrawl<T>(
+  invocation: Invocation,
+  use: (view: CrawlView) => Promise<T>,
+  role: Role = 'read',
+): Promise<T> {
   const dir = dataDirAt(invocation.dir);
   const given = await readChoices(invocation.sources);
-  if (!existsSync(dir.database)) throw new Error(`there is no crawl in ${dir.root}. Name its folder with --dir.`);
-  const database = openSqlite(dir.database, { role: 'read' });
+  const url = databaseUrlOf(dir, given);
+  if (!url && !existsSync(dir.database) && role !== 'edit')
+    throw new Error(`there is no crawl in ${dir.root}. Name its folder with --dir.`);
+  const database = await claimDatabase(dir, url, role);
   try {
-    const record = await readCrawlRecord(database);
+    const record = await database.read((tables) => readRecord(tables, 'crawl'));
     const store = given['server.store'] as string | undefined;
     const stores = store ? [store] : (record?.stores ?? []);
     return await use({ dir, database, config: configOf({ ...record?.choices, ...given }), stores });

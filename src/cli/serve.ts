@@ -1,13 +1,16 @@
+import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { readIdentity } from '../config/certificates.ts';
 import { ensureToken } from '../config/data-dir.ts';
-import { formatCount, timedLog } from '../config/log.ts';
-import { withoutLogin, withStoreLogin } from '../config/secrets.ts';
+import { formatCount, type Log, timedLog } from '../config/log.ts';
+import { withoutLogin } from '../config/secrets.ts';
 import { summaryOf } from '../coordinator/summary.ts';
-import { startRpcServer } from '../protocol/rpc-server.ts';
+import type { Status } from '../protocol/messages.ts';
+import { type RpcServer, startRpcServer } from '../protocol/rpc-server.ts';
+import { isLoopbackHost } from '../web/address.ts';
 import { EXIT, serviceExit, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { type OpenCrawl, openCrawl } from './open-crawl.ts';
-import type { Log } from '../config/log.ts';
 
 const POLL_MS = 100;
 /** Clients that wait for the end ask at least this often, so they have heard of it by then. */
@@ -15,48 +18,67 @@ const FAREWELL_MS = 6000;
 
 export async function run(invocation: Invocation): Promise<number> {
   const log = timedLog((line) => process.stderr.write(line));
-  const crawl = await openCrawl(invocation, log, ({ server }, dir) =>
-    withStoreLogin(server.store, ensureToken(dir, process.env), 'client'),
-  );
+  const crawl = await openCrawl(invocation, log, 'serve');
   const { dir, config, coordinator } = crawl;
   const stop = stopSignal();
+  let server: RpcServer | undefined;
   try {
-    const { listen, rpcSize, store } = config.server;
-    const server = await startRpcServer({
-      api: coordinator,
+    const { listen, rpcSize, store, publicUrl } = config.server;
+    const token = ensureToken(dir, process.env);
+    const identity = readIdentity(config.server);
+    server = await startRpcServer({
+      authenticate: (given) => coordinator.authenticate(given, token),
       listen,
-      token: ensureToken(dir, process.env),
+      identity,
       maxBytes: rpcSize,
       log,
     });
+    const isEverywhere = listen.host === '0.0.0.0' || listen.host === '[::]';
+    await coordinator.advertise(
+      publicUrl ?? (isEverywhere ? server.url.replace(listen.host, hostname()) : server.url),
+      token,
+    );
+    if (!identity && (isEverywhere || !isLoopbackHost(listen.host))) {
+      log.warn(
+        'this address reaches beyond loopback, and tokens will travel in the clear. Use --tls-cert and --tls-key.',
+      );
+    }
     log.info(`listening on ${server.url}; clients store at ${withoutLogin(store)}`);
-    if (!process.env.DCRAWL_TOKEN) log.info(`clients with another --dir need DCRAWL_TOKEN from ${dir.token}`);
-    await watch(crawl, Boolean(invocation.options.exitWhenDone), stop, log).finally(() => server.close());
-    const status = await coordinator.getStatus();
-    log.info(summaryOf(status, process.uptime() * 1000));
-    return stop.aborted ? serviceExit(stop) : status.done > 0 ? EXIT.ok : EXIT.failed;
+    if (!process.env.DCRAWL_TOKEN)
+      log.info(`clients with another --dir need DCRAWL_TOKEN, from ${dir.token} or \`dcrawl accounts add\``);
+    const status = await watch(crawl, Boolean(invocation.options.exitWhenDone), stop, log);
+    if (status) log.info(summaryOf(status, process.uptime() * 1000));
+    return stop.aborted ? serviceExit(stop) : status?.done ? EXIT.ok : EXIT.failed;
   } finally {
+    await server?.close();
     await crawl.close();
   }
 }
 
-/** Logs the summaries and the end of the crawl, until it is time to go. */
+/** Logs the summaries and the end of the crawl, until it is time to go. Returns the last status. */
 async function watch(
   { coordinator, config }: OpenCrawl,
   untilDone: boolean,
   stop: AbortSignal,
   log: Log,
-): Promise<void> {
+): Promise<Status | undefined> {
   let summarizedAt = performance.now();
   let finishedAt: number | undefined;
-  while (!stop.aborted) {
-    const status = await coordinator.getStatus();
+  const look = async (): Promise<[Status, boolean]> => {
+    const isFinished = await coordinator.isFinished();
+    return [await coordinator.getStatus(), isFinished];
+  };
+  for (; ; await sleep(POLL_MS)) {
+    // While the database is away, the coordinator says so itself.
+    const [status, isFinished] = await look().catch(() => []);
+    if (stop.aborted) return status;
+    if (!status) continue;
     const now = performance.now();
     if (now - summarizedAt >= config.server.summaryInterval * 1000) {
       summarizedAt = now;
       if (finishedAt === undefined) log.info(summaryOf(status, process.uptime() * 1000));
     }
-    if (!(await coordinator.isFinished())) finishedAt = undefined;
+    if (!isFinished) finishedAt = undefined;
     else if (finishedAt === undefined) {
       finishedAt = now;
       log.info(
@@ -65,7 +87,7 @@ async function watch(
           : 'no seed could be fetched; see `dcrawl export pages`',
       );
     }
-    if (untilDone && finishedAt !== undefined && (status.clients === 0 || now - finishedAt > FAREWELL_MS)) return;
-    await sleep(POLL_MS);
+    if (untilDone && finishedAt !== undefined && (status.clients === 0 || now - finishedAt > FAREWELL_MS))
+      return status;
   }
 }

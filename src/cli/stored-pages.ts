@@ -3,10 +3,12 @@ import { join, resolve } from 'node:path';
 import { isWarcName } from '../archive/names.ts';
 import { readTarball } from '../archive/tarball.ts';
 import { readWarcRecord } from '../archive/warc-reader.ts';
+import { readAuthority } from '../config/certificates.ts';
 import { readToken } from '../config/data-dir.ts';
 import { causeOf } from '../config/errors.ts';
 import { withStoreLogin } from '../config/secrets.ts';
 import type { CaptureRow } from '../frontier/tables.ts';
+import { openFolderStore } from '../store/folder-store.ts';
 import { openFtpStore } from '../store/ftp-store.ts';
 import { MissingArchive, type Store } from '../store/store.ts';
 import { codingsOf, decodeChunks } from '../web/content-coding.ts';
@@ -19,12 +21,18 @@ export interface StoredPage {
   chunks: AsyncIterable<Buffer>;
 }
 
+export type Archives = Pick<Store, 'borrow' | 'list' | 'close'>;
+
 export class StoreAway extends Error {}
 
 /** Finds a crawl's archives: in its own folder if they are there, and else in the FTP stores that it has used. */
-export function openArchives({ dir, config, stores }: CrawlView): Pick<Store, 'borrow' | 'close'> {
+export function openArchives({ dir, config, stores }: CrawlView): Archives {
   const folders = [resolve(config.ftp.directory ?? dir.pages), dir.pages];
-  const remote = stores.map((url) => openFtpStore(withStoreLogin(url, readToken(dir, process.env) ?? '', 'operator')));
+  const remote = stores.map((url) =>
+    openFtpStore(withStoreLogin(url, readToken(dir, process.env) ?? '', 'operator'), {
+      ca: readAuthority(config.client.ca),
+    }),
+  );
   return {
     async borrow(name, use) {
       const local = folders.map((folder) => join(folder, name)).find(existsSync);
@@ -44,6 +52,18 @@ export function openArchives({ dir, config, stores }: CrawlView): Pick<Store, 'b
         }
       }
       throw away ?? new MissingArchive();
+    },
+    async *list() {
+      const local = [...new Set(folders)].filter(existsSync);
+      for (const folder of local) yield* openFolderStore(folder).list();
+      // A `dcrawl ftp` with its folder at hand has just been listed, and need not be running.
+      for (const store of remote.filter((_store, i) => local.length === 0 || new URL(stores[i]!).username)) {
+        try {
+          yield* store.list();
+        } catch (error) {
+          throw new StoreAway(`cannot list the store at ${store.where} (${causeOf(error)})`);
+        }
+      }
     },
     close: () => remote.forEach((store) => store.close()),
   };

@@ -19,7 +19,7 @@ import { createSpool, removeSpool } from './spool.ts';
 export interface Peers {
   api: CoordinatorApi;
   persist: Persist;
-  openStore(url: string | null, network: Network): { store: Store; persist: Persist };
+  openStore(url: string | null): { store: Store; persist: Persist };
   /** The coordinator may send this client to private addresses. */
   isTrusted: boolean;
 }
@@ -42,6 +42,7 @@ export class Client {
   readonly #network: Network;
   #shift: Shift | undefined;
   #earlierPages = 0;
+  #uploads = 0;
 
   constructor(options: ClientOptions) {
     const { dnsServers, proxy } = options.config;
@@ -60,7 +61,7 @@ export class Client {
     try {
       await this.#releaseLastRun(stop);
       for (let errors = 0; !stop.aborted;) {
-        const pagesBefore = this.pages;
+        const uploadsBefore = this.#uploads;
         const { cause, error } = await this.#work(stop);
         if (cause === 'finished') return;
         if (cause === 'expired')
@@ -68,7 +69,7 @@ export class Client {
         if (cause === 'new-settings') log.info('the crawl settings have changed');
         if (cause !== 'error') continue;
         if (!outlastsErrors || error instanceof RpcError) throw error;
-        errors = this.pages - pagesBefore > 1000 ? 1 : errors + 1;
+        errors = this.#uploads > uploadsBefore ? 1 : errors + 1;
         const waitMs = backOffMs(errors, 300_000);
         log.warn(
           `cannot go on (${causeOf(error)}). The URLs went back to the coordinator. Retrying in ${formatDuration(waitMs)}.`,
@@ -83,7 +84,7 @@ export class Client {
 
   async #work(stop: AbortSignal): Promise<ShiftEnd> {
     const { config, peers, workers, log, untilDone } = this.#options;
-    const line = new CoordinatorLine(peers.api, peers.persist);
+    const line = new CoordinatorLine(peers.api, peers.persist, this.#options.spool);
     let end: ShiftEnd = { cause: 'stopped', isClean: true };
     let hasLeases = false;
     try {
@@ -94,9 +95,9 @@ export class Client {
       mkdirSync(spool);
       const job = await line.nextJob(config.hosts, untilDone, stop);
       hasLeases = true;
-      const { store, persist } = peers.openStore(job.store, this.#network);
+      const { store, persist } = peers.openStore(job.store);
       const upload = (name: string, file: string, signal: AbortSignal): Promise<void> =>
-        persist(() => store.put(name, file), signal);
+        persist(() => store.put(name, file), signal).then(() => void this.#uploads++);
       this.#earlierPages = this.pages;
       this.#shift = new Shift(job, {
         config,

@@ -1,9 +1,13 @@
-import { randomBytes } from 'node:crypto';
-import { hostname } from 'node:os';
+import { hash, randomBytes } from 'node:crypto';
+import { availableParallelism, hostname, totalmem } from 'node:os';
+import { VERSION } from '../config/schema.ts';
 import { type CoordinatorApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
-import type { Job, Report } from '../protocol/messages.ts';
+import type { About, Job, Report } from '../protocol/messages.ts';
 import type { Persist } from './persist.ts';
 
+const HOSTNAME = hostname()
+  .replace(/[^\w.-]/g, '')
+  .slice(0, 60);
 const WAIT_MS = 5000;
 /** The share of a lease that is used. The rest allows for clocks that run at different speeds. */
 const LEASE_SHARE = 0.9;
@@ -14,15 +18,21 @@ export function isExpiry(error: unknown): boolean {
 
 /** One client name's calls to the coordinator, and the clock of its leases. */
 export class CoordinatorLine {
-  readonly client = `${hostname()
-    .replace(/[^\w.-]/g, '')
-    .slice(0, 60)}:${process.pid}:${randomBytes(4).toString('hex')}`;
+  readonly client = `${HOSTNAME}:${process.pid}:${randomBytes(4).toString('hex')}`;
+  readonly #about: About;
   readonly #api: CoordinatorApi;
   readonly #persist: Persist;
   #number = 0;
   #endsAt = { monotonic: -Infinity, wall: -Infinity };
 
-  constructor(api: CoordinatorApi, persist: Persist) {
+  /** `folder` tells this client from others on its machine. */
+  constructor(api: CoordinatorApi, persist: Persist, folder: string) {
+    const hardware = {
+      platform: `${process.platform}-${process.arch}`,
+      cores: availableParallelism(),
+      memoryBytes: totalmem(),
+    };
+    this.#about = { machine: `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`, version: VERSION, hardware };
     this.#api = api;
     this.#persist = persist;
   }
@@ -36,7 +46,17 @@ export class CoordinatorLine {
     const number = ++this.#number;
     return this.#persist(async () => {
       const [monotonic, wall] = [performance.now(), Date.now()];
-      const job = await this.#api.getJob({ client: this.client, number, maxHosts, waitMs: WAIT_MS, untilDone }, signal);
+      const job = await this.#api.getJob(
+        {
+          client: this.client,
+          about: number === 1 ? this.#about : undefined,
+          number,
+          maxHosts,
+          waitMs: WAIT_MS,
+          untilDone,
+        },
+        signal,
+      );
       const usableMs = job.leaseMs * LEASE_SHARE;
       this.#endsAt = { monotonic: monotonic + usableMs, wall: wall + usableMs };
       return job;

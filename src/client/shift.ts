@@ -66,7 +66,7 @@ export class Shift {
       onError,
     });
     this.pipeline = new Pipeline(workers, archiver, reporter, onChange);
-    const permit = { isGiven, changed: () => this.#permitChanged.wait() };
+    const permit = { isGiven, holdsLeases: () => line.leaseLeftMs > 0, changed: () => this.#permitChanged.wait() };
     this.#context = createFetchContext({
       settings,
       network,

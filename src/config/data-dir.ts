@@ -7,9 +7,13 @@ import { causeOf, codeOf, UsageError } from './errors.ts';
 export interface DataDir {
   root: string;
   database: string;
+  /** Holds the URL of the crawl's PostgreSQL, if it has one. */
+  databaseUrl: string;
+  migratedDatabase: string;
   pages: string;
   token: string;
   crawlLock: string;
+  ftpLock: string;
   clientLock: string;
   clientPid: string;
   clientLog: string;
@@ -25,9 +29,12 @@ export function dataDirAt(path: string): DataDir {
   return {
     root,
     database: join(root, 'crawl.db'),
+    databaseUrl: join(root, 'database-url'),
+    migratedDatabase: join(root, 'crawl.migrated.db'),
     pages: join(root, 'Pages'),
     token: join(root, 'token'),
     crawlLock: join(root, 'crawl.lock'),
+    ftpLock: join(root, 'ftp.lock'),
     clientLock: join(root, 'client.lock'),
     clientPid: join(root, 'client.pid'),
     clientLog: join(root, 'client.log'),

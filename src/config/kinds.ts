@@ -172,3 +172,15 @@ export const login = secret(
 
 export const storeUrl = secret(serviceUrl('ftp://127.0.0.1:50003', 'ftp', 'ftps'));
 export const proxyUrl = secret(serviceUrl('http://127.0.0.1:3128', 'http', 'https', 'socks5', 'socks5h'));
+
+/** `postgres:///crawl` is the machine's own server, so this URL needs no host. */
+export const databaseUrl = secret(
+  kind('a URL such as postgres://user:password@host/database', (value) =>
+    /^postgres(?:ql)?:\/\//i.test(value) && URL.canParse(value) ? value : undefined,
+  ),
+);
+
+/** A list that must hold something. */
+export function some<T>(list: Kind<T[]>): Kind<T[]> {
+  return { ...list, parse: (value) => (list.parse(value)?.length ? list.parse(value) : undefined) };
+}

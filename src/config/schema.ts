@@ -21,6 +21,7 @@ function setting<T>(kind: Kind<T>, fallback: string, doc: string, flag?: string)
 const SEED_SEPARATOR = /\s+|[;,](?=\s|$|https?:\/\/)|;(?=[^\s;=/]+\.[^\s;=]*(?:[/;\s]|$)|;)/i;
 const WORD_SEPARATOR = /[\s,;]+/;
 const path = optional(kinds.text);
+const coordinatorUrl = kinds.serviceUrl('http://127.0.0.1:50001', 'http', 'https');
 
 /** Every setting. The INI file, the environment, `--set`, the flags and the reference page all come from here. */
 // prettier-ignore
@@ -82,6 +83,10 @@ export const SCHEMA = {
   server: {
     listen: setting(kinds.address, '127.0.0.1:50001', 'the address for JSON-RPC', '--listen <host:port>'),
     store: setting(kinds.storeUrl, 'ftp://127.0.0.1:50003', 'where clients put archives: `dcrawl ftp`, or ftp://user:password@host/folder', '--store <url>'),
+    database: setting(optional(kinds.databaseUrl), '', 'a postgres:// URL to keep the frontier at, in place of SQLite in DIR', '--database <url>'),
+    publicUrl: setting(optional(coordinatorUrl), '', "the address by which other coordinators' clients reach this one, if not the one it listens on", '--public-url <url>'),
+    tlsCert: setting(path, '', 'a PEM certificate; with tls_key, the coordinator is https://', '--tls-cert <file>'),
+    tlsKey: setting(path, '', 'the PEM key of that certificate', '--tls-key <file>'),
     urlsPerJob: setting(whole(1), '2000', 'the most URLs in one job'),
     leaseTime: setting(seconds(1), '60', 'seconds of silence after which a client loses its hosts'),
     turnTime: setting(seconds(0.1), '600', 'seconds after which a client hands a host back, so that others get a turn'),
@@ -99,7 +104,8 @@ export const SCHEMA = {
     tlsKey: setting(path, '', 'the PEM key of that certificate', '--tls-key <file>'),
   },
   client: {
-    server: setting(kinds.serviceUrl('http://127.0.0.1:50001', 'http', 'https'), 'http://127.0.0.1:50001', "the coordinator's address", '--server <url>'),
+    server: setting(kinds.some(listOf(coordinatorUrl, WORD_SEPARATOR)), 'http://127.0.0.1:50001', "a coordinator's address; with several, the client fails over", '--server <url>'),
+    ca: setting(path, '', "a PEM certificate to trust for the coordinators and the store, in place of the system's", '--ca <file>'),
     threads: setting(optional(whole(1, 256)), '', 'worker threads; by default one for each core, up to 8', '--threads <n>'),
     connections: setting(whole(1), '256', 'requests at once, over all hosts'),
     hosts: setting(whole(1, 100_000), '1000', 'hosts leased at once'),

@@ -7,6 +7,11 @@ export function sameSecret(a: string, b: string): boolean {
   return timingSafeEqual(createHash('sha256').update(a).digest(), createHash('sha256').update(b).digest());
 }
 
+/** Tokens are long and random, so a plain hash is enough to keep them from a reader of the database. */
+export function hashSecret(secret: string): string {
+  return createHash('sha256').update(secret).digest('hex');
+}
+
 /** FTP passwords may travel in the clear, so they must not give the token away. */
 export function storePassword(token: string, user: StoreUser): string {
   return createHmac('sha256', token).update(`dcrawl ftp ${user}`).digest('hex').slice(0, 32);

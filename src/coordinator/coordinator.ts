@@ -1,20 +1,23 @@
 import { causeOf } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
-import { type Config, VERSION } from '../config/schema.ts';
+import { VERSION } from '../config/schema.ts';
+import { hashSecret, sameSecret, withStoreLogin } from '../config/secrets.ts';
 import type { News } from '../frontier/batch.ts';
-import { Frontier, type FrontierOptions, hasWork } from '../frontier/frontier.ts';
+import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
+import type { Plan } from '../frontier/plan.ts';
 import { readStatus } from '../frontier/reading.ts';
+import { clientIdOf } from '../frontier/roster.ts';
 import type { Database } from '../frontier/tables.ts';
-import { type CoordinatorApi, PROTOCOL_VERSION } from '../protocol/api.ts';
-import type { Health, Job, JobRequest, Lease, Receipt, Reports, Settings, Status } from '../protocol/messages.ts';
+import { type Caller, type CoordinatorApi, PROTOCOL_VERSION } from '../protocol/api.ts';
+import type { Job, JobRequest, Status } from '../protocol/messages.ts';
 import { narrowestScope } from '../web/scope.ts';
-import { headersByHost, settingsOf } from './settings.ts';
+import { accountWith, OWNER } from './accounts.ts';
+import { Colleagues } from './colleagues.ts';
+import { briefingOf } from './settings.ts';
 import { Waiters } from './waiters.ts';
 
 export interface CoordinatorOptions extends Omit<FrontierOptions, 'onNews'> {
   database: Database;
-  /** The store's URL with the clients' login. Null where the client has the store at hand. */
-  store: string | null;
   log: Log;
 }
 
@@ -24,64 +27,63 @@ const TICK_MS = 1000;
 const LOCAL_LEASE_MS = 1e12;
 
 /** Answers the protocol's methods from the frontier. */
-export class Coordinator implements CoordinatorApi {
+export class Coordinator {
   readonly #options: CoordinatorOptions;
   readonly #frontier: Frontier;
   readonly #waiters: Waiters;
-  readonly #settings: Settings;
-  readonly #headersOf: (host: string) => Lease['headers'];
-  readonly #expiry: NodeJS.Timeout;
+  #colleagues: Colleagues | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #wasAway = false;
 
   private constructor(options: CoordinatorOptions, frontier: Frontier, waiters: Waiters) {
     this.#options = options;
     this.#frontier = frontier;
     this.#waiters = waiters;
-    this.#settings = settingsOf(options.config);
-    this.#headersOf = headersByHost(options.config, frontier.seeds);
-    this.#expiry = setInterval(() => void this.#expire(), TICK_MS);
+    this.#timer = setTimeout(() => void this.#tick().finally(() => this.#timer?.refresh()), TICK_MS);
   }
 
   static async open(options: CoordinatorOptions): Promise<Coordinator> {
-    const waiters = new Waiters();
-    let seeds = options.seeds;
+    const { database, log } = options;
+    const waiters = new Waiters(database);
+    let frontier: Frontier | undefined;
     const onNews = (news: News): void => {
       waiters.tell(news);
-      for (const stray of news.strays) options.log.warn(describeStray(stray, seeds, options.config));
+      if (frontier) for (const stray of news.strays) log.warn(describeStray(stray, frontier.plan));
     };
-    const frontier = await Frontier.open(options.database, { ...options, onNews });
-    seeds = frontier.seeds;
+    frontier = await Frontier.open(database, { ...options, onNews });
     return new Coordinator(options, frontier, waiters);
   }
 
-  async getJob(request: JobRequest, signal?: AbortSignal): Promise<Job> {
-    const leaseMs = this.#options.isLocal ? LOCAL_LEASE_MS : this.#frontier.rules.leaseMs;
-    const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, leaseMs / 4);
-    const waiter = this.#waiters.open(request.client, signal);
-    try {
-      let assignment = await this.#frontier.assign(request, true);
-      while (!hasWork(assignment) && !(assignment.finished && request.untilDone) && performance.now() < deadline) {
-        await waiter.wait(Math.min(deadline - performance.now(), assignment.readyInMs ?? TICK_MS, TICK_MS));
-        if (signal?.aborted) break;
-        assignment = await this.#frontier.assign(request, false);
-      }
-      const { refills, recalls, finished } = assignment;
-      const leases = assignment.leases.map((lease) => ({ ...lease, headers: this.#headersOf(lease.host) }));
-      return { leases, refills, recalls, leaseMs, finished, settings: this.#settings, store: this.#options.store };
-    } finally {
-      waiter.close();
-    }
+  /** Makes this coordinator's address known to the clients of the others on its database. */
+  async advertise(url: string, ownToken: string): Promise<void> {
+    const { database, log } = this.#options;
+    if (database.isShared) await (this.#colleagues = new Colleagues(database, url, ownToken, log)).refresh();
   }
 
-  async sendAllData({ client, reports }: Reports): Promise<Receipt> {
-    return { superseded: await this.#frontier.report(client, reports) };
+  async authenticate(token: string, ownToken: string): Promise<Caller | undefined> {
+    const account = sameSecret(token, ownToken)
+      ? { name: OWNER, role: 'operator' as const }
+      : await accountWith(this.#options.database, hashSecret(token), 'rpc');
+    return account && { role: account.role, api: this.apiFor(account.name, token) };
   }
 
-  async cExit({ client, reports }: Reports): Promise<Receipt> {
-    return { superseded: await this.#frontier.report(client, reports, true) };
-  }
-
-  async isAlive(): Promise<Health> {
-    return { alive: true, version: VERSION, protocol: PROTOCOL_VERSION };
+  /** The methods as one account sees them. A client in this process has no token, and has the store at hand. */
+  apiFor(account: string, token?: string): CoordinatorApi {
+    const frontier = this.#frontier;
+    return {
+      getJob: (request, signal) => this.#getJob(account, token, request, signal),
+      sendAllData: async ({ client, reports }) => ({
+        superseded: await frontier.report(clientIdOf(account, client), reports),
+      }),
+      cExit: async ({ client, reports }) => ({
+        superseded: await frontier.report(clientIdOf(account, client), reports, true),
+      }),
+      isAlive: async () => ({ alive: true, version: VERSION, protocol: PROTOCOL_VERSION }),
+      getStatus: () => this.getStatus(),
+      checkLogin: async ({ user, passwordSha256 }) => ({
+        valid: Boolean(await accountWith(this.#options.database, passwordSha256, user)),
+      }),
+    };
   }
 
   getStatus(): Promise<Status> {
@@ -93,22 +95,62 @@ export class Coordinator implements CoordinatorApi {
   }
 
   close(): void {
-    clearInterval(this.#expiry);
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
   }
 
-  async #expire(): Promise<void> {
-    const { log } = this.#options;
+  async #getJob(account: string, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
+    const frontier = this.#frontier;
+    const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.plan.rules.leaseMs / 4);
+    const waiter = this.#waiters.open(clientIdOf(account, request.client), signal);
     try {
-      for (const client of await this.#frontier.expire())
-        log.warn(`client ${client} fell silent; its URLs are queued again`);
+      for (let isFirst = true; ; isFirst = false) {
+        const found = await frontier.assign(account, request, { isFirst, isLast: performance.now() >= deadline });
+        if (!found.isAnswer) {
+          await waiter.wait(
+            Math.min(Math.ceil(deadline - performance.now()), found.readyInMs ?? TICK_MS, TICK_MS),
+            found.wantsHosts,
+          );
+          signal?.throwIfAborted();
+          continue;
+        }
+        const { config, rules } = frontier.plan;
+        const { settings, headersOf } = briefingOf(frontier.plan);
+        return {
+          leases: found.leases.map((lease) => ({ ...lease, headers: headersOf(lease.host) })),
+          refills: found.refills,
+          recalls: found.recalls,
+          leaseMs: this.#options.isLocal ? LOCAL_LEASE_MS : rules.leaseMs,
+          finished: found.finished,
+          settings,
+          store: token ? withStoreLogin(config.server.store, token, 'client') : null,
+          coordinators: this.#colleagues?.urls ?? [],
+        };
+      }
+    } finally {
+      waiter.close();
+    }
+  }
+
+  async #tick(): Promise<void> {
+    const { log, isLocal } = this.#options;
+    try {
+      if (this.#wasAway && !isLocal) await this.#frontier.takeOverClients();
+      for (const { id, isRevoked } of await this.#frontier.expire()) {
+        log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
+      }
+      await this.#colleagues?.refresh();
+      if (this.#wasAway) log.info('the database is back');
+      this.#wasAway = false;
     } catch (error) {
-      log.warn(`cannot write to the database (${causeOf(error)})`);
+      if (!this.#wasAway && this.#timer) log.warn(`cannot write to the database (${causeOf(error)})`);
+      this.#wasAway = true;
     }
   }
 }
 
-function describeStray({ url, reason }: News['strays'][number], seeds: readonly URL[], { crawl }: Config): string {
+function describeStray({ url, reason }: News['strays'][number], { seeds, config }: Plan): string {
   if (reason !== 'out-of-scope') return `a seed leads to ${url}, which is skipped (${reason})`;
   const scope = narrowestScope(seeds, new URL(url));
-  return `a seed redirects to ${url}, outside --scope ${crawl.scope}. Add that URL as a seed, or use --scope ${scope}.`;
+  return `a seed redirects to ${url}, outside --scope ${config.crawl.scope}. Add that URL as a seed, or use --scope ${scope}.`;
 }

@@ -1,10 +1,25 @@
 import { basicAuth, type SiteHeader } from '../config/kinds.ts';
 import type { Config } from '../config/schema.ts';
 import { loginOf } from '../config/secrets.ts';
+import type { Plan } from '../frontier/plan.ts';
 import type { Lease, Settings } from '../protocol/messages.ts';
 import { hostOf } from '../web/url.ts';
 
 const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
+
+export interface Briefing {
+  settings: Settings;
+  headersOf(host: string): Lease['headers'];
+}
+
+const briefings = new WeakMap<Plan, Briefing>();
+
+export function briefingOf(plan: Plan): Briefing {
+  const { config, seeds } = plan;
+  if (!briefings.has(plan))
+    briefings.set(plan, { settings: settingsOf(config), headersOf: headersByHost(config, seeds) });
+  return briefings.get(plan)!;
+}
 
 /** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
 export function settingsOf({ crawl, limits, server }: Config): Settings {
@@ -33,7 +48,7 @@ export function loginsOfSeeds(seeds: readonly string[]): SiteHeader[] {
 }
 
 /** Finds the extra headers for each host. */
-export function headersByHost({ crawl }: Config, seeds: readonly URL[]): (host: string) => Lease['headers'] {
+function headersByHost({ crawl }: Config, seeds: readonly URL[]): (host: string) => Lease['headers'] {
   const byHost = new Map<string, Lease['headers']>();
   const seedSites = [...new Set(seeds.map(({ origin }) => origin))];
   for (const { site: named, name, value } of [...crawl.headers, ...crawl.auth]) {

@@ -1,34 +1,50 @@
 import type { News } from '../frontier/batch.ts';
+import type { Database } from '../frontier/tables.ts';
 
 export interface Waiter {
-  /** Resolves on news for this client, at once if some came since the last wait, or else after `ms`. */
-  wait(ms: number): Promise<void>;
+  /**
+   * Resolves on news for this client, at once if some came since the last wait, or else after `ms`. News for all
+   * counts only where the client has room for another host.
+   */
+  wait(ms: number, wantsHosts: boolean): Promise<void>;
   close(): void;
 }
 
-/** The `getJob` calls that are waiting for work. */
+/** A notification holds at most 8,000 bytes. */
+const MAX_NAMED_CLIENTS = 40;
+
+/** The `getJob` calls that are waiting for work, here and at the other coordinators on the database. */
 export class Waiters {
-  readonly #wakers = new Map<() => void, string>();
+  readonly #wakers = new Map<(isOwn: boolean) => void, string>();
+  readonly #database: Database;
+
+  constructor(database: Database) {
+    this.#database = database;
+    database.listen((text) => this.#wake(new Set(text.split(' ')), text.startsWith('*')));
+  }
 
   /** Open it before looking for work, so that no news is missed in between. */
   open(client: string, signal?: AbortSignal): Waiter {
-    let hasNews = false;
-    let resume: (() => void) | undefined;
-    const wake = (): void => {
-      hasNews = true;
-      resume?.();
+    const news = { own: false, general: false };
+    let check: (() => void) | undefined;
+    const wake = (isOwn: unknown): void => {
+      news[isOwn ? 'own' : 'general'] = true;
+      check?.();
     };
     this.#wakers.set(wake, client);
     signal?.addEventListener('abort', wake);
     return {
-      async wait(ms) {
+      async wait(ms, wantsHosts) {
         let timer: NodeJS.Timeout | undefined;
-        // Even with news at hand, the event loop gets a turn: a transaction on SQLite gives it none.
-        await new Promise<void>((resolve) =>
-          hasNews ? setImmediate(resolve) : (timer = setTimeout((resume = resolve), ms)),
-        );
+        await new Promise<void>((resolve) => {
+          timer = setTimeout(resolve, Math.max(0, ms));
+          // Even with news at hand, the event loop gets a turn: a transaction on SQLite gives it none.
+          check = () => void ((news.own || (news.general && wantsHosts)) && setImmediate(resolve));
+          check();
+        });
         clearTimeout(timer);
-        hasNews = false;
+        check = undefined;
+        news.own = news.general = false;
       },
       close: () => {
         this.#wakers.delete(wake);
@@ -38,6 +54,18 @@ export class Waiters {
   }
 
   tell({ clients, forAll }: Pick<News, 'clients' | 'forAll'>): void {
-    for (const [wake, client] of this.#wakers) if (forAll || clients.has(client)) wake();
+    const elsewhere = this.#wake(clients, forAll);
+    if (forAll || elsewhere.length > 0)
+      this.#database.tell([forAll ? '*' : '', ...elsewhere.slice(0, MAX_NAMED_CLIENTS)].join(' '));
+  }
+
+  /** Returns the clients that are not waiting here. */
+  #wake(clients: ReadonlySet<string>, forAll: boolean): string[] {
+    const absent = new Set(clients);
+    for (const [wake, client] of this.#wakers) {
+      if (forAll || clients.has(client)) wake(clients.has(client));
+      absent.delete(client);
+    }
+    return [...absent];
   }
 }

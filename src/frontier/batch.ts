@@ -13,13 +13,15 @@ export interface News {
 /** One transaction's changes. Every change of a URL's state passes through here, so the counts cannot drift. */
 export class Batch {
   readonly tables: Tables;
+  readonly countsBefore: Readonly<Record<string, number>>;
   readonly news: News = { clients: new Set(), forAll: false, strays: [] };
   readonly #counts = new Map<string, number>();
   #moves: { row: UrlRow; was: UrlState }[] = [];
   readonly #waiting = new Set<number>();
 
-  constructor(tables: Tables) {
+  constructor(tables: Tables, countsBefore: Record<string, number>) {
     this.tables = tables;
+    this.countsBefore = countsBefore;
   }
 
   count(name: string, change: number): void {

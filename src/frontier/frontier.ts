@@ -1,20 +1,21 @@
-import type { Config } from '../config/schema.ts';
+import { type Choices, configOf } from '../config/load.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { JobRequest, Report } from '../protocol/messages.ts';
 import { RecentLinks } from '../web/recent-links.ts';
-import { hostOf } from '../web/url.ts';
 import { Batch, type News } from './batch.ts';
-import { offer } from './intake.ts';
-import { assign, type Assignment, dropClient, isFinished, type Work } from './leasing.ts';
+import { addSeeds } from './intake.ts';
+import { assign, type Assignment, isFinished, type Work } from './leasing.ts';
+import { type Plan, planOf, readPlan } from './plan.ts';
+import { type CrawlRecord, readRecord, readRecords, saveRecord } from './records.ts';
 import { applyReports } from './reports.ts';
 import { checkResumable, reconsider, reviewOf } from './review.ts';
-import { hashOf, type Rules, rulesOf } from './rules.ts';
+import { clientIdOf, dropClient, newClient } from './roster.ts';
+import type { Rules } from './rules.ts';
 import type { Database } from './tables.ts';
 
 export interface FrontierOptions {
-  config: Config;
-  /** The settings that the last run of this crawl had. */
-  previous?: Config;
+  /** The crawl's settings from now on. */
+  choices: Choices;
   seeds: readonly URL[];
   retryFailed: boolean;
   /** The only client runs in this process. */
@@ -22,69 +23,86 @@ export interface FrontierOptions {
   onNews(news: News): void;
 }
 
+/** One of the looks for work that a `getJob` takes while it waits. */
+export interface Look {
+  /** It starts the call, and so registers the client or renews its leases. */
+  isFirst: boolean;
+  /** The call will answer with what this look finds, even if that is nothing. */
+  isLast: boolean;
+}
+
 const ROWS_PER_TRANSACTION = 10_000;
 const REMEMBERED_PER_REPORT = 200;
+const NO_WORK: Work = { leases: [], refills: [], recalls: [] };
 
 /** URL and host state, and the scheduling over it. Each method is one transaction. */
 export class Frontier {
-  /** Those of earlier runs too. */
-  readonly seeds: readonly URL[];
-  readonly rules: Rules;
+  plan: Plan;
   readonly #database: Database;
   readonly #options: FrontierOptions;
   readonly #recent = new RecentLinks();
 
-  private constructor(database: Database, options: FrontierOptions, seeds: readonly URL[]) {
+  private constructor(database: Database, options: FrontierOptions, plan: Plan) {
     this.#database = database;
     this.#options = options;
-    this.seeds = seeds;
-    this.rules = rulesOf(options.config, seeds);
+    this.plan = plan;
   }
 
   /** Starts a crawl, or continues the one in the database under the given settings. */
   static async open(database: Database, options: FrontierOptions): Promise<Frontier> {
-    if (options.previous) checkResumable(options.previous, options.config);
-    const known = await database.transaction((tables) => tables.seeds());
-    const hrefs = new Set([...known, ...options.seeds.map(({ href }) => href)]);
-    const frontier = new Frontier(
-      database,
-      options,
-      [...hrefs].map((href) => new URL(href)),
+    const { choices, seeds, isLocal } = options;
+    const config = configOf(choices);
+    const [earlier, { revision = 0 }] = await database.read(
+      async (tables) => [await readRecord(tables, 'crawl'), await tables.counts()] as const,
     );
-    await frontier.#takeOverClients();
-    await frontier.#review(hrefs.size > known.length);
-    for (let i = 0; i < options.seeds.length; i += ROWS_PER_TRANSACTION) {
-      await frontier.#addSeeds(options.seeds.slice(i, i + ROWS_PER_TRANSACTION));
+    if (earlier) checkResumable(configOf(earlier.choices), config);
+    const frontier = new Frontier(database, options, planOf(revision, config, seeds));
+    const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
+
+    let newSeeds = 0;
+    for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
+      newSeeds += await frontier.#change((batch, rules) =>
+        addSeeds(batch, seeds.slice(i, i + ROWS_PER_TRANSACTION), rules),
+      );
     }
+    await frontier.#publish({ choices, reviewed: earlier?.reviewed ?? choices, stores });
+    await frontier.takeOverClients();
+    if (earlier) await frontier.#review(earlier.reviewed, newSeeds > 0);
     return frontier;
   }
 
-  /** With `renew`, this is the start of a call: the client is registered, or its leases are renewed. */
-  assign({ client: id, number, maxHosts }: JobRequest, renew: boolean): Promise<Assignment> {
-    return this.#change(async (batch) => {
+  /** With `isAnswer`, the call must return this. It is kept, so that a repeat at any coordinator gets the same. */
+  assign(account: string, request: JobRequest, { isFirst, isLast }: Look): Promise<Assignment & { isAnswer: boolean }> {
+    const { number, maxHosts, untilDone } = request;
+    const id = clientIdOf(account, request.client);
+    return this.#change(async (batch, rules) => {
       const { tables } = batch;
       const clients = await tables.clients();
       let client = clients.find((each) => each.id === id);
-      if (!client && (!renew || (number ?? 1) > 1))
+      if (!client && (!isFirst || (number ?? 1) > 1))
         throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
-      if (!client) {
-        clients.push((client = { id, isLocal: this.#options.isLocal, maxHosts, seenAt: 0, expiresAt: 0 }));
-        batch.news.forAll = true;
-      }
-      if (renew)
+      if (!client) clients.push((client = await newClient(batch, account, request, this.#options.isLocal)));
+      if (isFirst)
         await tables.saveClient(
-          Object.assign(client, { maxHosts, seenAt: tables.now, expiresAt: tables.now + this.rules.leaseMs }),
+          Object.assign(client, { maxHosts, seenAt: tables.now, expiresAt: tables.now + rules.leaseMs }),
         );
 
-      const repeated = number === undefined ? undefined : await tables.lastJob(id, number);
-      if (repeated) return { ...(JSON.parse(repeated) as Work), finished: false };
-      const assignment = await assign(batch, client, clients, this.rules);
-      const { leases, refills, recalls } = assignment;
-      // A reply can be lost only on a network.
-      if (number !== undefined && !client.isLocal && hasWork(assignment)) {
-        await tables.setLastJob(id, number, JSON.stringify({ leases, refills, recalls }));
+      // A reply can be lost only on a network. A call that its client has given up on must be given nothing new.
+      const mayRepeat = number !== undefined && !client.isLocal;
+      const last = mayRepeat ? await readRecord(tables, 'job', id) : undefined;
+      if (last && last.number >= number!) {
+        return {
+          ...(last.number === number ? (last.work as Work) : NO_WORK),
+          finished: false,
+          wantsHosts: false,
+          isAnswer: true,
+        };
       }
-      return assignment;
+      const assignment = await assign(batch, client, clients, rules);
+      const { leases, refills, recalls, finished } = assignment;
+      const isAnswer = isLast || leases.length + refills.length + recalls.length > 0 || (finished && untilDone);
+      if (mayRepeat && isAnswer) await saveRecord(tables, 'job', id, { number, work: { leases, refills, recalls } });
+      return { ...assignment, isAnswer };
     });
   }
 
@@ -94,9 +112,9 @@ export class Frontier {
       ...report,
       links: report.links.filter((link) => !this.#recent.covers(link)),
     }));
-    const superseded = await this.#change(async (batch) => {
-      const ignored = await applyReports(batch, client, fresh, this.rules);
-      if (isLast) await dropClient(batch, client, this.rules);
+    const superseded = await this.#change(async (batch, rules) => {
+      const ignored = await applyReports(batch, client, fresh, rules);
+      if (isLast) await dropClient(batch, client, rules);
       return ignored;
     });
     // Only what is committed may be remembered. A sample will do, as a link that keeps coming is soon in one.
@@ -107,87 +125,82 @@ export class Frontier {
     return superseded;
   }
 
-  /** Ends the leases of clients that have fallen silent, and returns their names. */
-  expire(): Promise<string[]> {
-    return this.#change(async (batch) => {
-      const silent = (await batch.tables.clients()).filter(
-        ({ isLocal, expiresAt }) => !isLocal && expiresAt < batch.tables.now,
+  /** Ends the leases of clients that have fallen silent or whose account is revoked. */
+  expire(): Promise<{ id: string; isRevoked: boolean }[]> {
+    return this.#change(async (batch, rules) => {
+      const { tables } = batch;
+      const revoked = new Set(
+        (await readRecords(tables, 'account')).flatMap(({ name, revokedAt }) => (revokedAt ? name : [])),
       );
-      for (const { id } of silent) await dropClient(batch, id, this.rules);
-      return silent.map(({ id }) => id);
+      const gone = (await tables.clients()).filter(
+        ({ account, isLocal, expiresAt }) => revoked.has(account) || (!isLocal && expiresAt < tables.now),
+      );
+      for (const { id } of gone) await dropClient(batch, id, rules);
+      return gone.map(({ id, account }) => ({ id, isRevoked: revoked.has(account) }));
     });
   }
 
   isFinished(): Promise<boolean> {
-    return this.#database.transaction(async (tables) => isFinished(await tables.counts(), this.rules));
+    return this.#database.read(async (tables) => isFinished(await tables.counts(), this.plan.rules));
   }
 
-  #takeOverClients(): Promise<void> {
-    return this.#change(async (batch) => {
+  /** For when the coordinator or its database has been away. */
+  takeOverClients(): Promise<void> {
+    const { isLocal } = this.#options;
+    return this.#change(async (batch, rules) => {
       for (const client of await batch.tables.clients()) {
-        if (client.isLocal) await dropClient(batch, client.id, this.rules);
-        // The others could not renew while the coordinator was away, and may hold pages that they have yet to report.
-        else if (!this.#options.isLocal) {
+        if (client.isLocal) await dropClient(batch, client.id, rules);
+        // The others could not renew meanwhile, and may hold pages that they have yet to report.
+        else if (!isLocal)
           await batch.tables.saveClient({
             ...client,
-            expiresAt: Math.max(client.expiresAt, batch.tables.now + this.rules.leaseMs),
+            expiresAt: Math.max(client.expiresAt, batch.tables.now + rules.leaseMs),
           });
-        }
       }
     });
   }
 
-  async #review(hasNewSeeds: boolean): Promise<void> {
-    const { previous, config } = this.#options;
-    if (!previous) return;
-    const { done } = await this.#database.transaction((tables) => tables.counts());
+  #publish(record: CrawlRecord): Promise<void> {
+    return this.#change(async (batch) => {
+      await saveRecord(batch.tables, 'crawl', '', record);
+      batch.count('revision', 1);
+    });
+  }
+
+  async #review(reviewed: Choices, hasNewSeeds: boolean): Promise<void> {
+    const { done } = await this.#database.read((tables) => tables.counts());
     // A crawl that got nothing is run again because its cause was mended.
-    const review = reviewOf(previous, config, { hasNewSeeds, retryFailed: this.#options.retryFailed || !done });
+    const review = reviewOf(configOf(reviewed), this.plan.config, {
+      hasNewSeeds,
+      retryFailed: this.#options.retryFailed || !done,
+    });
     if (!done) review.lifted.push('robots');
     for (let after: number | undefined = 0; after !== undefined && review.states.length > 0;) {
       const from: number = after;
-      after = await this.#change(async (batch) => {
+      after = await this.#change(async (batch, rules) => {
         const rows = await batch.tables.urlsAfter(from, review.states, ROWS_PER_TRANSACTION);
-        for (const row of rows) reconsider(batch, row, review, this.rules);
+        for (const row of rows) reconsider(batch, row, review, rules);
         return rows.at(-1)?.id;
       });
     }
-  }
-
-  #addSeeds(seeds: readonly URL[]): Promise<void> {
-    return this.#change(async (batch) => {
-      const { tables } = batch;
-      const hostIds = await tables.hostIds(seeds.map(hostOf));
-      await tables.addSeeds(
-        seeds.map(({ href }) => href),
-        hostIds,
-      );
-      const known = await tables.findUrls(
-        seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashOf(seed, this.rules.key) })),
-      );
-      for (const row of await tables.urlsById(known.flatMap((each) => each?.id ?? []))) {
-        if (row.state === 'failed') batch.move(row, 'queued', { attempts: 0 });
-      }
-      await offer(
-        batch,
-        seeds.map(({ href }) => ({ url: href, kind: 'seed', depth: 0, hops: 0 })),
-        this.rules,
-      );
+    await this.#database.transaction(async (tables) => {
+      await saveRecord(tables, 'crawl', '', {
+        ...(await readRecord(tables, 'crawl'))!,
+        reviewed: this.#options.choices,
+      });
     });
   }
 
-  async #change<T>(work: (batch: Batch) => Promise<T>): Promise<T> {
+  async #change<T>(work: (batch: Batch, rules: Rules) => Promise<T>): Promise<T> {
     const [result, news] = await this.#database.transaction(async (tables) => {
-      const batch = new Batch(tables);
-      const value = await work(batch);
+      const batch = new Batch(tables, await tables.counts());
+      const { revision = 0 } = batch.countsBefore;
+      if (revision !== this.plan.revision) this.plan = await readPlan(tables, revision);
+      const value = await work(batch, this.plan.rules);
       await batch.finish();
       return [value, batch.news] as const;
     });
     this.#options.onNews(news);
     return result;
   }
-}
-
-export function hasWork({ leases, refills, recalls }: Work): boolean {
-  return leases.length + refills.length + recalls.length > 0;
 }

@@ -29,6 +29,26 @@ export async function offer(batch: Batch, links: readonly Link[], rules: Rules):
   }
 }
 
+/** Returns how many are new. A seed that has failed is tried again. */
+export async function addSeeds(batch: Batch, seeds: readonly URL[], rules: Rules): Promise<number> {
+  const { tables } = batch;
+  const hostIds = await tables.hostIds(seeds.map(hostOf));
+  const added = await tables.addSeeds(
+    seeds.map(({ href }) => href),
+    hostIds,
+  );
+  const known = await tables.findUrls(seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashOf(seed, rules.key) })));
+  for (const row of await tables.urlsById(known.flatMap((each) => each?.id ?? []))) {
+    if (row.state === 'failed') batch.move(row, 'queued', { attempts: 0 });
+  }
+  await offer(
+    batch,
+    seeds.map(({ href }) => ({ url: href, kind: 'seed', depth: 0, hops: 0 })),
+    rules,
+  );
+  return added;
+}
+
 /** A URL may first turn up by a long way, or in a nofollow link, and later by a better one. */
 function improves(offered: NewUrl, known: Pick<UrlRow, 'state' | 'reason' | 'depth'>): boolean {
   if (offered.state !== 'queued') return false;

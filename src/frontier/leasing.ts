@@ -10,6 +10,8 @@ export interface Work extends Pick<Job, 'refills' | 'recalls'> {
 
 export interface Assignment extends Work {
   finished: boolean;
+  /** The client has room for another host. */
+  wantsHosts: boolean;
   /** Time until a host that is resting may be leased. */
   readyInMs?: number;
 }
@@ -32,8 +34,7 @@ export async function assign(
   clients: readonly ClientRow[],
   rules: Rules,
 ): Promise<Assignment> {
-  const { tables } = batch;
-  const counts = await tables.counts();
+  const { tables, countsBefore: counts } = batch;
   const work: Work = { leases: [], refills: [], recalls: [] };
   const pagesLeft = rules.maxPages - (counts.done ?? 0) - (counts.leased ?? 0);
   const hostsWithWork = Math.max(1, counts.hosts ?? 0);
@@ -91,7 +92,13 @@ export async function assign(
   work.recalls = recalls.map(({ lease }) => lease!);
 
   const canLease = share > held && urlsLeft > 0 && readyAt !== undefined;
-  return { ...work, finished: isFinished(counts, rules), readyInMs: canLease ? readyAt - tables.now : undefined };
+  const wantsHosts = client.maxHosts > held;
+  return {
+    ...work,
+    wantsHosts,
+    finished: isFinished(counts, rules),
+    readyInMs: canLease ? readyAt - tables.now : undefined,
+  };
 }
 
 async function takeUrls(batch: Batch, host: HostRow, most: number, rules: Rules): Promise<Task[]> {
@@ -132,13 +139,5 @@ export async function endLease(batch: Batch, host: HostRow, rules: Rules, waitIs
   host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitIsKnown ? 0 : delayMsOf(host, rules)));
   Object.assign(host, { client: null, lease: null, leased: 0, waiting: host.waiting || unfinished.length > 0 });
   if (!host.waiting) batch.count('hosts', -1);
-  batch.news.forAll = true;
-}
-
-export async function dropClient(batch: Batch, client: string, rules: Rules): Promise<void> {
-  const hosts = await batch.tables.hostsOf(client);
-  for (const host of hosts) await endLease(batch, host, rules, false);
-  await batch.tables.saveHosts(hosts);
-  await batch.tables.removeClient(client);
   batch.news.forAll = true;
 }

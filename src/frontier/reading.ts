@@ -8,27 +8,11 @@ export interface Page extends UrlRow {
   capture?: CaptureRow;
 }
 
-/** What a crawl was last run with, so that later commands need not be told again. */
-export interface CrawlRecord {
-  choices: Record<string, unknown>;
-  /** The FTP stores that it has used, newest first. */
-  stores: string[];
-}
-
 const ROWS_PER_READ = 2000;
-
-export async function readCrawlRecord(database: Database): Promise<CrawlRecord | undefined> {
-  const json = await database.transaction((tables) => tables.meta('crawl'));
-  return json === undefined ? undefined : (JSON.parse(json) as CrawlRecord);
-}
-
-export function saveCrawlRecord(database: Database, record: CrawlRecord): Promise<void> {
-  return database.transaction((tables) => tables.setMeta('crawl', JSON.stringify(record)));
-}
 
 /** Reads counters, so it takes the same time for any size of crawl. */
 export function readStatus(database: Database): Promise<Status> {
-  return database.transaction(async (tables) => {
+  return database.read(async (tables) => {
     const counts = await tables.counts();
     const { queued = 0, leased = 0, done = 0, sent = 0, bytes = 0, hosts = 0 } = counts;
     const reasonsOf = (state: UrlState): [string, number][] =>
@@ -62,7 +46,7 @@ export function readStatus(database: Database): Promise<Status> {
 /** In the order found. Short transactions keep a slow reader from holding up the crawl's log. */
 export async function* readPages(database: Database, states: readonly UrlState[]): AsyncIterable<Page[]> {
   for (let after = 0; ;) {
-    const pages = await database.transaction(async (tables) =>
+    const pages = await database.read(async (tables) =>
       withCaptures(tables, await tables.urlsAfter(after, states, ROWS_PER_READ)),
     );
     if (pages.length === 0) return;
@@ -72,7 +56,7 @@ export async function* readPages(database: Database, states: readonly UrlState[]
 }
 
 export function findPage(database: Database, url: URL, key: KeyOptions): Promise<Page | undefined> {
-  return database.transaction(async (tables) => {
+  return database.read(async (tables) => {
     const host = await tables.hostNamed(hostOf(url));
     const [known] = host ? await tables.findUrls([{ hostId: host.id, hash: hashOf(url, key) }]) : [];
     return known && (await withCaptures(tables, await tables.urlsById([known.id])))[0];
@@ -81,11 +65,11 @@ export function findPage(database: Database, url: URL, key: KeyOptions): Promise
 
 export async function* readArchives(database: Database): AsyncIterable<{ archive: string; captures: CaptureRow[] }> {
   for (let after = ''; ;) {
-    const names = await database.transaction((tables) => tables.archivesAfter(after, ROWS_PER_READ));
+    const names = await database.read((tables) => tables.archivesAfter(after, ROWS_PER_READ));
     if (names.length === 0) return;
     after = names.at(-1)!;
     for (const archive of names)
-      yield { archive, captures: await database.transaction((tables) => tables.capturesIn(archive)) };
+      yield { archive, captures: await database.read((tables) => tables.capturesIn(archive)) };
   }
 }
 

@@ -1,12 +1,13 @@
-import type { Outcome, Report } from '../protocol/messages.ts';
+import type { Link, Outcome, Report } from '../protocol/messages.ts';
 import { hostOf, parseHttpUrl } from '../web/url.ts';
 import type { Batch } from './batch.ts';
 import { offer } from './intake.ts';
 import { endLease } from './leasing.ts';
 import { hashOf, type Rules } from './rules.ts';
-import type { HostRow, UrlRow } from './tables.ts';
+import type { HostRow, Totals, UrlRow } from './tables.ts';
 
 const MAX_COOKIE_RETRIES = 2;
+const DAY_MS = 24 * 3600 * 1000;
 
 /** Records what a client says about the leases that it holds, and returns the others. A repeat changes nothing. */
 export async function applyReports(
@@ -19,26 +20,35 @@ export async function applyReports(
   const hosts = new Map(found.filter((host) => host.client === client).map((host) => [host.lease!, host]));
   const valid = reports.filter(({ lease }) => hosts.has(lease));
 
-  await applyOutcomes(batch, valid, hosts, rules);
+  const totals = await applyOutcomes(batch, valid, hosts, rules);
   await offer(
     batch,
-    valid.flatMap(({ links }) => links),
+    valid.flatMap(({ links }) => links.map((link) => withoutPrivilege(link, rules))),
     rules,
   );
   for (const { lease, settled, bytes, waitMs, memory, release } of valid) {
     const host = hosts.get(lease)!;
     if (host.lease === null) continue;
+    const longestRestMs = 2 * Math.max(DAY_MS, rules.delayMsOf(host.name));
     // A client need not count what it has settled: a URL with an outcome is settled at the latest.
     host.settled = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
-    batch.count('bytes', Math.max(0, (bytes ?? 0) - host.leaseBytes));
+    totals.bytes += Math.max(0, (bytes ?? 0) - host.leaseBytes);
     host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
-    host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitMs ? waitMs + 1 : 0));
-    host.memory = memory ?? host.memory;
+    host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitMs ? Math.min(waitMs, longestRestMs) + 1 : 0));
+    if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestRestMs) };
     if (release) await endLease(batch, host, rules, waitMs !== undefined);
   }
   await batch.tables.saveHosts([...hosts.values()]);
+  batch.count('bytes', totals.bytes);
+  if (totals.pages + totals.failed + totals.bytes > 0) await batch.tables.addTotals(client, totals);
   batch.news.clients.add(client);
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
+}
+
+/** Seeds and assets are exempt from some of the rules, and a client's word does not make a link either. */
+function withoutPrivilege(link: Link, rules: Rules): Link {
+  const isForged = link.kind === 'seed' ? link.hops === 0 : link.kind === 'asset' && !rules.assets;
+  return isForged ? { ...link, kind: 'page' } : link;
 }
 
 async function applyOutcomes(
@@ -46,9 +56,10 @@ async function applyOutcomes(
   reports: readonly Report[],
   hosts: Map<number, HostRow>,
   rules: Rules,
-): Promise<void> {
+): Promise<Totals> {
+  const totals = { pages: 0, failed: 0, bytes: 0 };
   const ids = reports.flatMap(({ outcomes }) => outcomes.map(({ id }) => id));
-  if (ids.length === 0) return;
+  if (ids.length === 0) return totals;
   const rows = new Map((await batch.tables.urlsById(ids)).map((row) => [row.id, row]));
   const accepted: { row: UrlRow; host: HostRow; outcome: Outcome }[] = [];
   for (const { lease, outcomes, release } of reports) {
@@ -85,10 +96,14 @@ async function applyOutcomes(
         captureId,
       });
     host.leased--;
-    if (state === 'done') host.done++;
+    if (state === 'failed') totals.failed++;
+    if (state !== 'done') continue;
+    host.done++;
+    totals.pages++;
   }
   for (const { outcome } of accepted)
     if (outcome.setCookie && outcome.location) await retryBounced(batch, outcome.location, rules);
+  return totals;
 }
 
 /** A page sent us to a gate that set a cookie and sent us back. With the cookie, the page will now show itself. */

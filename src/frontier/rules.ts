@@ -8,6 +8,7 @@ import { type KeyOptions, keyOf } from '../web/url-key.ts';
 export interface Rules {
   admission: AdmissionRules;
   key: KeyOptions;
+  assets: boolean;
   maxPages: number;
   maxHostPages: number;
   urlsPerJob: number;
@@ -31,6 +32,7 @@ export function rulesOf({ crawl, limits, server }: Config, seeds: readonly URL[]
       maxSegmentRepeats: limits.segmentRepeats,
     },
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
+    assets: crawl.assets,
     maxPages: crawl.maxPages ?? Infinity,
     maxHostPages: crawl.maxHostPages ?? Infinity,
     urlsPerJob: server.urlsPerJob,

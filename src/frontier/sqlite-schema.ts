@@ -4,7 +4,7 @@ export const APPLICATION_ID = 0x6463726c;
 /** Entry N turns format N into format N + 1. A released entry never changes. */
 export const MIGRATIONS: readonly string[] = [
   `
-  CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE records (kind TEXT, name TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, name));
   CREATE TABLE counts (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
   CREATE TABLE seeds (url TEXT PRIMARY KEY) WITHOUT ROWID;
 
@@ -49,7 +49,7 @@ export const MIGRATIONS: readonly string[] = [
   );
   CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
   CREATE TABLE seen (host_id INTEGER, hash INTEGER, packed INTEGER NOT NULL, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
-  CREATE TABLE queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID;
+  CREATE TABLE queue (band INTEGER, host_id INTEGER, url_id INTEGER, PRIMARY KEY (band, host_id, url_id)) WITHOUT ROWID;
   CREATE TABLE indexed (up_to INTEGER NOT NULL);
   INSERT INTO indexed VALUES (0);
 
@@ -76,11 +76,15 @@ export const MIGRATIONS: readonly string[] = [
 
   CREATE TABLE clients (
     id TEXT PRIMARY KEY,
+    account TEXT NOT NULL,
+    machine TEXT NOT NULL,
     is_local INTEGER NOT NULL,
     max_hosts INTEGER NOT NULL,
     seen_at INTEGER NOT NULL,
-    expires_at INTEGER NOT NULL
+    expires_at INTEGER NOT NULL,
+    pages INTEGER NOT NULL DEFAULT 0,
+    failed INTEGER NOT NULL DEFAULT 0,
+    bytes INTEGER NOT NULL DEFAULT 0
   );
-  CREATE TABLE last_jobs (client TEXT PRIMARY KEY, number INTEGER NOT NULL, work TEXT NOT NULL);
   `,
 ];

@@ -11,3 +11,8 @@ export function statementsOf(sqlite: Sqlite.Database): Statements {
     return statement;
   };
 }
+
+/** A "?" for each name in a list of columns. */
+export function marksFor(columns: string): string {
+  return columns.replace(/\w+/g, '?');
+}

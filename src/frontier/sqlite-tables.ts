@@ -1,14 +1,23 @@
 import type Sqlite from 'better-sqlite3';
-import { type Statements, statementsOf } from './sqlite-statements.ts';
+import * as rows from './rows.ts';
+import { marksFor, type Statements, statementsOf } from './sqlite-statements.ts';
 import type { SqliteUrls } from './sqlite-urls.ts';
-import type { CaptureRow, ClientRow, HostRow, KnownUrl, NewUrl, Tables, UrlKey, UrlRow, UrlState } from './tables.ts';
+import type {
+  CaptureRow,
+  ClientRow,
+  HostRow,
+  KnownUrl,
+  NewUrl,
+  Tables,
+  Totals,
+  UrlKey,
+  UrlRow,
+  UrlState,
+} from './tables.ts';
 
-const HOSTS = `SELECT id, name, is_seed AS isSeed, waiting, ready_at AS readyAt, memory, done, leased, client, lease,
-  leased_at AS leasedAt, recalled, given, settled, refill_at AS refillAt, lease_bytes AS leaseBytes FROM hosts`;
-const CAPTURES = `SELECT captures.id, url_id AS urlId, url, archives.name AS archive, entry, record_offset AS offset,
-  record_length AS length, status, content_type AS contentType, bytes, sha256, entry_sha256 AS entrySha256, saved, title,
-  noindex, fetched_at AS fetchedAt FROM captures JOIN archives ON archives.id = archive_id`;
 const IN_LIST = 'IN (SELECT value FROM json_each(?))';
+const SAVE_HOST = `UPDATE hosts SET (${rows.HOST_CHANGES}) = (${marksFor(rows.HOST_CHANGES)}) WHERE id = ?`;
+const ADD_CAPTURE = `INSERT INTO captures (${rows.CAPTURE_COLUMNS}) VALUES (${marksFor(rows.CAPTURE_COLUMNS)})`;
 const MAX_CACHED_HOSTS = 200_000;
 
 export class SqliteTables implements Tables {
@@ -27,12 +36,22 @@ export class SqliteTables implements Tables {
     this.#hostIds.clear();
   }
 
-  async meta(name: string): Promise<string | undefined> {
-    return this.#value('SELECT value FROM meta WHERE name = ?', name);
+  async record(kind: string, name: string): Promise<string | undefined> {
+    return this.#value('SELECT value FROM records WHERE kind = ? AND name = ?', kind, name);
   }
 
-  async setMeta(name: string, value: string): Promise<void> {
-    this.#sql('REPLACE INTO meta VALUES (?, ?)').run(name, value);
+  async records(kind: string): Promise<string[]> {
+    return this.#values('SELECT value FROM records WHERE kind = ? ORDER BY name', kind);
+  }
+
+  async setRecord(kind: string, name: string, value: string | undefined): Promise<void> {
+    if (value === undefined) this.#sql('DELETE FROM records WHERE kind = ? AND name = ?').run(kind, name);
+    else
+      this.#sql('INSERT INTO records VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET value = excluded.value').run(
+        kind,
+        name,
+        value,
+      );
   }
 
   async counts(): Promise<Record<string, number>> {
@@ -69,6 +88,10 @@ export class SqliteTables implements Tables {
 
   async hostNamed(name: string): Promise<HostRow | undefined> {
     return this.#hosts('WHERE name = ?', name)[0];
+  }
+
+  async hostsById(ids: readonly number[]): Promise<HostRow[]> {
+    return this.#hosts(`WHERE id ${IN_LIST}`, JSON.stringify(ids));
   }
 
   async hostsByLease(leases: readonly number[]): Promise<HostRow[]> {
@@ -113,22 +136,8 @@ export class SqliteTables implements Tables {
   }
 
   async saveHosts(hosts: readonly HostRow[]): Promise<void> {
-    const update = this.#sql(`UPDATE hosts SET waiting = ?, ready_at = ?, memory = ?, done = ?, leased = ?, client = ?,
-      lease = ?, leased_at = ?, recalled = ?, given = ?, settled = ?, refill_at = ?, lease_bytes = ? WHERE id = ?`);
-    for (const host of hosts) {
-      const { waiting, readyAt, memory, done, leased, client, lease, leasedAt, recalled, given, settled } = host;
-      const values = [
-        +waiting,
-        Math.ceil(readyAt),
-        memory && JSON.stringify(memory),
-        done,
-        leased,
-        client,
-        lease,
-        leasedAt,
-      ];
-      update.run(values, +recalled, given, settled, host.refillAt, host.leaseBytes, host.id);
-    }
+    const update = this.#sql(SAVE_HOST);
+    for (const host of hosts) update.run(...rows.hostValues(host));
   }
 
   async findUrls(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]> {
@@ -167,26 +176,17 @@ export class SqliteTables implements Tables {
         this.#value('INSERT INTO archives (name) VALUES (?) ON CONFLICT DO UPDATE SET name = name RETURNING id', name),
       );
     }
-    const insert = this.#sql('INSERT INTO captures VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)');
-    return captures.map((capture) => {
-      const { urlId, url, archive, entry, offset, length, status, contentType, bytes, sha256, entrySha256 } = capture;
-      const values = [
-        urlId,
-        url,
-        archiveIds.get(archive),
-        entry,
-        offset,
-        length,
-        status,
-        contentType,
-        bytes,
-        sha256,
-        entrySha256,
-      ];
-      return Number(
-        insert.run(values, capture.saved, capture.title, +capture.noindex, capture.fetchedAt).lastInsertRowid,
-      );
-    });
+    const insert = this.#sql(ADD_CAPTURE);
+    return captures.map((each) =>
+      Number(insert.run(...rows.captureValues(each, archiveIds.get(each.archive)!)).lastInsertRowid),
+    );
+  }
+
+  async removeCaptures(archive: string, ids: readonly number[]): Promise<void> {
+    this.#sql(`DELETE FROM captures WHERE id ${IN_LIST}`).run(JSON.stringify(ids));
+    this.#sql(
+      'DELETE FROM archives WHERE name = ? AND NOT EXISTS (SELECT 1 FROM captures WHERE archive_id = archives.id)',
+    ).run(archive);
   }
 
   async capturesById(ids: readonly number[]): Promise<CaptureRow[]> {
@@ -197,31 +197,37 @@ export class SqliteTables implements Tables {
     return this.#values('SELECT name FROM archives WHERE name > ? ORDER BY name LIMIT ?', name, limit);
   }
 
+  async archivesAmong(names: readonly string[]): Promise<string[]> {
+    return this.#values(`SELECT name FROM archives WHERE name ${IN_LIST}`, JSON.stringify(names));
+  }
+
   async capturesIn(archive: string): Promise<CaptureRow[]> {
     return this.#captures('WHERE archives.name = ? ORDER BY captures.id', archive);
   }
 
   async clients(): Promise<ClientRow[]> {
-    const sql =
-      'SELECT id, is_local AS isLocal, max_hosts AS maxHosts, seen_at AS seenAt, expires_at AS expiresAt FROM clients';
-    return (this.#sql(sql).all() as ClientRow[]).map((row) => Object.assign(row, { isLocal: Boolean(row.isLocal) }));
+    return this.#sql(rows.CLIENTS).all().map(rows.toClient);
   }
 
-  async saveClient({ id, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
-    this.#sql('REPLACE INTO clients VALUES (?, ?, ?, ?, ?)').run(id, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt));
+  async saveClient({ id, account, machine, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
+    const sql = `INSERT INTO clients VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, 0)
+      ON CONFLICT DO UPDATE SET max_hosts = excluded.max_hosts, seen_at = excluded.seen_at, expires_at = excluded.expires_at`;
+    this.#sql(sql).run(id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt));
   }
 
-  async removeClient(id: string): Promise<void> {
+  async addTotals(client: string, { pages, failed, bytes }: Totals): Promise<void> {
+    this.#sql('UPDATE clients SET pages = pages + ?, failed = failed + ?, bytes = bytes + ? WHERE id = ?').run(
+      pages,
+      failed,
+      bytes,
+      client,
+    );
+  }
+
+  async removeClient(id: string): Promise<ClientRow | undefined> {
+    const [client] = this.#sql(`${rows.CLIENTS} WHERE id = ?`).all(id).map(rows.toClient);
     this.#sql('DELETE FROM clients WHERE id = ?').run(id);
-    this.#sql('DELETE FROM last_jobs WHERE client = ?').run(id);
-  }
-
-  async lastJob(client: string, number: number): Promise<string | undefined> {
-    return this.#value('SELECT work FROM last_jobs WHERE client = ? AND number = ?', client, number);
-  }
-
-  async setLastJob(client: string, number: number, work: string): Promise<void> {
-    this.#sql('REPLACE INTO last_jobs VALUES (?, ?, ?)').run(client, number, work);
+    return client;
   }
 
   #value<T>(sql: string, ...values: unknown[]): T | undefined {
@@ -233,24 +239,10 @@ export class SqliteTables implements Tables {
   }
 
   #hosts(where: string, ...values: unknown[]): HostRow[] {
-    const rows = this.#sql(`${HOSTS} ${where}`).all(values) as HostRow[];
-    for (const row of rows) {
-      row.isSeed = Boolean(row.isSeed);
-      row.waiting = Boolean(row.waiting);
-      row.recalled = Boolean(row.recalled);
-      row.memory &&= JSON.parse(String(row.memory)) as HostRow['memory'];
-    }
-    return rows;
+    return this.#sql(`${rows.HOSTS} ${where}`).all(values).map(rows.toHost);
   }
 
   #captures(where: string, value: string): CaptureRow[] {
-    const rows = this.#sql(`${CAPTURES} ${where}`).all(value) as CaptureRow[];
-    for (const row of rows) {
-      row.noindex = Boolean(row.noindex);
-      row.offset ??= undefined;
-      row.length ??= undefined;
-      row.entrySha256 ??= undefined;
-    }
-    return rows;
+    return this.#sql(`${rows.CAPTURES} ${where}`).all(value).map(rows.toCapture);
   }
 }

@@ -1,15 +1,19 @@
 import type Sqlite from 'better-sqlite3';
 import { isRefusal } from '../web/admission.ts';
-import { type Statements, statementsOf } from './sqlite-statements.ts';
-import type { KnownUrl, NewUrl, UrlKey, UrlRow, UrlState } from './tables.ts';
+import { KeyFilter } from './key-filter.ts';
 import { KeyIndex } from './key-index.ts';
+import { toUrl, URL_CHANGES, URLS, urlValues } from './rows.ts';
+import { marksFor, type Statements, statementsOf } from './sqlite-statements.ts';
+import type { KnownUrl, NewUrl, UrlKey, UrlRow, UrlState } from './tables.ts';
 
-const SELECT = `SELECT id, host_id AS hostId, state, reason, depth, hops, kind, nofollow, url, attempts, detail, status,
-  location, capture_id AS captureId FROM urls`;
+const SAVE = `UPDATE urls SET (${URL_CHANGES}) = (${marksFor(URL_CHANGES)}) WHERE id = ?`;
 /** `seen` packs a URL's id and floor into one number. The highest floor stands for any. */
 const FLOORS = 64;
 const NO_FLOOR = FLOORS - 1;
 const FLOOR = `iif(state = 'skipped', ${NO_FLOOR}, min(depth, ${NO_FLOOR}))`;
+/** `queue` is ordered by bands of a million ids first, so that a merge adds to its end and rewrites none of it. */
+const BAND_BITS = 20;
+const FILTER_FROM = 200_000;
 const ROWS_PER_INSERT = 32;
 
 /**
@@ -23,6 +27,8 @@ export class SqliteUrls {
   readonly #sql: Statements;
   readonly #sqlite: Sqlite.Database;
   #tail: KeyIndex | undefined;
+  /** Holds every key, while there is a `seen` that is worth sparing. */
+  #filter: KeyFilter | undefined;
   /** The id before the tail's first. */
   #indexedUpTo = 0;
 
@@ -39,6 +45,7 @@ export class SqliteUrls {
       .raw()
       .safeIntegers();
     for (const [hostId, hash, floor] of rows.iterate(this.#indexedUpTo) as Iterable<[bigint, bigint, bigint]>) {
+      this.#filter?.add(hash);
       this.#tail!.push({ hostId: Number(hostId), hash }, Number(floor));
     }
     this.#enqueueAfter(this.#indexedUpTo);
@@ -48,6 +55,8 @@ export class SqliteUrls {
   settle(): void {
     const indexedUpTo = this.#number('SELECT up_to FROM indexed');
     if (!this.#tail || indexedUpTo !== this.#indexedUpTo) this.#tail = new KeyIndex();
+    if (indexedUpTo > KeyFilter.CAPACITY) this.#filter = undefined;
+    else if (!this.#filter && indexedUpTo >= FILTER_FROM) this.#filter = this.#filterOfSeen();
     this.#indexedUpTo = indexedUpTo;
     this.#tail.truncate(this.#number('SELECT coalesce(max(id), 0) FROM urls') - indexedUpTo);
   }
@@ -62,6 +71,7 @@ export class SqliteUrls {
     return keys.map((key) => {
       const place = tail?.placeOf(key) ?? -1;
       if (place >= 0) return known(this.#indexedUpTo + 1 + place, tail!.floorAt(place));
+      if (this.#filter?.mayHave(key.hash) === false) return undefined;
       const packed = (seen.get(key.hostId, key.hash) ?? (tail ? undefined : scan.get(key.hostId, key.hash))) as
         number | undefined;
       return packed === undefined ? undefined : known(Math.floor(packed / FLOORS), packed % FLOORS);
@@ -81,6 +91,7 @@ export class SqliteUrls {
       for (const end = at + rows; at < end; at++) {
         const { hostId, hash, state, reason, depth, hops, kind, nofollow, url } = urls[at]!;
         values.push(hostId, hash, state, reason, depth, hops, kind, nofollow ? 1 : 0, url);
+        this.#filter?.add(hash);
         tail.push(urls[at]!, state === 'skipped' ? NO_FLOOR : Math.min(depth, NO_FLOOR));
       }
       (rows === 1 ? one : many)!.run(...values);
@@ -89,71 +100,65 @@ export class SqliteUrls {
   }
 
   byId(ids: readonly number[]): UrlRow[] {
-    return this.#rows(`${SELECT} WHERE id IN (SELECT value FROM json_each(?))`, JSON.stringify(ids));
+    return this.#rows(`${URLS} WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id`, JSON.stringify(ids));
   }
 
   frontOfQueue(hostId: number, limit: number): UrlRow[] {
-    const front = (queue: string, most: number): UrlRow[] =>
-      this.#rows(
-        `${SELECT} WHERE id IN (SELECT url_id FROM ${queue} WHERE host_id = ? ORDER BY url_id LIMIT ?) ORDER BY id`,
-        hostId,
-        most,
-      );
-    const rows = front('queue', limit);
-    return rows.length < limit ? [...rows, ...front('tail_queue', limit - rows.length)] : rows;
+    const ids: number[] = [];
+    const inBand = this.#sql('SELECT url_id FROM queue WHERE band = ? AND host_id = ? ORDER BY url_id LIMIT ?').pluck();
+    const inTail = this.#sql('SELECT url_id FROM tail_queue WHERE host_id = ? ORDER BY url_id LIMIT ?').pluck();
+    for (let band = 0; band * 2 ** BAND_BITS <= this.#indexedUpTo && ids.length < limit; band++) {
+      ids.push(...(inBand.all(band, hostId, limit - ids.length) as number[]));
+    }
+    if (ids.length < limit) ids.push(...(inTail.all(hostId, limit - ids.length) as number[]));
+    return this.byId(ids);
   }
 
   leased(hostId: number): UrlRow[] {
-    return this.#rows(`${SELECT} WHERE host_id = ? AND state = 'leased'`, hostId);
+    return this.#rows(`${URLS} WHERE host_id = ? AND state = 'leased'`, hostId);
   }
 
   after(id: number, states: readonly UrlState[], limit: number): UrlRow[] {
-    const sql = `${SELECT} WHERE id > ? AND state IN (SELECT value FROM json_each(?)) ORDER BY id LIMIT ?`;
+    const sql = `${URLS} WHERE id > ? AND state IN (SELECT value FROM json_each(?)) ORDER BY id LIMIT ?`;
     return this.#rows(sql, id, JSON.stringify(states), limit);
   }
 
   save(changes: readonly { row: UrlRow; was: UrlState }[]): void {
-    const update = this
-      .#sql(`UPDATE urls SET state = ?, reason = ?, depth = ?, hops = ?, kind = ?, nofollow = ?, url = ?,
-      attempts = ?, detail = ?, status = ?, location = ?, capture_id = ? WHERE id = ?`);
+    const update = this.#sql(SAVE);
     const [dequeue, enqueue] = [
-      ['DELETE FROM queue WHERE host_id = ? AND url_id = ?', 'DELETE FROM tail_queue WHERE host_id = ? AND url_id = ?'],
-      ['INSERT INTO queue VALUES (?, ?)', 'INSERT INTO tail_queue VALUES (?, ?)'],
+      [
+        `DELETE FROM queue WHERE (band, host_id, url_id) = (@id >> ${BAND_BITS}, @hostId, @id)`,
+        'DELETE FROM tail_queue WHERE host_id = @hostId AND url_id = @id',
+      ],
+      [`INSERT INTO queue VALUES (@id >> ${BAND_BITS}, @hostId, @id)`, 'INSERT INTO tail_queue VALUES (@hostId, @id)'],
     ].map((pair) => pair.map(this.#sql));
     for (const { row, was } of changes) {
-      const { id, state, reason, depth, hops, kind, nofollow, url, attempts, detail, status, location, captureId } =
-        row;
-      update.run(
-        state,
-        reason,
-        depth,
-        hops,
-        kind,
-        nofollow ? 1 : 0,
-        url,
-        attempts,
-        detail,
-        status,
-        location,
-        captureId,
-        id,
-      );
+      const { id, state, reason } = row;
+      update.run(...urlValues(row));
       if (isRefusal(reason)) this.#liftFloor(id);
       if ((was === 'queued') === (state === 'queued')) continue;
-      (was === 'queued' ? dequeue : enqueue)![id <= this.#indexedUpTo ? 0 : 1]!.run(row.hostId, id);
+      (was === 'queued' ? dequeue : enqueue)![id <= this.#indexedUpTo ? 0 : 1]!.run({ hostId: row.hostId, id });
     }
   }
 
   /** Moves the tail into the indexes on disk, if it has at least `rows` rows. Call `settle` once that is committed. */
   mergeTail(rows: number): boolean {
     if (!this.#tail || this.#tail.length < rows) return false;
+    // Without "OR ROLLBACK", SQLite would keep a copy of each changed page in memory, to undo the one statement.
     this.#sqlite.exec(`
-      INSERT INTO seen SELECT host_id, hash, id * ${FLOORS} + ${FLOOR} FROM urls WHERE id > (SELECT up_to FROM indexed) ORDER BY 1, 2;
-      INSERT INTO queue SELECT * FROM tail_queue;
+      INSERT OR ROLLBACK INTO seen SELECT host_id, hash, id * ${FLOORS} + ${FLOOR} FROM urls WHERE id > (SELECT up_to FROM indexed) ORDER BY 1, 2;
+      INSERT OR ROLLBACK INTO queue SELECT url_id >> ${BAND_BITS}, * FROM tail_queue;
       DELETE FROM tail_queue;
       UPDATE indexed SET up_to = (SELECT max(id) FROM urls);
     `);
     return true;
+  }
+
+  #filterOfSeen(): KeyFilter {
+    const filter = new KeyFilter();
+    for (const hash of this.#sqlite.prepare<[], bigint>('SELECT hash FROM seen').pluck().safeIntegers().iterate())
+      filter.add(hash);
+    return filter;
   }
 
   #liftFloor(id: number): void {
@@ -172,8 +177,8 @@ export class SqliteUrls {
   }
 
   #rows(sql: string, ...values: unknown[]): UrlRow[] {
-    const rows = this.#sql(sql).all(...values) as UrlRow[];
-    for (const row of rows) row.nofollow = Boolean(row.nofollow);
-    return rows;
+    return this.#sql(sql)
+      .all(...values)
+      .map(toUrl);
   }
 }

@@ -57,8 +57,17 @@ export interface HostRow {
   leaseBytes: number;
 }
 
-export interface ClientRow {
+export interface Totals {
+  pages: number;
+  failed: number;
+  bytes: number;
+}
+
+export interface ClientRow extends Totals {
   id: string;
+  account: string;
+  /** The name of its machine's record. */
+  machine: string;
   /** It runs inside `dcrawl crawl`, and cannot outlive it. */
   isLocal: boolean;
   maxHosts: number;
@@ -78,8 +87,10 @@ export interface Tables {
   /** The time at the start of the transaction, in milliseconds since 1970. */
   readonly now: number;
 
-  meta(name: string): Promise<string | undefined>;
-  setMeta(name: string, value: string): Promise<void>;
+  record(kind: string, name: string): Promise<string | undefined>;
+  /** In the order of their names. */
+  records(kind: string): Promise<string[]>;
+  setRecord(kind: string, name: string, value: string | undefined): Promise<void>;
   counts(): Promise<Record<string, number>>;
   addCounts(changes: ReadonlyMap<string, number>): Promise<void>;
   seeds(): Promise<string[]>;
@@ -89,6 +100,7 @@ export interface Tables {
   /** Creates the hosts that are new. */
   hostIds(names: readonly string[]): Promise<number[]>;
   hostNamed(name: string): Promise<HostRow | undefined>;
+  hostsById(ids: readonly number[]): Promise<HostRow[]>;
   hostsByLease(leases: readonly number[]): Promise<HostRow[]>;
   /** Oldest lease first. */
   hostsOf(client: string, filter?: { recallable: number; leasedBefore: number }): Promise<HostRow[]>;
@@ -111,20 +123,39 @@ export interface Tables {
 
   /** Returns their ids. */
   addCaptures(captures: readonly Omit<CaptureRow, 'id'>[]): Promise<number[]>;
+  /** The archive leaves the index with its last capture. */
+  removeCaptures(archive: string, ids: readonly number[]): Promise<void>;
   capturesById(ids: readonly number[]): Promise<CaptureRow[]>;
   archivesAfter(name: string, limit: number): Promise<string[]>;
+  archivesAmong(names: readonly string[]): Promise<string[]>;
   capturesIn(archive: string): Promise<CaptureRow[]>;
 
   clients(): Promise<ClientRow[]>;
+  /** Leaves its totals as they are. */
   saveClient(client: ClientRow): Promise<void>;
-  removeClient(id: string): Promise<void>;
-  /** The work in the client's last job, if that job had this number. */
-  lastJob(client: string, number: number): Promise<string | undefined>;
-  setLastJob(client: string, number: number, work: string): Promise<void>;
+  addTotals(client: string, totals: Totals): Promise<void>;
+  removeClient(id: string): Promise<ClientRow | undefined>;
 }
 
 export interface Database {
+  /** Several coordinators may use it at once. */
+  readonly isShared: boolean;
   /** Runs `work` alone and atomically. */
   transaction<T>(work: (tables: Tables) => Promise<T>): Promise<T>;
+  /** Runs `work` on one consistent state, which it must not change. */
+  read<T>(work: (tables: Tables) => Promise<T>): Promise<T>;
+  /** Passes a line to the other coordinators' listeners, if it can. */
+  tell(text: string): void;
+  listen(listener: (text: string) => void): void;
   close(): Promise<void>;
+}
+
+/** What a process does with the database. `edit` changes only records, so it may run beside a coordinator. */
+export type Role = 'serve' | 'crawl' | 'edit' | 'read';
+
+export function checkFormat(version: number, latest: number, role: Role): void {
+  if (version > latest)
+    throw new Error(`it has format ${version}, and this dcrawl reads up to ${latest}. Upgrade dcrawl.`);
+  if (version < latest && role === 'read')
+    throw new Error('it is not ready; run `dcrawl crawl` or `dcrawl serve` on it first');
 }

@@ -1,4 +1,4 @@
-import type { Health, Job, JobRequest, Receipt, Reports, Status } from './messages.ts';
+import type { AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
 
 export const PROTOCOL_VERSION = 1;
 
@@ -9,6 +9,13 @@ export interface CoordinatorApi {
   cExit(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
   isAlive(params?: object, signal?: AbortSignal): Promise<Health>;
   getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
+  checkLogin(login: Login, signal?: AbortSignal): Promise<Verdict>;
+}
+
+/** The holder of a valid token. */
+export interface Caller {
+  role: AccountRole;
+  api: CoordinatorApi;
 }
 
 export const ERROR_CODES = {
@@ -20,6 +27,9 @@ export const ERROR_CODES = {
   unauthorized: -32001,
   /** The client was silent for too long and has lost all its leases. It starts over under a new name. */
   clientExpired: -32002,
+  /** The account's role does not allow the method. */
+  forbidden: -32003,
+  tooManyFailures: -32004,
 } as const;
 
 export class RpcError extends Error {

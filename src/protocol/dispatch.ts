@@ -1,13 +1,12 @@
 import { causeOf } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
-import { type CoordinatorApi, ERROR_CODES, RpcError } from './api.ts';
+import { type Caller, type CoordinatorApi, ERROR_CODES, RpcError } from './api.ts';
 import { describeIssues, METHODS, openRpcDocument } from './methods.ts';
 
 type Id = string | number | null;
 export type Reply = { jsonrpc: '2.0'; id: Id } & ({ result: unknown } | { error: { code: number; message: string } });
 
-export interface CallContext {
-  api: CoordinatorApi;
+export interface CallContext extends Caller {
   log: Log;
   /** Aborts when the caller has gone. */
   signal: AbortSignal;
@@ -49,18 +48,21 @@ async function answer(call: unknown, context: CallContext): Promise<Reply | unde
   try {
     reply = { jsonrpc, id: replyId, result: await invoke(method, params, context) };
   } catch (error) {
-    if (!(error instanceof RpcError)) context.log.warn(`${method} failed (${causeOf(error)})`);
+    if (!(error instanceof RpcError) && !context.signal.aborted)
+      context.log.warn(`${method} failed (${causeOf(error)})`);
     reply = errorReply(error instanceof RpcError ? error.code : ERROR_CODES.internal, causeOf(error), replyId);
   }
   return id === undefined ? undefined : reply;
 }
 
-async function invoke(method: string, params: object, { api, signal }: CallContext): Promise<unknown> {
+async function invoke(method: string, params: object, { api, role, signal }: CallContext): Promise<unknown> {
   if (method === 'rpc.discover') return openRpcDocument();
   if (!Object.hasOwn(METHODS, method))
     throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${method.slice(0, 100)}`);
   const name = method as keyof CoordinatorApi;
-  const schema = METHODS[name].params;
+  const { params: schema, roles } = METHODS[name];
+  if (role !== 'operator' && !roles.includes(role))
+    throw new RpcError(ERROR_CODES.forbidden, `Forbidden: an account with the role ${role} may not call ${name}`);
   const named = Array.isArray(params)
     ? Object.fromEntries(Object.keys(schema.shape).map((key, i) => [key, params[i]]))
     : params;

@@ -13,10 +13,8 @@ const text = (most: number): z.ZodMiniString<string> => z.string().check(z.maxLe
 const sha256 = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[0-9a-f]{64}$/));
 const kind = z.enum(['page', 'seed', 'asset', 'sitemap']);
 const small = z.int().check(z.gte(0), z.lte(1e9));
-const clientId = doc(
-  z.string().check(z.regex(/^[\w.:-]{1,100}$/)),
-  'A name that the client makes up anew for each run.',
-);
+const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/));
+const clientId = doc(name(), 'A name that the client makes up anew for each run.');
 
 export const Link = z.object({
   url: doc(z.string(), 'An absolute http or https URL. Others are ignored.'),
@@ -169,10 +167,24 @@ export const Job = z.object({
   finished: doc(z.boolean(), 'Nothing is left to fetch.'),
   settings: Settings,
   store: doc(z.nullable(z.string()), 'The FTP URL for archives, with its login. Null inside `dcrawl crawl`.'),
+  coordinators: doc(
+    z._default(z.array(z.string()), []),
+    'The URLs of all live coordinators, where several share the crawl.',
+  ),
 });
+
+export const About = doc(
+  z.object({
+    machine: doc(z.optional(name()), 'A name that stays the same from run to run.'),
+    version: z.optional(text(100)),
+    hardware: z.optional(z.object({ platform: text(100), cores: small, memoryBytes: count() })),
+  }),
+  'What `dcrawl accounts list` shows of a client. It is read from the first call.',
+);
 
 export const JobRequest = z.object({
   client: clientId,
+  about: z.optional(About),
   number: doc(
     z.optional(count()),
     'Counts calls from 1. A repeated number gets the same job, so a lost reply loses nothing.',
@@ -189,6 +201,10 @@ export const Receipt = z.object({
 });
 
 export const Health = z.object({ alive: z.literal(true), version: z.string(), protocol: count() });
+
+export const Login = z.object({ user: z.enum(['client', 'operator']), passwordSha256: sha256() });
+
+export const Verdict = z.object({ valid: z.boolean() });
 
 export const Status = z.object({
   queued: count(),
@@ -218,3 +234,7 @@ export type Reports = z.infer<typeof Reports>;
 export type Receipt = z.infer<typeof Receipt>;
 export type Health = z.infer<typeof Health>;
 export type Status = z.infer<typeof Status>;
+export type About = z.infer<typeof About>;
+export type Login = z.infer<typeof Login>;
+export type Verdict = z.infer<typeof Verdict>;
+export type AccountRole = 'operator' | 'client' | 'reader';

@@ -2,12 +2,14 @@ import { en } from 'zod/locales';
 import * as z from 'zod/mini';
 import { VERSION } from '../config/schema.ts';
 import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
-import { Health, Job, JobRequest, Receipt, Reports, Status } from './messages.ts';
+import { type AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
 
 z.config(en());
 
 export interface Method {
   summary: string;
+  /** Those that may call it besides operators. */
+  roles: AccountRole[];
   params: z.ZodMiniObject;
   result: z.ZodMiniType;
 }
@@ -15,25 +17,35 @@ export interface Method {
 export const METHODS: Record<keyof CoordinatorApi, Method> = {
   getJob: {
     summary: "Leases hosts with their URLs, refills and recalls leases, and renews all of the client's leases.",
+    roles: ['client'],
     params: JobRequest,
     result: Job,
   },
   sendAllData: {
     summary:
       "Takes found links, stored pages, failed URLs and byte counts. Send a page's links no later than its outcome.",
+    roles: ['client'],
     params: Reports,
     result: Receipt,
   },
   cExit: {
     summary: "Takes the client's last reports, ends all its leases and puts its unfinished URLs back.",
+    roles: ['client'],
     params: Reports,
     result: Receipt,
   },
-  isAlive: { summary: 'Answers a health check.', params: z.object({}), result: Health },
+  isAlive: { summary: 'Answers a health check.', roles: ['client', 'reader'], params: z.object({}), result: Health },
   getStatus: {
     summary: 'Counts the URLs in each state, as `dcrawl status --json` does.',
+    roles: ['reader'],
     params: z.object({}),
     result: Status,
+  },
+  checkLogin: {
+    summary: "Tells a store whether an account's FTP login is valid.",
+    roles: [],
+    params: Login,
+    result: Verdict,
   },
 };
 

@@ -6,28 +6,33 @@ import { encodeBody, readBody } from './body.ts';
 import type { Reply } from './dispatch.ts';
 import { describeIssues, METHODS } from './methods.ts';
 
-export interface RpcClient extends CoordinatorApi {
-  close(): Promise<void>;
+export interface RpcConnection {
+  /** An `RpcError` is the coordinator's answer. Any other error means that it may not have heard. */
+  call(method: keyof CoordinatorApi, params: object, signal?: AbortSignal): Promise<unknown>;
+  close(): void;
+}
+
+export interface RpcOptions {
+  ca?: Buffer;
+  /** Gives a checked IP address for the URL's host. */
+  address?(): Promise<string>;
 }
 
 const MAX_REPLY_BYTES = 256 * 2 ** 20;
-// Longer than the longest wait of `getJob`.
-const TIMEOUT_MS = 30_000;
+// Longer than the longest wait of `getJob`, and short enough to fail over within a lease.
+const TIMEOUT_MS = 25_000;
 
-/** Calls a coordinator over HTTP. An `RpcError` is its answer; any other error means that it may not have heard. */
-export function connectRpc(serverUrl: string, token: string): RpcClient {
-  const { origin, pathname, protocol } = new URL(serverUrl);
-  const transport = protocol === 'https:' ? https : http;
-  const agent = new transport.Agent({ keepAlive: true, noDelay: true, timeout: TIMEOUT_MS });
+export function connectRpc(server: URL, token: string, { ca, address }: RpcOptions = {}): RpcConnection {
+  const transport = server.protocol === 'https:' ? https : http;
+  const agent = new transport.Agent({ keepAlive: true, noDelay: true, timeout: TIMEOUT_MS, ca });
   let id = 0;
-
-  const caller =
-    <T>(method: keyof CoordinatorApi) =>
-    async (params: object = {}, signal?: AbortSignal): Promise<T> => {
+  return {
+    async call(method, params, signal) {
       const { body, headers } = await encodeBody({ jsonrpc: '2.0', id: ++id, method, params }, true);
-      const request = transport.request(origin + pathname, {
+      const request = transport.request(server.origin + server.pathname, {
+        ...(address && { hostname: await address() }),
         method: 'POST',
-        headers: { ...headers, authorization: `Bearer ${token}`, 'accept-encoding': 'gzip' },
+        headers: { ...headers, host: server.host, authorization: `Bearer ${token}`, 'accept-encoding': 'gzip' },
         agent,
         signal,
       });
@@ -37,21 +42,21 @@ export function connectRpc(serverUrl: string, token: string): RpcClient {
       if (!reply) throw new Error(`it answered HTTP ${response.statusCode} without JSON-RPC`);
       if ('error' in reply) throw new RpcError(reply.error.code, reply.error.message);
       const result = METHODS[method].result.safeParse(reply.result);
-      if (result.success) return result.data as T;
+      if (result.success) return result.data;
       throw new RpcError(
         ERROR_CODES.invalidParams,
         `its answer to ${method} is not understood: ${describeIssues(result.error)}`,
       );
-    };
-
-  return {
-    getJob: caller('getJob'),
-    sendAllData: caller('sendAllData'),
-    cExit: caller('cExit'),
-    isAlive: caller('isAlive'),
-    getStatus: caller('getStatus'),
-    close: async () => agent.destroy(),
+    },
+    close: () => agent.destroy(),
   };
+}
+
+/** The typed methods over a function that makes calls. */
+export function apiOver(call: RpcConnection['call']): CoordinatorApi {
+  const names = Object.keys(METHODS) as (keyof CoordinatorApi)[];
+  const methods = names.map((name) => [name, (params = {}, signal?: AbortSignal) => call(name, params, signal)]);
+  return Object.fromEntries(methods) as CoordinatorApi;
 }
 
 function parseReply(text: string): Reply | undefined {

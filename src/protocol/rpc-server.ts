@@ -1,18 +1,20 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
+import type { Identity } from '../config/certificates.ts';
 import { causeOf } from '../config/errors.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Log } from '../config/log.ts';
-import { sameSecret } from '../config/secrets.ts';
-import { type CoordinatorApi, ERROR_CODES } from './api.ts';
+import { LOGIN_PAUSE_SECONDS, LoginGuard, TooManyFailures } from '../config/login-guard.ts';
+import { type Caller, ERROR_CODES } from './api.ts';
 import { BodyTooLarge, encodeBody, readBody } from './body.ts';
 import { dispatch, errorReply } from './dispatch.ts';
 
 export interface RpcServerOptions {
-  api: CoordinatorApi;
+  authenticate(token: string): Promise<Caller | undefined>;
   listen: Address;
-  token: string;
+  identity?: Identity;
   maxBytes: number;
   log: Log;
 }
@@ -23,8 +25,11 @@ export interface RpcServer {
 }
 
 export async function startRpcServer(options: RpcServerOptions): Promise<RpcServer> {
-  const server = createServer({ keepAliveTimeout: 65_000, noDelay: true }, (request, response) => {
-    respond(request, response, options).catch(() => response.destroy());
+  const guard = new LoginGuard();
+  const settings = { keepAliveTimeout: 65_000, noDelay: true, ...options.identity };
+  const server = options.identity ? createSecureServer(settings) : createServer(settings);
+  server.on('request', (request: IncomingMessage, response: ServerResponse) => {
+    respond(request, response, guard, options).catch(() => response.destroy());
   });
   const { host, port } = options.listen;
   try {
@@ -35,7 +40,7 @@ export async function startRpcServer(options: RpcServerOptions): Promise<RpcServ
     });
   }
   return {
-    url: `http://${host}:${(server.address() as AddressInfo).port}`,
+    url: `${options.identity ? 'https' : 'http'}://${host}:${(server.address() as AddressInfo).port}`,
     async close() {
       server.close();
       server.closeAllConnections();
@@ -44,13 +49,29 @@ export async function startRpcServer(options: RpcServerOptions): Promise<RpcServ
   };
 }
 
-async function respond(request: IncomingMessage, response: ServerResponse, options: RpcServerOptions): Promise<void> {
+async function respond(
+  request: IncomingMessage,
+  response: ServerResponse,
+  guard: LoginGuard,
+  options: RpcServerOptions,
+): Promise<void> {
   const send = async (status: number, message: unknown, extra: Record<string, string> = {}): Promise<void> => {
     const { body, headers } = await encodeBody(message, /\bgzip\b/.test(String(request.headers['accept-encoding'])));
     response.writeHead(status, { ...headers, ...extra, 'content-length': body.length }).end(body);
   };
   const token = /^bearer +(\S+)/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
-  if (!sameSecret(token, options.token)) {
+  const { remoteAddress = '' } = request.socket;
+  let caller: Caller | undefined;
+  try {
+    caller = await guard.attempt(remoteAddress, token, () => options.authenticate(token));
+  } catch (error) {
+    if (!(error instanceof TooManyFailures)) return send(503, errorReply(ERROR_CODES.internal, 'the database is away'));
+    return send(429, errorReply(ERROR_CODES.tooManyFailures, error.message), {
+      'retry-after': `${LOGIN_PAUSE_SECONDS}`,
+    });
+  }
+  if (!caller) {
+    options.log.warn(`refused a token from ${remoteAddress}`);
     const message = 'Unauthorized: send the token as "Authorization: Bearer TOKEN"';
     return send(401, errorReply(ERROR_CODES.unauthorized, message), { 'www-authenticate': 'Bearer' });
   }
@@ -74,7 +95,7 @@ async function respond(request: IncomingMessage, response: ServerResponse, optio
   }
   const gone = new AbortController();
   response.once('close', () => response.writableEnded || gone.abort());
-  const reply = await dispatch(text, { api: options.api, log: options.log, signal: gone.signal });
+  const reply = await dispatch(text, { ...caller, log: options.log, signal: gone.signal });
   if (reply) return send(200, reply);
   response.writeHead(204).end();
 }

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { copyFile, rm, stat } from 'node:fs/promises';
+import { copyFile, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../config/errors.ts';
 import { makeFolder, partialName, publish, syncFolder } from './durable.ts';
-import { MissingArchive, type Store } from './store.ts';
+import { MissingArchive, PARTIAL, type Store } from './store.ts';
 
 export function openFolderStore(root: string): Store {
   return {
@@ -24,8 +24,23 @@ export function openFolderStore(root: string): Store {
       if (!existsSync(file)) throw new MissingArchive();
       return use(file);
     },
+    async *list() {
+      for (const folder of existsSync(root) ? await readdir(root, { withFileTypes: true }) : []) {
+        if (folder.isDirectory() && folder.name !== 'lost+found')
+          yield (await readdir(join(root, folder.name))).map((name) => `${folder.name}/${name}`);
+      }
+    },
     close() {},
   };
+}
+
+/** Removes the unfinished uploads that a crash left before `time`. */
+export async function removePartials(root: string, time: number): Promise<void> {
+  for await (const names of openFolderStore(root).list()) {
+    for (const file of names.filter((name) => name.endsWith(PARTIAL)).map((name) => join(root, name))) {
+      if (((await stat(file).catch(() => undefined))?.mtimeMs ?? time) < time) await rm(file, { force: true });
+    }
+  }
 }
 
 /** For a store on another disk than the file. */

@@ -1,15 +1,20 @@
 import { lookup } from 'node:dns/promises';
 import type { EventEmitter } from 'node:events';
-import { readFileSync, realpathSync } from 'node:fs';
+import { realpathSync } from 'node:fs';
 import type { AddressInfo, Server, Socket } from 'node:net';
-import { createSecureContext, type SecureContextOptions } from 'node:tls';
-import { FtpSrv } from 'ftp-srv';
+import { createSecureContext } from 'node:tls';
+import { type FtpConnection, FtpSrv } from 'ftp-srv';
+import { readIdentity } from '../config/certificates.ts';
 import { causeOf, UsageError } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
+import { LoginGuard } from '../config/login-guard.ts';
 import type { Config } from '../config/schema.ts';
-import { sameSecret, storePassword, type StoreUser } from '../config/secrets.ts';
+import type { StoreUser } from '../config/secrets.ts';
 import { FtpFiles } from './ftp-files.ts';
 import { type Session, takeOverSession } from './ftp-session.ts';
+
+/** Throws where it cannot tell. */
+export type LoginCheck = (user: StoreUser, password: string) => Promise<boolean>;
 
 export interface FtpServer {
   url: string;
@@ -23,9 +28,17 @@ const READING = ['RETR', 'REST', 'LIST', 'NLST', 'MDTM', 'ABOR'];
 const DENIED: Record<StoreUser, string[]> = { client: READING, operator: ADDING };
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGQUIT'] as const;
 
-export async function startFtpServer(config: Config['ftp'], root: string, token: string, log: Log): Promise<FtpServer> {
+export async function startFtpServer(
+  config: Config['ftp'],
+  root: string,
+  log: Log,
+  isValid: LoginCheck,
+): Promise<FtpServer> {
   const { host, port } = config.listen;
-  const tls = tlsOf(config);
+  const identity = readIdentity(config);
+  // TLS 1.3 sends tickets after its handshake. An uploader that closes without reading them, as lftp does, resets the
+  // connection, and the end of its file is lost.
+  const tls = identity ? { ...identity, maxVersion: 'TLSv1.2' as const } : false;
   const publicAddress = config.publicAddress && (await ipv4Of(config.publicAddress));
   const passive = { ports: config.passivePorts, publicAddress, tls: tls ? createSecureContext(tls) : undefined };
 
@@ -61,20 +74,25 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
   );
 
   const realRoot = realpathSync(root);
-  ftp.on('login', ({ connection, username, password }, resolve, reject) => {
-    if (tls && !connection.secure) return reject(new Error('This server needs TLS (AUTH TLS)'));
-    const user = username === 'client' || username === 'operator' ? username : undefined;
-    if (!user || !sameSecret(password, storePassword(token, user))) {
-      log.warn(`refused a login from ${connection.ip}`);
-      return reject(new Error('Wrong user or password'));
+  const guard = new LoginGuard();
+  const logIn = async (connection: FtpConnection, user: string, password: string): Promise<object> => {
+    const { ip } = connection;
+    if (tls && !connection.secure) throw new Error('This server needs TLS (AUTH TLS)');
+    const check = async (): Promise<boolean> =>
+      (user === 'client' || user === 'operator') &&
+      isValid(user, password).catch((error: unknown) => (log.warn(`cannot check a login: ${causeOf(error)}`), false));
+    if (!(await guard.attempt(ip, password, check))) {
+      log.warn(`refused a login from ${ip}`);
+      throw new Error('Wrong user or password');
     }
-    const { commandSocket } = connection as unknown as Session;
-    connection.on('RNTO', (error: unknown, name: string) => error || log.info(`stored ${name} from ${connection.ip}`));
-    connection.on(
-      'STOR',
-      (error: unknown) => error && log.warn(`an upload from ${connection.ip} failed (${causeOf(error)})`),
-    );
-    resolve({ fs: new FtpFiles(realRoot, commandSocket) as never, blacklist: DENIED[user] });
+    const session = connection as unknown as Session;
+    session.isStillValid = check;
+    connection.on('RNTO', (error: unknown, name: string) => error || log.info(`stored ${name} from ${ip}`));
+    connection.on('STOR', (error: unknown) => error && log.warn(`an upload from ${ip} failed (${causeOf(error)})`));
+    return { fs: new FtpFiles(realRoot, session.commandSocket), blacklist: DENIED[user as StoreUser] };
+  };
+  ftp.on('login', ({ connection, username, password }, resolve, reject) => {
+    logIn(connection, username, password).then(resolve, reject);
   });
 
   try {
@@ -88,20 +106,6 @@ export async function startFtpServer(config: Config['ftp'], root: string, token:
     url: `${tls ? 'ftps' : 'ftp'}://${host}:${(server.address() as AddressInfo).port}`,
     close: async () => void (await ftp.close()),
   };
-}
-
-function tlsOf({ tlsCert, tlsKey }: Config['ftp']): SecureContextOptions | false {
-  if (!tlsCert && !tlsKey) return false;
-  if (!tlsCert || !tlsKey) throw new UsageError('TLS needs both --tls-cert and --tls-key');
-  try {
-    // TLS 1.3 sends tickets after its handshake. An uploader that closes without reading them, as lftp does, resets
-    // the connection, and the end of its file is lost.
-    const options = { cert: readFileSync(tlsCert), key: readFileSync(tlsKey), maxVersion: 'TLSv1.2' as const };
-    createSecureContext(options);
-    return options;
-  } catch (error) {
-    throw new UsageError(`cannot use the certificate ${tlsCert} with the key ${tlsKey} (${causeOf(error)})`);
-  }
 }
 
 async function ipv4Of(name: string): Promise<string> {

@@ -7,11 +7,14 @@ export interface Session {
   commandSocket: Socket;
   secure: boolean;
   authenticated?: boolean;
+  /** Our own addition. An account may be revoked while it is logged in. */
+  isStillValid?(): Promise<boolean>;
   commands: { handle(line: string): unknown };
   connector: { end(): void };
   reply(code: number, message: string): unknown;
 }
 
+const TOUCHES_FILES = /^(?:STOR|RNTO|MKD|RETR|LIST|NLST)/iu;
 const LOGIN_MS = 30_000;
 const MAX_PENDING_CHARACTERS = 64 * 1024;
 
@@ -38,6 +41,11 @@ export function takeOverSession(session: Session, options: PassiveOptions): void
     for (let end; (end = pending.indexOf('\n')) >= 0;) {
       const line = Buffer.from(pending.slice(0, end), 'latin1').toString().trim();
       pending = pending.slice(end + 1);
+      // ftp-srv drops quotes, also from the verb.
+      if (TOUCHES_FILES.test(line.replaceAll('"', '').trim()) && (await session.isStillValid?.()) === false) {
+        await session.reply(530, 'The login is not valid any more');
+        return void session.commandSocket.destroy();
+      }
       if (/^AUTH TLS$/i.test(line) && options.tls && !session.secure) startTls();
       else if (/^(?:PASV|EPSV)\b/i.test(line) && session.authenticated)
         await openDataPort(session, /^E/i.test(line), options);

@@ -3,7 +3,7 @@ import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, posix } from 'node:path';
 import { unescape } from 'node:querystring';
-import { Client, FTPError } from 'basic-ftp';
+import { Client, type FileInfo, FTPError } from 'basic-ftp';
 import pLimit from 'p-limit';
 import { loginOf, withoutLogin } from '../config/secrets.ts';
 import { partialName } from './durable.ts';
@@ -13,8 +13,14 @@ const CONNECTIONS = 3;
 const TIMEOUT_MS = 30_000;
 const NO_SUCH_FILE = 550;
 
-/** Any FTP server as the store. `ftps://` means explicit TLS. `address` is a checked IP address for the URL's host. */
-export function openFtpStore(storeUrl: string, address?: () => Promise<string>): Store {
+export interface FtpOptions {
+  ca?: Buffer;
+  /** Gives a checked IP address for the URL's host. */
+  address?(): Promise<string>;
+}
+
+/** Any FTP server as the store. `ftps://` means explicit TLS. */
+export function openFtpStore(storeUrl: string, { ca, address }: FtpOptions = {}): Store {
   const url = new URL(storeUrl);
   const host = url.hostname.replace(/^\[|\]$/g, '');
   // As in curl, the path is relative to the login's home, and "//" starts at the root.
@@ -30,7 +36,7 @@ export function openFtpStore(storeUrl: string, address?: () => Promise<string>):
     try {
       await client.connect(address ? await address() : host, Number(url.port || 21));
       client.ftp.socket.setNoDelay(true);
-      if (url.protocol === 'ftps:') await client.useTLS({ host });
+      if (url.protocol === 'ftps:') await client.useTLS({ host, ca });
       const { user, password } = loginOf(url);
       await client.login(user, password);
       await client.useDefaultSettings();
@@ -98,6 +104,12 @@ export function openFtpStore(storeUrl: string, address?: () => Promise<string>):
         return await use(file);
       } finally {
         await rm(folder, { recursive: true, force: true });
+      }
+    },
+    async *list() {
+      const entriesOf = (folder: string): Promise<FileInfo[]> => withClient((client) => client.list(pathOf(folder)));
+      for (const { name: folder, isDirectory } of await entriesOf('.')) {
+        if (isDirectory) yield (await entriesOf(folder)).map(({ name }) => `${folder}/${name}`);
       }
     },
     close: () => clients.forEach(drop),

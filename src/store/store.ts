@@ -6,6 +6,8 @@ export interface Store {
   put(name: string, file: string): Promise<void>;
   /** Lends an archive as a local file. Throws `MissingArchive` if there is none. */
   borrow<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
+  /** The files in each of the store's folders in turn. Archives lie one folder deep. */
+  list(): AsyncIterable<string[]>;
   close(): void;
 }
 

@@ -1,13 +1,13 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { Coordinators, seenFromHere } from '../../src/client/coordinators.ts';
 import { boundedWriter } from '../../src/client/daemon.ts';
 import { createFetchContext } from '../../src/client/fetch/context.ts';
 import { Pace } from '../../src/client/fetch/pace.ts';
 import { isOnSite } from '../../src/client/fetch/request-headers.ts';
 import { Visitor } from '../../src/client/fetch/visitor.ts';
 import { createDns } from '../../src/client/net/dns.ts';
-import { remotePeers, storeUrlFor } from '../../src/client/remote-peers.ts';
 import { configOf } from '../../src/config/load.ts';
 import { settingsOf } from '../../src/coordinator/settings.ts';
 import { filesUnder, SILENT_LOG, tempDir } from '../support/files.js';
@@ -33,7 +33,7 @@ function visitorFor(site, trustsCoordinator) {
   const options = {
     settings,
     network: { dns: createDns([]) },
-    permit: { isGiven: () => true },
+    permit: { isGiven: () => true, holdsLeases: () => true },
     spool: tempDir(),
     connections: 1,
   };
@@ -45,7 +45,12 @@ function visitorFor(site, trustsCoordinator) {
 }
 
 test("a coordinator on another machine cannot send a client into the client's own network", async () => {
-  const trusts = (server, allowPrivate) => remotePeers({}, { server, allowPrivate }, SILENT_LOG).isTrusted;
+  const clientOf = (server, allowPrivate) =>
+    new Coordinators({ server: [server], allowPrivate, dnsServers: [] }, '', SILENT_LOG);
+  const trusts = (...args) => clientOf(...args).isTrusted;
+  await expect(clientOf('http://far.test/', false).addressOf(new URL('ftp://127.0.0.2/'))).rejects.toThrow(
+    '--allow-private',
+  );
   expect([
     trusts('http://far.test/', false),
     trusts('http://far.test/', true),
@@ -54,7 +59,7 @@ test("a coordinator on another machine cannot send a client into the client's ow
   const site = await startSite({ '/': 'private' });
   expect(await visitorFor(site, false)()).toMatchObject({ state: 'skipped', reason: 'private-address' });
   expect(site.log).toEqual([]);
-  expect(storeUrlFor('ftp://127.0.0.1:21/', new URL('http://far.test/')).host).toBe('far.test');
+  expect(seenFromHere(new URL('ftp://127.0.0.1:21/'), new URL('http://far.test/')).host).toBe('far.test');
 });
 
 test('robots.txt is asked for again after 24 hours', async () => {

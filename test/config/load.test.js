@@ -62,7 +62,7 @@ number_of_threads = 3`);
     },
     server: { listen: { host: '127.0.0.2', port: 7001 }, store: 'ftp://127.0.0.3:7003/', urlsPerJob: 50 },
     ftp: { listen: { host: '127.0.0.3', port: 7003 }, directory: 'Archive' },
-    client: { server: 'http://127.0.0.2:7001/', threads: 3 },
+    client: { server: ['http://127.0.0.2:7001/'], threads: 3 },
   });
 });
 

@@ -7,7 +7,8 @@ import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
 import { crawl, dcrawl, launch, set, start, statusOf, until } from '../support/dcrawl.js';
 import { filesUnder, hasTool, tempDir } from '../support/files.js';
-import { fan, freePort, html, links, redirect, reply, startSite } from '../support/site.js';
+import { freePort } from '../support/free-port.js';
+import { fan, html, links, redirect, reply, startSite } from '../support/site.js';
 
 const PDF = Buffer.concat([Buffer.from('%PDF-1.7\n'), randomBytes(3_000_000)]);
 const HOME = `<title>Home</title>${links('/zipped', '/doc.pdf', '/old', '/gone', '/private', 'http://other.test/', 'mailto:a@a.test')}`;

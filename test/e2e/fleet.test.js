@@ -1,33 +1,12 @@
 import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { dcrawl, launch, service, set, start, statusOf, until } from '../support/dcrawl.js';
 import { certificate, filesUnder, hasTool, tempDir } from '../support/files.js';
-import { fan, freePort, startSite } from '../support/site.js';
-
-async function startFleet(seeds, flags = []) {
-  const dir = tempDir();
-  const ftp = await service(['ftp', '--dir', dir]);
-  const serve = await service(['serve', ...seeds, '--dir', dir, '--store', ftp.url, '--delay', 0, ...flags]);
-  return { dir, ftp, serve };
-}
-
-/** Runs `client` commands in a folder of their own. */
-function clientOf({ dir: home, serve }, token = readFileSync(join(home, 'token'), 'utf8')) {
-  const dir = tempDir();
-  const args = (command, flags) => [
-    ['client', command, '--dir', dir, '--server', serve.url, '--threads', 1, ...flags],
-    { env: { DCRAWL_TOKEN: token } },
-  ];
-  const pid = () => Number(readFileSync(join(dir, 'client.pid'), 'utf8'));
-  const run = (command, ...flags) => dcrawl(...args(command, flags));
-  onTestFinished(async () => (await run('status')).code === 0 && process.kill(pid(), 'SIGKILL'));
-  return { dir, pid, run, foreground: (...flags) => start(...args('foreground', flags)) };
-}
-
-const doneIn = (dir, count) => until(async () => (await statusOf(dir)).done === count);
-const verified = async (dir) => (await dcrawl(['verify', '--dir', dir])).stdout;
+import { clientOf, doneIn, startFleet, verified } from '../support/fleet.js';
+import { freePort } from '../support/free-port.js';
+import { fan, startSite } from '../support/site.js';
 
 test('two daemons crawl two hosts, each page once, and keep nothing', async () => {
   const sites = [await startSite(fan(30)), await startSite(fan(30), { host: '127.0.0.2' })];

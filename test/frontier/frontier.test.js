@@ -1,14 +1,18 @@
-import { readFileSync } from 'node:fs';
+// The contract that both databases keep.
+import { createHash } from 'node:crypto';
 import { join } from 'node:path';
-import Sqlite from 'better-sqlite3';
+import { Readable } from 'node:stream';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
-import { configOf } from '../../src/config/load.ts';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Frontier } from '../../src/frontier/frontier.ts';
-import { readPages, readStatus } from '../../src/frontier/reading.ts';
+import { openPostgres } from '../../src/frontier/postgres.ts';
+import { findPage, readArchives, readPages, readStatus } from '../../src/frontier/reading.ts';
+import { requeueCaptures } from '../../src/frontier/repair.ts';
+import { readMachines } from '../../src/frontier/roster.ts';
 import { openSqlite } from '../../src/frontier/sqlite.ts';
 import { URL_STATES } from '../../src/frontier/tables.ts';
 import { SEEDED, tempDir } from '../support/files.js';
+import { startPostgres } from '../support/postgres.js';
 
 const link = (href, extra) => ({
   url: new URL(href, 'http://a.test/').href,
@@ -33,196 +37,270 @@ const done = ({ id }) => ({ id, state: 'done', captures: [CAPTURE] });
 const tasksOf = ({ leases, refills }) => [...leases, ...refills].flatMap(({ urls }) => urls);
 const pathsOf = (job) => tasksOf(job).map(({ url }) => url.replace('http://a.test', ''));
 
-/** A frontier on a clock that the test moves. The tail is tiny, so that URLs are on both sides of a merge. */
-async function open(choices = {}, seeds = ['/']) {
-  const file = join(tempDir(), 'crawl.db');
+let postgres;
+beforeAll(async () => (postgres = await startPostgres()).stop);
+
+/** Each makes a new database, and returns the way to open it. SQLite's tail is tiny, so URLs are on both sides of a merge. */
+const DATABASES = {
+  async SQLite(now) {
+    const file = join(tempDir(), 'crawl.db');
+    return () => openSqlite(file, { role: 'crawl', now, tailRows: 3 });
+  },
+  async PostgreSQL(now) {
+    const url = await postgres.newDatabase();
+    return () => openPostgres(url, 'serve', now);
+  },
+};
+
+/** A frontier on a clock that the test moves. */
+async function openOn(kind, choices = {}, seeds = ['/']) {
   const crawl = { now: 1e6 };
-  let database;
-  let previous;
+  const connect = await DATABASES[kind](() => crawl.now);
   Object.assign(crawl, {
-    async reopen(changes = {}, retryFailed = false) {
-      await database?.close();
-      database = openSqlite(file, { role: 'crawl', now: () => crawl.now, tailRows: 3 });
-      const config = configOf({ ...choices, ...changes });
-      const options = {
-        config,
-        previous,
-        seeds: seeds.map((seed) => new URL(seed, 'http://a.test/')),
-        retryFailed,
+    async reopen(changes = {}) {
+      await crawl.database?.close();
+      crawl.database = await connect();
+      const urls = seeds.map((seed) => new URL(seed, 'http://a.test/'));
+      crawl.frontier = await Frontier.open(crawl.database, {
+        choices: { ...choices, ...changes },
+        seeds: urls,
         isLocal: false,
         onNews() {},
-      };
-      crawl.frontier = await Frontier.open(database, options);
-      previous = config;
+      });
     },
-    job: (client, more) => crawl.frontier.assign({ client, maxHosts: 10, ...more }, true),
+    job: (client, more, look) =>
+      crawl.frontier.assign('me', { client, maxHosts: 10, ...more }, { isFirst: true, isLast: true, ...look }),
     report: (client, { lease }, report) =>
-      crawl.frontier.report(client, [{ lease, links: [], outcomes: [], ...report }]),
-    status: () => readStatus(database),
-    async pages() {
-      const pages = [];
-      for await (const some of readPages(database, URL_STATES)) pages.push(...some);
-      return pages;
-    },
+      crawl.frontier.report(`me/${client}`, [{ lease, links: [], outcomes: [], ...report }]),
+    status: () => readStatus(crawl.database),
+    pages: async () => (await Readable.from(readPages(crawl.database, URL_STATES)).toArray()).flat(),
   });
   await crawl.reopen();
-  onTestFinished(() => database.close());
+  onTestFinished(() => crawl.database.close());
   return crawl;
 }
 
-test('each URL is handed out once, in the order found', async () => {
-  const { job, report } = await open();
-  const [lease] = (await job('c')).leases;
-  await report('c', lease, {
-    links: ['/b', '/a', '/b#x', '/', '/a?utm_source=x'].map((href) => link(href)),
-    outcomes: lease.urls.map(done),
+describe.for(Object.keys(DATABASES))('on %s', (kind) => {
+  const open = (...args) => openOn(kind, ...args);
+
+  test('each URL is handed out once, in the order found', async () => {
+    const { job, report } = await open();
+    const [lease] = (await job('c')).leases;
+    await report('c', lease, {
+      links: ['/b', '/a', '/b#x', '/', '/a?utm_source=x'].map((href) => link(href)),
+      outcomes: lease.urls.map(done),
+    });
+    expect(pathsOf(await job('c'))).toEqual(['/b', '/a']);
+    await report('c', lease, { links: [link('/%61')] });
+    expect(pathsOf(await job('c'))).toEqual([]);
   });
-  expect(pathsOf(await job('c'))).toEqual(['/b', '/a']);
-  await report('c', lease, { links: [link('/%61')] });
-  expect(pathsOf(await job('c'))).toEqual([]);
-});
 
-test('a host goes to one client at a time, on any port or scheme', async () => {
-  const { job } = await open({}, ['/', 'https://a.test:8443/', 'http://a.test./x']);
-  expect(tasksOf(await job('c'))).toHaveLength(3);
-  expect(tasksOf(await job('d'))).toEqual([]);
-});
-
-test('returned URLs come first, and not before the time that their last client named', async () => {
-  const crawl = await open();
-  const [lease] = (await crawl.job('c')).leases;
-  await crawl.report('c', lease, { links: [link('/new')], waitMs: 700, release: true });
-  crawl.now += 700;
-  expect(pathsOf(await crawl.job('d'))).toEqual([]);
-  crawl.now += 1;
-  expect(pathsOf(await crawl.job('d'))).toEqual(['/', '/new']);
-});
-
-test('a silent client loses its host, which rests for a delay, and what the client then says is ignored', async () => {
-  const crawl = await open();
-  const [old] = (await crawl.job('c', { number: 1 })).leases;
-  crawl.now += 60_000;
-  expect(await crawl.frontier.expire()).toEqual([]);
-  crawl.now += 1;
-  expect(await crawl.frontier.expire()).toEqual(['c']);
-  expect(pathsOf(await crawl.job('d'))).toEqual([]);
-  crawl.now += 1000;
-  const [next] = (await crawl.job('d')).leases;
-  expect(next.lease).toBeGreaterThan(old.lease);
-  for (const lease of [old, next]) {
-    expect(await crawl.report('c', lease, { links: [link('/x')], outcomes: old.urls.map(done) })).toEqual([
-      lease.lease,
-    ]);
-  }
-  expect(await crawl.status()).toMatchObject({ leased: 1, found: 1 });
-  await expect(crawl.job('c', { number: 2 })).rejects.toThrow('lost its leases');
-});
-
-test('a repeated call changes nothing, even across a restart', async () => {
-  const crawl = await open();
-  const { leases } = await crawl.job('c', { number: 1 });
-  await crawl.reopen();
-  expect((await crawl.job('c', { number: 1 })).leases).toEqual(leases);
-  const report = { links: [link('/x')], outcomes: leases[0].urls.map(done), bytes: 5 };
-  await crawl.report('c', leases[0], report);
-  await crawl.report('c', leases[0], report);
-  expect(await crawl.status()).toMatchObject({ done: 1, queued: 1, sent: 1, bytes: 5 });
-});
-
-test('a client that holds more than its share is asked to hand hosts back', async () => {
-  const { job } = await open({}, ['/', 'http://b.test/', 'http://c.test/', 'http://d.test/']);
-  expect((await job('c')).leases).toHaveLength(4);
-  await job('d');
-  expect((await job('c')).recalls).toHaveLength(2);
-});
-
-test('a refused link keeps its reason until a better way to it is found', async () => {
-  const { job, report, status } = await open({ 'crawl.max_depth': 1 });
-  const [lease] = (await job('c')).leases;
-  await report('c', lease, {
-    links: [link('/x', { depth: 2 }), link('/y', { nofollow: true }), link('http://b.test/')],
+  test('a host goes to one client at a time, on any port or scheme', async () => {
+    const { job } = await open({}, ['/', 'https://a.test:8443/', 'http://a.test./x']);
+    expect(tasksOf(await job('c'))).toHaveLength(3);
+    expect(tasksOf(await job('d'))).toEqual([]);
   });
-  expect((await status()).reasons.skipped).toEqual({ 'too-deep': 1, nofollow: 1, 'out-of-scope': 1 });
-  await report('c', lease, { links: [link('/x'), link('/y')] });
-  expect(pathsOf(await job('c'))).toEqual(['/x', '/y']);
-});
 
-test('new settings judge the waiting and skipped URLs again', async () => {
-  const crawl = await open();
-  const [lease] = (await crawl.job('c')).leases;
-  await crawl.report('c', lease, {
-    links: [link('/x'), link('http://b.test/')],
-    outcomes: lease.urls.map(done),
-    release: true,
+  test('returned URLs come first, and not before the time that their last client named', async () => {
+    const crawl = await open();
+    const [lease] = (await crawl.job('c')).leases;
+    await crawl.report('c', lease, { links: [link('/new')], waitMs: 700, release: true });
+    crawl.now += 700;
+    expect(pathsOf(await crawl.job('d'))).toEqual([]);
+    crawl.now += 1;
+    expect(pathsOf(await crawl.job('d'))).toEqual(['/', '/new']);
   });
-  await crawl.reopen({ 'crawl.scope': 'all', 'crawl.exclude': ['/x'] });
-  expect((await crawl.pages()).map(({ state, reason }) => reason ?? state)).toEqual(['done', 'excluded', 'queued']);
-  await expect(crawl.reopen({ 'crawl.drop_query': true })).rejects.toThrow('use a new --dir');
-});
 
-test.for([
-  ['crawl.max_pages', { done: 2, queued: 2 }],
-  ['crawl.max_host_pages', { done: 2, reasons: { skipped: { 'host-budget': 2 } } }],
-])('%s counts stored pages, and not failures', async ([key, expected]) => {
-  const { job, report, status } = await open({ [key]: 2 }, ['/1', '/2', '/3', '/4', '/5']);
-  const [lease] = (await job('c')).leases;
-  await report('c', lease, {
-    outcomes: [done(lease.urls[0]), { id: lease.urls[1].id, state: 'failed', reason: 'dns' }],
-  });
-  await report('c', lease, { outcomes: tasksOf(await job('c')).map(done) });
-  expect(pathsOf(await job('c'))).toEqual([]);
-  expect(await status()).toMatchObject(expected);
-  expect((await job('c')).finished).toBe(true);
-});
-
-test('whatever clients do, the counters match the rows and every URL can still be fetched', async () => {
-  const actions = fc.array(
-    fc.tuple(fc.constantFrom('job', 'links', 'done', 'release', 'exit', 'sleep', 'restart'), fc.nat(1), fc.nat(40)),
-    { size: 'medium' },
-  );
-  const property = fc.asyncProperty(actions, async (steps) => {
-    const crawl = await open({ 'crawl.scope': 'all', 'crawl.delay': 10 });
-    const held = [[], []];
-    for (const [action, who, n] of steps) {
-      const client = `c${who}`;
-      const lease = held[who][n % held[who].length] ?? { lease: 0, urls: [] };
-      if (action === 'job')
-        held[who].push(
-          ...Object.values(await crawl.job(client))
-            .filter(Array.isArray)
-            .flat()
-            .filter((each) => each.urls),
-        );
-      if (action === 'links')
-        await crawl.report(client, lease, { links: [n, n + 1, n * 2].map((i) => link(`http://h${i % 3}.test/${i}`)) });
-      if (action === 'done') await crawl.report(client, lease, { outcomes: lease.urls.slice(n % 2).map(done) });
-      if (action === 'release') await crawl.report(client, lease, { release: true });
-      if (action === 'exit') await crawl.frontier.report(client, [], true);
-      if (action === 'sleep') await ((crawl.now += n * 2000), crawl.frontier.expire());
-      if (action === 'restart') await crawl.reopen();
+  test('a silent client loses its host, which rests for a delay, and what the client then says is ignored', async () => {
+    const crawl = await open();
+    const [old] = (await crawl.job('c', { number: 1 })).leases;
+    crawl.now += 60_000;
+    expect(await crawl.frontier.expire()).toEqual([]);
+    crawl.now += 1;
+    expect(await crawl.frontier.expire()).toEqual([{ id: 'me/c', isRevoked: false }]);
+    expect(pathsOf(await crawl.job('d'))).toEqual([]);
+    crawl.now += 1000;
+    const [next] = (await crawl.job('d')).leases;
+    expect(next.lease).toBeGreaterThan(old.lease);
+    for (const lease of [old, next]) {
+      expect(await crawl.report('c', lease, { links: [link('/x')], outcomes: old.urls.map(done) })).toEqual([
+        lease.lease,
+      ]);
     }
-    const pages = await crawl.pages();
-    const counts = Object.fromEntries(
-      URL_STATES.map((state) => [state, pages.filter((page) => page.state === state).length]),
+    expect(await crawl.status()).toMatchObject({ leased: 1, found: 1 });
+    await expect(crawl.job('c', { number: 2 })).rejects.toThrow('lost its leases');
+  });
+
+  test('a repeated call changes nothing, even across a restart', async () => {
+    const crawl = await open();
+    const { leases } = await crawl.job('c', { number: 1 });
+    await crawl.reopen();
+    expect((await crawl.job('c', { number: 1 })).leases).toEqual(leases);
+    const report = { links: [link('/x')], outcomes: leases[0].urls.map(done), bytes: 5 };
+    await crawl.report('c', leases[0], report);
+    await crawl.report('c', leases[0], report);
+    expect(await crawl.status()).toMatchObject({ done: 1, queued: 1, sent: 1, bytes: 5 });
+  });
+
+  test('a client that holds more than its share is asked to hand hosts back', async () => {
+    const { job } = await open({}, ['/', 'http://b.test/', 'http://c.test/', 'http://d.test/']);
+    expect((await job('c')).leases).toHaveLength(4);
+    await job('d');
+    expect((await job('c')).recalls).toHaveLength(2);
+  });
+
+  test('a refused link keeps its reason until a better way to it is found', async () => {
+    const { job, report, status } = await open({ 'crawl.max_depth': 1 });
+    const [lease] = (await job('c')).leases;
+    await report('c', lease, {
+      links: [link('/x', { depth: 2 }), link('/y', { nofollow: true }), link('http://b.test/')],
+    });
+    expect((await status()).reasons.skipped).toEqual({ 'too-deep': 1, nofollow: 1, 'out-of-scope': 1 });
+    await report('c', lease, { links: [link('/x'), link('/y')] });
+    expect(pathsOf(await job('c'))).toEqual(['/x', '/y']);
+  });
+
+  test('new settings judge the waiting and skipped URLs again', async () => {
+    const crawl = await open();
+    const [lease] = (await crawl.job('c')).leases;
+    await crawl.report('c', lease, {
+      links: [link('/x'), link('http://b.test/')],
+      outcomes: lease.urls.map(done),
+      release: true,
+    });
+    await crawl.reopen({ 'crawl.scope': 'all', 'crawl.exclude': ['/x'] });
+    expect((await crawl.pages()).map(({ state, reason }) => reason ?? state)).toEqual(['done', 'excluded', 'queued']);
+    await expect(crawl.reopen({ 'crawl.drop_query': true })).rejects.toThrow('use a new --dir');
+  });
+
+  test.for([
+    ['crawl.max_pages', { done: 2, queued: 2 }],
+    ['crawl.max_host_pages', { done: 2, reasons: { skipped: { 'host-budget': 2 } } }],
+  ])('%s counts stored pages, and not failures', async ([key, expected]) => {
+    const { job, report, status } = await open({ [key]: 2 }, ['/1', '/2', '/3', '/4', '/5']);
+    const [lease] = (await job('c')).leases;
+    await report('c', lease, {
+      outcomes: [done(lease.urls[0]), { id: lease.urls[1].id, state: 'failed', reason: 'dns' }],
+    });
+    await report('c', lease, { outcomes: tasksOf(await job('c')).map(done) });
+    expect(pathsOf(await job('c'))).toEqual([]);
+    expect(await status()).toMatchObject(expected);
+    expect((await job('c')).finished).toBe(true);
+  });
+
+  test('whatever clients do, the counters match the rows and every URL can still be fetched', async () => {
+    const actions = fc.array(
+      fc.tuple(fc.constantFrom('job', 'links', 'done', 'release', 'exit', 'sleep', 'restart'), fc.nat(1), fc.nat(40)),
+      { size: 'medium' },
     );
-    expect(await crawl.status()).toMatchObject(counts);
+    const property = fc.asyncProperty(actions, async (steps) => {
+      const crawl = await open({ 'crawl.scope': 'all', 'crawl.delay': 10 });
+      const held = [[], []];
+      for (const [action, who, n] of steps) {
+        const client = `c${who}`;
+        const lease = held[who][n % held[who].length] ?? { lease: 0, urls: [] };
+        if (action === 'job')
+          held[who].push(
+            ...Object.values(await crawl.job(client))
+              .filter(Array.isArray)
+              .flat()
+              .filter((each) => each.urls),
+          );
+        if (action === 'links')
+          await crawl.report(client, lease, {
+            links: [n, n + 1, n * 2].map((i) => link(`http://h${i % 3}.test/${i}`)),
+          });
+        if (action === 'done') await crawl.report(client, lease, { outcomes: lease.urls.slice(n % 2).map(done) });
+        if (action === 'release') await crawl.report(client, lease, { release: true });
+        if (action === 'exit') await crawl.frontier.report(`me/${client}`, [], true);
+        if (action === 'sleep') await ((crawl.now += n * 2000), crawl.frontier.expire());
+        if (action === 'restart') await crawl.reopen();
+      }
+      const pages = await crawl.pages();
+      const counts = Object.fromEntries(
+        URL_STATES.map((state) => [state, pages.filter((page) => page.state === state).length]),
+      );
+      expect(await crawl.status()).toMatchObject(counts);
 
-    for (let round = 0; round < 30 && !(await crawl.frontier.isFinished()); round++) {
-      crawl.now += 100_000;
-      await crawl.frontier.expire();
-      for (const lease of (await crawl.job('last')).leases)
-        await crawl.report('last', lease, { outcomes: lease.urls.map(done), release: true });
-    }
-    expect(await crawl.status()).toMatchObject({ done: pages.length, queued: 0, leased: 0 });
+      for (let round = 0; round < 30 && !(await crawl.frontier.isFinished()); round++) {
+        crawl.now += 100_000;
+        await crawl.frontier.expire();
+        for (const lease of (await crawl.job('last')).leases)
+          await crawl.report('last', lease, { outcomes: lease.urls.map(done), release: true });
+      }
+      expect(await crawl.status()).toMatchObject({ done: pages.length, queued: 0, leased: 0 });
+    });
+    await fc.assert(property, { ...SEEDED, numRuns: 20 });
   });
-  await fc.assert(property, { ...SEEDED, numRuns: 40 });
-});
 
-test('a database of a newer format is refused and left as it is', async () => {
-  const file = join(tempDir(), 'crawl.db');
-  await openSqlite(file, { role: 'crawl' }).close();
-  new Sqlite(file).exec('PRAGMA user_version = 999').close();
-  const before = readFileSync(file);
-  for (const role of ['crawl', 'read']) expect(() => openSqlite(file, { role })).toThrow('format 999');
-  expect(readFileSync(file).equals(before)).toBe(true);
+  test('a call that its client has given up on is given nothing', async () => {
+    const { job, report } = await open();
+    const [lease] = (await job('c', { number: 1 })).leases;
+    await job('c', { number: 2 });
+    await report('c', lease, { links: [link('/x')] });
+    for (const number of [1, 2]) expect(pathsOf(await job('c', { number }, { isFirst: false }))).toEqual([]);
+    expect(pathsOf(await job('c', { number: 3 }))).toEqual(['/x']);
+  });
+
+  test('a client cannot widen the scope by calling a link a seed or an asset', async () => {
+    const { job, report, status } = await open({ 'crawl.include': ['/news/'] });
+    const [lease] = (await job('c')).leases;
+    await report('c', lease, { links: [link('http://b.test/', { kind: 'seed' }), link('/x', { kind: 'asset' })] });
+    expect((await status()).reasons.skipped).toEqual({ 'out-of-scope': 1, 'not-included': 1 });
+  });
+
+  test('a URL that new settings refused is taken when a link that they allow turns up', async () => {
+    const crawl = await open({ 'crawl.nofollow': false });
+    const [lease] = (await crawl.job('c')).leases;
+    await crawl.report('c', lease, { links: [link('/x', { nofollow: true })] });
+    await crawl.reopen({ 'crawl.nofollow': true });
+    expect(await crawl.status()).toMatchObject({ skipped: 1 });
+    await crawl.report('c', lease, { links: [link('/x')] });
+    expect(await crawl.status()).toMatchObject({ skipped: 0, queued: 1 });
+  });
+
+  test('a transaction that fails leaves no trace', async () => {
+    const crawl = await open();
+    const [lease] = (await crawl.job('c')).leases;
+    const links = [link('/x')];
+    await expect(crawl.report('c', lease, { links, bytes: NaN })).rejects.toThrow(/null|bigint/i);
+    await crawl.report('c', lease, { links });
+    expect(pathsOf(await crawl.job('c'))).toEqual(['/x']);
+  });
+
+  test('odd text from the web is kept', async () => {
+    const crawl = await open({ 'crawl.scope': 'all' });
+    const [lease] = (await crawl.job('c')).leases;
+    const title = `'); DROP TABLE urls; -- {"a",\\} NULL 😀`;
+    const far = link(`http://${createHash('shake256', { outputLength: 3000 }).digest('hex')}.test/`);
+    await crawl.report('c', lease, {
+      links: [far],
+      outcomes: [{ ...done(lease.urls[0]), detail: '\0', captures: [{ ...CAPTURE, title }] }],
+    });
+    expect(await crawl.pages()).toMatchObject([{ capture: { ...CAPTURE, title } }, { url: far.url }]);
+    expect(await findPage(crawl.database, new URL(far.url), {})).toMatchObject({ state: 'queued' });
+  });
+
+  test('a repair queues the pages of a lost archive, and they count once when stored again', async () => {
+    const crawl = await open({ 'crawl.max_host_pages': 1, 'crawl.delay': 0 });
+    const [lease] = (await crawl.job('c')).leases;
+    await crawl.report('c', lease, { outcomes: lease.urls.map(done), release: true });
+    const archives = () => Readable.from(readArchives(crawl.database)).toArray();
+    const [{ archive, captures }] = await archives();
+    expect(await requeueCaptures(crawl.database, archive, captures)).toBe(1);
+    expect(await archives()).toEqual([]);
+    expect(pathsOf(await crawl.job('c'))).toEqual(['/']);
+  });
+
+  test("a machine's totals add up over its runs", async () => {
+    const crawl = await open({ 'crawl.delay': 0 }, ['/1', '/2']);
+    for (const client of ['first', 'second']) {
+      await crawl.frontier.report('me/first', [], true);
+      const [lease] = (await crawl.job(client, { about: { machine: 'm', version: client } })).leases;
+      await crawl.report(client, lease, { outcomes: [done(lease.urls[0])], bytes: 10 });
+    }
+    expect(await crawl.database.read(readMachines)).toMatchObject([
+      { name: 'm', version: 'second', pages: 2, bytes: 20, isRunning: true },
+    ]);
+  });
 });

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
-import { configOf } from '../../src/config/load.ts';
 import { Coordinator } from '../../src/coordinator/coordinator.ts';
 import { openSqlite } from '../../src/frontier/sqlite.ts';
 import { startRpcServer } from '../../src/protocol/rpc-server.ts';
@@ -9,19 +8,12 @@ import { SILENT_LOG as log, tempDir } from '../support/files.js';
 
 async function startCoordinator() {
   const database = openSqlite(join(tempDir(), 'crawl.db'), { role: 'serve' });
-  const config = configOf({ 'crawl.delay': 0, 'crawl.scope': 'all' });
-  const api = await Coordinator.open({
-    database,
-    config,
-    seeds: [new URL('http://a.test/')],
-    store: 'ftp://store.test/',
-    isLocal: false,
-    log,
-  });
+  const choices = { 'crawl.delay': 0, 'crawl.scope': 'all', 'server.store': 'ftp://u:p@store.test/' };
+  const api = await Coordinator.open({ database, choices, seeds: [new URL('http://a.test/')], isLocal: false, log });
   const server = await startRpcServer({
-    api,
+    authenticate: (token) => api.authenticate(token, 'secret'),
     listen: { host: '127.0.0.1', port: 0 },
-    token: 'secret',
+
     maxBytes: 100_000,
     log,
   });
@@ -87,7 +79,7 @@ test('a client needs only the required fields, and an idle getJob returns as soo
   const { call } = await startCoordinator();
   const { leases, store } = await call('getJob', ['one']);
   expect({ leases, store }).toMatchObject({
-    store: 'ftp://store.test/',
+    store: 'ftp://u:p@store.test/',
     leases: [{ host: 'a.test', urls: [{ url: 'http://a.test/' }] }],
   });
 
@@ -101,4 +93,12 @@ test('a client needs only the required fields, and an idle getJob returns as soo
   expect((await waiting).leases).toMatchObject([{ host: 'b.test' }]);
   await call('cExit', { client: 'two' });
   expect(await call('getStatus')).toMatchObject({ queued: 1, leased: 0, failed: 1, bytes: 9 });
+});
+
+test('after ten wrong tokens an address gets no more answers, but a token that has worked there still does', async () => {
+  const { post } = await startCoordinator();
+  const statusFor = async (token) => (await post('{}', { authorization: `Bearer ${token}` })).status;
+  const statuses = [await statusFor('secret')];
+  for (let i = 0; i < 11; i++) statuses.push(await statusFor(i));
+  expect([...statuses, await statusFor('secret')]).toEqual([200, ...Array(10).fill(401), 429, 200]);
 });

@@ -58,9 +58,3 @@ export async function startSite(routes, { host = '127.0.0.1', port, create = cre
   const gaps = () => log.slice(1).map(({ at }, i) => at - log[i].at);
   return { ...listening, url: `${scheme}://${host}:${listening.port}`, routes, log, paths, gaps };
 }
-
-export async function freePort() {
-  const { port, close } = await listen(createServer());
-  close();
-  return port;
-}

@@ -9,6 +9,7 @@ import { Slots } from './slots.ts';
 /** Whether the client as a whole may send requests: its leases stand, and the later stages have room. */
 export interface Permit {
   isGiven(): boolean;
+  holdsLeases(): boolean;
   /** Resolves when that may have changed. */
   changed(): Promise<void>;
 }

@@ -106,7 +106,7 @@ export class Requester {
 
   /** Undefined where the request is to be sent again. */
   async #send(url: URL, appetite: Appetite): Promise<Response | undefined> {
-    const { settings, cookies, spool, slots } = this.#context;
+    const { settings, cookies, spool, slots, permit } = this.#context;
     const { pace } = this;
     let response: Response | undefined;
     pace.start();
@@ -117,6 +117,7 @@ export class Requester {
         limits: settings.limits,
         spool,
         running: this.#running,
+        maySend: permit.holdsLeases,
         onSent: () => (pace.contact(), slots.sent()),
       });
       this.bytes += sizeOf(response.body);

@@ -20,6 +20,8 @@ export interface ExchangeOptions {
   spool: string;
   /** Holds the way to interrupt this exchange while it lasts. */
   running: Set<() => void>;
+  /** Asked at the last moment, as connecting takes time and a process may be frozen. */
+  maySend(): boolean;
   onSent(): void;
 }
 
@@ -70,6 +72,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
 
     pool.send(url, requestHeaders, {
       sent(abortRequest) {
+        if (!options.maySend()) interrupt();
         if (!running.has(interrupt)) return abortRequest(new Interrupted());
         abort = abortRequest;
         sentAt = performance.now();

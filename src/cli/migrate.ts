@@ -1,0 +1,48 @@
+import { existsSync, renameSync } from 'node:fs';
+import { dataDirAt } from '../config/data-dir.ts';
+import { causeOf, UsageError } from '../config/errors.ts';
+import { databaseUrl } from '../config/kinds.ts';
+import { formatCount } from '../config/log.ts';
+import { withoutLogin } from '../config/secrets.ts';
+import { rememberDatabase } from '../frontier/locate.ts';
+import { copyToPostgres } from '../frontier/migrate.ts';
+import { openPostgres } from '../frontier/postgres.ts';
+import { readStatus } from '../frontier/reading.ts';
+import { openSqlite } from '../frontier/sqlite.ts';
+import { lockCrawl } from './claim-database.ts';
+import { EXIT } from './exit.ts';
+import type { Invocation } from './flags.ts';
+
+export async function run(invocation: Invocation): Promise<number> {
+  const dir = dataDirAt(invocation.dir);
+  const url = databaseUrl.parse(String(invocation.options.to));
+  if (!url) throw new UsageError(`--to cannot be read; expected ${databaseUrl.expected}`);
+  if (!existsSync(dir.database))
+    throw new Error(`there is no SQLite crawl in ${dir.root}. Name its folder with --dir.`);
+  const unlock = lockCrawl(dir);
+  try {
+    // This checks the format, and brings an older one up to date.
+    await openSqlite(dir.database, { role: 'edit' }).close();
+    const target = await openPostgres(url, 'crawl');
+    try {
+      await copyToPostgres(dir.database, target).catch((error: unknown) => {
+        throw new Error(
+          `cannot move the crawl to ${withoutLogin(url)}: ${causeOf(error)}. It is unchanged in ${dir.root}.`,
+        );
+      });
+      rememberDatabase(dir, url);
+      for (const end of ['', '-wal', '-shm'])
+        if (existsSync(dir.database + end)) renameSync(dir.database + end, dir.migratedDatabase + end);
+      const { found, done } = await readStatus(target);
+      process.stderr.write(
+        `Moved ${formatCount(found, 'URL')}, ${formatCount(done)} of them stored, to ${withoutLogin(url)}.\n`,
+      );
+      process.stderr.write(`Commands on this folder now use it. The old database is kept as ${dir.migratedDatabase}\n`);
+      return EXIT.ok;
+    } finally {
+      await target.close();
+    }
+  } finally {
+    unlock();
+  }
+}

@@ -1,0 +1,27 @@
+import { configOf } from '../config/load.ts';
+import type { Config } from '../config/schema.ts';
+import { readRecord } from './records.ts';
+import { type Rules, rulesOf } from './rules.ts';
+import type { Tables } from './tables.ts';
+
+/** The settings and seeds in force. They live in the database, so every coordinator of a crawl acts on the same. */
+export interface Plan {
+  /** The counter `revision`, which rises with each change. */
+  revision: number;
+  config: Config;
+  seeds: readonly URL[];
+  rules: Rules;
+}
+
+export function planOf(revision: number, config: Config, seeds: readonly URL[]): Plan {
+  return { revision, config, seeds, rules: rulesOf(config, seeds) };
+}
+
+export async function readPlan(tables: Tables, revision: number): Promise<Plan> {
+  const { choices } = (await readRecord(tables, 'crawl'))!;
+  return planOf(
+    revision,
+    configOf(choices),
+    (await tables.seeds()).map((href) => new URL(href)),
+  );
+}

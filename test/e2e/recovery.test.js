@@ -1,0 +1,53 @@
+import { copyFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { crawl, dcrawl, set, start, statusOf, until } from '../support/dcrawl.js';
+import { tempDir } from '../support/files.js';
+import { fan, startSite } from '../support/site.js';
+
+test('verify names stray archives, and --repair has the lost pages fetched again', async () => {
+  const site = await startSite(fan(4));
+  const { dir, pages } = await crawl(site.url, set('crawl.archive_size=1'));
+  const fileOf = (path) => join(dir, 'Pages', pages[path].archive);
+  copyFileSync(fileOf('/1'), join(dir, 'Pages/127.0.0.1/stray.tar.bz2'));
+  const verify = (...flags) => dcrawl(['verify', '--dir', dir, ...flags]);
+  expect(await verify()).toMatchObject({
+    code: 0,
+    stdout: '127.0.0.1/stray.tar.bz2: not in the index\nok: 5 pages in 5 archives\n',
+  });
+  rmSync(fileOf('/2'));
+  truncateSync(fileOf('/3'), 50);
+  expect(await verify('--repair')).toMatchObject({ code: 0, stderr: expect.stringContaining('2 URLs queued again') });
+  await dcrawl(['crawl', '--dir', dir]);
+  expect(site.paths().slice(5).sort()).toEqual(['/2', '/3']);
+  expect(await verify()).toMatchObject({ code: 0, stdout: expect.stringContaining('ok: 5 pages') });
+});
+
+test('crawl resumes after a kill without waiting for its lease', async () => {
+  const [site, dir] = [await startSite(fan(10)), tempDir()];
+  const first = start(['crawl', site.url, '--dir', dir, '--delay', 0.1, ...set('server.lease_time=1d')]);
+  await until(() => site.paths().length >= 3);
+  await first.stop('SIGKILL');
+  expect((await statusOf(dir)).leased).toBeGreaterThan(0);
+  expect((await dcrawl(['crawl', '--dir', dir])).code).toBe(0);
+  expect(await statusOf(dir)).toMatchObject({ done: 11 });
+});
+
+test.for([
+  ['ends', 'process.exit(1)'],
+  ['hangs', 'for (;;);'],
+])('a page that %s its worker thread fails alone', async ([, harm]) => {
+  const poison = join(tempDir(), 'poison.cjs');
+  // No known page does this, so each thread is taught to take one badly.
+  writeFileSync(
+    poison,
+    `const port = require('worker_threads').parentPort;
+    const on = port?.on.bind(port);
+    if (port) port.on = (event, take) => on(event, (message) => { if (message.input?.task?.url.endsWith('/3')) { ${harm} } take(message); });`,
+  );
+  const site = await startSite(fan(20));
+  const flags = ['--host-concurrency', 8, ...set('limits.process_time=2')];
+  const { outcomes, code } = await crawl(site.url, flags, { env: { NODE_OPTIONS: `--require ${poison}` } });
+  expect(code).toBe(0);
+  expect(Object.entries(outcomes).filter(([, outcome]) => outcome !== 'done')).toEqual([['/3', 'processing-failed']]);
+});
