@@ -13,7 +13,11 @@ export function createSpool(folder: string): void {
 }
 
 export function removeSpool(folder: string): void {
-  rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  try {
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  } catch {
+    // After an error a thread may still be writing there. The next start clears it, and the first error is the one to tell.
+  }
 }
 
 export function newSpoolFile(folder: string): string {

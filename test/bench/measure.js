@@ -8,6 +8,9 @@ import { fileURLToPath } from 'node:url';
 
 export const DCRAWL = [process.execPath, fileURLToPath(new URL('../../bin/dcrawl.js', import.meta.url))];
 
+// Each running child has a listener that ends it with this process.
+process.setMaxListeners(50);
+
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 export async function inTempDir(work) {

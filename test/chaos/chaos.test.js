@@ -4,7 +4,7 @@ import { runScene } from './scene.js';
 
 const canRun = process.platform === 'linux' && hasTool('cc') && hasTool('bzip2');
 
-test.runIf(canRun).concurrent.for([
+test.runIf(canRun).for([
   { mode: 'fleet', database: 'sqlite', format: 'tar.bz2' },
   { mode: 'fleet', database: 'postgres', format: 'warc' },
   { mode: 'crawl', database: 'sqlite', format: 'warc' },

@@ -27,7 +27,7 @@ export class Role {
       FAULT_SWITCH: this.#switch,
     };
     this.ended = (async () => {
-      for (; this.#isWanted; await sleep(200)) {
+      while (this.#isWanted) {
         this.running = launch([...DCRAWL, ...args, '--dir', this.dir], { env });
         const code = await this.running.ended;
         const { stderr, child } = this.running;
@@ -37,6 +37,7 @@ export class Role {
           code === null ? child.signalCode !== 'SIGKILL' : /listening on|working for|\n +at /.test(stderr);
         if (hasCrashed)
           this.problems.push(`${this.name} ended with ${code ?? child.signalCode}:\n${stderr.slice(-1500)}`);
+        await sleep(200);
       }
     })();
   }

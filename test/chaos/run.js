@@ -12,9 +12,16 @@ const SCENES = [
   { mode: 'crawl', database: 'postgres', format: 'tar.bz2', share: 0.1 },
 ];
 
+const onFault = (name) => console.error(`${process.uptime().toFixed(1).padStart(7)} s  ${name}`);
+
 for (const [i, scene] of SCENES.entries()) {
   const count = Math.ceil(values.faults * scene.share);
-  const { faults, pages, requests, problems } = await runScene({ ...scene, count, seed: values.seed * 10 + i });
+  const { faults, pages, requests, problems } = await runScene({
+    ...scene,
+    count,
+    seed: values.seed * 10 + i,
+    onFault,
+  });
   console.log(
     `${scene.mode}, ${scene.database}, ${scene.format}: ${faults} faults, ${pages} pages, ${requests} requests, ${problems.length} problems`,
   );

@@ -27,7 +27,7 @@ async function dcrawl(args, token = TOKEN) {
  * Crawls under `count` faults, or one of each kind, and returns what went wrong. The seed fixes the faults, their
  * victims and the pauses between them.
  */
-export function runScene({ mode, database, format, seed, count }) {
+export function runScene({ mode, database, format, seed, count, onFault }) {
   return inTempDir(async (home) => {
     execFileSync('cc', [
       '-shared',
@@ -86,6 +86,7 @@ export function runScene({ mode, database, format, seed, count }) {
         await until('requests', () => scene.web.requests > before + 5);
         await sleep(pick([0, 100, 250, 400, 700]));
         injected.push(...deck.splice(deck.indexOf(pick(deck)), 1));
+        onFault?.(injected.at(-1));
         await within('the fault to strike', faults[injected.at(-1)]());
       }
       scene.web.isGrowing = false;
