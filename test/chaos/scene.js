@@ -83,7 +83,7 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
       for (let deck = []; injected.length < (count ?? Object.keys(faults).length);) {
         if (deck.length === 0) deck = Object.keys(faults);
         const before = scene.web.requests;
-        await until('requests', () => scene.web.requests > before + 5);
+        await until('requests', () => scene.web.requests > before + (mode === 'crawl' ? 30 : 5));
         await sleep(pick([0, 100, 250, 400, 700]));
         injected.push(...deck.splice(deck.indexOf(pick(deck)), 1));
         onFault?.(injected.at(-1));
