@@ -9,6 +9,7 @@ import { type Log, timedLog } from '../config/log.ts';
 import { hashSecret, sameSecret, storePassword, type StoreUser, withoutLogin } from '../config/secrets.ts';
 import { accountWith } from '../coordinator/accounts.ts';
 import { databaseUrlOf, openDatabase } from '../frontier/locate.ts';
+import type { Database } from '../frontier/tables.ts';
 import { removePartials } from '../store/folder-store.ts';
 import { startFtpServer } from '../store/ftp-server.ts';
 import { EXIT, serviceExit, stopSignal } from './exit.ts';
@@ -54,12 +55,16 @@ function accountCheck(
   token: string,
   log: Log,
 ): (user: StoreUser, passwordSha256: string) => Promise<boolean> {
+  const databases = new Map<string | undefined, Promise<Database>>();
   let coordinators: Coordinators | undefined;
   return async (user, passwordSha256) => {
     const url = databaseUrlOf(dir, choices);
     if (url || existsSync(dir.database)) {
-      const database = await openDatabase(dir, url, 'read');
-      return Boolean(await accountWith(database, passwordSha256, user).finally(() => database.close()));
+      if (!databases.has(url)) databases.set(url, openDatabase(dir, url, 'read'));
+      const database = await databases
+        .get(url)!
+        .catch((error: unknown) => (databases.delete(url), Promise.reject(error)));
+      return Boolean(await accountWith(database, passwordSha256, user));
     }
     const { Coordinators } = await import('../client/coordinators.ts');
     coordinators ??= new Coordinators(configOf(choices).client, token, log);

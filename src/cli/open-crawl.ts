@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { type DataDir, dataDirAt } from '../config/data-dir.ts';
 import { UsageError } from '../config/errors.ts';
 import { seedUrl, type SiteHeader } from '../config/kinds.ts';
@@ -26,14 +26,20 @@ export interface OpenCrawl {
 }
 
 const MAX_PROBLEMS_SHOWN = 100;
-/** Settings that a shared database does not keep. */
+/** Settings that the folder keeps, and a shared database does not. */
 const OF_ONE_COORDINATOR = /^server\.(?:database|listen|public_url|tls_cert|tls_key)$/;
 
 /**
  * What `crawl` and `serve` both do first. With seeds, the command line and the file are the whole configuration.
  * Without, the crawl goes on with the settings of its last run, changed by any that are given.
+ * `prepare` runs before those settings take effect, so that a start that fails there changes nothing.
  */
-export async function openCrawl(invocation: Invocation, log: Log, role: 'crawl' | 'serve'): Promise<OpenCrawl> {
+export async function openCrawl(
+  invocation: Invocation,
+  log: Log,
+  role: 'crawl' | 'serve',
+  prepare?: (config: Config, dir: DataDir) => Promise<void>,
+): Promise<OpenCrawl> {
   const dir = dataDirAt(invocation.dir);
   const { 'crawl.seeds': listed = [], 'crawl.seeds_file': file, ...given } = await readChoices(invocation.sources);
   const seeds = await seedsOf(invocation.args, listed as string[], file as string | undefined, log);
@@ -49,12 +55,23 @@ export async function openCrawl(invocation: Invocation, log: Log, role: 'crawl' 
   try {
     const record = await database.read((tables) => readRecord(tables, 'crawl'));
     if (seeds.length === 0 && !record) throw noCrawl;
-    if (url && !existsSync(dir.database)) rememberDatabase(dir, url);
-    const choices: Choices = { ...(seeds.length === 0 && record?.choices), ...given };
+    const choices: Choices = {
+      ...(seeds.length === 0 && { ...record?.choices, ...(url && lastOwnChoices(dir, given)) }),
+      ...given,
+    };
     choices['crawl.auth'] = [...loginsOfSeeds(seeds), ...((choices['crawl.auth'] as SiteHeader[] | undefined) ?? [])];
+    await prepare?.(configOf(choices), dir);
+    const pick = (isOwn: boolean): Choices =>
+      Object.fromEntries(
+        Object.entries(choices).filter(([name]) => Boolean(url && OF_ONE_COORDINATOR.test(name)) === isOwn),
+      );
+    if (url) {
+      rememberDatabase(dir, url);
+      writeFileSync(dir.serveChoices, JSON.stringify(pick(true)), { mode: 0o600 });
+    }
     const coordinator = await Coordinator.open({
       database,
-      choices: Object.fromEntries(Object.entries(choices).filter(([name]) => !(url && OF_ONE_COORDINATOR.test(name)))),
+      choices: pick(false),
       seeds: seeds.map((seed) => parseHttpUrl(seed)!),
       retryFailed: Boolean(invocation.options.retryFailed),
       isLocal: role === 'crawl',
@@ -66,6 +83,13 @@ export async function openCrawl(invocation: Invocation, log: Log, role: 'crawl' 
     await database.close();
     throw error;
   }
+}
+
+function lastOwnChoices(dir: DataDir, given: Choices): Choices {
+  const last = JSON.parse((existsSync(dir.serveChoices) && readFileSync(dir.serveChoices, 'utf8')) || '{}') as Choices;
+  // That was the address of another listener.
+  if ('server.listen' in given) delete last['server.public_url'];
+  return last;
 }
 
 async function seedsOf(

@@ -16,9 +16,11 @@ export interface CrawlView {
   config: Config;
   /** The FTP stores in which its archives may be. */
   stores: string[];
+  /** The folder of its `dcrawl ftp` is at hand, so that need not be asked. */
+  hasStoreFolder: boolean;
 }
 
-/** Opens a crawl, which may be running if the role is `read` or `edit`. Accounts can be edited before it begins. */
+/** Opens a crawl, which may be running if the role is `read` or `edit`. Accounts can be added before it begins. */
 export async function readCrawl<T>(
   invocation: Invocation,
   use: (view: CrawlView) => Promise<T>,
@@ -27,14 +29,20 @@ export async function readCrawl<T>(
   const dir = dataDirAt(invocation.dir);
   const given = await readChoices(invocation.sources);
   const url = databaseUrlOf(dir, given);
-  if (!url && !existsSync(dir.database) && role !== 'edit')
+  if (!url && !existsSync(dir.database) && invocation.command !== 'add')
     throw new Error(`there is no crawl in ${dir.root}. Name its folder with --dir.`);
   const database = await claimDatabase(dir, url, role);
   try {
     const record = await database.read((tables) => readRecord(tables, 'crawl'));
     const store = given['server.store'] as string | undefined;
     const stores = store ? [store] : (record?.stores ?? []);
-    return await use({ dir, database, config: configOf({ ...record?.choices, ...given }), stores });
+    return await use({
+      dir,
+      database,
+      config: configOf({ ...record?.choices, ...given }),
+      stores,
+      hasStoreFolder: !store && ('ftp.directory' in given || existsSync(dir.ftpLock)),
+    });
   } finally {
     await database.close();
   }

@@ -5,6 +5,7 @@ import { ensureToken } from '../config/data-dir.ts';
 import { formatCount, type Log, timedLog } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { summaryOf } from '../coordinator/summary.ts';
+import type { Caller } from '../protocol/api.ts';
 import type { Status } from '../protocol/messages.ts';
 import { type RpcServer, startRpcServer } from '../protocol/rpc-server.ts';
 import { isLoopbackHost } from '../web/address.ts';
@@ -18,32 +19,36 @@ const FAREWELL_MS = 6000;
 
 export async function run(invocation: Invocation): Promise<number> {
   const log = timedLog((line) => process.stderr.write(line));
-  const crawl = await openCrawl(invocation, log, 'serve');
-  const { dir, config, coordinator } = crawl;
-  const stop = stopSignal();
+  let crawl: OpenCrawl | undefined;
   let server: RpcServer | undefined;
+  let token = '';
+  const authenticate = async (given: string): Promise<Caller | undefined> => {
+    if (!crawl) throw new Error('still starting');
+    return crawl.coordinator.authenticate(given, token);
+  };
   try {
-    const { listen, rpcSize, store, publicUrl } = config.server;
-    const token = ensureToken(dir, process.env);
-    const identity = readIdentity(config.server);
-    server = await startRpcServer({
-      authenticate: (given) => coordinator.authenticate(given, token),
-      listen,
-      identity,
-      maxBytes: rpcSize,
-      log,
+    crawl = await openCrawl(invocation, log, 'serve', async ({ server: settings }, dir) => {
+      token = ensureToken(dir, process.env);
+      server = await startRpcServer({
+        authenticate,
+        listen: settings.listen,
+        identity: readIdentity(settings),
+        maxBytes: settings.rpcSize,
+        log,
+      });
     });
+    const { dir, config, coordinator } = crawl;
+    const { listen, store, publicUrl, tlsCert } = config.server;
+    const { url } = server!;
+    const stop = stopSignal();
     const isEverywhere = listen.host === '0.0.0.0' || listen.host === '[::]';
-    await coordinator.advertise(
-      publicUrl ?? (isEverywhere ? server.url.replace(listen.host, hostname()) : server.url),
-      token,
-    );
-    if (!identity && (isEverywhere || !isLoopbackHost(listen.host))) {
+    await coordinator.advertise(publicUrl ?? (isEverywhere ? url.replace(listen.host, hostname()) : url), token);
+    if (!tlsCert && (isEverywhere || !isLoopbackHost(listen.host))) {
       log.warn(
         'this address reaches beyond loopback, and tokens will travel in the clear. Use --tls-cert and --tls-key.',
       );
     }
-    log.info(`listening on ${server.url}; clients store at ${withoutLogin(store)}`);
+    log.info(`listening on ${url}; clients store at ${withoutLogin(store)}`);
     if (!process.env.DCRAWL_TOKEN)
       log.info(`clients with another --dir need DCRAWL_TOKEN, from ${dir.token} or \`dcrawl accounts add\``);
     const status = await watch(crawl, Boolean(invocation.options.exitWhenDone), stop, log);
@@ -51,7 +56,7 @@ export async function run(invocation: Invocation): Promise<number> {
     return stop.aborted ? serviceExit(stop) : status?.done ? EXIT.ok : EXIT.failed;
   } finally {
     await server?.close();
-    await crawl.close();
+    await crawl?.close();
   }
 }
 

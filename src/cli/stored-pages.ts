@@ -26,8 +26,9 @@ export type Archives = Pick<Store, 'borrow' | 'list' | 'close'>;
 export class StoreAway extends Error {}
 
 /** Finds a crawl's archives: in its own folder if they are there, and else in the FTP stores that it has used. */
-export function openArchives({ dir, config, stores }: CrawlView): Archives {
+export function openArchives({ dir, config, stores: named, hasStoreFolder }: CrawlView): Archives {
   const folders = [resolve(config.ftp.directory ?? dir.pages), dir.pages];
+  const stores = named.filter((url) => !hasStoreFolder || new URL(url).username);
   const remote = stores.map((url) =>
     openFtpStore(withStoreLogin(url, readToken(dir, process.env) ?? '', 'operator'), {
       ca: readAuthority(config.client.ca),
@@ -51,13 +52,16 @@ export function openArchives({ dir, config, stores }: CrawlView): Archives {
           );
         }
       }
+      if (remote.length === 0 && !folders.some(existsSync)) {
+        throw new StoreAway(
+          `the store's folder ${folders[0]} is not there. Name it with --dir or --set ftp.directory=FOLDER, or create it if all is lost.`,
+        );
+      }
       throw away ?? new MissingArchive();
     },
     async *list() {
-      const local = [...new Set(folders)].filter(existsSync);
-      for (const folder of local) yield* openFolderStore(folder).list();
-      // A `dcrawl ftp` with its folder at hand has just been listed, and need not be running.
-      for (const store of remote.filter((_store, i) => local.length === 0 || new URL(stores[i]!).username)) {
+      for (const folder of new Set(folders)) yield* openFolderStore(folder).list();
+      for (const store of remote) {
         try {
           yield* store.list();
         } catch (error) {

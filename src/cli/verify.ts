@@ -88,11 +88,15 @@ async function check(
 
 /** A crash between an upload and its report leaves such an archive. Its pages were fetched again, so nothing is wrong. */
 async function listUnindexed({ database }: CrawlView, archives: Archives): Promise<void> {
+  const listed = new Set<string>();
   try {
     for await (const files of archives.list()) {
       const names = files.filter(isArchiveName);
       const known = new Set(await database.read((tables) => tables.archivesAmong(names)));
-      for (const name of names) if (!known.has(name)) await print(`${printable(name)}: not in the index\n`);
+      for (const name of names.filter((each) => !known.has(each) && !listed.has(each))) {
+        listed.add(name);
+        await print(`${printable(name)}: not in the index\n`);
+      }
     }
   } catch (error) {
     if (!(error instanceof StoreAway)) throw error;

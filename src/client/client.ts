@@ -5,7 +5,7 @@ import { causeOf } from '../config/errors.ts';
 import { formatDuration, type Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import { type CoordinatorApi, RpcError } from '../protocol/api.ts';
-import type { Store } from '../store/store.ts';
+import { type Store, StoreOutage } from '../store/store.ts';
 import { CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { backOffMs } from './fetch/pace.ts';
 import { createDns } from './net/dns.ts';
@@ -69,6 +69,10 @@ export class Client {
         if (cause === 'new-settings') log.info('the crawl settings have changed');
         if (cause !== 'error') continue;
         if (!outlastsErrors || error instanceof RpcError) throw error;
+        if (error instanceof StoreOutage) {
+          await this.#awaitStore(error, stop);
+          continue;
+        }
         errors = this.#uploads > uploadsBefore ? 1 : errors + 1;
         const waitMs = backOffMs(errors, 300_000);
         log.warn(
@@ -96,8 +100,16 @@ export class Client {
       const job = await line.nextJob(config.hosts, untilDone, stop);
       hasLeases = true;
       const { store, persist } = peers.openStore(job.store);
-      const upload = (name: string, file: string, signal: AbortSignal): Promise<void> =>
-        persist(() => store.put(name, file), signal).then(() => void this.#uploads++);
+      const upload = async (name: string, file: string, signal: AbortSignal): Promise<void> => {
+        const deadline = performance.now() + config.storeTime * 1000;
+        const put = (): Promise<void> =>
+          store.put(name, file).catch((error: unknown) => {
+            // The trouble may be this client's alone, and then others could crawl its hosts.
+            throw performance.now() > deadline ? new StoreOutage(job.store) : error;
+          });
+        await persist(put, signal);
+        this.#uploads++;
+      };
       this.#earlierPages = this.pages;
       this.#shift = new Shift(job, {
         config,
@@ -119,6 +131,16 @@ export class Client {
       log.warn('some fetched pages could not be stored in time; they will be fetched again');
     await line.leave(AbortSignal.timeout(hasLeases ? 3000 : 200)).catch(() => {});
     return end;
+  }
+
+  /** With a limit, as the coordinator may come to name another store. */
+  async #awaitStore({ url }: StoreOutage, stop: AbortSignal): Promise<void> {
+    const { peers, log, config } = this.#options;
+    log.warn('the store is still away. The URLs went back to the coordinator, and this client waits for the store.');
+    const { store, persist } = peers.openStore(url);
+    const deadline = performance.now() + 12 * config.storeTime * 1000;
+    await persist(async () => performance.now() > deadline || store.check(), stop).catch(() => {});
+    store.close();
   }
 
   /** After a kill, the hosts need not wait for their leases to run out: the process that held them is gone. */

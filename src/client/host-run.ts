@@ -43,6 +43,8 @@ export class HostRun {
     this.#options = options;
     this.#queue = lease.urls;
     this.#visitor = new Visitor(lease, options.context, (links) => options.pipeline.reporter.links(lease.lease, links));
+    // Were this process killed now, the next client must still know of it.
+    this.#visitor.requester.pace.onSlowed = () => this.#reportProgress();
     this.#changed = this.#visitor.requester.changed;
     const onReported = (): void => void (--this.#unreported === 0 && this.#changed.fire());
     this.#destination = { lease: lease.lease, host: lease.host, onReported };

@@ -3,6 +3,7 @@ import type { Log } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import { openFtpStore } from '../store/ftp-store.ts';
+import { StoreOutage } from '../store/store.ts';
 import type { Peers } from './client.ts';
 import { type Coordinators, isPassing, seenFromHere } from './coordinators.ts';
 import { persistWith } from './persist.ts';
@@ -38,7 +39,8 @@ export function describeTrouble(server: URL, error: unknown): string {
   return `cannot reach ${coordinator} (${causeOf(error)}). ${hintFor(error, 'serve')}`;
 }
 
-function describeStoreTrouble(where: string, error: unknown): string {
+function describeStoreTrouble(where: string, error: unknown): string | undefined {
+  if (error instanceof StoreOutage) return undefined;
   const { code } = error as { code?: unknown };
   if (code === 530)
     return `the store at ${where} refused the login (${causeOf(error)}). Do \`serve\` and \`ftp\` have the same token, and agree on ftps://?`;

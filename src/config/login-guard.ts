@@ -22,20 +22,24 @@ export class LoginGuard {
   });
   readonly #proven = new LRUCache<string, true>({ max: 100_000 });
 
-  /** `check` gives something false for a wrong secret. */
+  /** `check` gives something false for a wrong secret, and throws where it cannot tell. */
   async attempt<T>(address: string, secret: string, check: () => Promise<T>): Promise<T> {
     const key = `${address} ${hashSecret(secret)}`;
     const refuseIfSpent = (): void => {
       if ((this.#failures.get(address) ?? 0) >= MAX_FAILURES && !this.#proven.has(key)) throw new TooManyFailures();
     };
     refuseIfSpent();
-    const result = await check();
+    const fail = (): void => void this.#failures.set(address, (this.#failures.get(address) ?? 0) + 1);
+    const result = await check().catch((error: unknown) => {
+      if (!this.#proven.has(key)) fail();
+      throw error;
+    });
     // Guesses that were sent together are judged one after another.
     refuseIfSpent();
     if (result) this.#proven.set(key, true);
     else {
       this.#proven.delete(key);
-      this.#failures.set(address, (this.#failures.get(address) ?? 0) + 1);
+      fail();
     }
     return result;
   }

@@ -112,6 +112,7 @@ export const SCHEMA = {
     allowPrivate: setting(onOff, 'false', "let a coordinator on another machine send this client to private addresses", '--allow-private'),
     proxy: setting(optional(kinds.proxyUrl), '', 'an http://, https://, socks5:// or socks5h:// proxy for all sites', '--proxy <url>'),
     dnsServers: setting(listOf(kinds.text, WORD_SEPARATOR), '', "name servers to use instead of the system's"),
+    storeTime: setting(seconds(1), '300', 'seconds that a client tries to store an archive before it hands its hosts back and waits for the store'),
     stopTime: setting(seconds(), '30', 'seconds that a stopping client keeps trying to reach the store and the coordinator'),
     logSize: setting(size, '5MB', "the size at which the daemon's log is rotated; one older file is kept"),
   },

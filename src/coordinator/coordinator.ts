@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { causeOf } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
 import { VERSION } from '../config/schema.ts';
@@ -34,11 +35,14 @@ export class Coordinator {
   #colleagues: Colleagues | undefined;
   #timer: NodeJS.Timeout | undefined;
   #wasAway = false;
+  #tickedAt = Date.now();
+  #plan: Plan;
 
   private constructor(options: CoordinatorOptions, frontier: Frontier, waiters: Waiters) {
     this.#options = options;
     this.#frontier = frontier;
     this.#waiters = waiters;
+    this.#plan = frontier.plan;
     this.#timer = setTimeout(() => void this.#tick().finally(() => this.#timer?.refresh()), TICK_MS);
   }
 
@@ -135,11 +139,17 @@ export class Coordinator {
   async #tick(): Promise<void> {
     const { log, isLocal } = this.#options;
     try {
-      if (this.#wasAway && !isLocal) await this.#frontier.takeOverClients();
+      // A process that was paused has been away too.
+      const wasPaused = Date.now() - this.#tickedAt > 2 * TICK_MS;
+      this.#tickedAt = Date.now();
+      if ((this.#wasAway || wasPaused) && !isLocal) await this.#frontier.takeOverClients();
       for (const { id, isRevoked } of await this.#frontier.expire()) {
         log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
       }
       await this.#colleagues?.refresh();
+      if (!isDeepStrictEqual(this.#plan.config, this.#frontier.plan.config))
+        log.info('another process has changed the settings');
+      this.#plan = this.#frontier.plan;
       if (this.#wasAway) log.info('the database is back');
       this.#wasAway = false;
     } catch (error) {

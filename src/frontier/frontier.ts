@@ -135,7 +135,7 @@ export class Frontier {
       const gone = (await tables.clients()).filter(
         ({ account, isLocal, expiresAt }) => revoked.has(account) || (!isLocal && expiresAt < tables.now),
       );
-      for (const { id } of gone) await dropClient(batch, id, rules);
+      for (const { id } of gone) await dropClient(batch, id, rules, true);
       return gone.map(({ id, account }) => ({ id, isRevoked: revoked.has(account) }));
     });
   }

@@ -130,13 +130,21 @@ function delayMsOf(host: HostRow, rules: Rules): number {
 
 /**
  * Ends a lease and puts its unfinished URLs back. Unless the client said when the host may be asked again, it may
- * have sent a request this very moment, and the host rests for a whole delay. The caller saves the host.
+ * send requests until `activeUntil`, and the host rests for a whole delay after that. The caller saves the host.
  */
-export async function endLease(batch: Batch, host: HostRow, rules: Rules, waitIsKnown: boolean): Promise<void> {
+export async function endLease(
+  batch: Batch,
+  host: HostRow,
+  rules: Rules,
+  activeUntil: number | undefined,
+): Promise<void> {
   await batch.saveUrls();
   const unfinished = host.leased > 0 ? await batch.tables.leasedUrls(host.id) : [];
   for (const row of unfinished) batch.move(row, 'queued');
-  host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitIsKnown ? 0 : delayMsOf(host, rules)));
+  host.readyAt = Math.max(
+    host.readyAt,
+    activeUntil === undefined ? batch.tables.now : activeUntil + delayMsOf(host, rules),
+  );
   Object.assign(host, { client: null, lease: null, leased: 0, waiting: host.waiting || unfinished.length > 0 });
   if (!host.waiting) batch.count('hosts', -1);
   batch.news.forAll = true;

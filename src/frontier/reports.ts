@@ -7,6 +7,8 @@ import { hashOf, type Rules } from './rules.ts';
 import type { HostRow, Totals, UrlRow } from './tables.ts';
 
 const MAX_COOKIE_RETRIES = 2;
+/** The next client adds one to a depth, and its report must still be valid. */
+const MAX_COUNT = 1_000_000;
 const DAY_MS = 24 * 3600 * 1000;
 
 /** Records what a client says about the leases that it holds, and returns the others. A repeat changes nothing. */
@@ -36,7 +38,7 @@ export async function applyReports(
     host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
     host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitMs ? Math.min(waitMs, longestRestMs) + 1 : 0));
     if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestRestMs) };
-    if (release) await endLease(batch, host, rules, waitMs !== undefined);
+    if (release) await endLease(batch, host, rules, waitMs === undefined ? batch.tables.now : undefined);
   }
   await batch.tables.saveHosts([...hosts.values()]);
   batch.count('bytes', totals.bytes);
@@ -48,7 +50,8 @@ export async function applyReports(
 /** Seeds and assets are exempt from some of the rules, and a client's word does not make a link either. */
 function withoutPrivilege(link: Link, rules: Rules): Link {
   const isForged = link.kind === 'seed' ? link.hops === 0 : link.kind === 'asset' && !rules.assets;
-  return isForged ? { ...link, kind: 'page' } : link;
+  if (!isForged && link.depth <= MAX_COUNT) return link;
+  return { ...link, kind: isForged ? 'page' : link.kind, depth: Math.min(link.depth, MAX_COUNT) };
 }
 
 async function applyOutcomes(

@@ -48,12 +48,14 @@ export async function newClient(
   };
 }
 
-export async function dropClient(batch: Batch, id: string, rules: Rules): Promise<void> {
+/** A client that is thrown out may not hear of it, and then goes on fetching until its leases would have ended. */
+export async function dropClient(batch: Batch, id: string, rules: Rules, isThrownOut = false): Promise<void> {
   const { tables } = batch;
   const client = await tables.removeClient(id);
   if (!client) return;
   const hosts = await tables.hostsOf(id);
-  for (const host of hosts) await endLease(batch, host, rules, false);
+  for (const host of hosts)
+    await endLease(batch, host, rules, Math.max(tables.now, isThrownOut ? client.expiresAt : 0));
   await tables.saveHosts(hosts);
   await saveRecord(tables, 'job', id, undefined);
   await saveRecord(

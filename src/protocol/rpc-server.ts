@@ -65,7 +65,8 @@ async function respond(
   try {
     caller = await guard.attempt(remoteAddress, token, () => options.authenticate(token));
   } catch (error) {
-    if (!(error instanceof TooManyFailures)) return send(503, errorReply(ERROR_CODES.internal, 'the database is away'));
+    if (!(error instanceof TooManyFailures))
+      return send(503, errorReply(ERROR_CODES.internal, 'its database is not ready'));
     return send(429, errorReply(ERROR_CODES.tooManyFailures, error.message), {
       'retry-after': `${LOGIN_PAUSE_SECONDS}`,
     });

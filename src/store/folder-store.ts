@@ -19,6 +19,7 @@ export function openFolderStore(root: string): Store {
         await syncFolder(dirname(target));
       }
     },
+    check: () => makeFolder(root),
     async borrow(name, use) {
       const file = join(root, name);
       if (!existsSync(file)) throw new MissingArchive();

@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { createReadStream, createWriteStream, existsSync, type Stats } from 'node:fs';
-import { readdir, realpath, rm, stat } from 'node:fs/promises';
+import { readdir, realpath, rename, rm, stat } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { dirname, join, posix, sep } from 'node:path';
 import { type Readable, Writable } from 'node:stream';
@@ -56,7 +57,7 @@ export class FtpFiles {
   }
 
   async mkdir(name: string): Promise<string> {
-    await this.#at(name, makeFolder);
+    await this.#at(name, (path) => this.#makeFolder(path));
     return posix.resolve(this.cwd, name);
   }
 
@@ -82,6 +83,13 @@ export class FtpFiles {
     if (!this.#partials.has(file)) throw new Error(`only a ${PARTIAL} file that this connection sent can be renamed`);
     await this.#at(to, (target) => publish(file, target));
     this.#partials.delete(file);
+  }
+
+  /** Archives never lie at the top. A file there must not keep a host from having its folder, so it is moved aside. */
+  async #makeFolder(path: string): Promise<void> {
+    const isInTheWay = dirname(path) === this.#root && (await stat(path).catch(() => undefined))?.isFile();
+    if (isInTheWay) await rename(path, `${path}.moved-${randomUUID()}`);
+    await makeFolder(path);
   }
 
   #receive(file: string, target: string): Writable {

@@ -80,7 +80,10 @@ export async function startFtpServer(
     if (tls && !connection.secure) throw new Error('This server needs TLS (AUTH TLS)');
     const check = async (): Promise<boolean> =>
       (user === 'client' || user === 'operator') &&
-      isValid(user, password).catch((error: unknown) => (log.warn(`cannot check a login: ${causeOf(error)}`), false));
+      isValid(user, password).catch((error: unknown) => {
+        log.warn(`cannot check a login: ${causeOf(error)}`);
+        throw new Error("Not the crawl's own login, and accounts cannot be checked now");
+      });
     if (!(await guard.attempt(ip, password, check))) {
       log.warn(`refused a login from ${ip}`);
       throw new Error('Wrong user or password');

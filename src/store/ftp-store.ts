@@ -3,6 +3,7 @@ import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, posix } from 'node:path';
 import { unescape } from 'node:querystring';
+import { Readable } from 'node:stream';
 import { Client, type FileInfo, FTPError } from 'basic-ftp';
 import pLimit from 'p-limit';
 import { loginOf, withoutLogin } from '../config/secrets.ts';
@@ -77,9 +78,7 @@ export function openFtpStore(storeUrl: string, { ca, address }: FtpOptions = {})
     }
     const partial = partialName(target);
     triedBefore.set(target, partial);
-    const folders = target.split('/').slice(0, -1);
-    for (const i of folders.keys())
-      if (folders[i]) await client.sendIgnoringError(`MKD ${folders.slice(0, i + 1).join('/')}`);
+    await makeFoldersFor(client, target);
     const source = createReadStream(file, { highWaterMark: 2 ** 20 });
     await client.uploadFrom(source, partial).finally(() => source.destroy());
     const stored = await client.size(partial);
@@ -93,6 +92,13 @@ export function openFtpStore(storeUrl: string, { ca, address }: FtpOptions = {})
       await withClient((client) => upload(client, pathOf(name), file));
       triedBefore.delete(pathOf(name));
     },
+    check: () =>
+      withClient(async (client) => {
+        const partial = partialName(pathOf('check'));
+        await makeFoldersFor(client, partial);
+        await client.uploadFrom(Readable.from(['check']), partial);
+        await client.sendIgnoringError(`DELE ${partial}`);
+      }),
     async borrow(name, use) {
       const folder = await mkdtemp(join(tmpdir(), 'dcrawl-'));
       try {
@@ -114,6 +120,12 @@ export function openFtpStore(storeUrl: string, { ca, address }: FtpOptions = {})
     },
     close: () => clients.forEach(drop),
   };
+}
+
+async function makeFoldersFor(client: Client, file: string): Promise<void> {
+  const folders = file.split('/').slice(0, -1);
+  for (const i of folders.keys())
+    if (folders[i]) await client.sendIgnoringError(`MKD ${folders.slice(0, i + 1).join('/')}`);
 }
 
 async function sizeOf(client: Client, path: string): Promise<number | undefined> {

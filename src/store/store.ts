@@ -4,6 +4,8 @@ export interface Store {
   readonly where: string;
   /** Resolves once the file is durable under `name`, which never shows a part of it. Safe to repeat. */
   put(name: string, file: string): Promise<void>;
+  /** Throws unless a `put` could work now. */
+  check(): Promise<void>;
   /** Lends an archive as a local file. Throws `MissingArchive` if there is none. */
   borrow<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
   /** The files in each of the store's folders in turn. Archives lie one folder deep. */
@@ -19,3 +21,13 @@ export class MissingArchive extends Error {
 
 /** Files with this ending are uploads that are not known to be whole. */
 export const PARTIAL = '.part';
+
+/** The store has refused an archive for so long that trying again is of no use. */
+export class StoreOutage extends Error {
+  readonly url: string | null;
+
+  constructor(url: string | null) {
+    super('the store is away');
+    this.url = url;
+  }
+}

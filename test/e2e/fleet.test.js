@@ -139,3 +139,13 @@ test.runIf(hasTool('vsftpd'))('a stock FTP server works as the store', async () 
   expect(await verified(dir)).toContain('ok: 6 pages');
   expect((await dcrawl(['cat', `${site.url}/3`, '--dir', dir])).stdout).toBe('<title>Page 3</title>');
 });
+
+test.runIf(hasTool('openssl'))('a client that alone cannot store hands its host to one that can', async () => {
+  const [site, dir, { cert, key }] = [await startSite(fan(3)), tempDir(), certificate()];
+  const ftp = await service(['ftp', '--dir', dir, '--tls-cert', cert, '--tls-key', key]);
+  const serve = await service(['serve', site.url, '--dir', dir, '--store', ftp.url, '--delay', 0]);
+  const unable = clientOf({ dir, serve }).foreground(...set('client.store_time=1'));
+  await until(() => unable.stderr.includes('waits for the store'));
+  expect((await clientOf({ dir, serve }).foreground('--ca', cert, '--exit-when-done').ended).code).toBe(0);
+  expect(await verified(dir)).toContain('ok: 4 pages');
+});

@@ -88,3 +88,29 @@ test('a database of a newer format is refused, and a password is never shown', a
     { version: 99, count: 0 },
   ]);
 });
+
+test('a serve that cannot start leaves the settings as they are', async () => {
+  const fleet = await startFleet(
+    ['http://a.test/'],
+    ['--database', await postgres.newDatabase(), '--user-agent', 'first'],
+  );
+  expect(
+    (await dcrawl(['serve', '--dir', fleet.dir, '--user-agent', 'second', '--listen', fleet.serve.address])).code,
+  ).toBe(1);
+  expect((await (await fetch(fleet.serve.url, getJob(fleet.dir))).json()).result.settings.userAgent).toBe('first');
+});
+
+test('a folder never has two databases', async () => {
+  const dir = tempDir();
+  expect((await dcrawl(['accounts', 'revoke', 'lab', '--dir', dir])).stderr).toContain('there is no crawl');
+  await dcrawl(['accounts', 'add', 'lab', '--dir', dir]);
+  const { code, stderr } = await dcrawl([
+    'serve',
+    'http://a.test/',
+    '--dir',
+    dir,
+    '--database',
+    await postgres.newDatabase(),
+  ]);
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining('dcrawl migrate') });
+});

@@ -1,9 +1,9 @@
-import { copyFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { copyFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { crawl, dcrawl, set, start, statusOf, until } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
-import { fan, startSite } from '../support/site.js';
+import { fan, reply, startSite } from '../support/site.js';
 
 test('verify names stray archives, and --repair has the lost pages fetched again', async () => {
   const site = await startSite(fan(4));
@@ -50,4 +50,27 @@ test.for([
   const { outcomes, code } = await crawl(site.url, flags, { env: { NODE_OPTIONS: `--require ${poison}` } });
   expect(code).toBe(0);
   expect(Object.entries(outcomes).filter(([, outcome]) => outcome !== 'done')).toEqual([['/3', 'processing-failed']]);
+});
+
+test('a repair from the wrong folder changes nothing', async () => {
+  const { dir } = await crawl((await startSite(fan(1))).url);
+  renameSync(join(dir, 'Pages'), join(dir, 'Elsewhere'));
+  expect(await dcrawl(['verify', '--repair', '--dir', dir])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('is not there'),
+  });
+  expect(await statusOf(dir)).toMatchObject({ done: 2 });
+});
+
+test('a Crawl-delay outlives a kill that comes before the first page', async () => {
+  const [site, dir] = [
+    await startSite({ '/': 'home', '/robots.txt': reply(200, {}, 'User-agent: *\nCrawl-delay: 3') }),
+    tempDir(),
+  ];
+  const first = start(['crawl', site.url, '--dir', dir, '--delay', 0]);
+  await until(async () => site.log.length === 1 && (await statusOf(dir)).leased === 1);
+  await first.stop('SIGKILL');
+  start(['crawl', '--dir', dir]);
+  await until(() => site.log.length === 2);
+  expect(site.gaps()[0]).toBeGreaterThanOrEqual(3000);
 });

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { addAccount, revokeAccount } from '../../src/coordinator/accounts.ts';
 import { Frontier } from '../../src/frontier/frontier.ts';
 import { openPostgres } from '../../src/frontier/postgres.ts';
 import { findPage, readArchives, readPages, readStatus } from '../../src/frontier/reading.ts';
@@ -129,6 +130,15 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
     }
     expect(await crawl.status()).toMatchObject({ leased: 1, found: 1 });
     await expect(crawl.job('c', { number: 2 })).rejects.toThrow('lost its leases');
+  });
+
+  test("a revoked client's host rests until its lease would have ended", async () => {
+    const crawl = await open();
+    await addAccount(crawl.database, 'lab', {});
+    await crawl.frontier.assign('lab', { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });
+    await revokeAccount(crawl.database, 'lab');
+    expect(await crawl.frontier.expire()).toEqual([{ id: 'lab/c', isRevoked: true }]);
+    expect((await crawl.job('d')).readyInMs).toBe(61_000);
   });
 
   test('a repeated call changes nothing, even across a restart', async () => {

@@ -82,9 +82,10 @@ test('many archives in a row all arrive whole', async () => {
   const { urlFor, root, file } = await startStore();
   const store = openFtpStore(urlFor('client'));
   onTestFinished(() => store.close());
+  await store.check();
   const names = Array.from({ length: 150 }, (_, i) => `h${i % 7}/${i}`).sort();
   await Promise.all(names.map((name) => store.put(name, file)));
-  expect(filesUnder(root)).toEqual(names);
+  expect(filesUnder(root).filter((name) => !name.startsWith('check.'))).toEqual(names);
   expect(names.filter((name) => !readFileSync(join(root, name)).equals(readFileSync(file)))).toEqual([]);
 });
 
@@ -123,3 +124,11 @@ test.runIf(hasTool('curl') && hasTool('lftp') && hasTool('openssl')).for([false,
     expect((await launch('curl', ['-s', '--noproxy', '*', urlFor('operator')]).ended).code === 0).toBe(!isSecure);
   },
 );
+
+test("a file with the name of a host's folder does not block its archives", async () => {
+  const { login, urlFor, root, file } = await startStore();
+  await (await login('client')).uploadFrom(textOf('x'), 'a.test');
+  const store = openFtpStore(urlFor('client'));
+  await store.put('a.test/1', file).finally(() => store.close());
+  expect(filesUnder(root)).toEqual([expect.stringMatching(/^a\.test\.moved/), 'a.test/1']);
+});

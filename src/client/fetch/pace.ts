@@ -12,6 +12,8 @@ export interface Chance {
 /** When one host may next be asked. The delay and the back-off are separate clocks. */
 export class Pace {
   crawlDelayMs: number;
+  /** Called when the site has asked for more patience. */
+  onSlowed = (): void => {};
   readonly #delayMs: number;
   readonly #settings: Settings;
   readonly #chance: Chance;
@@ -75,6 +77,7 @@ export class Pace {
   backOff(ms: number): void {
     this.#isWary = true;
     this.#backOffUntil = Math.max(this.#backOffUntil, this.#chance.now() + Math.min(ms, MAX_WAIT_MS));
+    this.onSlowed();
   }
 }
 

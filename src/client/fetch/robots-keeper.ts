@@ -66,6 +66,7 @@ export class RobotsKeeper {
     const { pace } = this.#requester;
     const asked = Math.min(known.robots.crawlDelaySeconds * 1000, MAX_WAIT_MS);
     pace.crawlDelayMs = Math.max(asked, this.#known.size > 1 ? pace.crawlDelayMs : 0);
+    if (asked > 0) pace.onSlowed();
     this.#requester.changed.fire();
     return known;
   }
