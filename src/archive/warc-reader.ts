@@ -36,7 +36,9 @@ export async function readWarcRecord(member: FileSlice): Promise<StoredResponse>
   };
 
   const warcHead = await takeHead();
-  const httpHead = fieldOf(warcHead, 'WARC-Type') === 'response' ? await takeHead() : Buffer.alloc(0);
+  const httpHead = /^re(?:sponse|visit)$/.test(fieldOf(warcHead, 'WARC-Type') ?? '')
+    ? await takeHead()
+    : Buffer.alloc(0);
   async function* chunks(): AsyncIterable<Buffer> {
     const digest = createHash('sha256').update(httpHead);
     try {

@@ -51,16 +51,44 @@ export async function exchangeRecords(
     'Content-Type': 'application/http; msgtype=response',
   };
   const response = await record('response', startedAt, responseFields, [head, body], newFile);
+  return [response, await requestRecord(exchange, response.id)];
+}
+
+/** The response that an earlier record holds. */
+export interface Original {
+  id: string;
+  url: string;
+  fetchedAt: number;
+  payloadSha256: string;
+}
+
+/** A response without its body, which is the original's (WARC 1.1 §6.7), and then its request. */
+export async function revisitRecords(exchange: HttpExchange, original: Original): Promise<[WarcRecord, WarcRecord]> {
+  const { url, startedAt, status, statusText, headers } = exchange;
+  const fields = {
+    'WARC-Target-URI': url,
+    'WARC-IP-Address': exchange.address,
+    'WARC-Profile': `http://netpreserve.org/warc/1.1/revisit/${status === 304 ? 'server-not-modified' : 'identical-payload-digest'}`,
+    'WARC-Refers-To': `<${original.id}>`,
+    'WARC-Refers-To-Target-URI': original.url,
+    'WARC-Refers-To-Date': new Date(original.fetchedAt).toISOString(),
+    'WARC-Payload-Digest': `sha256:${original.payloadSha256}`,
+    'Content-Type': 'application/http; msgtype=response',
+  };
+  const revisit = await record('revisit', startedAt, fields, [
+    httpHead(`HTTP/1.1 ${status} ${statusText}`, status === 304 ? headers : storedHeaders(exchange)),
+  ]);
+  return [revisit, await requestRecord(exchange, revisit.id)];
+}
+
+function requestRecord({ url, startedAt, requestHeaders }: HttpExchange, responseId: string): Promise<WarcRecord> {
   const requestFields = {
     'WARC-Target-URI': url,
-    'WARC-Concurrent-To': `<${response.id}>`,
+    'WARC-Concurrent-To': `<${responseId}>`,
     'Content-Type': 'application/http; msgtype=request',
   };
   const requestLine = `GET ${url.slice(url.indexOf('/', 8))} HTTP/1.1`;
-  return [
-    response,
-    await record('request', startedAt, requestFields, [httpHead(requestLine, exchange.requestHeaders)]),
-  ];
+  return record('request', startedAt, requestFields, [httpHead(requestLine, requestHeaders)]);
 }
 
 /** A page saved as parsed XML. */

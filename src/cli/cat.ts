@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { causeOf, UsageError } from '../config/errors.ts';
 import { seedUrl } from '../config/kinds.ts';
+import { readVersions } from '../frontier/listings.ts';
 import { findPage, type Page } from '../frontier/reading.ts';
 import type { CaptureRow } from '../frontier/tables.ts';
 import { parseHttpUrl } from '../web/url.ts';
@@ -12,8 +13,10 @@ import { openArchives, StoreAway, storedPages } from './stored-pages.ts';
 export async function run(invocation: Invocation): Promise<number> {
   const href = seedUrl.parse(invocation.args[0]!);
   if (!href) throw new UsageError(`"${invocation.args[0]}" is not ${seedUrl.expected}`);
+  const written = invocation.options.at as string | undefined;
+  const at = written === undefined ? undefined : timeOf(written);
   await readCrawl(invocation, async (view) => {
-    const capture = await captureOf(view, href);
+    const capture = await captureOf(view, href, at);
     const archives = openArchives(view);
     try {
       await archives.borrow(capture.archive, (file) => printCapture(file, capture));
@@ -28,19 +31,35 @@ export async function run(invocation: Invocation): Promise<number> {
   return EXIT.ok;
 }
 
+/** ISO 8601, in UTC unless it names a zone. A day alone means its end. */
+function timeOf(text: string): number {
+  const [, day, clock = '23:59:59.999', zone = 'Z'] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)(Z|[+-]\d\d:?\d\d)?)?$/i.exec(text) ?? [];
+  const time = text === 'now' ? Infinity : day ? Date.parse(`${day}T${clock}${zone}`) : NaN;
+  if (Number.isNaN(time))
+    throw new UsageError(`--at is "${text}"; expected a time such as 2026-03-01 or 2026-03-01T12:00:00Z, or now`);
+  return time;
+}
+
 /** Follows redirects, as a browser would have. */
-async function captureOf({ database, config }: CrawlView, href: string): Promise<CaptureRow> {
+async function captureOf({ database, config }: CrawlView, href: string, at: number | undefined): Promise<CaptureRow> {
   let page: Page | undefined;
   for (let next: string | null = href, hops = 0; next && hops <= config.limits.redirects; hops++) {
     const url = parseHttpUrl(next);
     page = url && (await findPage(database, url, config.crawl));
     if (!page) throw new Error(`${next} is not in this crawl`);
-    if (page.state === 'done') return page.capture!;
+    const versions = at === undefined ? [] : await readVersions(database, page.id);
+    const version = versions.findLast(({ fetchedAt }) => fetchedAt <= at!);
+    if (version) return version;
+    if (versions[0]) throw new Error(`${next} was first stored at ${new Date(versions[0].fetchedAt).toISOString()}`);
+    // A page that is out for a revisit keeps its capture.
+    if (page.capture && (page.state === 'done' || page.state === 'leased')) return page.capture;
     next = page.location;
   }
-  const { url, state, reason } = page!;
+  const { url, state, reason, notes } = page!;
+  const hint = notes.version ? '. An earlier version is; get it with --at now' : '';
   throw new Error(
-    `${url === href ? url : `${href} leads to ${url}, which`} is not stored: ${state}${reason ? ` (${reason})` : ''}`,
+    `${url === href ? url : `${href} leads to ${url}, which`} is not stored: ${state}${reason ? ` (${reason})` : ''}${hint}`,
   );
 }
 

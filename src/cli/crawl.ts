@@ -41,10 +41,16 @@ export async function run(invocation: Invocation): Promise<number> {
     });
     const before = await coordinator.getStatus();
     if (before.sent > 0)
-      log.info(`Resuming: ${formatCount(before.done, 'page')} stored, ${formatCount(before.queued)} queued.`);
-    log.start(async () => progressLine(await coordinator.getStatus(), before.done, client.pages));
+      log.info(
+        `Resuming: ${formatCount(before.done, 'page')} stored, ${formatCount(before.queued)} queued${before.due > 0 ? `, ${formatCount(before.due)} to revisit` : ''}.`,
+      );
+    const isRevisit = before.due > 0 || config.recrawl.continuous;
+    log.start(async () => progressLine(await coordinator.getStatus(), before, client.pages, isRevisit));
     await client.run(stop);
     log.stop();
+    const added = (await coordinator.getStatus()).versions - before.versions;
+    if (isRevisit)
+      log.info(`${formatCount(client.pages, 'visit')} found ${formatCount(added, 'new or changed page')}.`);
     return await summarize(crawl, store.where, stop.aborted, log, invocation.dir);
   } catch (error) {
     if (error instanceof UsageError) throw error;
@@ -58,8 +64,11 @@ export async function run(invocation: Invocation): Promise<number> {
   }
 }
 
-function progressLine({ queued, leased, done, failed, bytes }: Status, doneBefore: number, pages: number): string {
-  const fetched = doneBefore + pages;
+function progressLine(status: Status, before: Status, pages: number, isRevisit: boolean): string {
+  const { queued, leased, done, failed, bytes, due, versions } = status;
+  if (isRevisit)
+    return `${formatCount(pages, 'visit')}, ${formatCount(versions - before.versions)} new or changed, ${formatCount(queued + leased + due)} to go, ${formatCount(failed)} failed`;
+  const fetched = before.done + pages;
   const left = Math.max(0, queued + leased - (fetched - done));
   const rate = (pages / process.uptime()).toFixed(1);
   return `${formatCount(fetched)} fetched (${rate}/s), ${formatCount(done)} stored, ${formatCount(left)} to go, ${formatCount(failed)} failed, ${formatBytes(bytes)}`;

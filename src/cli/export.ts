@@ -1,18 +1,28 @@
 import Sqlite from 'better-sqlite3';
-import { stringify } from 'csv-stringify/sync';
 import { cdxjLine } from '../archive/cdxj.ts';
 import { isWarcName } from '../archive/names.ts';
 import { UsageError } from '../config/errors.ts';
 import { printable } from '../config/log.ts';
-import { type Page, readArchives, readPages } from '../frontier/reading.ts';
+import {
+  type HostTotals,
+  type MarkedPage,
+  readBroken,
+  readChanges,
+  readHostTotals,
+  readLinks,
+  readMarkedPages,
+} from '../frontier/listings.ts';
+import { readArchives } from '../frontier/reading.ts';
+import { keepsGraph } from '../frontier/rules.ts';
 import { type Database, URL_STATES, type UrlState } from '../frontier/tables.ts';
 import { EXIT } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { print, readCrawl } from './read-crawl.ts';
+import { type Fields, printRows } from './table-output.ts';
 
-type Cell = string | number | boolean | null | undefined;
+const time = (ms: number | null | undefined): string | null => (ms ? new Date(ms).toISOString() : null);
 
-const FIELDS: Record<string, (page: Page) => Cell> = {
+const PAGE_FIELDS: Fields<MarkedPage> = {
   url: (page) => page.url,
   state: (page) => page.state,
   status: (page) => page.status,
@@ -30,31 +40,85 @@ const FIELDS: Record<string, (page: Page) => Cell> = {
   kind: (page) => page.kind,
   saved: ({ capture }) => capture?.saved,
   noindex: ({ capture }) => capture?.noindex,
+  checkedAt: ({ notes }) => time(notes.fetchedAt),
+  changes: ({ notes, state }) => notes.changes ?? (state === 'done' ? 0 : null),
+  dueAt: ({ dueAt }) => time(dueAt === 0 ? Date.now() : dueAt),
+  duplicateOf: (page) => page.duplicateOf,
+  nearDuplicateOf: (page) => page.nearDuplicateOf,
+  mirrorOf: (page) => page.mirrorOf,
+  soft404: (page) => page.isSoft404,
+};
+
+const HOST_FIELDS: Fields<HostTotals> = {
+  host: ({ host }) => host.name,
+  ...Object.fromEntries(
+    [...URL_STATES, 'bytes', 'duplicates', 'mirrorOf'].map((name) => [
+      name,
+      (totals: HostTotals) => totals[name as keyof HostTotals],
+    ]),
+  ),
+  latencyMs: ({ host }) => host.memory?.latencyMs && Math.round(host.memory.latencyMs),
+  sunk: ({ host }) => host.isSunk,
 };
 
 export async function run(invocation: Invocation): Promise<number> {
-  const what = invocation.args[0] as UrlState | 'pages' | 'cdxj';
+  const what = invocation.args[0]!;
   const isCsv = Boolean(invocation.options.csv);
   if (what === 'cdxj' && isCsv) throw new UsageError('cdxj is a format of its own; leave out --csv');
-  await readCrawl(invocation, async ({ database }) => {
-    if (what === 'cdxj') return exportCdxj(database);
-    if (isCsv) await print(csvOf([Object.keys(FIELDS)]));
-    for await (const pages of readPages(database, what === 'pages' ? URL_STATES : [what])) {
-      const rows = pages.map((page) =>
-        Object.entries(FIELDS).map(([name, read]) => [name, read(page) ?? null] as const),
+  await readCrawl(invocation, async ({ database, config }) => {
+    const needsGraph = (what === 'links' || what === 'broken') && !keepsGraph(config);
+    if (needsGraph && (await database.read((tables) => tables.edgeEndsAfter(0, 1))).length === 0) {
+      throw new Error(
+        `this crawl has no link graph. Crawl with --link-graph${what === 'broken' ? ', or see `dcrawl export failed`' : ''}.`,
       );
-      // JSON leaves some controls as they are, and `printable` writes them as JSON escapes.
-      if (!isCsv) await print(rows.map((row) => `${printable(JSON.stringify(Object.fromEntries(row)))}\n`).join(''));
-      else await print(csvOf(rows.map((row) => row.map(([, cell]) => cell))));
+    }
+    switch (what) {
+      case 'cdxj':
+        return exportCdxj(database);
+      case 'hosts':
+        return printRows(readHostTotals(database), HOST_FIELDS, isCsv);
+      case 'links':
+        return printRows(
+          readLinks(database),
+          { source: (link) => link.source, target: (link) => link.target, text: (link) => link.text },
+          isCsv,
+        );
+      case 'broken':
+        return printRows(
+          readBroken(database),
+          {
+            url: (page) => page.url,
+            status: (page) => page.status,
+            reason: (page) => page.reason ?? 'soft-404',
+            sources: (page) => page.sources,
+          },
+          isCsv,
+        );
+      case 'changes':
+        return printRows(
+          readChanges(database),
+          {
+            url: ({ url }) => url,
+            fetchedAt: ({ after }) => time(after.fetchedAt),
+            sha256: ({ after }) => after.sha256,
+            bytes: ({ after }) => after.bytes,
+            title: ({ after }) => after.title,
+            archive: ({ after }) => after.archive,
+            entry: ({ after }) => after.entry,
+            previousFetchedAt: ({ before }) => time(before.fetchedAt),
+            previousSha256: ({ before }) => before.sha256,
+          },
+          isCsv,
+        );
+      default:
+        return printRows(
+          readMarkedPages(database, what === 'pages' ? URL_STATES : [what as UrlState]),
+          PAGE_FIELDS,
+          isCsv,
+        );
     }
   });
   return EXIT.ok;
-}
-
-/** A cell that starts like a formula gets a leading quote, so that a spreadsheet shows it and does not run it. */
-function csvOf(rows: Cell[][]): string {
-  // Spreadsheets in many locales split at ";", so cells that hold one are quoted too.
-  return stringify(rows, { escape_formulas: true, quoted_match: ';', cast: { string: printable, boolean: String } });
 }
 
 async function exportCdxj(database: Database): Promise<void> {
@@ -65,9 +129,16 @@ async function exportCdxj(database: Database): Promise<void> {
     const insert = sorter.prepare('INSERT INTO lines VALUES (?)');
     let count = 0;
     for await (const { archive, captures } of readArchives(database)) {
-      for (const capture of isWarcName(archive) ? captures.filter(({ saved }) => saved === 'raw') : []) {
-        const { offset = 0, length = 0, entrySha256, sha256 } = capture;
-        count += insert.run(cdxjLine({ ...capture, offset, length, payloadSha256: entrySha256 ?? sha256 })).changes;
+      for (const capture of isWarcName(archive) ? captures.filter(({ saved }) => saved !== 'parsed') : []) {
+        const { offset = 0, length = 0, entrySha256, sha256, saved } = capture;
+        count += insert.run(
+          cdxjLine({
+            ...capture,
+            offset,
+            length,
+            payloadSha256: saved === 'revisit' ? sha256 : (entrySha256 ?? sha256),
+          }),
+        ).changes;
       }
     }
     if (count === 0) throw new Error('this crawl has no WARC responses to index; crawl with --format warc');

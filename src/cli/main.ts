@@ -4,6 +4,7 @@ import { printable } from '../config/log.ts';
 import { VERSION } from '../config/schema.ts';
 import { EXIT } from './exit.ts';
 import { addCommonFlags, addSettingFlags, type Invocation, invocationOf } from './flags.ts';
+import type { SimulateOptions } from './simulate.ts';
 
 type Loader = () => Promise<{ run(invocation: Invocation): Promise<number> }>;
 
@@ -32,19 +33,27 @@ function define(
 const DATABASE = ['server.database'];
 const STORED = [...DATABASE, 'server.store', 'client.ca'];
 const RETRY = ['--retry-failed', 'queue the URLs that failed in earlier runs again'] as const;
+const RECRAWL = ['--recrawl', 'revisit every page once, and store those that have changed'] as const;
 const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
 
 define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./crawl.ts'), [
   'crawl',
+  'strategy',
+  'recrawl',
   'client.threads',
   'client.proxy',
   'server.database',
-]).option(...RETRY);
+])
+  .option(...RETRY)
+  .option(...RECRAWL);
 define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./serve.ts'), [
   'server',
   'crawl',
+  'strategy',
+  'recrawl',
 ])
   .option(...RETRY)
+  .option(...RECRAWL)
   .option(...UNTIL_DONE);
 define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./ftp.ts'), [
   'ftp',
@@ -67,17 +76,24 @@ define(program, 'status', 'count the URLs in each state', () => import('./status
 );
 define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'), DATABASE)
   .addArgument(
-    new Argument('<what>', 'all URLs, those in one state, or the index of the WARC files').choices([
+    new Argument('<what>', 'all URLs, those in one state, or another listing').choices([
       'pages',
       'done',
       'failed',
       'skipped',
       'queued',
+      'links',
+      'hosts',
+      'broken',
+      'changes',
       'cdxj',
     ]),
   )
   .option('--csv', 'print CSV');
-define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), STORED);
+define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), STORED).option(
+  '--at <time>',
+  'the version that was current then, such as 2026-03-01T12:00Z',
+);
 define(
   program,
   'verify',
@@ -91,6 +107,30 @@ define(
   'move a stopped crawl from SQLite to PostgreSQL',
   () => import('./migrate.ts'),
 ).requiredOption('--to <url>', 'an empty database, as a postgres:// URL');
+
+define(program, 'strategy', 'show or change the strategy of a crawl, running or not', () => import('./strategy.ts'), [
+  'strategy',
+  ...DATABASE,
+]);
+program
+  .command('simulate')
+  .description('compare strategies on a made-up web; each combination of the lists is run')
+  .option('--host-order <list>', 'host orders to try')
+  .option('--url-order <list>', 'URL orders to try; omniscient knows the true PageRank')
+  .option('--assignment <list>', 'assignments to try')
+  .option('--revisit <list>', 'none, adaptive or fixed; after adaptive, fixed makes as many fetches')
+  .option('--pages <n>', 'pages in the web', '4000')
+  .option('--sites <n>', 'sites in the web', '200')
+  .option('--clients <n>', 'clients, of which all but one come and go', '4')
+  .option('--duration <time>', 'virtual time to run for; by default until all is fetched, or 2h with revisits')
+  .option('--interval <time>', 'the usual time between visits', '20min')
+  .option('--seed <n>', 'the seed of all that is random', '1')
+  .option('--json', 'print JSON Lines, with the curves')
+  .option('--csv', 'print CSV')
+  .option('--report <file>', 'write an HTML page with charts')
+  .action(
+    async (options: SimulateOptions) => void (process.exitCode = await (await import('./simulate.ts')).run(options)),
+  );
 
 const accounts = program.command('accounts').description('give each client a token of its own');
 const defineAccounts = (usage: string, description: string): Command =>

@@ -16,6 +16,8 @@ import { parseHttpUrl } from '../web/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import type { Invocation } from './flags.ts';
 import { keepHeapSmall } from './heap.ts';
+import { reportProblems } from './problems.ts';
+import { loadStrategyFiles } from './strategy-files.ts';
 
 export interface OpenCrawl {
   dir: DataDir;
@@ -25,7 +27,6 @@ export interface OpenCrawl {
   close(): Promise<void>;
 }
 
-const MAX_PROBLEMS_SHOWN = 100;
 /** Settings that the folder keeps, and a shared database does not. */
 const OF_ONE_COORDINATOR = /^server\.(?:database|listen|public_url|tls_cert|tls_key)$/;
 
@@ -61,6 +62,7 @@ export async function openCrawl(
     };
     choices['crawl.auth'] = [...loginsOfSeeds(seeds), ...((choices['crawl.auth'] as SiteHeader[] | undefined) ?? [])];
     await prepare?.(configOf(choices), dir);
+    await loadStrategyFiles(database, choices, given, log);
     const pick = (isOwn: boolean): Choices =>
       Object.fromEntries(
         Object.entries(choices).filter(([name]) => Boolean(url && OF_ONE_COORDINATOR.test(name)) === isOwn),
@@ -74,6 +76,7 @@ export async function openCrawl(
       choices: pick(false),
       seeds: seeds.map((seed) => parseHttpUrl(seed)!),
       retryFailed: Boolean(invocation.options.retryFailed),
+      recrawl: Boolean(invocation.options.recrawl),
       isLocal: role === 'crawl',
       log,
     });
@@ -113,9 +116,7 @@ async function seedsOf(
   const { parseSeedList } = await import('../config/seed-list.ts');
   const name = file === '-' ? 'stdin' : file;
   const { urls, problems } = parseSeedList(await readUserFile(file), name);
-  for (const problem of problems.slice(0, MAX_PROBLEMS_SHOWN)) log.warn(problem);
-  if (problems.length > MAX_PROBLEMS_SHOWN)
-    log.warn(`${name}: ${problems.length - MAX_PROBLEMS_SHOWN} more lines have problems`);
+  reportProblems(problems, name, log);
   if (urls.length === 0) throw new UsageError(`${name} holds no URL`);
   return seeds.concat(urls);
 }

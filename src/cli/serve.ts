@@ -22,9 +22,9 @@ export async function run(invocation: Invocation): Promise<number> {
   let crawl: OpenCrawl | undefined;
   let server: RpcServer | undefined;
   let token = '';
-  const authenticate = async (given: string): Promise<Caller | undefined> => {
+  const authenticate = async (given: string, address: string): Promise<Caller | undefined> => {
     if (!crawl) throw new Error('still starting');
-    return crawl.coordinator.authenticate(given, token);
+    return crawl.coordinator.authenticate(given, token, address);
   };
   try {
     crawl = await openCrawl(invocation, log, 'serve', async ({ server: settings }, dir) => {

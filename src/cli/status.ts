@@ -15,6 +15,7 @@ export async function run(invocation: Invocation): Promise<number> {
       ...reasons.map(([reason, count]) => row(`  ${reason}`, formatCount(count))),
     ];
   });
+  if (status.due > 0) lines.push(row('revisits due', formatCount(status.due)));
   lines.push(
     row('received', formatBytes(status.bytes)),
     row('hosts with work', formatCount(status.hosts)),

@@ -50,16 +50,19 @@ export class Pipeline {
 
   /** Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored. */
   async accept(task: Task, visit: Visit, { lease, host, onReported }: Destination): Promise<void> {
-    const { links, pieces, failure } = visit.responses.length > 0 ? await this.#process(task, visit) : NOTHING;
-    const outcome: Outcome = failure
-      ? { id: task.id, state: 'failed', status: visit.responses.at(-1)!.status, ...failure }
-      : visit.outcome;
+    const { links, outlinks, pieces, facts, failure } =
+      visit.responses.length > 0 ? await this.#process(task, visit) : NOTHING;
+    const outcome: Outcome =
+      failure && task.kind !== 'probe'
+        ? { id: task.id, state: 'failed', status: visit.responses.at(-1)!.status, ...failure }
+        : { ...visit.outcome, ...facts };
     const report = (captures?: Outcome['captures']): void => {
       this.reporter.outcome(lease, { ...outcome, captures });
       onReported();
     };
     if (outcome.state === 'done') this.pages++;
     this.reporter.links(lease, links);
+    if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
     if (pieces.length > 0) this.archiver.add(host, pieces, report);
     else report();
   }
@@ -71,7 +74,7 @@ export class Pipeline {
     let output = NOTHING;
     try {
       output = await this.#workers.process(
-        { task, responses, isPage: outcome.state === 'done' },
+        { task, responses, isPage: outcome.state === 'done' || task.kind === 'probe' },
         this.#suspects.delete(task.id),
       );
     } catch (error) {

@@ -1,9 +1,11 @@
-import type { Link, Outcome, Report } from '../protocol/messages.ts';
+import type { Link, Outcome, Outlinks, Report } from '../protocol/messages.ts';
 import { Pulse } from './pulse.ts';
 
-export type Progress = Omit<Report, 'links' | 'outcomes'>;
+export type Progress = Omit<Report, 'links' | 'outlinks' | 'outcomes'>;
 
-type Entry = { lease: number; bytes: number } & ({ link: Link } | { outcome: Outcome } | { progress: Progress });
+type Entry = { lease: number; bytes: number } & (
+  { link: Link } | { outlinks: Outlinks } | { outcome: Outcome } | { progress: Progress }
+);
 
 export interface ReporterOptions {
   rpcSize: number;
@@ -39,13 +41,26 @@ export class Reporter {
     for (const link of links) this.#push({ lease, link, bytes: link.url.length + 70 });
   }
 
+  /** They travel in one call, so of a page with more than a call holds, the graph gets the first. */
+  outlinks(lease: number, { id, links }: Outlinks): void {
+    let bytes = 50;
+    const fitting = links.filter(
+      ({ url, text }) => (bytes += url.length + 6 * text.length + 30) < this.#options.rpcSize / 2,
+    );
+    this.#push({ lease, outlinks: { id, links: fitting }, bytes: Math.min(bytes, this.#options.rpcSize / 2) });
+  }
+
   outcome(lease: number, outcome: Outcome): void {
     const { captures = [], detail = '', location = '' } = outcome;
     const texts = captures.reduce(
       (total, { url = '', title, entry }) => total + url.length + 3 * ((title?.length ?? 0) + entry.length) + 600,
       0,
     );
-    this.#push({ lease, outcome, bytes: 150 + detail.length + location.length + texts });
+    this.#push({
+      lease,
+      outcome,
+      bytes: 300 + 2 * (outcome.etag?.length ?? 0) + detail.length + location.length + texts,
+    });
   }
 
   progress(progress: Progress): void {
@@ -94,6 +109,7 @@ export class Reporter {
       let report = reports.get(entry.lease);
       if (!report) reports.set(entry.lease, (report = { lease: entry.lease, links: [], outcomes: [] }));
       if ('link' in entry) report.links.push(entry.link);
+      else if ('outlinks' in entry) (report.outlinks ??= []).push(entry.outlinks);
       else if ('outcome' in entry) report.outcomes.push(entry.outcome);
       else Object.assign(report, entry.progress);
     }

@@ -40,16 +40,20 @@ export const onOff = kind('true or false', (value) =>
   /^(?:true|yes|on|1)$/i.test(value) ? true : /^(?:false|no|off|0)$/i.test(value) ? false : undefined,
 );
 
-export function seconds(least = 0): Kind<number> {
+/** By default at most what Node's timers hold, which is about 24 days. */
+export function seconds(least = 0, most = 2_000_000): Kind<number> {
   const expected = least > 0 ? `seconds, at least ${least}` : 'seconds, such as 0.5';
   return kind(expected, (value) => {
     const parsed = scaled(value, { '': 1, ms: 0.001, s: 1, m: 60, min: 60, h: 3600, d: 86_400 });
-    // Node's timers hold about 24 days.
-    return parsed !== undefined && parsed >= least && parsed <= 2_000_000 ? parsed : undefined;
+    return parsed !== undefined && parsed >= least && parsed <= Math.min(most, 1e9) ? parsed : undefined;
   });
 }
 
 export const factor = kind('a number, such as 0.5', (value) => scaled(value, { '': 1 }));
+
+export const share = kind('a number from 0 to 1', (value) =>
+  factor.parse(value)! <= 1 ? factor.parse(value) : undefined,
+);
 
 export const size = kind('a size, such as 500KB or 20MB', (value) => {
   const [k, m, g] = [2 ** 10, 2 ** 20, 2 ** 30];

@@ -23,6 +23,29 @@ const WORD_SEPARATOR = /[\s,;]+/;
 const path = optional(kinds.text);
 const coordinatorUrl = kinds.serviceUrl('http://127.0.0.1:50001', 'http', 'https');
 
+export const HOST_ORDER_NAMES = [
+  'round-robin',
+  'random',
+  'large-first',
+  'small-first',
+  'oldest-visit',
+  'newest',
+  'pagerank',
+  'change-rate',
+] as const;
+export const URL_ORDER_NAMES = [
+  'breadth-first',
+  'deque',
+  'random',
+  'oldest-visit',
+  'newest',
+  'in-degree',
+  'opic',
+  'pagerank',
+  'change-rate',
+] as const;
+export const ASSIGNMENT_NAMES = ['any', 'tld', 'hash', 'consistent-hash', 'latency', 'region'] as const;
+
 /** Every setting. The INI file, the environment, `--set`, the flags and the reference page all come from here. */
 // prettier-ignore
 export const SCHEMA = {
@@ -63,8 +86,26 @@ export const SCHEMA = {
     checkCertificates: setting(onOff, 'true', "check sites' TLS certificates"),
     save: setting(oneOf('raw', 'parsed'), 'raw', 'keep pages raw, or parsed to XML with their title and text', '--save <raw|parsed>'),
     format: setting(oneOf('tar.bz2', 'warc'), 'tar.bz2', 'the format of the archives', '--format <tar.bz2|warc>'),
+    linkGraph: setting(onOff, 'false', 'record every link with its text, for `export links` and `export broken`', '--link-graph'),
+    detect: setting(listOf(oneOf('near-duplicates', 'mirrors', 'soft-404'), WORD_SEPARATOR), '', 'mark more than exact duplicates: near-duplicates, mirrors, soft-404', '--detect <list>'),
     archiveSize: setting(optional(size), '', 'close an archive at this size; by default 8MB of pages for tar.bz2, and 100MB for WARC'),
     archiveAge: setting(seconds(0.1), '60', 'close an archive after this many seconds; a crash refetches the open ones'),
+  },
+  strategy: {
+    hostOrder: setting(oneOf(...HOST_ORDER_NAMES), 'round-robin', `which host is next: ${HOST_ORDER_NAMES.join(', ')}`, '--host-order <name>'),
+    urlOrder: setting(oneOf(...URL_ORDER_NAMES), 'breadth-first', `which URL of a host is next: ${URL_ORDER_NAMES.join(', ')}`, '--url-order <name>'),
+    assignment: setting(oneOf(...ASSIGNMENT_NAMES), 'any', `which client gets a host: ${ASSIGNMENT_NAMES.join(', ')}`, '--assignment <name>'),
+    ranksFile: setting(path, '', 'lines of a URL and a number, to go by in place of PageRank', '--ranks <file>'),
+    geoFile: setting(path, '', 'a MaxMind-format database of countries, for the assignment by region', '--geo-file <file>'),
+  },
+  recrawl: {
+    continuous: setting(onOff, 'false', 'never finish: keep revisiting pages as they fall due', '--continuous'),
+    interval: setting(seconds(0.1, Infinity), '1d', "the usual time between visits; a page's own adapts from a third of it upwards", '--interval <time>'),
+    maxInterval: setting(seconds(0.1, Infinity), '30d', 'the longest time between visits'),
+    adaptive: setting(onOff, 'true', 'adapt the interval to how often each page changes'),
+    seedInterval: setting(optional(seconds(0.1, Infinity)), '', 'revisit the seeds at this fixed interval, such as 30min', '--seed-interval <time>'),
+    jitter: setting(kinds.share, '0.1', 'lengthen or shorten each interval at random by up to this share of it'),
+    share: setting(kinds.share, '0.5', "the share of a host's requests that goes to revisits while it has new pages too"),
   },
   limits: {
     bodySize: setting(size, '1GB', 'the largest body, before and after decompression'),

@@ -7,7 +7,7 @@ import type { News } from '../frontier/batch.ts';
 import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
 import type { Plan } from '../frontier/plan.ts';
 import { readStatus } from '../frontier/reading.ts';
-import { clientIdOf } from '../frontier/roster.ts';
+import { clientIdOf, type Sender } from '../frontier/roster.ts';
 import type { Database } from '../frontier/tables.ts';
 import { type Caller, type CoordinatorApi, PROTOCOL_VERSION } from '../protocol/api.ts';
 import type { Job, JobRequest, Status } from '../protocol/messages.ts';
@@ -35,6 +35,8 @@ export class Coordinator {
   #colleagues: Colleagues | undefined;
   #timer: NodeJS.Timeout | undefined;
   #wasAway = false;
+  #surveying: Promise<void> | undefined;
+  #hasSurveyed = false;
   #tickedAt = Date.now();
   #plan: Plan;
 
@@ -55,6 +57,8 @@ export class Coordinator {
       if (frontier) for (const stray of news.strays) log.warn(describeStray(stray, frontier.plan));
     };
     frontier = await Frontier.open(database, { ...options, onNews });
+    // A new strategy holds from the first job.
+    await frontier.survey(false);
     return new Coordinator(options, frontier, waiters);
   }
 
@@ -64,18 +68,18 @@ export class Coordinator {
     if (database.isShared) await (this.#colleagues = new Colleagues(database, url, ownToken, log)).refresh();
   }
 
-  async authenticate(token: string, ownToken: string): Promise<Caller | undefined> {
+  async authenticate(token: string, ownToken: string, address?: string): Promise<Caller | undefined> {
     const account = sameSecret(token, ownToken)
       ? { name: OWNER, role: 'operator' as const }
       : await accountWith(this.#options.database, hashSecret(token), 'rpc');
-    return account && { role: account.role, api: this.apiFor(account.name, token) };
+    return account && { role: account.role, api: this.apiFor(account.name, token, address) };
   }
 
   /** The methods as one account sees them. A client in this process has no token, and has the store at hand. */
-  apiFor(account: string, token?: string): CoordinatorApi {
+  apiFor(account: string, token?: string, address?: string): CoordinatorApi {
     const frontier = this.#frontier;
     return {
-      getJob: (request, signal) => this.#getJob(account, token, request, signal),
+      getJob: (request, signal) => this.#getJob({ account, address }, token, request, signal),
       sendAllData: async ({ client, reports }) => ({
         superseded: await frontier.report(clientIdOf(account, client), reports),
       }),
@@ -103,13 +107,13 @@ export class Coordinator {
     this.#timer = undefined;
   }
 
-  async #getJob(account: string, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
+  async #getJob(sender: Sender, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
     const frontier = this.#frontier;
     const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.plan.rules.leaseMs / 4);
-    const waiter = this.#waiters.open(clientIdOf(account, request.client), signal);
+    const waiter = this.#waiters.open(clientIdOf(sender.account, request.client), signal);
     try {
       for (let isFirst = true; ; isFirst = false) {
-        const found = await frontier.assign(account, request, { isFirst, isLast: performance.now() >= deadline });
+        const found = await frontier.assign(sender, request, { isFirst, isLast: performance.now() >= deadline });
         if (!found.isAnswer) {
           await waiter.wait(
             Math.min(Math.ceil(deadline - performance.now()), found.readyInMs ?? TICK_MS, TICK_MS),
@@ -136,6 +140,20 @@ export class Coordinator {
     }
   }
 
+  /** It runs beside the crawl, and may take many ticks. */
+  #survey(): void {
+    this.#surveying ??= this.#frontier
+      .survey(!this.#hasSurveyed)
+      .then(
+        () => true,
+        () => false,
+      )
+      .then((isWhole) => {
+        this.#hasSurveyed = isWhole;
+        this.#surveying = undefined;
+      });
+  }
+
   async #tick(): Promise<void> {
     const { log, isLocal } = this.#options;
     try {
@@ -147,6 +165,7 @@ export class Coordinator {
         log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
       }
       await this.#colleagues?.refresh();
+      this.#survey();
       if (!isDeepStrictEqual(this.#plan.config, this.#frontier.plan.config))
         log.info('another process has changed the settings');
       this.#plan = this.#frontier.plan;

@@ -2,6 +2,7 @@ import { basicAuth, type SiteHeader } from '../config/kinds.ts';
 import type { Config } from '../config/schema.ts';
 import { loginOf } from '../config/secrets.ts';
 import type { Plan } from '../frontier/plan.ts';
+import { keepsGraph } from '../frontier/rules.ts';
 import type { Lease, Settings } from '../protocol/messages.ts';
 import { hostOf } from '../web/url.ts';
 
@@ -22,7 +23,9 @@ export function briefingOf(plan: Plan): Briefing {
 }
 
 /** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
-export function settingsOf({ crawl, limits, server }: Config): Settings {
+export function settingsOf(config: Config): Settings {
+  const { crawl, limits, server, recrawl } = config;
+  const simhash = crawl.detect.some((each) => each !== 'mirrors');
   const { userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
   const { globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency } = crawl;
   const { allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveAge } = crawl;
@@ -32,7 +35,7 @@ export function settingsOf({ crawl, limits, server }: Config): Settings {
     userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex,
     globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
     allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
-    rpcSize: server.rpcSize, limits,
+    linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
   };
 }
 

@@ -9,8 +9,8 @@ import { type Plan, planOf, readPlan } from './plan.ts';
 import { type CrawlRecord, readRecord, readRecords, saveRecord } from './records.ts';
 import { applyReports } from './reports.ts';
 import { checkResumable, reconsider, reviewOf } from './review.ts';
-import { clientIdOf, dropClient, newClient } from './roster.ts';
-import type { Rules } from './rules.ts';
+import { type Sender, clientIdOf, dropClient, newClient } from './roster.ts';
+import { inBatches, signatureOf, surveyIfDue } from './survey.ts';
 import type { Database } from './tables.ts';
 
 export interface FrontierOptions {
@@ -18,6 +18,9 @@ export interface FrontierOptions {
   choices: Choices;
   seeds: readonly URL[];
   retryFailed: boolean;
+  /** Revisit every page once, unless an earlier such round is still under way. */
+  recrawl?: boolean;
+  random?(): number;
   /** The only client runs in this process. */
   isLocal: boolean;
   onNews(news: News): void;
@@ -56,35 +59,33 @@ export class Frontier {
       async (tables) => [await readRecord(tables, 'crawl'), await tables.counts()] as const,
     );
     if (earlier) checkResumable(configOf(earlier.choices), config);
-    const frontier = new Frontier(database, options, planOf(revision, config, seeds));
+    const frontier = new Frontier(database, options, planOf(revision, config, seeds, options.random));
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
     let newSeeds = 0;
     for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
-      newSeeds += await frontier.#change((batch, rules) =>
-        addSeeds(batch, seeds.slice(i, i + ROWS_PER_TRANSACTION), rules),
-      );
+      newSeeds += await frontier.#change((batch) => addSeeds(batch, seeds.slice(i, i + ROWS_PER_TRANSACTION)));
     }
-    await frontier.#publish({ choices, reviewed: earlier?.reviewed ?? choices, stores });
+    await frontier.#publish({ choices, reviewed: earlier?.reviewed ?? choices, stores }, !earlier);
     await frontier.takeOverClients();
     if (earlier) await frontier.#review(earlier.reviewed, newSeeds > 0);
     return frontier;
   }
 
   /** With `isAnswer`, the call must return this. It is kept, so that a repeat at any coordinator gets the same. */
-  assign(account: string, request: JobRequest, { isFirst, isLast }: Look): Promise<Assignment & { isAnswer: boolean }> {
+  assign(sender: Sender, request: JobRequest, { isFirst, isLast }: Look): Promise<Assignment & { isAnswer: boolean }> {
     const { number, maxHosts, untilDone } = request;
-    const id = clientIdOf(account, request.client);
-    return this.#change(async (batch, rules) => {
+    const id = clientIdOf(sender.account, request.client);
+    return this.#change(async (batch) => {
       const { tables } = batch;
       const clients = await tables.clients();
       let client = clients.find((each) => each.id === id);
       if (!client && (!isFirst || (number ?? 1) > 1))
         throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
-      if (!client) clients.push((client = await newClient(batch, account, request, this.#options.isLocal)));
+      if (!client) clients.push((client = await newClient(batch, sender, request, this.#options.isLocal)));
       if (isFirst)
         await tables.saveClient(
-          Object.assign(client, { maxHosts, seenAt: tables.now, expiresAt: tables.now + rules.leaseMs }),
+          Object.assign(client, { maxHosts, seenAt: tables.now, expiresAt: tables.now + batch.rules.leaseMs }),
         );
 
       // A reply can be lost only on a network. A call that its client has given up on must be given nothing new.
@@ -98,7 +99,7 @@ export class Frontier {
           isAnswer: true,
         };
       }
-      const assignment = await assign(batch, client, clients, rules);
+      const assignment = await assign(batch, client, clients);
       const { leases, refills, recalls, finished } = assignment;
       const isAnswer = isLast || leases.length + refills.length + recalls.length > 0 || (finished && untilDone);
       if (mayRepeat && isAnswer) await saveRecord(tables, 'job', id, { number, work: { leases, refills, recalls } });
@@ -112,9 +113,9 @@ export class Frontier {
       ...report,
       links: report.links.filter((link) => !this.#recent.covers(link)),
     }));
-    const superseded = await this.#change(async (batch, rules) => {
-      const ignored = await applyReports(batch, client, fresh, rules);
-      if (isLast) await dropClient(batch, client, rules);
+    const superseded = await this.#change(async (batch) => {
+      const ignored = await applyReports(batch, client, fresh);
+      if (isLast) await dropClient(batch, client);
       return ignored;
     });
     // Only what is committed may be remembered. A sample will do, as a link that keeps coming is soon in one.
@@ -127,7 +128,7 @@ export class Frontier {
 
   /** Ends the leases of clients that have fallen silent or whose account is revoked. */
   expire(): Promise<{ id: string; isRevoked: boolean }[]> {
-    return this.#change(async (batch, rules) => {
+    return this.#change(async (batch) => {
       const { tables } = batch;
       const revoked = new Set(
         (await readRecords(tables, 'account')).flatMap(({ name, revokedAt }) => (revokedAt ? name : [])),
@@ -135,9 +136,14 @@ export class Frontier {
       const gone = (await tables.clients()).filter(
         ({ account, isLocal, expiresAt }) => revoked.has(account) || (!isLocal && expiresAt < tables.now),
       );
-      for (const { id } of gone) await dropClient(batch, id, rules, true);
+      for (const { id } of gone) await dropClient(batch, id, true);
       return gone.map(({ id, account }) => ({ id, isRevoked: revoked.has(account) }));
     });
+  }
+
+  /** Brings the priorities up to date, if they need it. `mayResume` takes over a survey that was left unfinished. */
+  survey(mayResume: boolean): Promise<void> {
+    return surveyIfDue(this.#change.bind(this), mayResume);
   }
 
   isFinished(): Promise<boolean> {
@@ -147,56 +153,59 @@ export class Frontier {
   /** For when the coordinator or its database has been away. */
   takeOverClients(): Promise<void> {
     const { isLocal } = this.#options;
-    return this.#change(async (batch, rules) => {
+    return this.#change(async (batch) => {
       for (const client of await batch.tables.clients()) {
-        if (client.isLocal) await dropClient(batch, client.id, rules);
+        if (client.isLocal) await dropClient(batch, client.id);
         // The others could not renew meanwhile, and may hold pages that they have yet to report.
         else if (!isLocal)
           await batch.tables.saveClient({
             ...client,
-            expiresAt: Math.max(client.expiresAt, batch.tables.now + rules.leaseMs),
+            expiresAt: Math.max(client.expiresAt, batch.tables.now + batch.rules.leaseMs),
           });
       }
     });
   }
 
-  #publish(record: CrawlRecord): Promise<void> {
+  #publish(record: CrawlRecord, isFirst: boolean): Promise<void> {
     return this.#change(async (batch) => {
       await saveRecord(batch.tables, 'crawl', '', record);
       batch.count('revision', 1);
+      if (isFirst)
+        await saveRecord(batch.tables, 'survey', '', { signature: signatureOf(batch), visits: 0, isDone: true });
     });
   }
 
   async #review(reviewed: Choices, hasNewSeeds: boolean): Promise<void> {
-    const { done } = await this.#database.read((tables) => tables.counts());
+    const { done, due, marking = 0 } = await this.#database.read((tables) => tables.counts());
     // A crawl that got nothing is run again because its cause was mended.
-    const review = reviewOf(configOf(reviewed), this.plan.config, {
-      hasNewSeeds,
-      retryFailed: this.#options.retryFailed || !done,
-    });
+    const retryFailed = this.#options.retryFailed || !done;
+    const recrawl = marking > 0 || (Boolean(this.#options.recrawl) && (!due || configOf(reviewed).recrawl.continuous));
+    const review = reviewOf(configOf(reviewed), this.plan.config, { hasNewSeeds, retryFailed, recrawl });
     if (!done) review.lifted.push('robots');
-    for (let after: number | undefined = 0; after !== undefined && review.states.length > 0;) {
-      const from: number = after;
-      after = await this.#change(async (batch, rules) => {
-        const rows = await batch.tables.urlsAfter(from, review.states, ROWS_PER_TRANSACTION);
-        for (const row of rows) reconsider(batch, row, review, rules);
-        return rows.at(-1)?.id;
-      });
-    }
-    await this.#database.transaction(async (tables) => {
-      await saveRecord(tables, 'crawl', '', {
-        ...(await readRecord(tables, 'crawl'))!,
+    // Were this cut short, the pages that are due would pass for a whole round.
+    if (recrawl) await this.#change(async (batch) => batch.count('marking', 1));
+    await inBatches(this.#change.bind(this), async (batch, after) => {
+      const rows =
+        review.states.length > 0 ? await batch.tables.urlsAfter(after, review.states, ROWS_PER_TRANSACTION) : [];
+      for (const row of rows) reconsider(batch, row, review);
+      return rows.at(-1)?.id;
+    });
+    await this.#change(async (batch) => {
+      batch.count('marking', -batch.counted('marking'));
+      await saveRecord(batch.tables, 'crawl', '', {
+        ...(await readRecord(batch.tables, 'crawl'))!,
         reviewed: this.#options.choices,
       });
     });
   }
 
-  async #change<T>(work: (batch: Batch, rules: Rules) => Promise<T>): Promise<T> {
+  async #change<T>(work: (batch: Batch) => Promise<T>): Promise<T> {
     const [result, news] = await this.#database.transaction(async (tables) => {
-      const batch = new Batch(tables, await tables.counts());
-      const { revision = 0 } = batch.countsBefore;
-      if (revision !== this.plan.revision) this.plan = await readPlan(tables, revision);
-      const value = await work(batch, this.plan.rules);
+      const counts = await tables.counts();
+      const { revision = 0 } = counts;
+      if (revision !== this.plan.revision) this.plan = await readPlan(tables, revision, this.#options.random);
+      const batch = new Batch(tables, counts, this.plan.rules);
+      const value = await work(batch);
       await batch.finish();
       return [value, batch.news] as const;
     });

@@ -3,11 +3,14 @@ import type { Link } from '../web/link.ts';
 import { hostOf, parseHttpUrl } from '../web/url.ts';
 import type { Batch } from './batch.ts';
 import { KeyIndex } from './key-index.ts';
+import { importedRanks } from './ranks.ts';
+import { noteLastmod } from './revisits.ts';
 import { hashOf, type Rules } from './rules.ts';
 import type { NewUrl, UrlRow } from './tables.ts';
 
 /** Adds the links that are new: to their host's queue, or as skipped with the reason. */
-export async function offer(batch: Batch, links: readonly Link[], rules: Rules): Promise<void> {
+export async function offer(batch: Batch, links: readonly Link[]): Promise<void> {
+  const { rules } = batch;
   if (links.length === 0) return;
   await batch.saveUrls();
   const offers = await distinctOffers(batch, links, rules);
@@ -17,21 +20,31 @@ export async function offer(batch: Batch, links: readonly Link[], rules: Rules):
   offers.forEach((each, i) => {
     const row = known[i];
     if (!row) fresh.push(each);
-    else if (each.state === 'queued' && each.depth < row.floor) promising.set(row.id, each);
+    else if (each.state === 'queued' && (each.depth < row.floor || each.notes)) promising.set(row.id, each);
   });
 
+  const ranks = await importedRanks(batch, fresh);
+  // A row has no id until it is written. Its number in the order of finding stands in.
+  const found = batch.counted('found');
+  fresh.forEach((each, i) => {
+    if (ranks[i] !== undefined) each.notes = { ...each.notes, rank: ranks[i] };
+    if (rules.isOrdered && each.state === 'queued')
+      each.priority = batch.priorityOf({ id: found + i + 1, notes: each.notes ?? {} });
+    batch.enter(each, true);
+  });
+  batch.count('found', fresh.length);
   await batch.tables.insertUrls(fresh);
-  for (const each of fresh) batch.enter(each);
   for (const row of promising.size > 0 ? await batch.tables.urlsById([...promising.keys()]) : []) {
     const offered = promising.get(row.id)!;
     const { url, kind, depth, hops, nofollow } = offered;
     if (improves(offered, row)) batch.move(row, 'queued', { url, kind, depth, hops, nofollow });
+    if (offered.notes?.modifiedAt) noteLastmod(batch, row, offered.notes.modifiedAt);
   }
 }
 
 /** Returns how many are new. A seed that has failed is tried again. */
-export async function addSeeds(batch: Batch, seeds: readonly URL[], rules: Rules): Promise<number> {
-  const { tables } = batch;
+export async function addSeeds(batch: Batch, seeds: readonly URL[]): Promise<number> {
+  const { tables, rules } = batch;
   const hostIds = await tables.hostIds(seeds.map(hostOf));
   const added = await tables.addSeeds(
     seeds.map(({ href }) => href),
@@ -44,7 +57,6 @@ export async function addSeeds(batch: Batch, seeds: readonly URL[], rules: Rules
   await offer(
     batch,
     seeds.map(({ href }) => ({ url: href, kind: 'seed', depth: 0, hops: 0 })),
-    rules,
   );
   return added;
 }
@@ -67,13 +79,29 @@ async function distinctOffers(batch: Batch, links: readonly Link[], rules: Rules
     if (reason && kind === 'seed') batch.news.strays.push({ url: url.href, reason });
     const hash = hashOf(url, rules.key);
     const state = reason ? 'skipped' : 'queued';
-    const offered: NewUrl = { url: url.href, kind, depth, hops, nofollow, hostId: 0, hash, state, reason };
+    const notes = link.modifiedAt && rules.recrawl.continuous ? { modifiedAt: link.modifiedAt } : undefined;
+    const offered: NewUrl = {
+      url: url.href,
+      kind,
+      depth,
+      hops,
+      nofollow,
+      hostId: 0,
+      hash,
+      state,
+      reason,
+      priority: null,
+      notes,
+    };
     const place = places.placeOf(offered);
     if (place < 0) {
       places.push(offered, 0);
       offers.push(offered);
       hosts.push(hostOf(url));
-    } else if (improves(offered, offers[place]!)) offers[place] = offered;
+    } else {
+      const earlier = offers[place]!;
+      offers[place] = { ...(improves(offered, earlier) ? offered : earlier), notes: notes ?? earlier.notes };
+    }
   }
   const hostIds = await batch.tables.hostIds(hosts);
   offers.forEach((each, i) => (each.hostId = hostIds[i]!));

@@ -1,8 +1,11 @@
 import type { Job, Lease, Task } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
+import { Matching } from './matching.ts';
+import { wakeDueHosts } from './revisits.ts';
 import type { Rules } from './rules.ts';
 import { fairShare } from './share.ts';
 import type { ClientRow, HostRow } from './tables.ts';
+import { delayMsOf, giveBack, MIN_WINDOW, takeUrls } from './taking.ts';
 
 export interface Work extends Pick<Job, 'refills' | 'recalls'> {
   leases: Omit<Lease, 'headers'>[];
@@ -16,134 +19,129 @@ export interface Assignment extends Work {
   readyInMs?: number;
 }
 
-/** A client holds about this much work for each host, so it is never short of URLs and never hoards them. */
-const WINDOW_MS = 30_000;
-const [MIN_WINDOW, MAX_WINDOW] = [4, 1000];
 /** A client that has not asked for this long gets no share, though its leases still stand. */
 const ACTIVE_MS = 15_000;
-const SKIP_BATCH = 5000;
+const BLOCKED_REST_MS = 5000;
 
-export function isFinished(counts: Record<string, number>, rules: Rules): boolean {
-  return !counts.leased && (!counts.queued || (counts.done ?? 0) >= rules.maxPages);
+export function isFinished(counts: Readonly<Record<string, number>>, rules: Rules): boolean {
+  if (counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
+  return !counts.queued || (counts.done ?? 0) >= rules.maxPages;
 }
 
 /** Decides what one client does next: more URLs for its hosts, new hosts up to its share, and hosts to hand back. */
-export async function assign(
-  batch: Batch,
-  client: ClientRow,
-  clients: readonly ClientRow[],
-  rules: Rules,
-): Promise<Assignment> {
-  const { tables, countsBefore: counts } = batch;
+export async function assign(batch: Batch, client: ClientRow, clients: readonly ClientRow[]): Promise<Assignment> {
+  const { tables, rules } = batch;
+  await wakeDueHosts(batch);
   const work: Work = { leases: [], refills: [], recalls: [] };
-  const pagesLeft = rules.maxPages - (counts.done ?? 0) - (counts.leased ?? 0);
-  const hostsWithWork = Math.max(1, counts.hosts ?? 0);
-  // Near the end of a page budget, the first host must not take all of it.
-  const mostPerHost = Math.ceil(pagesLeft / hostsWithWork);
-  let urlsLeft = Math.min(rules.urlsPerJob, pagesLeft);
+  const budget = new Budget(batch);
   const changed: HostRow[] = [];
-  const take = async (host: HostRow): Promise<Task[]> => {
-    const tasks = await takeUrls(batch, host, Math.min(urlsLeft, mostPerHost), rules);
-    urlsLeft -= tasks.length;
+  for (const host of budget.urlsLeft > 0 ? await tables.hostsToRefill(client.id) : []) {
+    const urls = await budget.take(host);
     changed.push(host);
-    return tasks;
-  };
-
-  for (const host of urlsLeft > 0 ? await tables.hostsToRefill(client.id) : []) {
-    const urls = await take(host);
     if (urls.length > 0) work.refills.push({ lease: host.lease!, urls });
-    if (urlsLeft <= 0) break;
+    if (budget.urlsLeft <= 0) break;
   }
 
   const active = clients.filter(({ seenAt, maxHosts }) => maxHosts > 0 && seenAt > tables.now - ACTIVE_MS);
   const share = Math.min(
     client.maxHosts,
     fairShare(
-      hostsWithWork,
+      budget.hosts,
       active.map(({ maxHosts }) => maxHosts),
     ),
   );
+  const matching =
+    rules.affinity && active.length > 1 ? await Matching.of(batch, rules.affinity, client, active) : undefined;
   const { held, recalled, busy } = await tables.holdings(client.id);
-  const room = Math.min(share - held, Math.ceil(urlsLeft / MIN_WINDOW));
-  for (const host of room > 0 ? await tables.readyHosts(room) : []) {
+  const room = Math.min((matching ? client.maxHosts : share) - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
+  for (const host of room > 0 ? await (matching?.readyHosts(room, share - held) ?? tables.readyHosts(room)) : []) {
     Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
-    const urls = await take(host);
+    const urls = await budget.take(host);
+    changed.push(host);
     if (urls.length > 0) {
-      const lease = (counts.leases ?? 0) + work.leases.length + 1;
-      Object.assign(host, { client: client.id, lease, leasedAt: tables.now });
+      batch.count('leases', 1);
+      Object.assign(host, { client: client.id, lease: batch.counted('leases'), leasedAt: tables.now });
       const { name, isSeed, memory } = host;
-      work.leases.push({ lease, host: name, isSeed, memory, delayMs: rules.delayMsOf(name), urls });
+      work.leases.push({ lease: host.lease!, host: name, isSeed, memory, delayMs: rules.delayMsOf(name), urls });
     } else if (!host.waiting) batch.count('hosts', -1);
-    if (urlsLeft <= 0) break;
+    // A host that a budget holds back must not block the front of the index.
+    else if (host.done < rules.maxHostPages) host.readyAt = tables.now + BLOCKED_REST_MS;
+    if (budget.urlsLeft <= 0) break;
   }
-  batch.count('leases', work.leases.length);
-  await tables.saveHosts(changed);
+  await batch.saveHosts(changed);
 
   const isIdle = busy === 0 && work.leases.length + work.refills.length === 0;
   const readyAt = await tables.nextReadyAt();
-  const surplus = isIdle ? held - recalled : client.maxHosts > 0 ? held - recalled - share : 0;
-  const othersWait = active.length > 1 || (readyAt !== undefined && readyAt <= tables.now);
+  const othersWait = readyAt !== undefined && readyAt <= tables.now;
+  const surplus = client.maxHosts > 0 ? held - recalled - share : 0;
+  const oldest = (recallable: number, ageMs: number): Promise<HostRow[]> =>
+    tables.hostsOf(client.id, { recallable, leasedBefore: tables.now - ageMs + 1 });
   let recalls: HostRow[] = [];
-  if (surplus > 0) recalls = await tables.hostsOf(client.id, { recallable: surplus, leasedBefore: tables.now + 1 });
-  else if (othersWait)
-    recalls = await tables.hostsOf(client.id, { recallable: held, leasedBefore: tables.now - rules.turnMs });
+  if (isIdle) recalls = await oldest(held, 0);
+  else if (matching) recalls = await matching.misplacedHosts(surplus);
+  else if (surplus > 0) recalls = await oldest(surplus, 0);
+  if (recalls.length === 0 && (othersWait || active.length > 1)) recalls = await oldest(held, rules.turnMs);
+  // A host that has sunk gives its place to one that has not.
+  if (recalls.length === 0 && othersWait && (await tables.readyHosts(1))[0]?.isSunk === false)
+    recalls = await tables.sunkHostsOf(client.id);
   for (const host of recalls) host.recalled = true;
-  await tables.saveHosts(recalls);
+  await batch.saveHosts(recalls);
   work.recalls = recalls.map(({ lease }) => lease!);
 
-  const canLease = share > held && urlsLeft > 0 && readyAt !== undefined;
-  const wantsHosts = client.maxHosts > held;
+  const mayRest = share > held && budget.urlsLeft > 0 && readyAt !== undefined && !(matching && othersWait);
   return {
     ...work,
-    wantsHosts,
-    finished: isFinished(counts, rules),
-    readyInMs: canLease ? readyAt - tables.now : undefined,
+    wantsHosts: client.maxHosts > held,
+    finished: isFinished(batch.countsBefore, rules),
+    readyInMs: mayRest ? readyAt - tables.now : undefined,
   };
 }
 
-async function takeUrls(batch: Batch, host: HostRow, most: number, rules: Rules): Promise<Task[]> {
-  if (host.done >= rules.maxHostPages) {
-    const rows = await batch.tables.frontOfQueue(host.id, SKIP_BATCH);
-    for (const row of rows) batch.move(row, 'skipped', { reason: 'host-budget' });
-    host.waiting = rows.length === SKIP_BATCH;
-    batch.news.forAll = true;
-    return [];
-  }
-  const window = Math.max(MIN_WINDOW, Math.min(MAX_WINDOW, Math.ceil(WINDOW_MS / delayMsOf(host, rules))));
-  const size = Math.min(window, rules.urlsPerJob);
-  const wanted = Math.min(most, size - (host.given - host.settled), rules.maxHostPages - host.done - host.leased);
-  if (wanted <= 0) return [];
-  const rows = await batch.tables.frontOfQueue(host.id, wanted + 1);
-  host.waiting = rows.length > wanted;
-  const taken = rows.slice(0, wanted);
-  for (const row of taken) batch.move(row, 'leased');
-  batch.count('sent', taken.length);
-  host.leased += taken.length;
-  host.given += taken.length;
-  host.refillAt = host.given - Math.floor(size / 2);
-  return taken.map(({ id, url, kind, depth, hops, attempts }) => ({ id, url, kind, depth, hops, attempts }));
-}
+/** What one job may hold. */
+class Budget {
+  readonly hosts: number;
+  urlsLeft: number;
+  readonly #batch: Batch;
+  readonly #perHost: number;
+  #hasHealthyWork: boolean | undefined;
 
-function delayMsOf(host: HostRow, rules: Rules): number {
-  return Math.max(rules.delayMsOf(host.name), host.memory?.delayMs ?? 0);
+  constructor(batch: Batch) {
+    const { urlsPerJob, recrawl } = batch.rules;
+    this.#batch = batch;
+    this.hosts = Math.max(1, batch.counted('hosts'));
+    this.urlsLeft = recrawl.continuous || batch.counted('due') > 0 ? urlsPerJob : Math.min(urlsPerJob, this.#pagesLeft);
+    // Near the end of a page budget, the first host must not take all of it.
+    this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
+  }
+
+  async take(host: HostRow): Promise<Task[]> {
+    const { tables, rules } = this.#batch;
+    const mustYield =
+      host.isSunk && rules.maxPages < Infinity && (this.#hasHealthyWork ??= await tables.hasHealthyWork());
+    const tasks = await takeUrls(this.#batch, host, {
+      all: this.urlsLeft,
+      fresh: mustYield ? 0 : Math.min(this.#perHost, this.#pagesLeft),
+    });
+    this.urlsLeft -= tasks.length;
+    return tasks;
+  }
+
+  get #pagesLeft(): number {
+    return this.#batch.rules.maxPages - this.#batch.counted('done') - this.#batch.counted('leased');
+  }
 }
 
 /**
  * Ends a lease and puts its unfinished URLs back. Unless the client said when the host may be asked again, it may
  * send requests until `activeUntil`, and the host rests for a whole delay after that. The caller saves the host.
  */
-export async function endLease(
-  batch: Batch,
-  host: HostRow,
-  rules: Rules,
-  activeUntil: number | undefined,
-): Promise<void> {
+export async function endLease(batch: Batch, host: HostRow, activeUntil: number | undefined): Promise<void> {
   await batch.saveUrls();
   const unfinished = host.leased > 0 ? await batch.tables.leasedUrls(host.id) : [];
-  for (const row of unfinished) batch.move(row, 'queued');
+  for (const row of unfinished) giveBack(batch, host, row);
   host.readyAt = Math.max(
     host.readyAt,
-    activeUntil === undefined ? batch.tables.now : activeUntil + delayMsOf(host, rules),
+    activeUntil === undefined ? batch.tables.now : activeUntil + delayMsOf(host, batch.rules),
   );
   Object.assign(host, { client: null, lease: null, leased: 0, waiting: host.waiting || unfinished.length > 0 });
   if (!host.waiting) batch.count('hosts', -1);

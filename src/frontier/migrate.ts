@@ -3,7 +3,7 @@ import { type Query, unnest } from './postgres-sql.ts';
 import type { Postgres } from './postgres.ts';
 
 /** SQLite's other tables are indexes, which PostgreSQL keeps by itself. */
-const TABLES = ['records', 'counts', 'seeds', 'hosts', 'urls', 'archives', 'captures', 'clients'];
+const TABLES = ['records', 'counts', 'seeds', 'hosts', 'urls', 'archives', 'captures', 'links', 'lookups', 'clients'];
 const WITH_IDS = ['hosts', 'urls', 'archives', 'captures'];
 const ROWS_PER_INSERT = 5000;
 
@@ -29,7 +29,7 @@ export async function copyToPostgres(file: string, target: Postgres): Promise<vo
 async function copyTable(source: Sqlite.Database, query: Query, table: string): Promise<void> {
   const select = source.prepare<[], unknown[]>(`SELECT * FROM ${table}`).raw();
   const names = select.columns().map(({ name }) => name);
-  const types = select.columns().map(({ type }) => (type === 'TEXT' ? 't' : 'n'));
+  const types = select.columns().map(({ type }) => (type === 'TEXT' ? 't' : type === 'REAL' ? 'f' : 'n'));
   const rows: unknown[][] = [];
   const flush = async (): Promise<void> => {
     const { from, columns } = unnest(types.join(''), rows.splice(0));

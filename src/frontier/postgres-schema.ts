@@ -24,9 +24,15 @@ export const MIGRATIONS: readonly string[] = [
     settled bigint NOT NULL DEFAULT 0,
     refill_at bigint NOT NULL DEFAULT 0,
     lease_bytes bigint NOT NULL DEFAULT 0,
+    priority float8 NOT NULL DEFAULT 0,
+    sunk smallint NOT NULL DEFAULT 0,
+    due_at bigint,
+    notes text,
     EXCLUDE USING hash (name WITH =)
   ) WITH (fillfactor = 70);
-  CREATE INDEX hosts_ready ON hosts (ready_at, id) WHERE waiting = 1 AND client IS NULL;
+  CREATE INDEX hosts_ready ON hosts (ready_at) WHERE waiting = 1 AND client IS NULL;
+  CREATE INDEX hosts_next ON hosts (sunk, priority, id, ready_at) WHERE waiting = 1 AND client IS NULL;
+  CREATE INDEX hosts_due ON hosts (due_at) WHERE waiting = 0 AND due_at IS NOT NULL;
   CREATE INDEX hosts_held ON hosts (client, lease) WHERE client IS NOT NULL;
   CREATE UNIQUE INDEX hosts_lease ON hosts (lease) WHERE lease IS NOT NULL;
 
@@ -46,9 +52,14 @@ export const MIGRATIONS: readonly string[] = [
     status integer,
     location text,
     capture_id bigint,
+    priority float8,
+    due_at bigint,
+    notes text,
     UNIQUE (host_id, hash)
   );
   CREATE INDEX urls_queued ON urls (host_id, id) WHERE state = 'queued';
+  CREATE INDEX urls_ranked ON urls (host_id, priority, id) WHERE state = 'queued' AND priority IS NOT NULL;
+  CREATE INDEX urls_due ON urls (host_id, due_at, priority, id) WHERE due_at IS NOT NULL;
   CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
 
   CREATE TABLE archives (id bigserial PRIMARY KEY, name text COLLATE "C" NOT NULL UNIQUE);
@@ -71,6 +82,11 @@ export const MIGRATIONS: readonly string[] = [
     fetched_at bigint NOT NULL
   );
   CREATE INDEX captures_archive ON captures (archive_id);
+  CREATE INDEX captures_url ON captures (url_id);
+
+  CREATE TABLE links (source bigint, target bigint, text text NOT NULL, PRIMARY KEY (source, target));
+  CREATE INDEX links_target ON links (target);
+  CREATE TABLE lookups (key bigint, slot bigint, value text NOT NULL, PRIMARY KEY (key, slot));
 
   CREATE TABLE clients (
     id text PRIMARY KEY,
@@ -82,7 +98,8 @@ export const MIGRATIONS: readonly string[] = [
     expires_at bigint NOT NULL,
     pages bigint NOT NULL DEFAULT 0,
     failed bigint NOT NULL DEFAULT 0,
-    bytes bigint NOT NULL DEFAULT 0
+    bytes bigint NOT NULL DEFAULT 0,
+    address text
   ) WITH (fillfactor = 20);
   `,
 ];

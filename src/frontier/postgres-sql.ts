@@ -4,6 +4,7 @@ import type pg from 'pg';
 /** Runs a prepared statement, and returns its rows. */
 export type Query = <T = unknown>(text: string, ...values: unknown[]) => Promise<T[]>;
 
+const TYPES: Record<string, string> = { t: 'text', n: 'bigint', f: 'float8' };
 const names = new Map<string, string>();
 
 export function queryOn(client: pg.ClientBase): Query {
@@ -19,11 +20,11 @@ function storable(value: unknown): unknown {
   return typeof value === 'string' ? value.replaceAll('\0', '\ufffd') : value;
 }
 
-/** Sends many rows as one array for each column. `types` has a letter for each: `t` for text and `n` for a number. */
+/** Sends many rows as one array for each column. `types` has a letter for each: see `TYPES`. */
 export function unnest(types: string, rows: readonly unknown[][]): { from: string; columns: unknown[][] } {
   const letters = [...types];
   return {
-    from: `unnest(${letters.map((type, i) => `$${i + 1}::${type === 't' ? 'text' : 'bigint'}[]`).join()})`,
+    from: `unnest(${letters.map((type, i) => `$${i + 1}::${TYPES[type]}[]`).join()})`,
     columns: letters.map((_type, i) => rows.map((row) => row[i])),
   };
 }

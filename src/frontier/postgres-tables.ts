@@ -3,8 +3,10 @@ import * as rows from './rows.ts';
 import type {
   CaptureRow,
   ClientRow,
+  Edge,
   HostRow,
   KnownUrl,
+  Lookup,
   NewUrl,
   Tables,
   Totals,
@@ -117,7 +119,7 @@ export class PostgresTables implements Tables {
   }
 
   readyHosts(limit: number): Promise<HostRow[]> {
-    return this.#hosts(`${READY} AND ready_at <= $1 ORDER BY ready_at, id LIMIT $2`, this.now, limit);
+    return this.#hosts(`${READY} AND ready_at <= $1 ORDER BY sunk, priority, id LIMIT $2`, this.now, limit);
   }
 
   async nextReadyAt(): Promise<number | undefined> {
@@ -126,14 +128,36 @@ export class PostgresTables implements Tables {
     )[0];
   }
 
-  markWaiting(hostIds: readonly number[]): Promise<(string | null)[]> {
-    const sql =
-      'UPDATE hosts SET waiting = 1, ready_at = greatest(ready_at, $1) WHERE id = ANY($2) AND waiting = 0 RETURNING client AS value';
-    return this.#values(sql, this.now, hostIds);
+  hostsNotWaiting(ids: readonly number[]): Promise<HostRow[]> {
+    return this.#hosts('id = ANY($1) AND waiting = 0', ids);
+  }
+
+  hostsAfter(id: number, limit: number): Promise<HostRow[]> {
+    return this.#hosts('id > $1 ORDER BY id LIMIT $2', id, limit);
+  }
+
+  sunkHostsOf(client: string): Promise<HostRow[]> {
+    return this.#hosts('client = $1 AND sunk = 1 AND recalled = 0 ORDER BY lease', client);
+  }
+
+  async hasHealthyWork(): Promise<boolean> {
+    return (await this.#values<boolean>(rows.HAS_HEALTHY_WORK))[0]!;
+  }
+
+  dueHostIds(limit: number): Promise<number[]> {
+    return this.#values(
+      'SELECT id AS value FROM hosts WHERE waiting = 0 AND due_at <= $1 ORDER BY due_at, id LIMIT $2',
+      this.now,
+      limit,
+    );
   }
 
   async saveHosts(hosts: readonly HostRow[]): Promise<void> {
-    await this.#each(updateOf('hosts', rows.HOST_CHANGES), 'nntnntnnnnnnnn', [...new Set(hosts)].map(rows.hostValues));
+    await this.#each(
+      updateOf('hosts', rows.HOST_CHANGES),
+      'nntnntnnnnnnnfnntn',
+      [...new Set(hosts)].map(rows.hostValues),
+    );
   }
 
   async findUrls(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]> {
@@ -153,20 +177,9 @@ export class PostgresTables implements Tables {
 
   async insertUrls(urls: readonly NewUrl[]): Promise<void> {
     await this.#each(
-      (from) =>
-        `INSERT INTO urls (host_id, hash, state, reason, depth, hops, kind, nofollow, url) SELECT * FROM ${from}`,
-      'nnttnntnt',
-      urls.map(({ hostId, hash, state, reason, depth, hops, kind, nofollow, url }) => [
-        hostId,
-        hash,
-        state,
-        reason,
-        depth,
-        hops,
-        kind,
-        nofollow ? 1 : 0,
-        url,
-      ]),
+      (from) => `INSERT INTO urls (${rows.NEW_URL_COLUMNS}) SELECT * FROM ${from}`,
+      'nnttnntntft',
+      urls.map(rows.newUrlValues),
     );
   }
 
@@ -183,6 +196,22 @@ export class PostgresTables implements Tables {
     );
   }
 
+  rankedUrls(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]> {
+    return this.#urls(
+      `host_id = $1 AND state = 'queued' AND priority IS NOT NULL ORDER BY ${rows.byPriority(fromBack)} LIMIT $2`,
+      hostId,
+      limit,
+    );
+  }
+
+  ripeUrls(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]> {
+    return this.#urls(`host_id = $1 AND due_at = 0 ORDER BY ${rows.byPriority(fromBack)} LIMIT $2`, hostId, limit);
+  }
+
+  scheduledUrls(hostId: number, time: number, limit: number): Promise<UrlRow[]> {
+    return this.#urls('host_id = $1 AND due_at BETWEEN 1 AND $2 ORDER BY due_at LIMIT $3', hostId, time, limit);
+  }
+
   leasedUrls(hostId: number): Promise<UrlRow[]> {
     return this.#urls("host_id = $1 AND state = 'leased'", hostId);
   }
@@ -193,7 +222,7 @@ export class PostgresTables implements Tables {
 
   async saveUrls(changes: readonly { row: UrlRow }[]): Promise<void> {
     const latest = new Map(changes.map(({ row }) => [row.id, row]));
-    await this.#each(updateOf('urls', rows.URL_CHANGES), 'ttnntntntntnn', [...latest.values()].map(rows.urlValues));
+    await this.#each(updateOf('urls', rows.URL_CHANGES), 'ttnntntntntnfntn', [...latest.values()].map(rows.urlValues));
   }
 
   async addCaptures(captures: readonly Omit<CaptureRow, 'id'>[]): Promise<number[]> {
@@ -224,6 +253,10 @@ export class PostgresTables implements Tables {
     return (await this.#query(`${rows.CAPTURES} WHERE captures.id = ANY($1)`, ids)).map(rows.toCapture);
   }
 
+  async capturesOf(urlId: number): Promise<CaptureRow[]> {
+    return (await this.#query(`${rows.CAPTURES} WHERE url_id = $1 ORDER BY captures.id`, urlId)).map(rows.toCapture);
+  }
+
   archivesAfter(name: string, limit: number): Promise<string[]> {
     return this.#values('SELECT name AS value FROM archives WHERE name > $1 ORDER BY name LIMIT $2', name, limit);
   }
@@ -238,14 +271,60 @@ export class PostgresTables implements Tables {
     );
   }
 
+  edgesFrom(sources: readonly number[]): Promise<Edge[]> {
+    return this.#query('SELECT * FROM links WHERE source = ANY($1) ORDER BY source, target', sources);
+  }
+
+  sourcesOf(target: number): Promise<number[]> {
+    return this.#values('SELECT source AS value FROM links WHERE target = $1', target);
+  }
+
+  async edgeEndsAfter(source: number, limit: number): Promise<[number, number][]> {
+    const sql = `SELECT source, target FROM links WHERE source > $1 AND source <=
+      (SELECT max(source) FROM (SELECT source FROM links WHERE source > $1 ORDER BY source LIMIT $2) AS front) ORDER BY 1, 2`;
+    return (await this.#query<Edge>(sql, source, limit)).map((edge) => [edge.source, edge.target]);
+  }
+
+  async replaceEdges(sources: readonly number[], edges: readonly Edge[]): Promise<void> {
+    await this.#query('DELETE FROM links WHERE source = ANY($1)', sources);
+    await this.#each(
+      (from) => `INSERT INTO links SELECT * FROM ${from}`,
+      'nnt',
+      edges.map(({ source, target, text }) => [source, target, text]),
+    );
+  }
+
+  async lookUp(keys: readonly bigint[], limit: number): Promise<Lookup[][]> {
+    const sql = (from: string): string => `SELECT place, slot, value FROM ${from} WITH ORDINALITY AS asked(key, place),
+      LATERAL (SELECT slot, value FROM lookups WHERE key = asked.key ORDER BY slot DESC LIMIT ${limit}) AS found`;
+    const found = keys.map((): Lookup[] => []);
+    for (const { place, ...entry } of await this.#each<Lookup & { place: number }>(
+      sql,
+      'n',
+      keys.map((key) => [key]),
+    ))
+      found[place - 1]!.push(entry);
+    return found;
+  }
+
+  async setLookups(entries: readonly (Lookup & { key: bigint })[]): Promise<void> {
+    const latest = new Map(entries.map(({ key, slot, value }) => [`${key} ${slot}`, [key, slot, value]]));
+    await this.#each(
+      (from) =>
+        `INSERT INTO lookups SELECT * FROM ${from} ON CONFLICT (key, slot) DO UPDATE SET value = excluded.value`,
+      'nnt',
+      [...latest.values()],
+    );
+  }
+
   async clients(): Promise<ClientRow[]> {
     return (await this.#query(rows.CLIENTS)).map(rows.toClient);
   }
 
-  async saveClient({ id, account, machine, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
-    const sql = `INSERT INTO clients VALUES ($1, $2, $3, $4, $5, $6, $7)
+  async saveClient({ id, account, machine, address, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
+    const sql = `INSERT INTO clients VALUES ($1, $2, $3, $4, $5, $6, $7, 0, 0, 0, $8)
       ON CONFLICT (id) DO UPDATE SET max_hosts = $5, seen_at = $6, expires_at = $7`;
-    await this.#query(sql, id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt));
+    await this.#query(sql, id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt), address);
   }
 
   async addTotals(client: string, { pages, failed, bytes }: Totals): Promise<void> {

@@ -14,7 +14,7 @@ const ROWS_PER_READ = 2000;
 export function readStatus(database: Database): Promise<Status> {
   return database.read(async (tables) => {
     const counts = await tables.counts();
-    const { queued = 0, leased = 0, done = 0, sent = 0, bytes = 0, hosts = 0 } = counts;
+    const { queued = 0, leased = 0, done = 0, sent = 0, bytes = 0, hosts = 0, due = 0, versions = 0 } = counts;
     const reasonsOf = (state: UrlState): [string, number][] =>
       Object.entries(counts)
         .filter(([name, count]) => name.startsWith(`${state}:`) && count > 0)
@@ -38,16 +38,22 @@ export function readStatus(database: Database): Promise<Status> {
       bytes,
       hosts,
       clients,
+      due,
+      versions,
       reasons,
     };
   });
 }
 
 /** In the order found. Short transactions keep a slow reader from holding up the crawl's log. */
-export async function* readPages(database: Database, states: readonly UrlState[]): AsyncIterable<Page[]> {
+export async function* readPages(
+  database: Database,
+  states: readonly UrlState[],
+  limit = ROWS_PER_READ,
+): AsyncIterable<Page[]> {
   for (let after = 0; ;) {
     const pages = await database.read(async (tables) =>
-      withCaptures(tables, await tables.urlsAfter(after, states, ROWS_PER_READ)),
+      withCaptures(tables, await tables.urlsAfter(after, states, limit)),
     );
     if (pages.length === 0) return;
     after = pages.at(-1)!.id;

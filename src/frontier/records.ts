@@ -35,6 +35,7 @@ interface Records {
   /** By the hash of a token, or of an FTP login that derives from it. */
   secret: { account: string; use: 'rpc' | 'client' | 'operator' };
   machine: Machine;
+  survey: { signature: string; visits: number; isDone: boolean };
   coordinator: { url: string; seenAt: number; tokenHash: string };
   /** By client: the answer to its last `getJob`. */
   job: { number: number; work: unknown };

@@ -1,33 +1,32 @@
-import type { Link, Outcome, Report } from '../protocol/messages.ts';
-import { hostOf, parseHttpUrl } from '../web/url.ts';
+import type { Link, Outlinks, Report } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
+import { recordOutlinks } from './graph.ts';
 import { offer } from './intake.ts';
 import { endLease } from './leasing.ts';
-import { hashOf, type Rules } from './rules.ts';
-import type { HostRow, Totals, UrlRow } from './tables.ts';
+import { applyOutcomes } from './outcomes.ts';
+import type { Rules } from './rules.ts';
+import type { HostRow } from './tables.ts';
 
-const MAX_COOKIE_RETRIES = 2;
 /** The next client adds one to a depth, and its report must still be valid. */
-const MAX_COUNT = 1_000_000;
+const MAX_DEPTH = 1_000_000;
 const DAY_MS = 24 * 3600 * 1000;
+const MAX_LATENCIES = 32;
 
 /** Records what a client says about the leases that it holds, and returns the others. A repeat changes nothing. */
-export async function applyReports(
-  batch: Batch,
-  client: string,
-  reports: readonly Report[],
-  rules: Rules,
-): Promise<number[]> {
-  const found = await batch.tables.hostsByLease(reports.map(({ lease }) => lease));
+export async function applyReports(batch: Batch, client: string, reports: readonly Report[]): Promise<number[]> {
+  const { tables, rules } = batch;
+  const found = await tables.hostsByLease(reports.map(({ lease }) => lease));
   const hosts = new Map(found.filter((host) => host.client === client).map((host) => [host.lease!, host]));
   const valid = reports.filter(({ lease }) => hosts.has(lease));
 
-  const totals = await applyOutcomes(batch, valid, hosts, rules);
+  const outlinks = rules.keepsGraph ? await ownOutlinks(batch, valid, hosts) : [];
+  const totals = await applyOutcomes(batch, valid, hosts);
   await offer(
     batch,
     valid.flatMap(({ links }) => links.map((link) => withoutPrivilege(link, rules))),
-    rules,
   );
+  await recordOutlinks(batch, outlinks);
+  const machine = rules.measuresLatency ? (await tables.clients()).find(({ id }) => id === client)?.machine : undefined;
   for (const { lease, settled, bytes, waitMs, memory, release } of valid) {
     const host = hosts.get(lease)!;
     if (host.lease === null) continue;
@@ -36,87 +35,43 @@ export async function applyReports(
     host.settled = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
     totals.bytes += Math.max(0, (bytes ?? 0) - host.leaseBytes);
     host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
-    host.readyAt = Math.max(host.readyAt, batch.tables.now + (waitMs ? Math.min(waitMs, longestRestMs) + 1 : 0));
+    host.readyAt = Math.max(host.readyAt, tables.now + (waitMs ? Math.min(waitMs, longestRestMs) + 1 : 0));
     if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestRestMs) };
-    if (release) await endLease(batch, host, rules, waitMs === undefined ? batch.tables.now : undefined);
+    if (machine && memory?.latencyMs) {
+      host.notes.latencyMs = Object.fromEntries(
+        Object.entries({ ...host.notes.latencyMs, [machine]: memory.latencyMs }).slice(-MAX_LATENCIES),
+      );
+    }
+    if (release) await endLease(batch, host, waitMs === undefined ? tables.now : undefined);
   }
-  await batch.tables.saveHosts([...hosts.values()]);
+  await batch.saveHosts([...hosts.values()]);
   batch.count('bytes', totals.bytes);
-  if (totals.pages + totals.failed + totals.bytes > 0) await batch.tables.addTotals(client, totals);
+  if (totals.pages + totals.failed + totals.bytes > 0) await tables.addTotals(client, totals);
   batch.news.clients.add(client);
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
 }
 
-/** Seeds and assets are exempt from some of the rules, and a client's word does not make a link either. */
-function withoutPrivilege(link: Link, rules: Rules): Link {
-  const isForged = link.kind === 'seed' ? link.hops === 0 : link.kind === 'asset' && !rules.assets;
-  if (!isForged && link.depth <= MAX_COUNT) return link;
-  return { ...link, kind: isForged ? 'page' : link.kind, depth: Math.min(link.depth, MAX_COUNT) };
-}
-
-async function applyOutcomes(
-  batch: Batch,
+/** Those of pages that are out under the report's lease. A redirect is a page with one link. */
+async function ownOutlinks(
+  { tables }: Batch,
   reports: readonly Report[],
-  hosts: Map<number, HostRow>,
-  rules: Rules,
-): Promise<Totals> {
-  const totals = { pages: 0, failed: 0, bytes: 0 };
-  const ids = reports.flatMap(({ outcomes }) => outcomes.map(({ id }) => id));
-  if (ids.length === 0) return totals;
-  const rows = new Map((await batch.tables.urlsById(ids)).map((row) => [row.id, row]));
-  const accepted: { row: UrlRow; host: HostRow; outcome: Outcome }[] = [];
-  for (const { lease, outcomes, release } of reports) {
-    const host = hosts.get(lease)!;
-    for (const outcome of outcomes) {
-      const row = rows.get(outcome.id);
-      if (row?.state !== 'leased' || row.hostId !== host.id) continue;
-      // Were a URL handed back within a lease, a repeat of this report could take it from a later refill.
-      if (outcome.state === 'queued' && !release) continue;
-      rows.delete(row.id);
-      accepted.push({ row, host, outcome });
-    }
-  }
-
-  const captureIds = await batch.tables.addCaptures(
-    accepted.flatMap(({ row, outcome }) =>
-      (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
-    ),
-  );
-  let captured = 0;
-  for (const { row, host, outcome } of accepted) {
-    const { state, reason, detail = null, location = null, attempts = row.attempts, captures = [] } = outcome;
-    captured += captures.length;
-    const captureId = captures.length > 0 ? captureIds[captured - 1]! : null;
-    const status = outcome.status ?? captures.at(-1)?.status ?? null;
-    if (state === 'queued') batch.move(row, state, { attempts });
-    else
-      batch.move(row, state, {
-        reason: state === 'done' ? null : reason!,
-        detail,
-        status,
-        location,
-        attempts,
-        captureId,
-      });
-    host.leased--;
-    if (state === 'failed') totals.failed++;
-    if (state !== 'done') continue;
-    host.done++;
-    totals.pages++;
-  }
-  for (const { outcome } of accepted)
-    if (outcome.setCookie && outcome.location) await retryBounced(batch, outcome.location, rules);
-  return totals;
+  hosts: ReadonlyMap<number, HostRow>,
+): Promise<Outlinks[]> {
+  const claims = reports.flatMap(({ lease, outlinks = [], outcomes }) => {
+    const redirects = outcomes.flatMap(({ id, location }) =>
+      location ? { id, links: [{ url: location, text: '' }] } : [],
+    );
+    return [...outlinks, ...redirects].map((page) => ({ page, hostId: hosts.get(lease)!.id }));
+  });
+  const rows = claims.length > 0 ? await tables.urlsById(claims.map(({ page }) => page.id)) : [];
+  const hostOf = new Map(rows.filter(({ state }) => state === 'leased').map(({ id, hostId }) => [id, hostId]));
+  return claims.filter(({ page, hostId }) => hostOf.get(page.id) === hostId).map(({ page }) => page);
 }
 
-/** A page sent us to a gate that set a cookie and sent us back. With the cookie, the page will now show itself. */
-async function retryBounced(batch: Batch, location: string, rules: Rules): Promise<void> {
-  const url = parseHttpUrl(location);
-  const host = url && (await batch.tables.hostNamed(hostOf(url)));
-  if (!host) return;
-  await batch.saveUrls();
-  const [known] = await batch.tables.findUrls([{ hostId: host.id, hash: hashOf(url, rules.key) }]);
-  const [row] = known ? await batch.tables.urlsById([known.id]) : [];
-  if (row?.reason === 'redirect' && row.attempts < MAX_COOKIE_RETRIES)
-    batch.move(row, 'queued', { attempts: row.attempts + 1 });
+/** Some kinds of link are exempt from some of the rules, and a client's word does not make a link one of those. */
+function withoutPrivilege(link: Link, rules: Rules): Link {
+  const isForged =
+    link.kind === 'seed' ? link.hops === 0 : link.kind === 'probe' || (link.kind === 'asset' && !rules.assets);
+  if (!isForged && link.depth <= MAX_DEPTH) return link;
+  return { ...link, kind: isForged ? 'page' : link.kind, depth: Math.min(link.depth, MAX_DEPTH) };
 }

@@ -1,8 +1,8 @@
 import { UsageError } from '../config/errors.ts';
 import type { Config } from '../config/schema.ts';
 import { isRefusal, refusalOf } from '../web/admission.ts';
-import type { Batch } from './batch.ts';
-import type { Rules } from './rules.ts';
+import { type Batch, RIPE } from './batch.ts';
+import { dueAtOf, isRevisitable, revisitNow } from './revisits.ts';
 import type { UrlRow, UrlState } from './tables.ts';
 
 /** What a new run of a crawl must look at again. */
@@ -10,6 +10,9 @@ export interface Review {
   states: UrlState[];
   /** Reasons for a skip that the new settings may have removed. */
   lifted: string[];
+  retryFailed: boolean;
+  /** Revisit everything now, or work out anew when to. */
+  revisit: 'now' | 'schedule' | undefined;
 }
 
 export function checkResumable(before: Config, after: Config): void {
@@ -27,7 +30,7 @@ export function checkResumable(before: Config, after: Config): void {
 export function reviewOf(
   before: Config,
   after: Config,
-  reasons: { hasNewSeeds: boolean; retryFailed: boolean },
+  reasons: { hasNewSeeds: boolean; retryFailed: boolean; recrawl: boolean },
 ): Review {
   const differs = (pick: (config: Config) => unknown): boolean =>
     JSON.stringify(pick(before)) !== JSON.stringify(pick(after));
@@ -45,12 +48,34 @@ export function reviewOf(
   if (hasNewRules) states.push('queued');
   if (hasNewRules || lifted.length > 0) states.push('skipped');
   if (reasons.retryFailed) states.push('failed');
-  return { states, lifted };
+  const hasNewSchedule = after.recrawl.continuous && differs(({ recrawl }) => recrawl);
+  const revisit = reasons.recrawl ? 'now' : hasNewSchedule ? 'schedule' : undefined;
+  return {
+    states: revisit
+      ? ['queued', 'done', 'failed', 'skipped']
+      : hasNewRules && after.recrawl.continuous
+        ? [...states, 'done']
+        : states,
+    lifted,
+    retryFailed: reasons.retryFailed,
+    revisit,
+  };
 }
 
-/** Judges a URL again, as if it had just been found. */
-export function reconsider(batch: Batch, row: UrlRow, { lifted }: Review, rules: Rules): void {
-  if (row.state === 'skipped' && !isRefusal(row.reason) && !lifted.includes(row.reason!)) return;
-  const reason = refusalOf(new URL(row.url), row, rules.admission) ?? null;
-  if (reason !== row.reason) batch.move(row, reason ? 'skipped' : 'queued', { reason, attempts: 0 });
+/** Judges a URL again, as if it had just been found. What is stored stays so, though it may not be revisited. */
+export function reconsider(batch: Batch, row: UrlRow, { lifted, retryFailed, revisit }: Review): void {
+  const reason = refusalOf(new URL(row.url), row, batch.rules.admission) ?? null;
+  const isOpen =
+    row.state === 'queued' ||
+    isRefusal(row.reason) ||
+    lifted.includes(row.reason!) ||
+    (row.state === 'failed' && retryFailed);
+  if (isOpen) {
+    if (reason !== row.reason) batch.move(row, reason ? 'skipped' : 'queued', { reason, attempts: 0 });
+  } else if (reason || !isRevisitable(row)) {
+    if (row.dueAt !== null) batch.update(row, null);
+  } else if (revisit === 'now') revisitNow(batch, row);
+  else if (row.dueAt === null ? batch.rules.recrawl.continuous : revisit && row.dueAt !== RIPE) {
+    batch.update(row, dueAtOf(batch, row, row.notes.visitedAt ?? batch.tables.now));
+  }
 }

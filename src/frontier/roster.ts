@@ -3,10 +3,14 @@ import type { JobRequest } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
 import { endLease } from './leasing.ts';
 import { type Machine, readRecord, readRecords, saveRecord } from './records.ts';
-import type { Rules } from './rules.ts';
 import type { ClientRow, Tables } from './tables.ts';
 
 // Clients come and go here, and what they did is added up for the machine that they ran on.
+
+export interface Sender {
+  account: string;
+  address?: string | null;
+}
 
 const NOTHING_YET = { pages: 0, failed: 0, bytes: 0 };
 
@@ -17,7 +21,7 @@ export function clientIdOf(account: string, name: string): string {
 
 export async function newClient(
   batch: Batch,
-  account: string,
+  { account, address = null }: Sender,
   request: JobRequest,
   isLocal: boolean,
 ): Promise<ClientRow> {
@@ -40,6 +44,7 @@ export async function newClient(
     id: clientIdOf(account, request.client),
     account,
     machine,
+    address,
     isLocal,
     maxHosts: 0,
     seenAt: 0,
@@ -49,14 +54,13 @@ export async function newClient(
 }
 
 /** A client that is thrown out may not hear of it, and then goes on fetching until its leases would have ended. */
-export async function dropClient(batch: Batch, id: string, rules: Rules, isThrownOut = false): Promise<void> {
+export async function dropClient(batch: Batch, id: string, isThrownOut = false): Promise<void> {
   const { tables } = batch;
   const client = await tables.removeClient(id);
   if (!client) return;
   const hosts = await tables.hostsOf(id);
-  for (const host of hosts)
-    await endLease(batch, host, rules, Math.max(tables.now, isThrownOut ? client.expiresAt : 0));
-  await tables.saveHosts(hosts);
+  for (const host of hosts) await endLease(batch, host, Math.max(tables.now, isThrownOut ? client.expiresAt : 0));
+  await batch.saveHosts(hosts);
   await saveRecord(tables, 'job', id, undefined);
   await saveRecord(
     tables,

@@ -3,6 +3,11 @@ import type { Config } from '../config/schema.ts';
 import type { AdmissionRules } from '../web/admission.ts';
 import { createScope } from '../web/scope.ts';
 import { type KeyOptions, keyOf } from '../web/url-key.ts';
+import { AFFINITIES } from './strategies/affinities.ts';
+import { readAtlas } from './strategies/atlas.ts';
+import { HOST_ORDERS } from './strategies/host-orders.ts';
+import type { Affinity, Atlas, HostOrder, Signal, UrlOrder } from './strategies/strategy.ts';
+import { URL_ORDERS } from './strategies/url-orders.ts';
 
 /** The part of the configuration that the frontier acts on. */
 export interface Rules {
@@ -15,9 +20,36 @@ export interface Rules {
   leaseMs: number;
   turnMs: number;
   delayMsOf(host: string): number;
+  hostOrder: HostOrder;
+  urlOrder: UrlOrder;
+  /** URLs have priorities. */
+  isOrdered: boolean;
+  affinity: Affinity | undefined;
+  atlas: Atlas;
+  signals: ReadonlySet<Signal | undefined>;
+  /** Differs wherever the priorities would. */
+  strategyName: string;
+  hasImportedRanks: boolean;
+  measuresLatency: boolean;
+  keepsGraph: boolean;
+  detect: ReadonlySet<Config['crawl']['detect'][number]>;
+  recrawl: Config['recrawl'];
+  random(): number;
 }
 
-export function rulesOf({ crawl, limits, server }: Config, seeds: readonly URL[]): Rules {
+/** An order that goes by links turns the link graph on. */
+export function keepsGraph({ crawl, strategy }: Config): boolean {
+  const needs = [HOST_ORDERS[strategy.hostOrder].needs, URL_ORDERS[strategy.urlOrder].needs];
+  return (
+    crawl.linkGraph ||
+    needs.some((each) => each === 'in-degree' || each === 'cash' || (each === 'rank' && !strategy.ranksFile))
+  );
+}
+
+export function rulesOf(config: Config, seeds: readonly URL[], random: () => number = Math.random): Rules {
+  const { crawl, limits, server, strategy, recrawl } = config;
+  const [hostOrder, urlOrder] = [HOST_ORDERS[strategy.hostOrder], URL_ORDERS[strategy.urlOrder]];
+  let atlas: Atlas | undefined;
   const hostDelays = new Map(crawl.hostDelays);
   return {
     admission: {
@@ -39,14 +71,40 @@ export function rulesOf({ crawl, limits, server }: Config, seeds: readonly URL[]
     leaseMs: server.leaseTime * 1000,
     turnMs: server.turnTime * 1000,
     delayMsOf: (host) => (hostDelays.get(host) ?? crawl.delay) * 1000,
+    hostOrder,
+    urlOrder,
+    isOrdered: urlOrder.priorityOf({ id: 0, notes: {} }, () => 0) !== null,
+    affinity: AFFINITIES[strategy.assignment],
+    atlas: (address) => (atlas ??= atlasOrNone(strategy.geoFile))(address),
+    signals: new Set([hostOrder.needs, urlOrder.needs]),
+    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)}`,
+    hasImportedRanks: Boolean(strategy.ranksFile),
+    measuresLatency: strategy.assignment === 'latency',
+    keepsGraph: keepsGraph(config),
+    detect: new Set(crawl.detect),
+    recrawl,
+    random,
   };
+}
+
+/** The file was checked where it was named. A coordinator on another machine that lacks it must still hand out hosts. */
+function atlasOrNone(file: string | null): Atlas {
+  try {
+    return readAtlas(file ?? '');
+  } catch {
+    return () => [];
+  }
 }
 
 const scratch = new DataView(new ArrayBuffer(8));
 
 /** Two of a host's URLs share a hash once in 370,000 hosts of ten million pages. */
 export function hashOf(url: URL, options: KeyOptions): bigint {
-  const digest = hash('sha256', keyOf(url, options), 'binary');
+  return lookupKeyOf(keyOf(url, options));
+}
+
+export function lookupKeyOf(text: string): bigint {
+  const digest = hash('sha256', text, 'binary');
   for (let i = 0; i < 8; i++) scratch.setUint8(i, digest.charCodeAt(i));
   return scratch.getBigInt64(0);
 }

@@ -24,9 +24,15 @@ export const MIGRATIONS: readonly string[] = [
     given INTEGER NOT NULL DEFAULT 0,
     settled INTEGER NOT NULL DEFAULT 0,
     refill_at INTEGER NOT NULL DEFAULT 0,
-    lease_bytes INTEGER NOT NULL DEFAULT 0
+    lease_bytes INTEGER NOT NULL DEFAULT 0,
+    priority REAL NOT NULL DEFAULT 0,
+    sunk INTEGER NOT NULL DEFAULT 0,
+    due_at INTEGER,
+    notes TEXT
   );
   CREATE INDEX hosts_ready ON hosts (ready_at) WHERE waiting = 1 AND client IS NULL;
+  CREATE INDEX hosts_next ON hosts (sunk, priority, id, ready_at) WHERE waiting = 1 AND client IS NULL;
+  CREATE INDEX hosts_due ON hosts (due_at) WHERE waiting = 0 AND due_at IS NOT NULL;
   CREATE INDEX hosts_held ON hosts (client, lease) WHERE client IS NOT NULL;
   CREATE UNIQUE INDEX hosts_lease ON hosts (lease) WHERE lease IS NOT NULL;
 
@@ -45,8 +51,13 @@ export const MIGRATIONS: readonly string[] = [
     detail TEXT,
     status INTEGER,
     location TEXT,
-    capture_id INTEGER
+    capture_id INTEGER,
+    priority REAL,
+    due_at INTEGER,
+    notes TEXT
   );
+  CREATE INDEX urls_ranked ON urls (host_id, priority) WHERE state = 'queued' AND priority IS NOT NULL;
+  CREATE INDEX urls_due ON urls (host_id, due_at, priority) WHERE due_at IS NOT NULL;
   CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
   CREATE TABLE seen (host_id INTEGER, hash INTEGER, packed INTEGER NOT NULL, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
   CREATE TABLE queue (band INTEGER, host_id INTEGER, url_id INTEGER, PRIMARY KEY (band, host_id, url_id)) WITHOUT ROWID;
@@ -73,6 +84,11 @@ export const MIGRATIONS: readonly string[] = [
     fetched_at INTEGER NOT NULL
   );
   CREATE INDEX captures_archive ON captures (archive_id);
+  CREATE INDEX captures_url ON captures (url_id);
+
+  CREATE TABLE links (source INTEGER, target INTEGER, text TEXT NOT NULL, PRIMARY KEY (source, target)) WITHOUT ROWID;
+  CREATE INDEX links_target ON links (target);
+  CREATE TABLE lookups (key INTEGER, slot INTEGER, value TEXT NOT NULL, PRIMARY KEY (key, slot)) WITHOUT ROWID;
 
   CREATE TABLE clients (
     id TEXT PRIMARY KEY,
@@ -84,7 +100,8 @@ export const MIGRATIONS: readonly string[] = [
     expires_at INTEGER NOT NULL,
     pages INTEGER NOT NULL DEFAULT 0,
     failed INTEGER NOT NULL DEFAULT 0,
-    bytes INTEGER NOT NULL DEFAULT 0
+    bytes INTEGER NOT NULL DEFAULT 0,
+    address TEXT
   );
   `,
 ];

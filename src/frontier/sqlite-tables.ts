@@ -5,8 +5,10 @@ import type { SqliteUrls } from './sqlite-urls.ts';
 import type {
   CaptureRow,
   ClientRow,
+  Edge,
   HostRow,
   KnownUrl,
+  Lookup,
   NewUrl,
   Tables,
   Totals,
@@ -120,7 +122,7 @@ export class SqliteTables implements Tables {
 
   async readyHosts(limit: number): Promise<HostRow[]> {
     const where =
-      'INDEXED BY hosts_ready WHERE waiting = 1 AND client IS NULL AND ready_at <= ? ORDER BY ready_at LIMIT ?';
+      'INDEXED BY hosts_next WHERE waiting = 1 AND client IS NULL AND ready_at <= ? ORDER BY sunk, priority, id LIMIT ?';
     return this.#hosts(where, this.now, limit);
   }
 
@@ -130,9 +132,28 @@ export class SqliteTables implements Tables {
     );
   }
 
-  async markWaiting(hostIds: readonly number[]): Promise<(string | null)[]> {
-    const sql = `UPDATE hosts SET waiting = 1, ready_at = max(ready_at, ?) WHERE id ${IN_LIST} AND waiting = 0 RETURNING client`;
-    return this.#values(sql, this.now, JSON.stringify(hostIds));
+  async hostsNotWaiting(ids: readonly number[]): Promise<HostRow[]> {
+    return this.#hosts(`WHERE id ${IN_LIST} AND waiting = 0`, JSON.stringify(ids));
+  }
+
+  async hostsAfter(id: number, limit: number): Promise<HostRow[]> {
+    return this.#hosts('WHERE id > ? ORDER BY id LIMIT ?', id, limit);
+  }
+
+  async sunkHostsOf(client: string): Promise<HostRow[]> {
+    return this.#hosts('WHERE client = ? AND sunk = 1 AND recalled = 0 ORDER BY lease', client);
+  }
+
+  async hasHealthyWork(): Promise<boolean> {
+    return Boolean(this.#value(rows.HAS_HEALTHY_WORK));
+  }
+
+  async dueHostIds(limit: number): Promise<number[]> {
+    return this.#values(
+      'SELECT id FROM hosts WHERE waiting = 0 AND due_at <= ? ORDER BY due_at, id LIMIT ?',
+      this.now,
+      limit,
+    );
   }
 
   async saveHosts(hosts: readonly HostRow[]): Promise<void> {
@@ -156,8 +177,24 @@ export class SqliteTables implements Tables {
     return this.#urls.frontOfQueue(hostId, limit);
   }
 
+  async rankedUrls(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]> {
+    return this.#urls.where(
+      `host_id = ? AND state = 'queued' AND priority IS NOT NULL ORDER BY ${rows.byPriority(fromBack)} LIMIT ?`,
+      hostId,
+      limit,
+    );
+  }
+
+  async ripeUrls(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]> {
+    return this.#urls.where(`host_id = ? AND due_at = 0 ORDER BY ${rows.byPriority(fromBack)} LIMIT ?`, hostId, limit);
+  }
+
+  async scheduledUrls(hostId: number, time: number, limit: number): Promise<UrlRow[]> {
+    return this.#urls.where('host_id = ? AND due_at BETWEEN 1 AND ? ORDER BY due_at LIMIT ?', hostId, time, limit);
+  }
+
   async leasedUrls(hostId: number): Promise<UrlRow[]> {
-    return this.#urls.leased(hostId);
+    return this.#urls.where("host_id = ? AND state = 'leased'", hostId);
   }
 
   async urlsAfter(id: number, states: readonly UrlState[], limit: number): Promise<UrlRow[]> {
@@ -193,6 +230,10 @@ export class SqliteTables implements Tables {
     return this.#captures(`WHERE captures.id ${IN_LIST}`, JSON.stringify(ids));
   }
 
+  async capturesOf(urlId: number): Promise<CaptureRow[]> {
+    return this.#captures('WHERE url_id = ? ORDER BY captures.id', urlId);
+  }
+
   async archivesAfter(name: string, limit: number): Promise<string[]> {
     return this.#values('SELECT name FROM archives WHERE name > ? ORDER BY name LIMIT ?', name, limit);
   }
@@ -205,14 +246,46 @@ export class SqliteTables implements Tables {
     return this.#captures('WHERE archives.name = ? ORDER BY captures.id', archive);
   }
 
+  async edgesFrom(sources: readonly number[]): Promise<Edge[]> {
+    return this.#sql(`SELECT * FROM links WHERE source ${IN_LIST} ORDER BY source, target`).all(
+      JSON.stringify(sources),
+    ) as Edge[];
+  }
+
+  async sourcesOf(target: number): Promise<number[]> {
+    return this.#values('SELECT source FROM links WHERE target = ?', target);
+  }
+
+  async edgeEndsAfter(source: number, limit: number): Promise<[number, number][]> {
+    const sql = `SELECT source, target FROM links WHERE source > @source AND source <=
+      (SELECT max(source) FROM (SELECT source FROM links WHERE source > @source ORDER BY source LIMIT @limit)) ORDER BY 1, 2`;
+    return this.#sql(sql).raw().all({ source, limit }) as [number, number][];
+  }
+
+  async replaceEdges(sources: readonly number[], edges: readonly Edge[]): Promise<void> {
+    this.#sql(`DELETE FROM links WHERE source ${IN_LIST}`).run(JSON.stringify(sources));
+    const insert = this.#sql('INSERT INTO links VALUES (?, ?, ?)');
+    for (const { source, target, text } of edges) insert.run(source, target, text);
+  }
+
+  async lookUp(keys: readonly bigint[], limit: number): Promise<Lookup[][]> {
+    const select = this.#sql(`SELECT slot, value FROM lookups WHERE key = ? ORDER BY slot DESC LIMIT ${limit}`);
+    return keys.map((key) => select.all(key) as Lookup[]);
+  }
+
+  async setLookups(entries: readonly (Lookup & { key: bigint })[]): Promise<void> {
+    const replace = this.#sql('REPLACE INTO lookups VALUES (?, ?, ?)');
+    for (const { key, slot, value } of entries) replace.run(key, slot, value);
+  }
+
   async clients(): Promise<ClientRow[]> {
     return this.#sql(rows.CLIENTS).all().map(rows.toClient);
   }
 
-  async saveClient({ id, account, machine, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
-    const sql = `INSERT INTO clients VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, 0)
+  async saveClient({ id, account, machine, address, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
+    const sql = `INSERT INTO clients VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, 0, ?)
       ON CONFLICT DO UPDATE SET max_hosts = excluded.max_hosts, seen_at = excluded.seen_at, expires_at = excluded.expires_at`;
-    this.#sql(sql).run(id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt));
+    this.#sql(sql).run(id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt), address);
   }
 
   async addTotals(client: string, { pages, failed, bytes }: Totals): Promise<void> {
@@ -242,7 +315,7 @@ export class SqliteTables implements Tables {
     return this.#sql(`${rows.HOSTS} ${where}`).all(values).map(rows.toHost);
   }
 
-  #captures(where: string, value: string): CaptureRow[] {
+  #captures(where: string, value: string | number): CaptureRow[] {
     return this.#sql(`${rows.CAPTURES} ${where}`).all(value).map(rows.toCapture);
   }
 }

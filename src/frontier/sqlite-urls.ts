@@ -2,7 +2,7 @@ import type Sqlite from 'better-sqlite3';
 import { isRefusal } from '../web/admission.ts';
 import { KeyFilter } from './key-filter.ts';
 import { KeyIndex } from './key-index.ts';
-import { toUrl, URL_CHANGES, URLS, urlValues } from './rows.ts';
+import { NEW_URL_COLUMNS, newUrlValues, toUrl, URL_CHANGES, URLS, urlValues } from './rows.ts';
 import { marksFor, type Statements, statementsOf } from './sqlite-statements.ts';
 import type { KnownUrl, NewUrl, UrlKey, UrlRow, UrlState } from './tables.ts';
 
@@ -15,6 +15,12 @@ const FLOOR = `iif(state = 'skipped', ${NO_FLOOR}, min(depth, ${NO_FLOOR}))`;
 const BAND_BITS = 20;
 const FILTER_FROM = 200_000;
 const ROWS_PER_INSERT = 32;
+const INSERTS = [1, ROWS_PER_INSERT].map(
+  (rows) =>
+    `INSERT INTO urls (${NEW_URL_COLUMNS}) VALUES ${Array(rows)
+      .fill(`(${marksFor(NEW_URL_COLUMNS)})`)
+      .join()}`,
+);
 
 /**
  * The `urls` table, and its two large indexes: `seen` and `queue`.
@@ -81,16 +87,13 @@ export class SqliteUrls {
   insert(urls: readonly NewUrl[]): void {
     const tail = this.#tail!;
     const lastId = this.#indexedUpTo + tail.length;
-    const [one, many] = [1, ROWS_PER_INSERT].map((rows) =>
-      this.#sql(`INSERT INTO urls (host_id, hash, state, reason, depth, hops, kind, nofollow, url)
-        VALUES ${Array(rows).fill('(?, ?, ?, ?, ?, ?, ?, ?, ?)').join()}`),
-    );
+    const [one, many] = INSERTS.map(this.#sql);
     for (let at = 0; at < urls.length;) {
       const rows = urls.length - at >= ROWS_PER_INSERT ? ROWS_PER_INSERT : 1;
       const values: unknown[] = [];
       for (const end = at + rows; at < end; at++) {
-        const { hostId, hash, state, reason, depth, hops, kind, nofollow, url } = urls[at]!;
-        values.push(hostId, hash, state, reason, depth, hops, kind, nofollow ? 1 : 0, url);
+        const { hash, state, depth } = urls[at]!;
+        values.push(...newUrlValues(urls[at]!));
         this.#filter?.add(hash);
         tail.push(urls[at]!, state === 'skipped' ? NO_FLOOR : Math.min(depth, NO_FLOOR));
       }
@@ -114,8 +117,8 @@ export class SqliteUrls {
     return this.byId(ids);
   }
 
-  leased(hostId: number): UrlRow[] {
-    return this.#rows(`${URLS} WHERE host_id = ? AND state = 'leased'`, hostId);
+  where(condition: string, ...values: unknown[]): UrlRow[] {
+    return this.#rows(`${URLS} WHERE ${condition}`, ...values);
   }
 
   after(id: number, states: readonly UrlState[], limit: number): UrlRow[] {

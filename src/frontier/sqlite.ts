@@ -58,7 +58,7 @@ function connect(file: string, role: Role): Sqlite.Database {
   let sqlite: Sqlite.Database | undefined;
   try {
     // The crawl's settings are kept in it, passwords included.
-    if (role !== 'read' && !existsSync(file)) closeSync(openSync(file, 'a', 0o600));
+    if (role !== 'read' && file !== ':memory:' && !existsSync(file)) closeSync(openSync(file, 'a', 0o600));
     sqlite = new Sqlite(file, { readonly: role === 'read', fileMustExist: true, timeout: 60_000 });
     const version = formatOf(sqlite, role);
     if (role === 'read') return sqlite;

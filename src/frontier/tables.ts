@@ -1,5 +1,6 @@
 import type { Capture, HostMemory } from '../protocol/messages.ts';
 import type { Link } from '../web/link.ts';
+import type { HostNotes, UrlNotes } from './notes.ts';
 
 export const URL_STATES = ['queued', 'leased', 'done', 'failed', 'skipped'] as const;
 export type UrlState = (typeof URL_STATES)[number];
@@ -12,6 +13,8 @@ export interface UrlKey {
 
 export interface NewUrl extends UrlKey, Link {
   state: 'queued' | 'skipped';
+  priority: number | null;
+  notes: UrlNotes | undefined;
   reason: string | null;
 }
 
@@ -26,6 +29,10 @@ export interface UrlRow extends Link {
   location: string | null;
   attempts: number;
   captureId: number | null;
+  /** Its place among the queued or the ripe URLs of its host. */
+  priority: number | null;
+  dueAt: number | null;
+  notes: UrlNotes;
 }
 
 export interface KnownUrl {
@@ -55,6 +62,24 @@ export interface HostRow {
   /** The value of `settled` at which more URLs are due. */
   refillAt: number;
   leaseBytes: number;
+  /** Its place among the waiting hosts. Those that have sunk come after all the others. */
+  priority: number;
+  isSunk: boolean;
+  /** No revisit of its pages falls due before this. */
+  dueAt: number | null;
+  notes: HostNotes;
+}
+
+export interface Edge {
+  source: number;
+  target: number;
+  text: string;
+}
+
+/** One of the values that are kept under a hash. */
+export interface Lookup {
+  slot: number;
+  value: string;
 }
 
 export interface Totals {
@@ -68,6 +93,8 @@ export interface ClientRow extends Totals {
   account: string;
   /** The name of its machine's record. */
   machine: string;
+  /** The IP address that it calls from. */
+  address: string | null;
   /** It runs inside `dcrawl crawl`, and cannot outlive it. */
   isLocal: boolean;
   maxHosts: number;
@@ -106,17 +133,28 @@ export interface Tables {
   hostsOf(client: string, filter?: { recallable: number; leasedBefore: number }): Promise<HostRow[]>;
   holdings(client: string): Promise<{ held: number; recalled: number; busy: number }>;
   hostsToRefill(client: string): Promise<HostRow[]>;
-  /** Waiting hosts without a lease that may be asked now, longest ready first. */
+  /** Waiting hosts without a lease that may be asked now, in their order. */
   readyHosts(limit: number): Promise<HostRow[]>;
   nextReadyAt(): Promise<number | undefined>;
-  /** Returns the holder of each host that was not waiting before. */
-  markWaiting(hostIds: readonly number[]): Promise<(string | null)[]>;
+  hostsNotWaiting(ids: readonly number[]): Promise<HostRow[]>;
+  hostsAfter(id: number, limit: number): Promise<HostRow[]>;
+  /** Those that are not recalled yet. */
+  sunkHostsOf(client: string): Promise<HostRow[]>;
+  /** Whether a host that has not sunk has URLs to fetch. */
+  hasHealthyWork(): Promise<boolean>;
+  /** Hosts that are not waiting, though a revisit has fallen due. */
+  dueHostIds(limit: number): Promise<number[]>;
   saveHosts(hosts: readonly HostRow[]): Promise<void>;
 
   findUrls(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]>;
   insertUrls(urls: readonly NewUrl[]): Promise<void>;
   urlsById(ids: readonly number[]): Promise<UrlRow[]>;
   frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]>;
+  /** Queued URLs that have a priority, by that. */
+  rankedUrls(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]>;
+  ripeUrls(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]>;
+  /** URLs that fall due by `time` and are not ripe yet, soonest first. */
+  scheduledUrls(hostId: number, time: number, limit: number): Promise<UrlRow[]>;
   leasedUrls(hostId: number): Promise<UrlRow[]>;
   urlsAfter(id: number, states: readonly UrlState[], limit: number): Promise<UrlRow[]>;
   saveUrls(changes: readonly { row: UrlRow; was: UrlState }[]): Promise<void>;
@@ -126,9 +164,20 @@ export interface Tables {
   /** The archive leaves the index with its last capture. */
   removeCaptures(archive: string, ids: readonly number[]): Promise<void>;
   capturesById(ids: readonly number[]): Promise<CaptureRow[]>;
+  capturesOf(urlId: number): Promise<CaptureRow[]>;
   archivesAfter(name: string, limit: number): Promise<string[]>;
   archivesAmong(names: readonly string[]): Promise<string[]>;
   capturesIn(archive: string): Promise<CaptureRow[]>;
+
+  edgesFrom(sources: readonly number[]): Promise<Edge[]>;
+  sourcesOf(target: number): Promise<number[]>;
+  /** About `limit` pairs of source and target, with all those of each source. */
+  edgeEndsAfter(source: number, limit: number): Promise<[number, number][]>;
+  replaceEdges(sources: readonly number[], edges: readonly Edge[]): Promise<void>;
+
+  /** For each key, its entries with the highest slots. */
+  lookUp(keys: readonly bigint[], limit: number): Promise<Lookup[][]>;
+  setLookups(entries: readonly (Lookup & { key: bigint })[]): Promise<void>;
 
   clients(): Promise<ClientRow[]>;
   /** Leaves its totals as they are. */

@@ -11,7 +11,7 @@ const count = (): z.ZodMiniInt => z.int().check(z.gte(0));
 const amount = (): z.ZodMiniNumber<number> => z.number().check(z.gte(0), z.lte(1e13));
 const text = (most: number): z.ZodMiniString<string> => z.string().check(z.maxLength(most));
 const sha256 = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[0-9a-f]{64}$/));
-const kind = z.enum(['page', 'seed', 'asset', 'sitemap']);
+const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
 const small = z.int().check(z.gte(0), z.lte(1e9));
 const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/));
 const clientId = doc(name(), 'A name that the client makes up anew for each run.');
@@ -22,7 +22,15 @@ export const Link = z.object({
   depth: doc(z._default(small, 1), 'Links followed from a seed.'),
   hops: doc(z._default(small, 0), 'Redirects, nested sitemaps and stylesheet imports in a row.'),
   nofollow: z.optional(z.boolean()),
+  modifiedAt: doc(z.optional(amount()), "A sitemap's lastmod, in milliseconds since 1970."),
 });
+
+export const Outlinks = doc(
+  z.object({ id: count(), links: z.array(z.object({ url: z.string(), text: z._default(text(500), '') })) }),
+  "All of a page's links, known or not, for the link graph. Send them after its new links, and before its outcome.",
+);
+
+const validators = { etag: z.optional(text(1000)), lastModified: z.optional(text(100)) };
 
 export const Task = z.object({
   id: count(),
@@ -31,6 +39,19 @@ export const Task = z.object({
   depth: count(),
   hops: count(),
   attempts: doc(count(), 'Tries that ended in a passing fault so far.'),
+  known: doc(
+    z.optional(
+      z.object({
+        sha256: sha256(),
+        ...validators,
+        record: doc(
+          z.optional(z.object({ id: z.string(), url: z.string(), fetchedAt: amount(), payloadSha256: sha256() })),
+          'Its WARC record.',
+        ),
+      }),
+    ),
+    'The stored version, on a revisit.',
+  ),
 });
 
 export const Capture = doc(
@@ -48,7 +69,7 @@ export const Capture = doc(
       z.optional(sha256()),
       'Of what is stored, where that differs: parsed XML, or a still encoded WARC payload.',
     ),
-    saved: z._default(z.enum(['raw', 'parsed']), 'raw'),
+    saved: z._default(z.enum(['raw', 'parsed', 'revisit']), 'raw'),
     title: z._default(z.nullable(text(2000)), null),
     noindex: z._default(z.boolean(), false),
     fetchedAt: doc(amount(), 'Milliseconds since 1970.'),
@@ -69,10 +90,21 @@ export const Outcome = z
       z.optional(z.boolean()),
       'The redirect set a new cookie, so a page that sent us here is worth another try.',
     ),
+    fetchedAt: doc(z.optional(amount()), 'When the request was made. It tells one visit from the next.'),
+    ...validators,
+    unchanged: doc(z.optional(z.boolean()), 'A revisit found the known version, and needs no capture.'),
+    simhash: doc(
+      z.optional(z.string().check(z.regex(/^[0-9a-f]{16}$/))),
+      "Of the page's text, where the settings ask for it.",
+    ),
     captures: doc(z.optional(z.array(Capture)), 'The last is the page; any before it are redirects on the way.'),
   })
   .check(
-    z.refine(({ state, captures }) => state !== 'done' || Boolean(captures?.length), 'a done page needs a capture'),
+    z.refine(
+      ({ state, captures, unchanged }) => state !== 'done' || Boolean(captures?.length || unchanged),
+      'a done page needs a capture',
+    ),
+    z.refine(({ state, unchanged }) => state === 'done' || !unchanged, 'only a done page is unchanged'),
     z.refine(
       ({ state, reason }) => state === 'done' || state === 'queued' || Boolean(reason),
       'a URL that is not stored needs a reason',
@@ -83,6 +115,8 @@ export const HostMemory = doc(
   z.object({
     delayMs: doc(amount(), 'The delay in force, with Crawl-delay and the adaptive delay.'),
     crawlDelayMs: amount(),
+    latencyMs: doc(z.optional(amount()), 'Its recent response time.'),
+    address: z.optional(text(50)),
     strikes: doc(small, 'Overload replies and failed contacts in a row.'),
     origins: doc(z.array(text(300)).check(z.maxLength(16)), 'Origins of this host that have answered.'),
   }),
@@ -92,6 +126,7 @@ export const HostMemory = doc(
 export const Report = z.object({
   lease: count(),
   links: z._default(z.array(z.compile(Link)), []),
+  outlinks: z.optional(z.array(Outlinks)),
   outcomes: z._default(z.array(Outcome), []),
   settled: doc(z.optional(count()), 'URLs of this lease that need no more fetching, in total. It draws refills.'),
   bytes: doc(z.optional(count()), 'Body bytes received under this lease, in total.'),
@@ -127,6 +162,9 @@ export const Settings = doc(
     format: z.enum(['tar.bz2', 'warc']),
     archiveSize: count(),
     archiveAge: amount(),
+    linkGraph: z.boolean(),
+    simhash: z.boolean(),
+    lastmod: z.boolean(),
     rpcSize: count(),
     limits: z.object({
       bodySize: count(),
@@ -217,6 +255,8 @@ export const Status = z.object({
   bytes: doc(count(), 'Body bytes received.'),
   hosts: doc(count(), 'Hosts with queued URLs or a lease.'),
   clients: count(),
+  due: doc(count(), 'Done pages whose revisit is owed.'),
+  versions: doc(count(), 'Versions of pages stored, earlier ones too.'),
   reasons: z.object({ failed: z.record(z.string(), count()), skipped: z.record(z.string(), count()) }),
 });
 
@@ -238,3 +278,4 @@ export type About = z.infer<typeof About>;
 export type Login = z.infer<typeof Login>;
 export type Verdict = z.infer<typeof Verdict>;
 export type AccountRole = 'operator' | 'client' | 'reader';
+export type Outlinks = z.infer<typeof Outlinks>;

@@ -12,7 +12,7 @@ import { BodyTooLarge, encodeBody, readBody } from './body.ts';
 import { dispatch, errorReply } from './dispatch.ts';
 
 export interface RpcServerOptions {
-  authenticate(token: string): Promise<Caller | undefined>;
+  authenticate(token: string, address: string): Promise<Caller | undefined>;
   listen: Address;
   identity?: Identity;
   maxBytes: number;
@@ -63,7 +63,7 @@ async function respond(
   const { remoteAddress = '' } = request.socket;
   let caller: Caller | undefined;
   try {
-    caller = await guard.attempt(remoteAddress, token, () => options.authenticate(token));
+    caller = await guard.attempt(remoteAddress, token, () => options.authenticate(token, remoteAddress));
   } catch (error) {
     if (!(error instanceof TooManyFailures))
       return send(503, errorReply(ERROR_CODES.internal, 'its database is not ready'));

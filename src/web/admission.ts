@@ -37,7 +37,7 @@ export function refusalOf(url: URL, link: Link, rules: AdmissionRules): Refusal 
   if (href.length > rules.maxUrlLength) return 'url-too-long';
   if (link.kind === 'seed' && link.hops === 0) return undefined;
   // Pages need their assets and sitemaps wherever on the site those lie.
-  const isSupport = link.kind === 'asset' || link.kind === 'sitemap';
+  const isSupport = link.kind !== 'page' && link.kind !== 'seed';
   if (rules.exclude.some((pattern) => pattern.test(href))) return 'excluded';
   if (!(isSupport ? rules.scope.containsHost(url) : rules.scope.contains(url))) return 'out-of-scope';
   if (rules.tlds.length > 0 && !rules.tlds.some((tld) => hostOf(url).endsWith(`.${tld}`))) return 'other-tld';

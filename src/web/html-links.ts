@@ -8,12 +8,16 @@ export interface Reference {
   href: string;
   kind: 'page' | 'asset';
   nofollow: boolean;
+  /** The anchor text, where text was asked for. */
+  text?: string;
 }
 
 export interface HtmlFindings {
   references: Reference[];
   base?: string;
   title?: string;
+  /** All that is outside tags, scripts and styles, where text was asked for. */
+  text?: string;
   /** The contents of the robots meta tags that speak to us. */
   robots: string[];
 }
@@ -21,6 +25,7 @@ export interface HtmlFindings {
 export interface HtmlOptions {
   assets: boolean;
   robotsToken: string;
+  text?: boolean;
   /** XHTML, in which `<script/>` is complete. */
   xml?: boolean;
 }
@@ -46,6 +51,9 @@ const ASSET_RELS = /(?:^|\s)(?:stylesheet|icon|apple-touch-icon|mask-icon|manife
 const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input'];
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
 const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
+const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
+const IMG = tagCode('img');
+const MAX_ANCHOR_PIECES = 100;
 // In these encodings, the bytes of "<" or a quote can be part of another character.
 const NOT_ASCII_SAFE = /^(?:utf-16|iso-2022-jp|replacement)/;
 
@@ -70,8 +78,26 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   };
 
   let foreignDepth = 0;
+  const pieces: string[] = [];
+  const readable = (bytes: string): string => decodeHTML(text(bytes)).replace(/\s+/g, ' ').trim();
+  let anchor: { reference: Reference; from: number } | undefined;
+  const closeAnchor = (): void => {
+    if (anchor)
+      anchor.reference.text = readable(
+        pieces
+          .slice(anchor.from, anchor.from + MAX_ANCHOR_PIECES)
+          .join('')
+          .slice(0, 2000),
+      );
+    anchor = undefined;
+  };
   while (tags.next(foreignDepth > 0)) {
     const name = NAMES.get(tags.code);
+    if (options.text) {
+      pieces.push(tags.passedText());
+      if (!INLINE.has(tags.code)) pieces.push(tags.code === IMG ? ` ${tags.attribute('alt') ?? ''} ` : ' ');
+      if (name === 'a') closeAnchor();
+    }
     if (name === 'svg' || name === 'math') {
       foreignDepth = Math.max(0, foreignDepth + (tags.isEndTag ? -1 : tags.selfClosing ? 0 : 1));
     }
@@ -84,7 +110,10 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (!name) continue;
 
     if (name === 'a' || name === 'area') {
+      const known = found.references.length;
       page(attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined), attribute('rel'));
+      if (options.text && name === 'a' && found.references.length > known)
+        anchor = { reference: found.references.at(-1)!, from: pieces.length };
     } else if (name === 'frame' || name === 'iframe') {
       page(attribute('src'));
     } else if (name === 'base') {
@@ -110,6 +139,11 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
         .replace(/[\t\n\f\r ]+/g, ' ')
         .trim();
     if (name === 'style' && options.assets) cssUrls(text(content)).forEach(asset);
+  }
+  if (options.text) {
+    pieces.push(tags.passedText());
+    closeAnchor();
+    found.text = readable(pieces.join(''));
   }
   return found;
 }

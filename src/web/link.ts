@@ -1,4 +1,4 @@
-export const LINK_KINDS = ['page', 'seed', 'asset', 'sitemap'] as const;
+export const LINK_KINDS = ['page', 'seed', 'asset', 'sitemap', 'probe'] as const;
 export type LinkKind = (typeof LINK_KINDS)[number];
 
 /** A URL and how the crawl came to it. */
@@ -11,4 +11,6 @@ export interface Link {
   hops: number;
   /** The page asked that this link not be followed. */
   nofollow?: boolean;
+  /** When a sitemap says that the page last changed. */
+  modifiedAt?: number;
 }

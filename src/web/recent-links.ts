@@ -16,7 +16,7 @@ export class RecentLinks {
 
   /** Whether this link adds nothing: it was passed on before, by a way at least as short. */
   covers(link: Link): boolean {
-    if (link.hops > 0) return false;
+    if (link.hops > 0 || link.modifiedAt) return false;
     const key = keyOf(link);
     const depth = this.#young.get(key) ?? this.#old.get(key);
     return depth !== undefined && depth <= link.depth;

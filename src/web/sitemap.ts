@@ -4,6 +4,7 @@ export interface SitemapEntry {
   href: string;
   /** The entry names another sitemap. */
   isSitemap: boolean;
+  modifiedAt?: number;
 }
 
 /** Takes a sitemap piece by piece. */
@@ -15,6 +16,9 @@ export interface SitemapReader {
 export class NestingError extends Error {}
 
 const ROOT = /<(?:[\w-]{1,40}:)?(?:urlset|sitemapindex|rss|feed|rdf)[\s>]/i;
+const ENTRIES = ['url', 'sitemap', 'item', 'entry'];
+const URL_PLACES = ['url/loc', 'sitemap/loc', 'item/link'];
+const DATE_PLACES = ['url/lastmod', 'sitemap/lastmod', 'entry/updated'];
 const MAX_ENTRY_LENGTH = 64 * 1024;
 
 /** Tells the format from the start of the text, since servers label sitemaps as anything. */
@@ -39,25 +43,34 @@ export function textSitemapReader(found: (entry: SitemapEntry) => void): Sitemap
 export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNesting: number): SitemapReader {
   const path: string[] = [];
   let text: string | undefined;
+  // The date may come before or after the URL, so an entry waits for the end of its element.
+  let entries: SitemapEntry[] = [];
+  let modifiedAt: number | undefined;
   const parser = new Parser(
     {
       onopentag(qualified, attributes) {
         const name = qualified.slice(qualified.indexOf(':') + 1).toLowerCase();
         const place = `${path.at(-1)}/${name}`;
         if (path.push(name) > maxNesting) throw new NestingError(`elements nest more than ${maxNesting} deep`);
-        text = ['url/loc', 'sitemap/loc', 'item/link'].includes(place) ? '' : undefined;
+        text = URL_PLACES.includes(place) || DATE_PLACES.includes(place) ? '' : undefined;
         if (place === 'entry/link' && attributes.href && (attributes.rel ?? 'alternate') === 'alternate') {
-          found({ href: attributes.href, isSitemap: false });
+          entries.push({ href: attributes.href, isSitemap: false });
         }
       },
       ontext(piece) {
         if (text !== undefined && text.length < MAX_ENTRY_LENGTH) text += piece;
       },
       onclosetag(_name, isImplied) {
-        path.pop();
+        const place = path.slice(-2).join('/');
+        const name = path.pop()!;
         // An implied close is the end of a cut-off file, and of half a URL.
-        if (!isImplied && text?.trim()) found({ href: text.trim(), isSitemap: path.at(-1) === 'sitemap' });
+        const value = isImplied ? '' : text?.trim();
         text = undefined;
+        if (value && DATE_PLACES.includes(place)) modifiedAt = Math.max(0, Date.parse(value)) || undefined;
+        else if (value) entries.push({ href: value, isSitemap: path.at(-1) === 'sitemap' });
+        if (!ENTRIES.includes(name) && entries.length < 100) return;
+        for (const entry of entries) found({ ...entry, modifiedAt });
+        [entries, modifiedAt] = [[], undefined];
       },
     },
     { xmlMode: true },

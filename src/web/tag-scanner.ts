@@ -40,6 +40,8 @@ export class TagScanner {
   selfClosing = false;
   readonly #html: string;
   #at = 0;
+  #textStart = 0;
+  #textEnd = 0;
   /** Four offsets for each attribute of the current tag: the start and end of its name, and of its value. */
   readonly #spans: number[] = [];
   #spanCount = 0;
@@ -51,17 +53,24 @@ export class TagScanner {
   /** Moves to the next complete tag. In SVG and MathML, CDATA sections exist. */
   next(inForeignContent = false): boolean {
     const html = this.#html;
+    this.#textStart = this.#at;
     for (let at = this.#at; (at = html.indexOf('<', at) + 1) > 0 && at < html.length;) {
       const first = html.charCodeAt(at);
       this.isEndTag = first === SLASH;
+      this.#textEnd = at - 1;
       if (isLetter(first)) return this.#readTag(at);
       if (this.isEndTag && isLetter(html.charCodeAt(at + 1))) return this.#readTag(at + 1);
       if (html.startsWith('!--', at)) at = this.#afterComment(at + 3);
       else if (inForeignContent && html.startsWith('![CDATA[', at)) at = this.#after(']]>', at);
       else if (first === 0x21 || first === 0x3f || first === SLASH) at = this.#after('>', at);
     }
-    this.#at = html.length;
+    this.#at = this.#textEnd = html.length;
     return false;
+  }
+
+  /** The text that `next` has just passed, with its entities still in it. */
+  passedText(): string {
+    return this.#html.slice(this.#textStart, this.#textEnd).replace(/<!--.*?(?:-->|$)|<[!?][^>]*>?/gs, '');
   }
 
   /** The first attribute of this lower-case name on the current tag, with its entities still in it. */

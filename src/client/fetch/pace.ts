@@ -17,7 +17,7 @@ export class Pace {
   readonly #delayMs: number;
   readonly #settings: Settings;
   readonly #chance: Chance;
-  #latencyMs = 0;
+  latencyMs = 0;
   #jitter = 1;
   #lastContactAt = -Infinity;
   #backOffUntil = -Infinity;
@@ -33,7 +33,7 @@ export class Pace {
 
   get delayMs(): number {
     const { adaptiveFactor, maxAdaptiveDelay, hostConcurrency } = this.#settings;
-    const adaptive = Math.min((this.#latencyMs * adaptiveFactor) / hostConcurrency, maxAdaptiveDelay * 1000);
+    const adaptive = Math.min((this.latencyMs * adaptiveFactor) / hostConcurrency, maxAdaptiveDelay * 1000);
     return Math.max(this.#delayMs, this.#delayMs > 0 ? adaptive : 0, this.crawlDelayMs);
   }
 
@@ -70,7 +70,7 @@ export class Pace {
     this.contact();
     if (latencyMs === undefined) return;
     // Quick to slow down, and slow to speed up.
-    this.#latencyMs = Math.max(latencyMs, 0.7 * this.#latencyMs + 0.3 * latencyMs);
+    this.latencyMs = Math.max(latencyMs, 0.7 * this.latencyMs + 0.3 * latencyMs);
     if (!this.isBackingOff) this.#isWary = false;
   }
 

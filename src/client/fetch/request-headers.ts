@@ -1,6 +1,6 @@
-import type { Lease, Settings } from '../../protocol/messages.ts';
+import type { Lease, Settings, Task } from '../../protocol/messages.ts';
 import { ACCEPT_ENCODING } from '../../web/content-coding.ts';
-import type { RawHeaders } from '../../web/headers.ts';
+import { headerValue, type RawHeaders } from '../../web/headers.ts';
 import { hostOf } from '../../web/url.ts';
 
 const ACCEPT = 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8';
@@ -32,4 +32,25 @@ export function withoutSecrets(headers: RawHeaders, extras: Lease['headers']): R
     .map(({ name }) => name.toLowerCase())
     .filter((name) => !/^(?:accept|user-agent$|referer$)/.test(name));
   return headers.map((text, i) => (i % 2 === 1 && names.includes(headers[i - 1]!.toLowerCase()) ? '(withheld)' : text));
+}
+
+const isUsable = (value: string | undefined, most: number): value is string =>
+  value !== undefined && value.length <= most && /^[\x20-\x7e]+$/.test(value);
+
+/** What makes a revisit conditional. */
+export function conditionsFor({ etag, lastModified }: Partial<NonNullable<Task['known']>> = {}): string[] {
+  return [
+    ...(isUsable(etag, 1000) ? ['If-None-Match', etag] : []),
+    ...(isUsable(lastModified, 100) ? ['If-Modified-Since', lastModified] : []),
+  ];
+}
+
+export function validatorsOf(headers: RawHeaders): { etag?: string; lastModified?: string } {
+  const [etag, lastModified] = [headerValue(headers, 'etag'), headerValue(headers, 'last-modified')];
+  // RFC 9110 §8.8.2.2: a page sent in the second of its last change may change again within that second.
+  const isSettled = lastModified !== headerValue(headers, 'date');
+  return {
+    etag: isUsable(etag, 1000) ? etag : undefined,
+    lastModified: isSettled && isUsable(lastModified, 100) ? lastModified : undefined,
+  };
 }

@@ -1,4 +1,4 @@
-import type { HostMemory, Lease } from '../../protocol/messages.ts';
+import type { HostMemory, Lease, Task } from '../../protocol/messages.ts';
 import { sizeOf } from '../../archive/payload.ts';
 import { headerValue, headerValues } from '../../web/headers.ts';
 import { retryAfterMs } from '../../web/retry-after.ts';
@@ -10,7 +10,7 @@ import { addressesOf, type PrivateBan } from '../net/routes.ts';
 import { Pulse } from '../pulse.ts';
 import type { FetchContext } from './context.ts';
 import { backOffMs, Pace } from './pace.ts';
-import { requestHeadersFor, withoutSecrets } from './request-headers.ts';
+import { conditionsFor, requestHeadersFor, withoutSecrets } from './request-headers.ts';
 
 const MAX_OVERLOAD_WAIT_MS = 60_000;
 const MAX_OUTAGE_WAIT_MS = 300_000;
@@ -40,11 +40,19 @@ export class Requester {
   }
 
   get memory(): HostMemory {
-    const { delayMs, crawlDelayMs } = this.pace;
-    return { delayMs, crawlDelayMs, strikes: this.#strikes, origins: [...this.#answered].slice(0, MAX_ORIGINS) };
+    const { delayMs, crawlDelayMs, latencyMs } = this.pace;
+    const address = [...this.#pools.values()][0]?.address ?? this.#lease.memory?.address;
+    return {
+      delayMs,
+      crawlDelayMs,
+      latencyMs,
+      address: address?.slice(0, 50),
+      strikes: this.#strikes,
+      origins: [...this.#answered].slice(0, MAX_ORIGINS),
+    };
   }
 
-  async request(url: URL, appetite: Appetite): Promise<Response> {
+  async request(url: URL, appetite: Appetite, known?: Task['known']): Promise<Response> {
     const { network, permit, slots } = this.#context;
     const { pace } = this;
     const mayStart = (): boolean => !this.#isStopped && permit.isGiven() && !pace.isBusy && pace.waitMs === 0;
@@ -54,7 +62,7 @@ export class Requester {
       else if (!mayStart()) await this.changed.wait(pace.isBusy ? Infinity : pace.waitMs);
       else {
         const [address = url.hostname] = await addressesOf(url.hostname, network, this.#banFor(url));
-        const response = await slots.run(address, mayStart, () => this.#send(url, appetite));
+        const response = await slots.run(address, mayStart, () => this.#send(url, appetite, known));
         if (response) return response;
       }
     }
@@ -105,14 +113,17 @@ export class Requester {
   }
 
   /** Undefined where the request is to be sent again. */
-  async #send(url: URL, appetite: Appetite): Promise<Response | undefined> {
+  async #send(url: URL, appetite: Appetite, known: Task['known']): Promise<Response | undefined> {
     const { settings, cookies, spool, slots, permit } = this.#context;
     const { pace } = this;
     let response: Response | undefined;
     pace.start();
     try {
       response = await exchange(this.#poolFor(url), url, {
-        requestHeaders: requestHeadersFor(url, settings, this.#lease.headers, cookies.headerFor(url)),
+        requestHeaders: [
+          ...requestHeadersFor(url, settings, this.#lease.headers, cookies.headerFor(url)),
+          ...conditionsFor(known),
+        ],
         appetite,
         limits: settings.limits,
         spool,

@@ -10,6 +10,7 @@ import type { Response } from '../net/exchange.ts';
 import { discard } from '../spool.ts';
 import type { FetchContext } from './context.ts';
 import { locationOf } from './redirect.ts';
+import { validatorsOf } from './request-headers.ts';
 import { Requester } from './requester.ts';
 import { RobotsKeeper } from './robots-keeper.ts';
 
@@ -71,7 +72,10 @@ export class Visitor {
       : { id: task.id, state: 'queued', attempts: task.attempts + 1 };
     // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
     const keepsAll = settings.format === 'warc' && isFinal && verdict.reason !== 'document';
-    const kept = keepsAll ? responses.length : Number(outcome.state === 'done');
+    const isRead = task.kind === 'probe' ? verdict.status === 200 : outcome.state === 'done' && !outcome.unchanged;
+    const kept = keepsAll && task.kind !== 'probe' ? responses.length : Number(isRead);
+    if (isFinal) outcome.fetchedAt = responses.at(-1)?.startedAt ?? Date.now();
+    if (isFinal && task.kind === 'probe') Object.assign(outcome, { state: 'skipped', reason: 'probe' });
     for (const { body } of responses.splice(0, responses.length - kept)) discard(body);
     return { outcome, responses };
   }
@@ -86,8 +90,12 @@ export class Visitor {
       const response = await this.#request(url, task);
       responses.push(response);
       const { status, headers } = response;
+      if (task.kind === 'probe') return { state: 'skipped', reason: 'probe', status };
+      if (status === 304 && task.known) return { state: 'done', unchanged: true };
       if (status < 300)
-        return this.#wants(task, headers) ? { state: 'done' } : { state: 'skipped', reason: 'document', status };
+        return this.#wants(task, headers)
+          ? { state: 'done', ...validatorsOf(headers) }
+          : { state: 'skipped', reason: 'document', status };
 
       const target = locationOf(response);
       if (!target || target.href.length > 65_536) {
@@ -117,7 +125,7 @@ export class Visitor {
       return this.#context.settings.format === 'warc' ? Infinity : DRAIN_BYTES;
     };
     try {
-      const response = await this.requester.reach(url.origin, () => this.requester.request(url, appetite));
+      const response = await this.requester.reach(url.origin, () => this.requester.request(url, appetite, task.known));
       this.#silences = 0;
       return response;
     } catch (error) {

@@ -10,7 +10,13 @@ import { isHtml, isXml, mediaTypeOf, sniffMediaType } from '../../web/media-type
 import { cssUrls, nextLinks, refreshTarget } from '../../web/references.ts';
 import { baseOf, resolveLink } from '../../web/resolve.ts';
 import { directivesOf } from '../../web/robots-tag.ts';
-import { NestingError, sitemapFormatOf, textSitemapReader, xmlSitemapReader } from '../../web/sitemap.ts';
+import {
+  NestingError,
+  type SitemapEntry,
+  sitemapFormatOf,
+  textSitemapReader,
+  xmlSitemapReader,
+} from '../../web/sitemap.ts';
 import { escapeBytes, withoutFragment } from '../../web/url.ts';
 import { limitFault } from '../fault.ts';
 
@@ -27,6 +33,10 @@ export interface Reading {
   links: Link[];
   noindex: boolean;
   title?: string;
+  /** Where the settings need it. */
+  text?: string;
+  /** The anchor text of each link, by its URL. */
+  anchors: Map<string, string>;
   /** Set for HTML. */
   encoding?: string;
 }
@@ -34,25 +44,31 @@ export interface Reading {
 type Step = Omit<Link, 'url'>;
 
 const SNIFFED_BYTES = 4096;
+const MAX_ANCHOR_LENGTH = 300;
 
 /** Gathers a document's distinct links. */
 class Links {
   readonly all: Link[] = [];
-  readonly #written = new Set<string>();
+  readonly anchors = new Map<string, string>();
+  readonly #written = new Map<string, string | undefined>();
   readonly #most: number;
 
   constructor(most: number) {
     this.#most = most;
   }
 
-  add(href: string, base: string, encoding: string, step: Step): void {
+  add(href: string, base: string, encoding: string, step: Step, text?: string): void {
     const written = withoutFragment(href);
     const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
-    if (this.#written.has(key)) return;
-    if (this.#written.add(key).size > this.#most) throw limitFault('too-many-links', 'links_per_page', this.#most);
-    const url = resolveLink(written, base, encoding)?.href;
-    // What is over every limit on length is still reported, so that it has a reason, but not whole.
-    if (url) this.all.push({ url: url.slice(0, 65_537), ...step });
+    if (!this.#written.has(key)) {
+      if (this.#written.size >= this.#most) throw limitFault('too-many-links', 'links_per_page', this.#most);
+      // What is over every limit on length is still reported, so that it has a reason, but not whole.
+      const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
+      this.#written.set(key, url);
+      if (url) this.all.push({ url, ...step });
+    }
+    const url = text && this.#written.get(key);
+    if (url && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
   }
 }
 
@@ -65,7 +81,7 @@ export async function readDocument(document: Document, settings: Settings): Prom
   const robotsTags = headerValues(headers, 'x-robots-tag');
   let directives = directivesOf(robotsTags, robotsToken);
   const links = new Links(limits.linksPerPage);
-  const reading: Reading = { mediaType, links: links.all, noindex: false };
+  const reading: Reading = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
   const whole = (): Buffer => {
     if (sizeOf(body) > limits.parseSize) throw limitFault('too-large', 'parse_size', limits.parseSize);
     return bytesOf(body);
@@ -78,22 +94,28 @@ export async function readDocument(document: Document, settings: Settings): Prom
     const bytes = whole();
     const xml = mediaType !== 'text/html';
     const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : encodingOf(bytes, contentType);
-    const found = scanHtml(bytes, encoding, { assets, robotsToken, xml });
+    const found = scanHtml(bytes, encoding, { assets, robotsToken, xml, text: settings.linkGraph || settings.simhash });
     directives = directivesOf([...robotsTags, ...found.robots], robotsToken);
     const base = baseOf(url, found.base);
-    for (const { href, kind, nofollow } of found.references) {
+    for (const { href, kind, nofollow, text } of found.references) {
       // An error page in an image's place has assets too, and must not start an endless chain of them.
       if (kind === 'asset')
         links.add(href, base, encoding, { kind, depth: task.depth, hops: task.kind === 'asset' ? task.hops + 1 : 0 });
       else
-        links.add(href, base, encoding, {
-          kind,
-          depth: task.depth + 1,
-          hops: 0,
-          nofollow: nofollow || directives.nofollow,
-        });
+        links.add(
+          href,
+          base,
+          encoding,
+          {
+            kind,
+            depth: task.depth + 1,
+            hops: 0,
+            nofollow: nofollow || directives.nofollow,
+          },
+          text,
+        );
     }
-    Object.assign(reading, { title: found.title, encoding });
+    Object.assign(reading, { title: found.title, text: found.text, encoding });
   } else if (mediaType === 'text/css' && assets) {
     const bytes = whole();
     const css = decode(bytes, declaredEncoding(bytes, contentType) ?? 'utf-8');
@@ -115,7 +137,7 @@ export async function readDocument(document: Document, settings: Settings): Prom
 async function readSitemap(
   { task, url, headers, body }: Document,
   links: Links,
-  { limits }: Settings,
+  { limits, lastmod }: Settings,
   nofollow: boolean,
 ): Promise<boolean> {
   const isNamed = task.kind === 'sitemap' || task.kind === 'seed';
@@ -128,12 +150,13 @@ async function readSitemap(
     const decoder = new TextDecoder(encoding === 'replacement' ? 'utf-8' : encoding);
     format = sitemapFormatOf(decode(head.subarray(0, 64 * 1024), encoding));
     const depth = task.depth + (isNamed ? 0 : 1);
-    const found = ({ href, isSitemap }: { href: string; isSitemap: boolean }): void =>
+    const found = ({ href, isSitemap, modifiedAt }: SitemapEntry): void =>
       links.add(href, url, 'utf-8', {
         kind: isSitemap ? 'sitemap' : 'page',
         depth,
         hops: isSitemap ? task.hops + 1 : 0,
         nofollow: nofollow && !isNamed,
+        modifiedAt: lastmod && modifiedAt ? Math.min(modifiedAt, Date.now()) : undefined,
       });
     const reader = format === 'xml' ? xmlSitemapReader(found, limits.nesting) : textSitemapReader(found);
     for await (const chunk of chunks) {

@@ -1,0 +1,150 @@
+import { writeFileSync } from 'node:fs';
+import { causeOf, UsageError } from '../config/errors.ts';
+import { type Kind, listOf, oneOf, seconds, some, whole } from '../config/kinds.ts';
+import { formatCount } from '../config/log.ts';
+import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from '../config/schema.ts';
+import { reportOf } from '../simulation/report.ts';
+import { type Conditions, type Result, simulate, type Trial } from '../simulation/simulation.ts';
+import { makeWeb } from '../simulation/web.ts';
+import { EXIT } from './exit.ts';
+import { Progress } from './progress.ts';
+import { print } from './read-crawl.ts';
+import { type Fields, printRows } from './table-output.ts';
+
+type Text =
+  | 'hostOrder'
+  | 'urlOrder'
+  | 'assignment'
+  | 'revisit'
+  | 'pages'
+  | 'sites'
+  | 'clients'
+  | 'duration'
+  | 'interval'
+  | 'seed'
+  | 'report';
+export type SimulateOptions = Partial<Record<Text, string> & Record<'json' | 'csv', boolean>>;
+
+const MAIN_STRATEGIES: [Trial['hostOrder'], Trial['urlOrder']][] = [
+  ['round-robin', 'breadth-first'],
+  ['random', 'random'],
+  ['round-robin', 'in-degree'],
+  ['round-robin', 'opic'],
+  ['large-first', 'breadth-first'],
+  ['pagerank', 'pagerank'],
+  ['pagerank', 'omniscient'],
+];
+const REVISIT_DURATION_S = 7200;
+
+const rounded = (value: number): number => Number(value.toFixed(3));
+const FIELDS: Fields<Result> = {
+  hostOrder: (result) => result.hostOrder,
+  urlOrder: (result) => result.urlOrder,
+  assignment: (result) => result.assignment,
+  revisit: (result) => result.revisit,
+  seconds: (result) => result.seconds,
+  fetches: (result) => result.fetches,
+  coverage: (result) => rounded(result.coverage),
+  meanPageRank: (result) => rounded(result.meanPageRank),
+  freshness: (result) => rounded(result.freshness),
+  utilisation: (result) => rounded(result.utilisation),
+};
+
+export async function run(options: SimulateOptions): Promise<number> {
+  const read = <T>(name: Text, kind: Kind<T>): T | undefined => {
+    const value = options[name] === undefined ? undefined : kind.parse(options[name]);
+    if (value !== undefined || options[name] === undefined) return value;
+    throw new UsageError(`--${name.replace('O', '-o')} is "${options[name]}"; expected ${kind.expected}`);
+  };
+  const names = <const T extends string>(name: Text, choices: readonly T[]): T[] | undefined =>
+    read(name, some(listOf(oneOf(...choices), /[\s,]+/)));
+  if (options.json && options.csv) throw new UsageError('choose --json or --csv');
+  const [hostOrders, urlOrders] = [
+    names('hostOrder', HOST_ORDER_NAMES),
+    names('urlOrder', [...URL_ORDER_NAMES, 'omniscient']),
+  ];
+  // The made-up web has no addresses to look up.
+  const [assignments, revisits] = [
+    names(
+      'assignment',
+      ASSIGNMENT_NAMES.filter((name) => name !== 'region'),
+    ),
+    names('revisit', ['none', 'adaptive', 'fixed']),
+  ];
+  const isAsked = (hostOrders ?? urlOrders ?? assignments ?? revisits) !== undefined;
+  const orders = isAsked
+    ? (hostOrders ?? ['round-robin' as const]).flatMap((host) =>
+        (urlOrders ?? ['breadth-first' as const]).map((url) => [host, url] as const),
+      )
+    : MAIN_STRATEGIES;
+  const trials = orders.flatMap(([hostOrder, urlOrder]) =>
+    (assignments ?? ['any' as const]).flatMap((assignment) =>
+      (revisits ?? ['none' as const]).map((revisit): Trial => ({ hostOrder, urlOrder, assignment, revisit })),
+    ),
+  );
+
+  const [pages, seed] = [read('pages', whole(2, 5_000_000))!, read('seed', whole(0))!];
+  const sites = Math.min(pages, read('sites', whole(1))!);
+  const conditions: Conditions = {
+    seed,
+    clients: read('clients', whole(1, 1000))!,
+    intervalS: read('interval', seconds(1))!,
+    durationS:
+      read('duration', seconds(1)) ?? (revisits?.some((each) => each !== 'none') ? REVISIT_DURATION_S : undefined),
+    web: await makeWeb(pages, sites, seed),
+  };
+  const results = await runAll(trials, conditions);
+
+  const table = [
+    Object.keys(FIELDS),
+    ...results.map((result) => Object.values(FIELDS).map((field) => String(field(result)))),
+  ];
+  const widths = table[0]!.map((_name, i) => Math.max(...table.map((row) => row[i]!.length)));
+  const curves: Fields<Result> = {
+    pageRankByPages: (result) => result.pageRankByPages,
+    samples: (result) => result.samples,
+  };
+  if (options.json || options.csv)
+    await printRows([results], options.csv ? FIELDS : { ...FIELDS, ...curves }, Boolean(options.csv));
+  else
+    await print(
+      table
+        .map(
+          (row) =>
+            `${row
+              .map((cell, i) => cell.padEnd(widths[i]!))
+              .join('  ')
+              .trimEnd()}\n`,
+        )
+        .join(''),
+    );
+  try {
+    const about = `${formatCount(pages, 'page')} on ${formatCount(sites, 'site')}, ${formatCount(conditions.clients, 'client')}, seed ${seed}.`;
+    if (options.report) writeFileSync(options.report, reportOf(results, table, about));
+  } catch (error) {
+    throw new Error(`cannot write ${options.report} (${causeOf(error)})`, { cause: error });
+  }
+  return EXIT.ok;
+}
+
+async function runAll(trials: readonly Trial[], conditions: Conditions): Promise<Result[]> {
+  const results: Result[] = [];
+  const progress = new Progress();
+  progress.start(async () => `${results.length} of ${formatCount(trials.length, 'trial')} done`);
+  for (const trial of trials) {
+    const rival = trial.revisit === 'fixed' && results.at(-1)?.revisit === 'adaptive' ? results.at(-1) : undefined;
+    results.push(await (rival ? simulateMatching(trial, conditions, rival.fetches) : simulate(trial, conditions)));
+  }
+  progress.stop();
+  return results;
+}
+
+/** Looks for the fixed interval that makes this many fetches, to within a hundredth. */
+async function simulateMatching(trial: Trial, conditions: Conditions, fetches: number): Promise<Result> {
+  let intervalS = (conditions.durationS! * conditions.web.pages.length) / fetches;
+  for (let tries = 1; ; tries++) {
+    const result = await simulate(trial, { ...conditions, intervalS });
+    if (tries === 5 || Math.abs(result.fetches / fetches - 1) < 0.01) return result;
+    intervalS *= (result.fetches / fetches) ** 1.3;
+  }
+}

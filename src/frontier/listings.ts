@@ -1,0 +1,157 @@
+import { type Page, readPages } from './reading.ts';
+import { type CaptureRow, type Database, type HostRow, type Tables, URL_STATES, type UrlState } from './tables.ts';
+import { isMirror, isSoft404 } from './waste.ts';
+
+export interface MarkedPage extends Page {
+  duplicateOf?: string;
+  nearDuplicateOf?: string;
+  mirrorOf?: string;
+  isSoft404?: boolean;
+}
+
+export interface HostTotals extends Record<UrlState, number> {
+  host: HostRow;
+  bytes: number;
+  duplicates: number;
+  mirrorOf?: string;
+}
+
+const HOSTS_PER_READ = 2000;
+
+export async function* readMarkedPages(database: Database, states: readonly UrlState[]): AsyncIterable<MarkedPage[]> {
+  const mirrors = await readMirrors(database);
+  for await (const pages of readPages(database, states)) {
+    yield database.read(async (tables) => {
+      const urls = await urlsOf(
+        tables,
+        pages.flatMap(({ notes }) => notes.duplicateOf ?? notes.nearDuplicateOf ?? []),
+      );
+      const hostIds = pages.flatMap(({ hostId, notes }) => (notes.simhash ? hostId : []));
+      const hosts = new Map((await tables.hostsById([...new Set(hostIds)])).map((host) => [host.id, host]));
+      return pages.map((page) => {
+        const { notes, hostId, state } = page;
+        if (state !== 'done') return page;
+        const marks = {
+          duplicateOf: urls.get(notes.duplicateOf ?? 0),
+          nearDuplicateOf: urls.get(notes.nearDuplicateOf ?? 0),
+        };
+        return {
+          ...page,
+          ...marks,
+          mirrorOf: mirrors.get(hostId),
+          isSoft404: hosts.has(hostId) && isSoft404(page, hosts.get(hostId)!),
+        };
+      });
+    });
+  }
+}
+
+export async function* readLinks(
+  database: Database,
+): AsyncIterable<{ source: string; target: string; text: string }[]> {
+  for await (const pages of readPages(database, URL_STATES, 200)) {
+    yield database.read(async (tables) => {
+      const edges = await tables.edgesFrom(pages.map(({ id }) => id));
+      const urls = await urlsOf(
+        tables,
+        edges.flatMap(({ source, target }) => [source, target]),
+      );
+      return edges.map(({ source, target, text }) => ({ source: urls.get(source)!, target: urls.get(target)!, text }));
+    });
+  }
+}
+
+/** Failed URLs and soft 404s. A link that leads to one through redirects counts as pointing to it. */
+export async function* readBroken(database: Database): AsyncIterable<(MarkedPage & { sources: string[] })[]> {
+  for await (const pages of readMarkedPages(database, ['failed', 'done'])) {
+    for (const page of pages.filter((each) => each.state === 'failed' || each.isSoft404)) {
+      const sources: string[] = [];
+      const targets = new Set([page.id]);
+      await database.read(async (tables) => {
+        for (const target of targets) {
+          for (const { id, url, reason } of await tables.urlsById(await tables.sourcesOf(target))) {
+            if (reason === 'redirect') targets.add(id);
+            else sources.push(url);
+          }
+        }
+      });
+      yield [{ ...page, sources: [...new Set(sources)] }];
+    }
+  }
+}
+
+/** Each stored version of a page but its first, with the one before. */
+export async function* readChanges(
+  database: Database,
+): AsyncIterable<{ url: string; before: CaptureRow; after: CaptureRow }[]> {
+  for await (const pages of readPages(database, URL_STATES)) {
+    for (const { id, url } of pages.filter(({ notes }) => notes.changes)) {
+      const versions = await readVersions(database, id);
+      yield versions.slice(1).map((after, i) => ({ url, before: versions[i]!, after }));
+    }
+  }
+}
+
+/** Oldest first. */
+export async function readVersions(database: Database, urlId: number): Promise<CaptureRow[]> {
+  return (await database.read((tables) => tables.capturesOf(urlId))).filter(
+    ({ status, saved }) => status < 300 && saved !== 'revisit',
+  );
+}
+
+export async function* readHostTotals(database: Database): AsyncIterable<HostTotals[]> {
+  const totals = new Map<number, Omit<HostTotals, 'host'>>();
+  for await (const pages of readPages(database, URL_STATES)) {
+    for (const { hostId, state, capture, notes } of pages) {
+      const host = totals.get(hostId) ?? {
+        queued: 0,
+        leased: 0,
+        done: 0,
+        failed: 0,
+        skipped: 0,
+        bytes: 0,
+        duplicates: 0,
+      };
+      totals.set(hostId, host);
+      host[state]++;
+      if (state !== 'done') continue;
+      host.bytes += capture!.bytes;
+      if (notes.duplicateOf ?? notes.nearDuplicateOf) host.duplicates++;
+    }
+  }
+  const mirrors = await readMirrors(database);
+  for await (const hosts of readHosts(database)) {
+    yield hosts.flatMap((host) =>
+      totals.has(host.id) ? { ...totals.get(host.id)!, host, mirrorOf: mirrors.get(host.id) } : [],
+    );
+  }
+}
+
+async function* readHosts(database: Database): AsyncIterable<HostRow[]> {
+  for (let after = 0; ;) {
+    const hosts = await database.read((tables) => tables.hostsAfter(after, HOSTS_PER_READ));
+    if (hosts.length === 0) return;
+    after = hosts.at(-1)!.id;
+    yield hosts;
+  }
+}
+
+/** The name of the host that each mirror copies, by the mirror's id. */
+async function readMirrors(database: Database): Promise<Map<number, string>> {
+  const mirrors = new Map<number, string>();
+  for await (const hosts of readHosts(database)) {
+    for (const host of hosts.filter(({ notes }) => notes.shared)) {
+      for (const other of await database.read((tables) =>
+        tables.hostsById(Object.keys(host.notes.shared!).map(Number)),
+      )) {
+        const [original, copy] = host.id < other.id ? [host, other] : [other, host];
+        if (isMirror(copy, original)) mirrors.set(copy.id, original.name);
+      }
+    }
+  }
+  return mirrors;
+}
+
+async function urlsOf(tables: Tables, ids: readonly number[]): Promise<Map<number, string>> {
+  return new Map((await tables.urlsById([...new Set(ids)])).map(({ id, url }) => [id, url]));
+}

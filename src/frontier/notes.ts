@@ -1,0 +1,42 @@
+import type { History } from './interval.ts';
+
+// What is known of a row and needs no index, kept as JSON. These shapes are part of the database's format.
+
+export interface UrlNotes {
+  inDegree?: number;
+  cash?: number;
+  rank?: number;
+  /** When the page was last got, by the coordinator's clock. */
+  visitedAt?: number;
+  /** When it was last asked for, by that client's clock. */
+  fetchedAt?: number;
+  etag?: string;
+  lastModified?: string;
+  /** The latest lastmod that a sitemap gave. */
+  modifiedAt?: number;
+  /** The capture of its last version, once a revisit has failed. */
+  version?: number;
+  history?: History;
+  changeRate?: number;
+  /** Versions stored after the first. */
+  changes?: number;
+  simhash?: string;
+  duplicateOf?: number;
+  nearDuplicateOf?: number;
+}
+
+export interface HostNotes {
+  /** URLs admitted, while an order needs that. */
+  found?: number;
+  rank?: number;
+  changeRate?: number;
+  /** The recent share of pages that were duplicates or soft 404s. */
+  waste?: number;
+  /** By machine. */
+  latencyMs?: Record<string, number>;
+  isProbed?: boolean;
+  /** The SimHash of the page that it serves, as a success, for a URL that cannot exist. */
+  notFound?: string;
+  /** By host id: the pages that it had first, at the same paths. */
+  shared?: Record<number, number>;
+}

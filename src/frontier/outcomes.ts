@@ -1,0 +1,122 @@
+import type { Outcome, Report } from '../protocol/messages.ts';
+import { hostOf, parseHttpUrl } from '../web/url.ts';
+import type { Batch } from './batch.ts';
+import { dueAtOf, noteVisit } from './revisits.ts';
+import { hashOf } from './rules.ts';
+import type { HostRow, Totals, UrlRow } from './tables.ts';
+import { giveBack } from './taking.ts';
+import { markWaste } from './waste.ts';
+
+interface Accepted {
+  row: UrlRow;
+  host: HostRow;
+  outcome: Outcome;
+}
+
+const MAX_COOKIE_RETRIES = 2;
+
+/** Records what came of the URLs that are out under these leases. The caller saves the hosts. */
+export async function applyOutcomes(
+  batch: Batch,
+  reports: readonly Report[],
+  hosts: ReadonlyMap<number, HostRow>,
+): Promise<Totals> {
+  const accepted = await acceptedOf(batch, reports, hosts);
+  const captureIds = await batch.tables.addCaptures(
+    accepted.flatMap(({ row, outcome }) =>
+      (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
+    ),
+  );
+  let captured = 0;
+  for (const each of accepted) {
+    const count = each.outcome.captures?.length ?? 0;
+    captured += count;
+    settle(batch, each, count > 0 ? captureIds[captured - 1]! : null);
+  }
+  const stored = accepted.filter(({ outcome }) => outcome.state === 'done' && !outcome.unchanged);
+  batch.count('versions', stored.length);
+  await markWaste(
+    batch,
+    stored.map(({ row, host, outcome }) => ({ row, host, sha256: outcome.captures!.at(-1)!.sha256 })),
+  );
+  for (const { outcome } of accepted)
+    if (outcome.setCookie && outcome.location) await retryBounced(batch, outcome.location);
+  const count = (state: Outcome['state']): number => accepted.filter(({ outcome }) => outcome.state === state).length;
+  batch.count('visits', count('done'));
+  return { pages: count('done'), failed: count('failed'), bytes: 0 };
+}
+
+async function acceptedOf(
+  batch: Batch,
+  reports: readonly Report[],
+  hosts: ReadonlyMap<number, HostRow>,
+): Promise<Accepted[]> {
+  const ids = reports.flatMap(({ outcomes }) => outcomes.map(({ id }) => id));
+  const rows = new Map((ids.length > 0 ? await batch.tables.urlsById(ids) : []).map((row) => [row.id, row]));
+  const accepted: Accepted[] = [];
+  for (const { lease, outcomes, release } of reports) {
+    const host = hosts.get(lease)!;
+    for (const outcome of outcomes) {
+      const row = rows.get(outcome.id);
+      if (row?.state !== 'leased' || row.hostId !== host.id) continue;
+      // Were a URL handed back within a lease, a repeat of this report could take it from a later refill.
+      if (outcome.state === 'queued' && !release) continue;
+      if (outcome.unchanged && (row.captureId ?? row.notes.version) === undefined) continue;
+      // The repeat of an earlier visit's report.
+      if (outcome.fetchedAt !== undefined && outcome.fetchedAt === row.notes.fetchedAt) continue;
+      rows.delete(row.id);
+      accepted.push({ row, host, outcome });
+    }
+  }
+  return accepted;
+}
+
+function settle(batch: Batch, { row, host, outcome }: Accepted, lastCaptureId: number | null): void {
+  const {
+    state,
+    reason,
+    detail = null,
+    location = null,
+    attempts = row.attempts,
+    captures = [],
+    unchanged,
+    simhash,
+  } = outcome;
+  if (state === 'queued') return giveBack(batch, host, row, attempts);
+  const { now } = batch.tables;
+  const version = row.captureId ?? row.notes.version;
+  if (state === 'done') noteVisit(batch, row, outcome, now);
+  else row.notes.version = version;
+  row.notes.fetchedAt = outcome.fetchedAt;
+  if (row.kind === 'probe') host.notes.notFound = simhash;
+  else if (state === 'done' && !unchanged) row.notes.simhash = simhash;
+
+  const status = unchanged ? (row.status ?? 200) : (outcome.status ?? captures.at(-1)?.status ?? null);
+  const fields = {
+    state,
+    reason: state === 'done' ? null : reason!,
+    detail,
+    status,
+    location,
+    attempts,
+    captureId: unchanged ? version! : lastCaptureId,
+  };
+  batch.move(row, state, {
+    ...fields,
+    dueAt: batch.rules.recrawl.continuous ? dueAtOf(batch, { ...row, ...fields }, now) : null,
+  });
+  host.leased--;
+  if (state === 'done') host.done++;
+}
+
+/** A page sent us to a gate that set a cookie and sent us back. With the cookie, the page will now show itself. */
+async function retryBounced(batch: Batch, location: string): Promise<void> {
+  const url = parseHttpUrl(location);
+  const host = url && (await batch.tables.hostNamed(hostOf(url)));
+  if (!host) return;
+  await batch.saveUrls();
+  const [known] = await batch.tables.findUrls([{ hostId: host.id, hash: hashOf(url, batch.rules.key) }]);
+  const [row] = known ? await batch.tables.urlsById([known.id]) : [];
+  if (row?.reason === 'redirect' && row.attempts < MAX_COOKIE_RETRIES)
+    batch.move(row, 'queued', { attempts: row.attempts + 1 });
+}
