@@ -63,7 +63,12 @@ async function stop(dir: DataDir): Promise<number> {
     return EXIT.ok;
   }
   if (!pid) throw new Error(`a client is running in ${dir.root}, but its pid file is gone. End it with SIGTERM.`);
-  await stopDaemon(dir, pid, configOf(lastLaunch(dir)?.choices ?? {}).client.stopTime * 1000 + STOP_MARGIN_MS);
+  const { stopTime } = configOf(lastLaunch(dir)?.choices ?? {}).client;
+  const slow = setTimeout(
+    () => say(`The client is storing its pages. If the store or the coordinator is away, it tries for ${stopTime} s.`),
+    2000,
+  );
+  await stopDaemon(dir, pid, stopTime * 1000 + STOP_MARGIN_MS).finally(() => clearTimeout(slow));
   say(`Client stopped (pid ${pid}).`);
   return EXIT.ok;
 }

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { Client, type Peers } from '../client/client.ts';
+import { createFolder } from '../config/data-dir.ts';
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
 import { formatBytes, formatCount, formatDuration, type Log } from '../config/log.ts';
 import { OWNER } from '../coordinator/accounts.ts';
@@ -14,7 +15,12 @@ import { startWorkers } from './workers.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
   const log = new Progress();
-  const crawl = await openCrawl(invocation, log, 'crawl');
+  const crawl = await openCrawl(
+    invocation,
+    log,
+    'crawl',
+    async ({ ftp }) => void (ftp.directory && createFolder(ftp.directory)),
+  );
   const { dir, config, coordinator } = crawl;
   const stop = stopSignal(() => log.info('Stopping: storing what is fetched. Press Ctrl-C again to end at once.'));
   const workers = startWorkers(config.client.threads);
@@ -87,7 +93,7 @@ async function summarize(
     dirFlag === './dcrawl-data'
       ? ''
       : ` --dir ${/^[\w./-]+$/.test(dirFlag) ? dirFlag : `'${dirFlag.replaceAll("'", "'\\''")}'`}`;
-  if (done === 0 && !wasStopped) {
+  if (!wasStopped && !(await crawl.coordinator.hasPages())) {
     log.warn('no seed could be fetched');
     for await (const pages of readPages(crawl.database, ['failed', 'skipped'])) {
       for (const { url, reason, detail } of pages.slice(0, 10))
@@ -107,6 +113,10 @@ async function summarize(
   );
   if (failed > 0) log.info(`  ${formatCount(failed)} failed: ${top(reasons.failed)}. --retry-failed tries them again.`);
   if (skipped > 0) log.info(`  ${formatCount(skipped)} skipped: ${top(reasons.skipped)}.`);
+  if (done <= 2 && reasons.skipped['out-of-scope'])
+    log.info(
+      `  The links lead outside --scope ${crawl.config.crawl.scope}. Widen it, or add seeds from \`dcrawl export skipped\`.`,
+    );
   if (reasons.skipped['private-address']) log.info('  --allow-private lets the crawl go to private addresses.');
   if (queued > 0)
     log.info(

@@ -141,7 +141,8 @@ async function exportCdxj(database: Database): Promise<void> {
         ).changes;
       }
     }
-    if (count === 0) throw new Error('this crawl has no WARC responses to index; crawl with --format warc');
+    if (count === 0)
+      throw new Error('this crawl has no WARC responses to index; they come from --format warc with --save raw');
     for (const line of sorter.prepare<[], string>('SELECT line FROM lines ORDER BY line').pluck().iterate())
       await print(`${printable(line)}\n`);
   } finally {

@@ -1,14 +1,13 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { type DataDir, dataDirAt } from '../config/data-dir.ts';
 import { UsageError } from '../config/errors.ts';
-import { seedUrl, type SiteHeader } from '../config/kinds.ts';
+import { seedUrl } from '../config/kinds.ts';
 import { type Choices, configOf, readChoices } from '../config/load.ts';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { readUserFile } from '../config/user-text.ts';
 import { Coordinator } from '../coordinator/coordinator.ts';
-import { loginsOfSeeds } from '../coordinator/settings.ts';
 import { databaseUrlOf, rememberDatabase } from '../frontier/locate.ts';
 import { readRecord } from '../frontier/records.ts';
 import type { Database } from '../frontier/tables.ts';
@@ -17,6 +16,7 @@ import { claimDatabase } from './claim-database.ts';
 import type { Invocation } from './flags.ts';
 import { keepHeapSmall } from './heap.ts';
 import { reportProblems } from './problems.ts';
+import { choicesFor, warnOfChanges } from './run-choices.ts';
 import { loadStrategyFiles } from './strategy-files.ts';
 
 export interface OpenCrawl {
@@ -31,9 +31,8 @@ export interface OpenCrawl {
 const OF_ONE_COORDINATOR = /^server\.(?:database|listen|public_url|tls_cert|tls_key)$/;
 
 /**
- * What `crawl` and `serve` both do first. With seeds, the command line and the file are the whole configuration.
- * Without, the crawl goes on with the settings of its last run, changed by any that are given.
- * `prepare` runs before those settings take effect, so that a start that fails there changes nothing.
+ * What `crawl` and `serve` both do first. `prepare` runs before the settings take effect, so that a start that fails
+ * there changes nothing.
  */
 export async function openCrawl(
   invocation: Invocation,
@@ -56,11 +55,12 @@ export async function openCrawl(
   try {
     const record = await database.read((tables) => readRecord(tables, 'crawl'));
     if (seeds.length === 0 && !record) throw noCrawl;
-    const choices: Choices = {
-      ...(seeds.length === 0 && { ...record?.choices, ...(url && lastOwnChoices(dir, given)) }),
-      ...given,
+    const earlier = record && {
+      choices: { ...record.choices, ...(url && lastOwnChoices(dir, given)) },
+      seeds: await database.read((tables) => tables.seeds()),
     };
-    choices['crawl.auth'] = [...loginsOfSeeds(seeds), ...((choices['crawl.auth'] as SiteHeader[] | undefined) ?? [])];
+    const choices = choicesFor({ given, seeds, earlier });
+    warnOfChanges({ given, seeds, earlier }, choices, Boolean(invocation.options.recrawl), log);
     await prepare?.(configOf(choices), dir);
     await loadStrategyFiles(database, choices, given, log);
     const pick = (isOwn: boolean): Choices =>

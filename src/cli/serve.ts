@@ -53,7 +53,7 @@ export async function run(invocation: Invocation): Promise<number> {
       log.info(`clients with another --dir need DCRAWL_TOKEN, from ${dir.token} or \`dcrawl accounts add\``);
     const status = await watch(crawl, Boolean(invocation.options.exitWhenDone), stop, log);
     if (status) log.info(summaryOf(status, process.uptime() * 1000));
-    return stop.aborted ? serviceExit(stop) : status?.done ? EXIT.ok : EXIT.failed;
+    return stop.aborted ? serviceExit(stop) : (await coordinator.hasPages()) ? EXIT.ok : EXIT.failed;
   } finally {
     await server?.close();
     await crawl?.close();
@@ -87,7 +87,7 @@ async function watch(
     else if (finishedAt === undefined) {
       finishedAt = now;
       log.info(
-        status.done > 0
+        (await coordinator.hasPages().catch(() => true))
           ? `the crawl is finished: ${formatCount(status.done, 'page')} stored`
           : 'no seed could be fetched; see `dcrawl export pages`',
       );

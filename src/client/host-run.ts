@@ -91,7 +91,9 @@ export class HostRun {
     while (!this.#isEnding) {
       const now = performance.now();
       if (pace.waitMs > MAX_REST_MS)
-        return log.info(`${this.#lease.host} is set aside for ${formatDuration(pace.waitMs)}`);
+        return log.info(
+          `${this.#lease.host} is set aside for ${formatDuration(pace.waitMs)}: ${pace.isBackingOff ? 'it is overloaded or away' : 'that is its delay'}`,
+        );
       const retryInMs = (this.#retries[0]?.at ?? Infinity) - now;
       if (this.#fetching >= context.settings.hostConcurrency) await this.#changed.wait();
       else if (retryInMs <= 0) this.#start(this.#retries.shift()!.task);

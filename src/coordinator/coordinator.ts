@@ -6,7 +6,7 @@ import { hashSecret, sameSecret, withStoreLogin } from '../config/secrets.ts';
 import type { News } from '../frontier/batch.ts';
 import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
 import type { Plan } from '../frontier/plan.ts';
-import { readStatus } from '../frontier/reading.ts';
+import { hasPages, readStatus } from '../frontier/reading.ts';
 import { clientIdOf, type Sender } from '../frontier/roster.ts';
 import type { Database } from '../frontier/tables.ts';
 import { type Caller, type CoordinatorApi, PROTOCOL_VERSION } from '../protocol/api.ts';
@@ -96,6 +96,10 @@ export class Coordinator {
 
   getStatus(): Promise<Status> {
     return readStatus(this.#options.database);
+  }
+
+  hasPages(): Promise<boolean> {
+    return this.#options.database.read(async (tables) => hasPages(await tables.counts()));
   }
 
   isFinished(): Promise<boolean> {

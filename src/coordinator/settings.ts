@@ -16,9 +16,8 @@ export interface Briefing {
 const briefings = new WeakMap<Plan, Briefing>();
 
 export function briefingOf(plan: Plan): Briefing {
-  const { config, seeds } = plan;
-  if (!briefings.has(plan))
-    briefings.set(plan, { settings: settingsOf(config), headersOf: headersByHost(config, seeds) });
+  const { config } = plan;
+  if (!briefings.has(plan)) briefings.set(plan, { settings: settingsOf(config), headersOf: headersByHost(config) });
   return briefings.get(plan)!;
 }
 
@@ -51,14 +50,12 @@ export function loginsOfSeeds(seeds: readonly string[]): SiteHeader[] {
 }
 
 /** Finds the extra headers for each host. */
-function headersByHost({ crawl }: Config, seeds: readonly URL[]): (host: string) => Lease['headers'] {
+function headersByHost({ crawl }: Config): (host: string) => Lease['headers'] {
   const byHost = new Map<string, Lease['headers']>();
-  const seedSites = [...new Set(seeds.map(({ origin }) => origin))];
-  for (const { site: named, name, value } of [...crawl.headers, ...crawl.auth]) {
-    for (const site of named ? [named] : seedSites) {
-      const host = hostOf(new URL(site.includes('://') ? site : `http://${site}`));
-      byHost.set(host, [...(byHost.get(host) ?? []), { site, name, value }]);
-    }
+  for (const { site, name, value } of [...crawl.headers, ...crawl.auth]) {
+    if (!site) continue;
+    const host = hostOf(new URL(site.includes('://') ? site : `http://${site}`));
+    byHost.set(host, [...(byHost.get(host) ?? []), { site, name, value }]);
   }
   return (host) => byHost.get(host) ?? [];
 }

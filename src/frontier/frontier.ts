@@ -7,6 +7,7 @@ import { addSeeds } from './intake.ts';
 import { assign, type Assignment, isFinished, type Work } from './leasing.ts';
 import { type Plan, planOf, readPlan } from './plan.ts';
 import { type CrawlRecord, readRecord, readRecords, saveRecord } from './records.ts';
+import { hasPages } from './reading.ts';
 import { applyReports } from './reports.ts';
 import { checkResumable, reconsider, reviewOf } from './review.ts';
 import { type Sender, clientIdOf, dropClient, newClient } from './roster.ts';
@@ -176,7 +177,9 @@ export class Frontier {
   }
 
   async #review(reviewed: Choices, hasNewSeeds: boolean): Promise<void> {
-    const { done, due, marking = 0 } = await this.#database.read((tables) => tables.counts());
+    const counts = await this.#database.read((tables) => tables.counts());
+    const { due, marking = 0 } = counts;
+    const done = hasPages(counts);
     // A crawl that got nothing is run again because its cause was mended.
     const retryFailed = this.#options.retryFailed || !done;
     const recrawl = marking > 0 || (Boolean(this.#options.recrawl) && (!due || configOf(reviewed).recrawl.continuous));

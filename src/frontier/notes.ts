@@ -10,6 +10,8 @@ export interface UrlNotes {
   visitedAt?: number;
   /** When it was last asked for, by that client's clock. */
   fetchedAt?: number;
+  /** It is a redirect that set a new cookie. */
+  setsCookie?: boolean;
   etag?: string;
   lastModified?: string;
   /** The latest lastmod that a sitemap gave. */

@@ -1,8 +1,7 @@
 import type { Outcome, Report } from '../protocol/messages.ts';
-import { hostOf, parseHttpUrl } from '../web/url.ts';
 import type { Batch } from './batch.ts';
+import { judgeRedirect } from './redirects.ts';
 import { dueAtOf, noteVisit } from './revisits.ts';
-import { hashOf } from './rules.ts';
 import type { HostRow, Totals, UrlRow } from './tables.ts';
 import { giveBack } from './taking.ts';
 import { markWaste } from './waste.ts';
@@ -12,8 +11,6 @@ interface Accepted {
   host: HostRow;
   outcome: Outcome;
 }
-
-const MAX_COOKIE_RETRIES = 2;
 
 /** Records what came of the URLs that are out under these leases. The caller saves the hosts. */
 export async function applyOutcomes(
@@ -39,8 +36,8 @@ export async function applyOutcomes(
     batch,
     stored.map(({ row, host, outcome }) => ({ row, host, sha256: outcome.captures!.at(-1)!.sha256 })),
   );
-  for (const { outcome } of accepted)
-    if (outcome.setCookie && outcome.location) await retryBounced(batch, outcome.location);
+  for (const { row } of accepted) if (row.reason === 'redirect') await judgeRedirect(batch, row.id);
+  batch.count('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
   const count = (state: Outcome['state']): number => accepted.filter(({ outcome }) => outcome.state === state).length;
   batch.count('visits', count('done'));
   return { pages: count('done'), failed: count('failed'), bytes: 0 };
@@ -87,7 +84,7 @@ function settle(batch: Batch, { row, host, outcome }: Accepted, lastCaptureId: n
   const version = row.captureId ?? row.notes.version;
   if (state === 'done') noteVisit(batch, row, outcome, now);
   else row.notes.version = version;
-  row.notes.fetchedAt = outcome.fetchedAt;
+  Object.assign(row.notes, { fetchedAt: outcome.fetchedAt, setsCookie: outcome.setCookie || undefined });
   if (row.kind === 'probe') host.notes.notFound = simhash;
   else if (state === 'done' && !unchanged) row.notes.simhash = simhash;
 
@@ -107,16 +104,4 @@ function settle(batch: Batch, { row, host, outcome }: Accepted, lastCaptureId: n
   });
   host.leased--;
   if (state === 'done') host.done++;
-}
-
-/** A page sent us to a gate that set a cookie and sent us back. With the cookie, the page will now show itself. */
-async function retryBounced(batch: Batch, location: string): Promise<void> {
-  const url = parseHttpUrl(location);
-  const host = url && (await batch.tables.hostNamed(hostOf(url)));
-  if (!host) return;
-  await batch.saveUrls();
-  const [known] = await batch.tables.findUrls([{ hostId: host.id, hash: hashOf(url, batch.rules.key) }]);
-  const [row] = known ? await batch.tables.urlsById([known.id]) : [];
-  if (row?.reason === 'redirect' && row.attempts < MAX_COOKIE_RETRIES)
-    batch.move(row, 'queued', { attempts: row.attempts + 1 });
 }

@@ -45,6 +45,11 @@ export function readStatus(database: Database): Promise<Status> {
   });
 }
 
+/** A sitemap alone does not count: robots.txt names it even where no seed answers. */
+export function hasPages(counts: Readonly<Record<string, number>>): boolean {
+  return (counts.versions ?? 0) > (counts.sitemaps ?? 0);
+}
+
 /** In the order found. Short transactions keep a slow reader from holding up the crawl's log. */
 export async function* readPages(
   database: Database,

@@ -3,6 +3,7 @@ import type { Config } from '../config/schema.ts';
 import { isRefusal, refusalOf } from '../web/admission.ts';
 import { type Batch, RIPE } from './batch.ts';
 import { dueAtOf, isRevisitable, revisitNow } from './revisits.ts';
+import { keepsGraph } from './rules.ts';
 import type { UrlRow, UrlState } from './tables.ts';
 
 /** What a new run of a crawl must look at again. */
@@ -11,6 +12,8 @@ export interface Review {
   /** Reasons for a skip that the new settings may have removed. */
   lifted: string[];
   retryFailed: boolean;
+  /** The next visit must get the body, even of a page that has not changed. */
+  rereads: boolean;
   /** Revisit everything now, or work out anew when to. */
   revisit: 'now' | 'schedule' | undefined;
 }
@@ -25,6 +28,12 @@ export function checkResumable(before: Config, after: Config): void {
       `this crawl began with crawl.${name}=${before.crawl[key]}, which decides what counts as one page. Keep it, or use a new --dir.`,
     );
   }
+}
+
+/** Whether pages give more under the new settings than when they were stored. */
+export function readsMore(before: Config, after: Config): boolean {
+  const reads = (config: Config): boolean[] => [config.crawl.assets, config.crawl.sitemaps, keepsGraph(config)];
+  return reads(after).some((isOn, i) => isOn && !reads(before)[i]);
 }
 
 export function reviewOf(
@@ -50,20 +59,21 @@ export function reviewOf(
   if (reasons.retryFailed) states.push('failed');
   const hasNewSchedule = after.recrawl.continuous && differs(({ recrawl }) => recrawl);
   const revisit = reasons.recrawl ? 'now' : hasNewSchedule ? 'schedule' : undefined;
+  const rereads = readsMore(before, after);
+  if (rereads || (hasNewRules && after.recrawl.continuous)) states.push('done');
   return {
-    states: revisit
-      ? ['queued', 'done', 'failed', 'skipped']
-      : hasNewRules && after.recrawl.continuous
-        ? [...states, 'done']
-        : states,
+    states: revisit ? ['queued', 'done', 'failed', 'skipped'] : states,
     lifted,
     retryFailed: reasons.retryFailed,
+    rereads,
     revisit,
   };
 }
 
 /** Judges a URL again, as if it had just been found. What is stored stays so, though it may not be revisited. */
-export function reconsider(batch: Batch, row: UrlRow, { lifted, retryFailed, revisit }: Review): void {
+export function reconsider(batch: Batch, row: UrlRow, { lifted, retryFailed, rereads, revisit }: Review): void {
+  if (rereads && row.state === 'done')
+    batch.update(Object.assign(row, { notes: { ...row.notes, etag: undefined, lastModified: undefined } }));
   const reason = refusalOf(new URL(row.url), row, batch.rules.admission) ?? null;
   const isOpen =
     row.state === 'queued' ||

@@ -26,6 +26,10 @@ export interface HtmlOptions {
   assets: boolean;
   robotsToken: string;
   text?: boolean;
+  /** Scanning ends once there are more distinct links than this. */
+  maxLinks?: number;
+  /** It is the `srcdoc` of a frame. */
+  isInline?: boolean;
   /** XHTML, in which `<script/>` is complete. */
   xml?: boolean;
 }
@@ -52,6 +56,7 @@ const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'mat
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
 const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
+const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
 // In these encodings, the bytes of "<" or a quote can be part of another character.
@@ -69,12 +74,22 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     const raw = tags.attribute(name);
     return raw && (raw.includes('&') ? decodeHTMLAttribute(text(raw)) : text(raw));
   };
+  // Looking for repeats is left to the caller, until there are so many that they would fill the memory.
+  const distinct = new Set<string>();
+  const add = (reference: Reference): void => {
+    const { href, kind, nofollow } = reference;
+    const { size } = distinct;
+    if (
+      found.references.length < MANY_LINKS ||
+      distinct.add(`${kind} ${nofollow} ${href.split('#', 1)[0]}`).size > size
+    )
+      found.references.push(reference);
+  };
   const page = (href: string | undefined, rel = ''): void => {
-    if (href !== undefined)
-      found.references.push({ href, kind: 'page', nofollow: /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
+    if (href !== undefined) add({ href, kind: 'page', nofollow: /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
   };
   const asset = (href: string | undefined): void => {
-    if (href && options.assets) found.references.push({ href, kind: 'asset', nofollow: false });
+    if (href && options.assets) add({ href, kind: 'asset', nofollow: false });
   };
 
   let foreignDepth = 0;
@@ -91,7 +106,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       );
     anchor = undefined;
   };
-  while (tags.next(foreignDepth > 0)) {
+  while (distinct.size <= 2 * (options.maxLinks ?? Infinity) && tags.next(foreignDepth > 0)) {
     const name = NAMES.get(tags.code);
     if (options.text) {
       pieces.push(tags.passedText());
@@ -116,6 +131,8 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
         anchor = { reference: found.references.at(-1)!, from: pieces.length };
     } else if (name === 'frame' || name === 'iframe') {
       page(attribute('src'));
+      const inline = options.isInline ? undefined : attribute('srcdoc');
+      if (inline) scanHtml(Buffer.from(inline), 'utf-8', { ...options, isInline: true }).references.forEach(add);
     } else if (name === 'base') {
       found.base ??= attribute('href');
     } else if (name === 'link') {

@@ -5,6 +5,8 @@ export interface SitemapEntry {
   /** The entry names another sitemap. */
   isSitemap: boolean;
   modifiedAt?: number;
+  /** The `xml:base` of the elements around it, outermost first. */
+  bases?: string[];
 }
 
 /** Takes a sitemap piece by piece. */
@@ -42,6 +44,10 @@ export function textSitemapReader(found: (entry: SitemapEntry) => void): Sitemap
 /** Sitemaps, sitemap indexes, RSS and Atom. */
 export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNesting: number): SitemapReader {
   const path: string[] = [];
+  const bases: { depth: number; href: string }[] = [];
+  const add = (href: string, isSitemap: boolean): number =>
+    entries.push({ href, isSitemap, bases: bases.slice(-8).map((base) => base.href) });
+  let guid: string | undefined;
   let text: string | undefined;
   // The date may come before or after the URL, so an entry waits for the end of its element.
   let entries: SitemapEntry[] = [];
@@ -52,9 +58,11 @@ export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNestin
         const name = qualified.slice(qualified.indexOf(':') + 1).toLowerCase();
         const place = `${path.at(-1)}/${name}`;
         if (path.push(name) > maxNesting) throw new NestingError(`elements nest more than ${maxNesting} deep`);
-        text = URL_PLACES.includes(place) || DATE_PLACES.includes(place) ? '' : undefined;
+        if (attributes['xml:base']) bases.push({ depth: path.length, href: attributes['xml:base'] });
+        const isPermalink = place === 'item/guid' && attributes.isPermaLink !== 'false';
+        text = isPermalink || URL_PLACES.includes(place) || DATE_PLACES.includes(place) ? '' : undefined;
         if (place === 'entry/link' && attributes.href && (attributes.rel ?? 'alternate') === 'alternate') {
-          entries.push({ href: attributes.href, isSitemap: false });
+          add(attributes.href, false);
         }
       },
       ontext(piece) {
@@ -67,10 +75,13 @@ export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNestin
         const value = isImplied ? '' : text?.trim();
         text = undefined;
         if (value && DATE_PLACES.includes(place)) modifiedAt = Math.max(0, Date.parse(value)) || undefined;
-        else if (value) entries.push({ href: value, isSitemap: path.at(-1) === 'sitemap' });
+        else if (value && name === 'guid') guid = /^https?:/i.test(value) ? value : undefined;
+        else if (value) add(value, path.at(-1) === 'sitemap');
+        if (name === 'item' && guid && entries.length === 0) add(guid, false);
+        if (bases.at(-1)?.depth === path.length + 1) bases.pop();
         if (!ENTRIES.includes(name) && entries.length < 100) return;
         for (const entry of entries) found({ ...entry, modifiedAt });
-        [entries, modifiedAt] = [[], undefined];
+        [entries, modifiedAt, guid] = [[], undefined, undefined];
       },
     },
     { xmlMode: true },

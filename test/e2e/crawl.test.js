@@ -162,6 +162,15 @@ test('a crawl that gets no seed exits with 1 and says why', async () => {
   expect(stderr).toMatch(/no seed could be fetched\n.*connection-refused/);
 });
 
+test('a sitemap alone is no success', async () => {
+  const site = await startSite({
+    '/': reply(403),
+    '/robots.txt': reply(200, {}, 'Sitemap: /s.xml'),
+    '/s.xml': reply(200, {}, '<urlset></urlset>'),
+  });
+  expect((await crawl(site.url)).code).toBe(1);
+});
+
 test.for([
   [['crawl'], 'no URL to start from'],
   [['crawl', 'ftp://a.test/'], 'is not a URL'],

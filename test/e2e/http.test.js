@@ -8,7 +8,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { crawl, dcrawl, set } from '../support/dcrawl.js';
 import { certificate, hasTool } from '../support/files.js';
-import { html, inTurn, links, listen, raw, redirect, reply, startSite } from '../support/site.js';
+import { fan, html, inTurn, links, listen, raw, redirect, reply, startSite } from '../support/site.js';
 
 const OK = 'HTTP/1.1 200 OK\r\n';
 
@@ -101,6 +101,39 @@ test('a page behind a gate that sets a cookie is stored', async () => {
   const guarded = (request, response) => (request.headers.cookie ? html('in') : redirect('/gate'))(request, response);
   const site = await startSite({ '/': guarded, '/gate': redirect('/', { 'set-cookie': 'ok=1' }) });
   expect((await crawl(site.url)).outcomes).toEqual({ '/': 'done', '/gate': 'redirect' });
+});
+
+test('a cookie check with several hops is passed, and a loop of several hops fails', async () => {
+  const guarded = (request, response) =>
+    (request.headers.cookie ? html(links('/a', '/part')) : redirect('/check', { 'set-cookie': 'ok=1' }))(
+      request,
+      response,
+    );
+  const part = reply(206, { 'content-range': 'bytes 0-3/100' }, 'part');
+  const site = await startSite({
+    '/': guarded,
+    '/check': redirect('/'),
+    '/a': redirect('/b'),
+    '/b': redirect('/a'),
+    '/part': part,
+  });
+  expect((await crawl(site.url)).outcomes).toEqual({
+    '/': 'done',
+    '/check': 'redirect',
+    '/a': 'redirect-loop',
+    '/b': 'redirect',
+    '/part': 'http-206',
+  });
+});
+
+test("a login goes to the seeds that it came with, and never to an earlier or a later run's", async () => {
+  const [a, b] = [await startSite(fan(2)), await startSite(fan(2), { host: '127.0.0.2' })];
+  const { dir } = await crawl(a.url, ['--auth', 'a:1', '--max-pages', 1]);
+  const { stderr } = await crawl(b.url, ['--auth', 'b:2'], { dir });
+  expect([a, b].map(({ log }) => [...new Set(log.map(({ headers }) => atob(headers.authorization.slice(6))))])).toEqual(
+    [['a:1'], ['b:2']],
+  );
+  expect(stderr).toContain('back at their defaults, as this run has seeds of its own: crawl.max_pages');
 });
 
 async function startTlsSite(routes) {

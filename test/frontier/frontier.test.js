@@ -1,85 +1,15 @@
 // The contract that both databases keep.
 import { createHash } from 'node:crypto';
-import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { addAccount, revokeAccount } from '../../src/coordinator/accounts.ts';
-import { Frontier } from '../../src/frontier/frontier.ts';
-import { openPostgres } from '../../src/frontier/postgres.ts';
-import { findPage, readArchives, readPages, readStatus } from '../../src/frontier/reading.ts';
+import { findPage, readArchives } from '../../src/frontier/reading.ts';
 import { requeueCaptures } from '../../src/frontier/repair.ts';
 import { readMachines } from '../../src/frontier/roster.ts';
-import { openSqlite } from '../../src/frontier/sqlite.ts';
 import { URL_STATES } from '../../src/frontier/tables.ts';
-import { SEEDED, tempDir } from '../support/files.js';
-import { startPostgres } from '../support/postgres.js';
-
-const link = (href, extra) => ({
-  url: new URL(href, 'http://a.test/').href,
-  kind: 'page',
-  depth: 1,
-  hops: 0,
-  ...extra,
-});
-const CAPTURE = {
-  archive: 'a/b',
-  entry: 'e',
-  status: 200,
-  contentType: null,
-  bytes: 1,
-  sha256: '0',
-  saved: 'raw',
-  title: null,
-  noindex: false,
-  fetchedAt: 1,
-};
-const done = ({ id }) => ({ id, state: 'done', captures: [CAPTURE] });
-const tasksOf = ({ leases, refills }) => [...leases, ...refills].flatMap(({ urls }) => urls);
-const pathsOf = (job) => tasksOf(job).map(({ url }) => url.replace('http://a.test', ''));
-
-let postgres;
-beforeAll(async () => (postgres = await startPostgres()).stop);
-
-/** Each makes a new database, and returns the way to open it. SQLite's tail is tiny, so URLs are on both sides of a merge. */
-const DATABASES = {
-  async SQLite(now) {
-    const file = join(tempDir(), 'crawl.db');
-    return () => openSqlite(file, { role: 'crawl', now, tailRows: 3 });
-  },
-  async PostgreSQL(now) {
-    const url = await postgres.newDatabase();
-    return () => openPostgres(url, 'serve', now);
-  },
-};
-
-/** A frontier on a clock that the test moves. */
-async function openOn(kind, choices = {}, seeds = ['/']) {
-  const crawl = { now: 1e6 };
-  const connect = await DATABASES[kind](() => crawl.now);
-  Object.assign(crawl, {
-    async reopen(changes = {}) {
-      await crawl.database?.close();
-      crawl.database = await connect();
-      const urls = seeds.map((seed) => new URL(seed, 'http://a.test/'));
-      crawl.frontier = await Frontier.open(crawl.database, {
-        choices: { ...choices, ...changes },
-        seeds: urls,
-        isLocal: false,
-        onNews() {},
-      });
-    },
-    job: (client, more, look) =>
-      crawl.frontier.assign('me', { client, maxHosts: 10, ...more }, { isFirst: true, isLast: true, ...look }),
-    report: (client, { lease }, report) =>
-      crawl.frontier.report(`me/${client}`, [{ lease, links: [], outcomes: [], ...report }]),
-    status: () => readStatus(crawl.database),
-    pages: async () => (await Readable.from(readPages(crawl.database, URL_STATES)).toArray()).flat(),
-  });
-  await crawl.reopen();
-  onTestFinished(() => crawl.database.close());
-  return crawl;
-}
+import { SEEDED } from '../support/files.js';
+import { CAPTURE, DATABASES, done, link, openOn, pathsOf, tasksOf } from '../support/frontier.js';
 
 describe.for(Object.keys(DATABASES))('on %s', (kind) => {
   const open = (...args) => openOn(kind, ...args);
@@ -135,7 +65,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
   test("a revoked client's host rests until its lease would have ended", async () => {
     const crawl = await open();
     await addAccount(crawl.database, 'lab', {});
-    await crawl.frontier.assign('lab', { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });
+    await crawl.frontier.assign({ account: 'lab' }, { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });
     await revokeAccount(crawl.database, 'lab');
     expect(await crawl.frontier.expire()).toEqual([{ id: 'lab/c', isRevoked: true }]);
     expect((await crawl.job('d')).readyInMs).toBe(61_000);

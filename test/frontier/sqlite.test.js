@@ -26,6 +26,7 @@ test('a queue of over a million keeps its order and knows its URLs, across merge
     state: 'queued',
     reason: null,
     kind: 'page',
+    priority: null,
     depth: 1,
     hops: 0,
   });

@@ -64,6 +64,10 @@ test.for([
   ['<s:sitemapindex><s:sitemap><s:loc><![CDATA[/s.xml]]></s:loc></s:sitemap></s:sitemapindex>', ['sitemap /s.xml']],
   ['<rss><channel><item><link>/a</link></item></channel></rss>', ['/a']],
   ['<feed><entry><link rel="edit" href="/e"/><link href="/a"/></entry></feed>', ['/a']],
+  [
+    '<rss><item><guid>http://a.test/1</guid></item><item><guid>http://a.test/?p=2</guid><link>/2</link></item></rss>',
+    ['http://a.test/1', '/2'],
+  ],
   ['<urlset><url><loc>/a</loc></url><url><loc>/cut', ['/a']],
   ['http://a.test/1\r\n\r\nnot a URL\rhttp://a.test/2', ['http://a.test/1', 'http://a.test/2']],
 ])('the sitemap %j', ([text, expected]) => {
@@ -78,7 +82,8 @@ test('a sitemap that nests too deeply is refused, and an HTML page is no sitemap
 test('a parsed page is XML with its metadata and visible text', () => {
   const html = `<title>A &amp; B</title><meta name=Description content="d <x>"><meta name=keywords content="k, l">
     <script>hidden</script><h1>Head\x01</h1><p>one <b>two</b> ]]&gt;<p>three`;
-  expect(parsedPageXml('http://a.test/?a&b', html, 100)).toBe(`<?xml version="1.0" encoding="UTF-8"?>
+  expect(parsedPageXml({ url: 'http://a.test/?a&b', title: 'A & B', html }, 100))
+    .toBe(`<?xml version="1.0" encoding="UTF-8"?>
 <page>
   <url>http://a.test/?a&amp;b</url>
   <title>A &amp; B</title>
@@ -93,4 +98,24 @@ test("Retry-After is seconds, or a date on the server's clock", () => {
   expect(retryAfterMs('120', undefined, 0)).toBe(120_000);
   expect(retryAfterMs('Thu, 01 Jan 2026 00:01:00 GMT', 'Thu, 01 Jan 2026 00:00:00 GMT', 0)).toBe(60_000);
   expect(retryAfterMs('soon', undefined, 0)).toBeUndefined();
+});
+
+test.for([
+  ['<p>a</p><svg><title>icon</title><path d="M0"></svg><p>b', false],
+  ['<head><script src="a.js"/></head><body><p>a</p><p>b</p></body>', true],
+  ['<![if !supportLists]>a<![endif]><?xml:namespace x?><p hidden>no</p><center>b</center>', false],
+])('the visible text of %s', ([html, isXml]) => {
+  expect(parsedPageXml({ url: '', title: '', html, isXml }, 100)).toContain('<text>a\nb</text>');
+});
+
+test('an entry has its date wherever that stands, and the bases around it', () => {
+  const entries = [];
+  const reader = xmlSitemapReader((entry) => entries.push(entry), 10);
+  reader.write(
+    '<feed xml:base="/blog/"><entry><link href="a"/><updated>1970-01-02</updated></entry><entry xml:base="x/"><link href="b"/></entry></feed>',
+  );
+  expect(entries).toMatchObject([
+    { href: 'a', bases: ['/blog/'], modifiedAt: 86_400_000 },
+    { href: 'b', bases: ['/blog/', 'x/'], modifiedAt: undefined },
+  ]);
 });

@@ -18,6 +18,7 @@ test.for([
   ['<!-- <a href=a> --><script>"<a href=b>"</script><textarea><a href=c></textarea>', []],
   ['<a title="x > y" href="a?b=1&amp;c=2&copy=3" href=other>', ['a?b=1&c=2&copy=3']],
   ['<noscript><a href=a></noscript><svg><a xlink:href=b></svg>', ['a', 'b']],
+  ['<iframe srcdoc="<a href=&quot;a&quot;>"></iframe>', ['a']],
   ['<a href="cut off', []],
 ])('the links of %s', ([html, expected]) => {
   expect(hrefs(html)).toEqual(expected);

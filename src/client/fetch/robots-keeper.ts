@@ -74,7 +74,13 @@ export class RobotsKeeper {
   async #fetch(origin: string): Promise<Robots> {
     let url: URL | undefined = new URL('/robots.txt', origin);
     for (let hops = 0; url && hops <= MAX_REDIRECTS; hops++) {
-      const response: Response = await this.#requester.request(url, () => ROBOTS_MAX_BYTES);
+      const response: Response = await this.#requester
+        .request(url, () => ROBOTS_MAX_BYTES)
+        .catch((error: unknown) => {
+          throw hops > 0 && error instanceof Fault
+            ? new Fault(error.reason, `robots.txt redirects to ${url}: ${error.message}`, error.traits)
+            : error;
+        });
       const { status } = response;
       try {
         if (status < 300) return parseRobots(await decodedStart(response), this.#context.settings.robotsToken);

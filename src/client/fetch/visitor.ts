@@ -92,6 +92,8 @@ export class Visitor {
       const { status, headers } = response;
       if (task.kind === 'probe') return { state: 'skipped', reason: 'probe', status };
       if (status === 304 && task.known) return { state: 'done', unchanged: true };
+      if (status === 206 && !isWholeRange(headers))
+        return { state: 'failed', reason: 'http-206', status, detail: 'only a part was sent' };
       if (status < 300)
         return this.#wants(task, headers)
           ? { state: 'done', ...validatorsOf(headers) }
@@ -99,9 +101,16 @@ export class Visitor {
 
       const target = locationOf(response);
       if (!target || target.href.length > 65_536) {
+        const unusable = status < 400 ? headerValue(headers, 'location') : undefined;
         // A 429 is about our pace and not about the page, so it gets more tries.
         const retries = PASSING_STATUSES.has(status) ? settings.retries * (status === 429 ? 3 : 1) : 0;
-        return { state: 'failed', reason: `http-${status}`, status, retries };
+        return {
+          state: 'failed',
+          reason: `http-${status}`,
+          status,
+          retries,
+          detail: unusable && `it leads to ${unusable.slice(0, 500)}`,
+        };
       }
       const sentCookies = headerValue(response.requestHeaders, 'cookie') ?? '';
       const setCookie = headerValue(headers, 'set-cookie') !== undefined && cookies.headerFor(target) !== sentCookies;
@@ -141,4 +150,9 @@ export class Visitor {
     const type = mediaTypeOf(headerValue(headers, 'content-type'));
     return !type || isHtml(type) || (isXml(type) && /rss|atom/.test(type));
   }
+}
+
+function isWholeRange(headers: RawHeaders): boolean {
+  const [, last, size] = /^bytes 0-(\d+)\/(\d+)$/i.exec(headerValue(headers, 'content-range') ?? '') ?? [];
+  return Number(last) + 1 === Number(size);
 }

@@ -51,6 +51,7 @@ export interface ProcessContext {
 }
 
 const MAX_TITLE_LENGTH = 1000;
+const MAX_PARSED_BYTES = 16 * 2 ** 20;
 
 /** The second stage: decode, find links, hash, and make what the archive will hold. It leaves the input's files. */
 export async function processPage(
@@ -135,9 +136,7 @@ async function pieceOf(
   const { settings, spool } = context;
   const { url, status, startedAt } = response;
   const xml =
-    settings.save === 'parsed' && reading?.encoding
-      ? await parsedXml(url, body, reading.encoding, settings)
-      : undefined;
+    settings.save === 'parsed' && reading?.encoding ? await parsedXml(url, body, reading, settings) : undefined;
   const stored = xml ?? (settings.format === 'warc' ? response.body : body);
   const sha256 = await sha256Of(body);
   const capture: Piece['capture'] = {
@@ -168,12 +167,18 @@ async function pieceOf(
 async function parsedXml(
   url: string,
   body: Payload,
-  encoding: string,
+  { encoding, title = '', mediaType }: Reading,
   { limits }: Settings,
 ): Promise<Buffer | undefined> {
+  if (sizeOf(body) > MAX_PARSED_BYTES) return undefined;
   const { parsedPageXml } = await import('../../web/parsed-page.ts');
   try {
-    return Buffer.from(parsedPageXml(url, decode(bytesOf(body), encoding), limits.nesting));
+    return Buffer.from(
+      parsedPageXml(
+        { url, title, html: decode(bytesOf(body), encoding!), isXml: mediaType !== 'text/html' },
+        limits.nesting,
+      ),
+    );
   } catch {
     return undefined;
   }

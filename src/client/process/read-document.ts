@@ -44,6 +44,7 @@ export interface Reading {
 type Step = Omit<Link, 'url'>;
 
 const SNIFFED_BYTES = 4096;
+const XHTML_ROOT = /<html\s[^<>]*xmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/;
 const MAX_ANCHOR_LENGTH = 300;
 
 /** Gathers a document's distinct links. */
@@ -90,11 +91,20 @@ export async function readDocument(document: Document, settings: Settings): Prom
   const maySitemap = task.kind === 'sitemap' || task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType));
   if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
     reading.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
-  } else if (isHtml(mediaType)) {
+  } else if (
+    isHtml(mediaType) ||
+    (isXml(mediaType) && XHTML_ROOT.test(bytesOf(body, SNIFFED_BYTES).toString('latin1')))
+  ) {
     const bytes = whole();
     const xml = mediaType !== 'text/html';
     const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : encodingOf(bytes, contentType);
-    const found = scanHtml(bytes, encoding, { assets, robotsToken, xml, text: settings.linkGraph || settings.simhash });
+    const found = scanHtml(bytes, encoding, {
+      assets,
+      robotsToken,
+      xml,
+      maxLinks: limits.linksPerPage,
+      text: settings.linkGraph || settings.simhash,
+    });
     directives = directivesOf([...robotsTags, ...found.robots], robotsToken);
     const base = baseOf(url, found.base);
     for (const { href, kind, nofollow, text } of found.references) {
@@ -150,8 +160,8 @@ async function readSitemap(
     const decoder = new TextDecoder(encoding === 'replacement' ? 'utf-8' : encoding);
     format = sitemapFormatOf(decode(head.subarray(0, 64 * 1024), encoding));
     const depth = task.depth + (isNamed ? 0 : 1);
-    const found = ({ href, isSitemap, modifiedAt }: SitemapEntry): void =>
-      links.add(href, url, 'utf-8', {
+    const found = ({ href, bases = [], isSitemap, modifiedAt }: SitemapEntry): void =>
+      links.add(href, bases.reduce(baseOf, url), 'utf-8', {
         kind: isSitemap ? 'sitemap' : 'page',
         depth,
         hops: isSitemap ? task.hops + 1 : 0,
