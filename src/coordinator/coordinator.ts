@@ -35,7 +35,7 @@ export class Coordinator {
   #colleagues: Colleagues | undefined;
   #timer: NodeJS.Timeout | undefined;
   #wasAway = false;
-  #surveying: Promise<void> | undefined;
+  #isSurveying = false;
   #hasSurveyed = false;
   #tickedAt = Date.now();
   #plan: Plan;
@@ -145,17 +145,14 @@ export class Coordinator {
   }
 
   /** It runs beside the crawl, and may take many ticks. */
-  #survey(): void {
-    this.#surveying ??= this.#frontier
-      .survey(!this.#hasSurveyed)
-      .then(
-        () => true,
-        () => false,
-      )
-      .then((isWhole) => {
-        this.#hasSurveyed = isWhole;
-        this.#surveying = undefined;
-      });
+  async #survey(): Promise<void> {
+    if (this.#isSurveying) return;
+    this.#isSurveying = true;
+    this.#hasSurveyed = await this.#frontier.survey(!this.#hasSurveyed).then(
+      () => true,
+      () => false,
+    );
+    this.#isSurveying = false;
   }
 
   async #tick(): Promise<void> {
@@ -169,7 +166,7 @@ export class Coordinator {
         log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
       }
       await this.#colleagues?.refresh();
-      this.#survey();
+      void this.#survey();
       if (!isDeepStrictEqual(this.#plan.config, this.#frontier.plan.config))
         log.info('another process has changed the settings');
       this.#plan = this.#frontier.plan;

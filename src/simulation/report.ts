@@ -28,7 +28,7 @@ export function reportOf(results: readonly Result[], table: readonly string[][],
 <title>dcrawl: strategies compared</title>
 <style>
   body { font: 15px system-ui, sans-serif; max-width: 1020px; margin: 2em auto; padding: 0 1em; color: #222; background: #fff }
-  table { border-collapse: collapse; display: block; overflow-x: auto }
+  table { font-size: 13px; border-collapse: collapse; display: block; overflow-x: auto }
   th, td { padding: .25em .7em; text-align: left; border-bottom: 1px solid #ddd; white-space: nowrap }
   figure { display: inline-block; width: ${WIDTH}px; max-width: 100%; margin: 1.5em 1em 0 0 }
   figcaption { font-weight: 600 }

@@ -26,6 +26,8 @@ export interface Web {
 
 export const REGIONS = ['de', 'br', 'jp'];
 const OFF_HOST_SHARE = 0.1;
+/** Of the links to a site, these go to its home page. */
+const HOME_SHARE = 0.2;
 const CRAWL_DELAYS_MS = [0, 0, 0, 0, 0, 0, 0, 2000, 2000, 5000];
 /** The mean time between a page's changes runs from one minute to a week, evenly on a log scale. */
 const [FASTEST_MS, SLOWEST_MS] = [60_000, 7 * 86_400_000];
@@ -87,7 +89,8 @@ function addLinks(sites: Site[], pages: Page[], random: Random, pick: <T>(items:
     Array<Page>(Math.min(100, Math.floor(3 / Math.sqrt(1 - random())))).fill(page),
   );
   for (const [, source] of sources.map((page): [number, Page] => [random(), page]).sort((a, b) => a[0] - b[0])) {
-    link(source, pick(random() < OFF_HOST_SHARE ? everywhere : urns.get(source.site)!));
+    const target = pick(random() < OFF_HOST_SHARE ? everywhere : urns.get(source.site)!);
+    link(source, random() < HOME_SHARE ? target.site.pages[0]! : target);
   }
 }
 
