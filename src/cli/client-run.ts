@@ -9,7 +9,7 @@ import { formatCount, type Log, timedLog } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import { serviceExit, stopSignal } from './exit.ts';
-import { keepHeapSmall } from './heap.ts';
+import { tuneEngine } from './engine.ts';
 import { startWorkers } from './workers.ts';
 
 const PROGRESS_MS = 30_000;
@@ -40,7 +40,7 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
   const stop = stopSignal(() => log.info('stopping: storing what is fetched and handing back the rest'));
   const coordinators = new Coordinators(config, launch.token, log);
   const release = claimClient(dir, launch);
-  keepHeapSmall();
+  tuneEngine();
   const workers = startWorkers(config.threads);
   let progress: NodeJS.Timeout | undefined;
   try {

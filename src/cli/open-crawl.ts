@@ -14,7 +14,7 @@ import type { Database } from '../frontier/tables.ts';
 import { parseHttpUrl } from '../web/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import type { Invocation } from './flags.ts';
-import { keepHeapSmall } from './heap.ts';
+import { tuneEngine } from './engine.ts';
 import { reportProblems } from './problems.ts';
 import { choicesFor, warnOfChanges } from './run-choices.ts';
 import { loadStrategyFiles } from './strategy-files.ts';
@@ -50,7 +50,7 @@ export async function openCrawl(
   );
   if (seeds.length === 0 && !url && !existsSync(dir.database)) throw noCrawl;
 
-  keepHeapSmall();
+  tuneEngine();
   const database = await claimDatabase(dir, url, role);
   try {
     const record = await database.read((tables) => readRecord(tables, 'crawl'));
