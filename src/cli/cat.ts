@@ -3,6 +3,7 @@ import { causeOf, UsageError } from '../config/errors.ts';
 import { seedUrl } from '../config/kinds.ts';
 import { readVersions } from '../frontier/listings.ts';
 import { findPage, type Page } from '../frontier/reading.ts';
+import { isOutage } from '../frontier/revisits.ts';
 import type { CaptureRow } from '../frontier/tables.ts';
 import { parseHttpUrl } from '../web/url.ts';
 import { EXIT } from './exit.ts';
@@ -48,12 +49,13 @@ async function captureOf({ database, config }: CrawlView, href: string, at: numb
     const url = parseHttpUrl(next);
     page = url && (await findPage(database, url, config.crawl));
     if (!page) throw new Error(`${next} is not in this crawl`);
-    const versions = at === undefined ? [] : await readVersions(database, page.id);
-    const version = versions.findLast(({ fetchedAt }) => fetchedAt <= at!);
+    // A page that is out for a revisit, or met an outage on one, is still what it last was.
+    const isPending = page.notes.was?.state === 'done' || isOutage(page);
+    const versions = at !== undefined || isPending ? await readVersions(database, page.id) : [];
+    const version = versions.findLast(({ fetchedAt }) => fetchedAt <= (at ?? Infinity));
     if (version) return version;
     if (versions[0]) throw new Error(`${next} was first stored at ${new Date(versions[0].fetchedAt).toISOString()}`);
-    // A page that is out for a revisit keeps its capture.
-    if (page.capture && (page.state === 'done' || page.state === 'leased')) return page.capture;
+    if (page.state === 'done') return page.capture!;
     next = page.location;
   }
   const { url, state, reason, notes } = page!;

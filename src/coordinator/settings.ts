@@ -2,7 +2,7 @@ import { basicAuth, type SiteHeader } from '../config/kinds.ts';
 import type { Config } from '../config/schema.ts';
 import { loginOf } from '../config/secrets.ts';
 import type { Plan } from '../frontier/plan.ts';
-import { keepsGraph } from '../frontier/rules.ts';
+import { hashesText, keepsGraph } from '../frontier/rules.ts';
 import type { Lease, Settings } from '../protocol/messages.ts';
 import { hostOf } from '../web/url.ts';
 
@@ -24,7 +24,7 @@ export function briefingOf(plan: Plan): Briefing {
 /** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
 export function settingsOf(config: Config): Settings {
   const { crawl, limits, server, recrawl } = config;
-  const simhash = crawl.detect.some((each) => each !== 'mirrors');
+  const simhash = hashesText(config);
   const { userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
   const { globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency } = crawl;
   const { allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveAge } = crawl;

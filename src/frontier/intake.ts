@@ -1,10 +1,10 @@
 import { isRefusal, refusalOf } from '../web/admission.ts';
 import type { Link } from '../web/link.ts';
 import { hostOf, parseHttpUrl } from '../web/url.ts';
-import type { Batch } from './batch.ts';
+import { type Batch, RIPE } from './batch.ts';
 import { KeyIndex } from './key-index.ts';
 import { importedRanks } from './ranks.ts';
-import { noteLastmod } from './revisits.ts';
+import { dueAtOf, noteLastmod } from './revisits.ts';
 import { hashOf, type Rules } from './rules.ts';
 import type { NewUrl, UrlRow } from './tables.ts';
 
@@ -52,7 +52,11 @@ export async function addSeeds(batch: Batch, seeds: readonly URL[]): Promise<num
   );
   const known = await tables.findUrls(seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashOf(seed, rules.key) })));
   for (const row of await tables.urlsById(known.flatMap((each) => each?.id ?? []))) {
+    const isNew = row.kind !== 'seed';
+    Object.assign(row, { kind: 'seed', hops: 0 });
     if (row.state === 'failed') batch.move(row, 'queued', { attempts: 0 });
+    else if (isNew)
+      batch.update(row, row.dueAt === RIPE ? RIPE : dueAtOf(batch, row, row.notes.visitedAt ?? tables.now));
   }
   await offer(
     batch,

@@ -58,6 +58,8 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
     const urls = await budget.take(host);
     changed.push(host);
+    // Its queue must wait for a larger budget, and then a review wakes it.
+    if (urls.length === 0 && rules.recrawl.continuous && batch.counted('done') >= rules.maxPages) host.waiting = false;
     if (urls.length > 0) {
       batch.count('leases', 1);
       Object.assign(host, { client: client.id, lease: batch.counted('leases'), leasedAt: tables.now });
@@ -82,7 +84,12 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
   else if (surplus > 0) recalls = await oldest(surplus, 0);
   if (recalls.length === 0 && (othersWait || active.length > 1)) recalls = await oldest(held, rules.turnMs);
   // A host that has sunk gives its place to one that has not.
-  if (recalls.length === 0 && othersWait && (await tables.readyHosts(1))[0]?.isSunk === false)
+  if (
+    recalls.length === 0 &&
+    othersWait &&
+    held >= client.maxHosts &&
+    (await tables.readyHosts(1))[0]?.isSunk === false
+  )
     recalls = await tables.sunkHostsOf(client.id);
   for (const host of recalls) host.recalled = true;
   await batch.saveHosts(recalls);

@@ -1,6 +1,7 @@
-import { type Page, readPages } from './reading.ts';
+import { distanceOf } from '../web/simhash.ts';
+import { type Page, readPages, withCaptures } from './reading.ts';
 import { type CaptureRow, type Database, type HostRow, type Tables, URL_STATES, type UrlState } from './tables.ts';
-import { isMirror, isSoft404 } from './waste.ts';
+import { isMirror, isSoft404, NEAR_BITS } from './waste.ts';
 
 export interface MarkedPage extends Page {
   duplicateOf?: string;
@@ -22,18 +23,21 @@ export async function* readMarkedPages(database: Database, states: readonly UrlS
   const mirrors = await readMirrors(database);
   for await (const pages of readPages(database, states)) {
     yield database.read(async (tables) => {
-      const urls = await urlsOf(
-        tables,
-        pages.flatMap(({ notes }) => notes.duplicateOf ?? notes.nearDuplicateOf ?? []),
+      const ids = pages.flatMap(({ notes }) => notes.duplicateOf ?? notes.nearDuplicateOf ?? []);
+      const originals = new Map(
+        (await withCaptures(tables, await tables.urlsById([...new Set(ids)]))).map((page) => [page.id, page]),
       );
       const hostIds = pages.flatMap(({ hostId, notes }) => (notes.simhash ? hostId : []));
       const hosts = new Map((await tables.hostsById([...new Set(hostIds)])).map((host) => [host.id, host]));
       return pages.map((page) => {
         const { notes, hostId, state } = page;
         if (state !== 'done') return page;
+        // The original may have changed or gone since, and then this is no copy.
+        const [exact, near] = [notes.duplicateOf, notes.nearDuplicateOf].map((id) => originals.get(id ?? 0));
+        const isNear = near?.capture && distanceOf(near.notes.simhash ?? '', notes.simhash ?? '') <= NEAR_BITS;
         const marks = {
-          duplicateOf: urls.get(notes.duplicateOf ?? 0),
-          nearDuplicateOf: urls.get(notes.nearDuplicateOf ?? 0),
+          duplicateOf: exact?.capture?.sha256 === page.capture!.sha256 ? exact?.url : undefined,
+          nearDuplicateOf: isNear ? near.url : undefined,
         };
         return {
           ...page,

@@ -1,4 +1,5 @@
 import type { History } from './interval.ts';
+import type { UrlRow } from './tables.ts';
 
 // What is known of a row and needs no index, kept as JSON. These shapes are part of the database's format.
 
@@ -16,8 +17,10 @@ export interface UrlNotes {
   lastModified?: string;
   /** The latest lastmod that a sitemap gave. */
   modifiedAt?: number;
-  /** The capture of its last version, once a revisit has failed. */
+  /** The capture of its last version, from the start of a revisit until one succeeds. */
   version?: number;
+  /** Its state before the revisit that it is out for. */
+  was?: Pick<UrlRow, 'state' | 'reason' | 'detail' | 'location'>;
   history?: History;
   changeRate?: number;
   /** Versions stored after the first. */

@@ -12,6 +12,10 @@ interface Accepted {
   outcome: Outcome;
 }
 
+export function isGone({ status }: Outcome): boolean {
+  return status === 404 || status === 410;
+}
+
 /** Records what came of the URLs that are out under these leases. The caller saves the hosts. */
 export async function applyOutcomes(
   batch: Batch,
@@ -24,6 +28,11 @@ export async function applyOutcomes(
       (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
     ),
   );
+  // Pages that were stored before their text was hashed.
+  const late = accepted.filter(({ row, outcome }) => outcome.unchanged && outcome.simhash && !row.notes.simhash);
+  const lateVersions =
+    late.length > 0 ? await batch.tables.capturesById(late.map(({ row }) => row.notes.version!)) : [];
+  const lateHashes = new Map(lateVersions.map(({ urlId, sha256 }) => [urlId, sha256]));
   let captured = 0;
   for (const each of accepted) {
     const count = each.outcome.captures?.length ?? 0;
@@ -34,7 +43,11 @@ export async function applyOutcomes(
   batch.count('versions', stored.length);
   await markWaste(
     batch,
-    stored.map(({ row, host, outcome }) => ({ row, host, sha256: outcome.captures!.at(-1)!.sha256 })),
+    [...stored, ...late].map(({ row, host, outcome }) => ({
+      row,
+      host,
+      sha256: lateHashes.get(row.id) ?? outcome.captures!.at(-1)!.sha256,
+    })),
   );
   for (const { row } of accepted) if (row.reason === 'redirect') await judgeRedirect(batch, row.id);
   batch.count('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
@@ -58,7 +71,7 @@ async function acceptedOf(
       if (row?.state !== 'leased' || row.hostId !== host.id) continue;
       // Were a URL handed back within a lease, a repeat of this report could take it from a later refill.
       if (outcome.state === 'queued' && !release) continue;
-      if (outcome.unchanged && (row.captureId ?? row.notes.version) === undefined) continue;
+      if (outcome.unchanged && row.notes.version === undefined) continue;
       // The repeat of an earlier visit's report.
       if (outcome.fetchedAt !== undefined && outcome.fetchedAt === row.notes.fetchedAt) continue;
       rows.delete(row.id);
@@ -81,14 +94,23 @@ function settle(batch: Batch, { row, host, outcome }: Accepted, lastCaptureId: n
   } = outcome;
   if (state === 'queued') return giveBack(batch, host, row, attempts);
   const { now } = batch.tables;
-  const version = row.captureId ?? row.notes.version;
+  const { version, was } = row.notes;
   if (state === 'done') noteVisit(batch, row, outcome, now);
-  else row.notes.version = version;
-  Object.assign(row.notes, { fetchedAt: outcome.fetchedAt, setsCookie: outcome.setCookie || undefined });
+  // Should it come back, it must be read again for its links.
+  else if (isGone(outcome)) Object.assign(row.notes, { etag: undefined, lastModified: undefined });
+  Object.assign(row.notes, {
+    was: undefined,
+    fetchedAt: outcome.fetchedAt,
+    setsCookie: outcome.setCookie || undefined,
+  });
   if (row.kind === 'probe') host.notes.notFound = simhash;
-  else if (state === 'done' && !unchanged) row.notes.simhash = simhash;
+  else if (state === 'done') row.notes.simhash = unchanged ? (row.notes.simhash ?? simhash) : simhash;
 
-  const status = unchanged ? (row.status ?? 200) : (outcome.status ?? captures.at(-1)?.status ?? null);
+  const status = unchanged
+    ? was?.state === 'done'
+      ? row.status
+      : 200
+    : (outcome.status ?? captures.at(-1)?.status ?? null);
   const fields = {
     state,
     reason: state === 'done' ? null : reason!,

@@ -84,7 +84,7 @@ export async function* readArchives(database: Database): AsyncIterable<{ archive
   }
 }
 
-async function withCaptures(tables: Tables, rows: Page[]): Promise<Page[]> {
+export async function withCaptures(tables: Tables, rows: Page[]): Promise<Page[]> {
   const found = await tables.capturesById(rows.flatMap(({ captureId }) => captureId ?? []));
   const captures = new Map(found.map((capture) => [capture.id, capture]));
   for (const row of rows) row.capture = captures.get(row.captureId ?? 0);

@@ -3,7 +3,7 @@ import type { Batch } from './batch.ts';
 import { recordOutlinks } from './graph.ts';
 import { offer } from './intake.ts';
 import { endLease } from './leasing.ts';
-import { applyOutcomes } from './outcomes.ts';
+import { applyOutcomes, isGone } from './outcomes.ts';
 import type { Rules } from './rules.ts';
 import type { HostRow } from './tables.ts';
 
@@ -51,7 +51,7 @@ export async function applyReports(batch: Batch, client: string, reports: readon
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
 }
 
-/** Those of pages that are out under the report's lease. A redirect is a page with one link. */
+/** Those of pages that are out under the report's lease. A redirect has one link, and a page that is gone has none. */
 async function ownOutlinks(
   { tables }: Batch,
   reports: readonly Report[],
@@ -61,7 +61,10 @@ async function ownOutlinks(
     const redirects = outcomes.flatMap(({ id, location }) =>
       location ? { id, links: [{ url: location, text: '' }] } : [],
     );
-    return [...outlinks, ...redirects].map((page) => ({ page, hostId: hosts.get(lease)!.id }));
+    return [...outlinks, ...redirects, ...outcomes.filter(isGone).map(({ id }) => ({ id, links: [] }))].map((page) => ({
+      page,
+      hostId: hosts.get(lease)!.id,
+    }));
   });
   const rows = claims.length > 0 ? await tables.urlsById(claims.map(({ page }) => page.id)) : [];
   const hostOf = new Map(rows.filter(({ state }) => state === 'leased').map(({ id, hostId }) => [id, hostId]));

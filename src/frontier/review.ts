@@ -3,7 +3,7 @@ import type { Config } from '../config/schema.ts';
 import { isRefusal, refusalOf } from '../web/admission.ts';
 import { type Batch, RIPE } from './batch.ts';
 import { dueAtOf, isRevisitable, revisitNow } from './revisits.ts';
-import { keepsGraph } from './rules.ts';
+import { hashesText, keepsGraph } from './rules.ts';
 import type { UrlRow, UrlState } from './tables.ts';
 
 /** What a new run of a crawl must look at again. */
@@ -32,7 +32,12 @@ export function checkResumable(before: Config, after: Config): void {
 
 /** Whether pages give more under the new settings than when they were stored. */
 export function readsMore(before: Config, after: Config): boolean {
-  const reads = (config: Config): boolean[] => [config.crawl.assets, config.crawl.sitemaps, keepsGraph(config)];
+  const reads = (config: Config): boolean[] => [
+    config.crawl.assets,
+    config.crawl.sitemaps,
+    keepsGraph(config),
+    hashesText(config),
+  ];
   return reads(after).some((isOn, i) => isOn && !reads(before)[i]);
 }
 
@@ -54,7 +59,7 @@ export function reviewOf(
     'private-address': differs(({ crawl }) => crawl.allowPrivate) || reasons.hasNewSeeds || reasons.retryFailed,
   }).flatMap(([reason, isLifted]) => (isLifted ? [reason] : []));
   const states: UrlState[] = [];
-  if (hasNewRules) states.push('queued');
+  if (hasNewRules || (before.recrawl.continuous && before.crawl.maxPages)) states.push('queued');
   if (hasNewRules || lifted.length > 0) states.push('skipped');
   if (reasons.retryFailed) states.push('failed');
   const hasNewSchedule = after.recrawl.continuous && differs(({ recrawl }) => recrawl);
@@ -80,6 +85,7 @@ export function reconsider(batch: Batch, row: UrlRow, { lifted, retryFailed, rer
     isRefusal(row.reason) ||
     lifted.includes(row.reason!) ||
     (row.state === 'failed' && retryFailed);
+  if (row.state === 'queued') batch.wake(row.hostId);
   if (isOpen) {
     if (reason !== row.reason) batch.move(row, reason ? 'skipped' : 'queued', { reason, attempts: 0 });
   } else if (reason || !isRevisitable(row)) {

@@ -1,9 +1,10 @@
 import type { Outcome, Task } from '../protocol/messages.ts';
 import { type Batch, RIPE } from './batch.ts';
 import { changeRateOf, intervalOf, withVisit } from './interval.ts';
+import type { Rules } from './rules.ts';
 import type { HostRow, Tables, UrlRow } from './tables.ts';
 
-// A page that is due stays `done`, and is taken from an index of its own. So new and known pages are two queues.
+// A page that is due keeps its state, and is taken from an index of its own. So new and known pages are two queues.
 
 const BATCH = 1000;
 /** What the site said of these may have changed. The scope's own refusals have not. */
@@ -17,8 +18,7 @@ export function isRevisitable({ state, reason, kind }: UrlRow): boolean {
 }
 
 export function revisitNow(batch: Batch, row: UrlRow): void {
-  if (row.state === 'done') batch.update(row, RIPE);
-  else batch.move(row, 'queued', { attempts: 0 });
+  if (row.dueAt !== RIPE) batch.update(Object.assign(row, { attempts: 0 }), RIPE);
 }
 
 export async function wakeDueHosts(batch: Batch): Promise<void> {
@@ -40,25 +40,31 @@ export async function ripen(batch: Batch, host: HostRow): Promise<void> {
 export function dueAtOf({ rules }: Batch, row: UrlRow, visitedAt: number): number | null {
   const { recrawl, random } = rules;
   if (!recrawl.continuous || !isRevisitable(row)) return null;
-  // A link that was dead from the start is hardly worth a look.
-  const isDead = row.state !== 'done' && row.notes.visitedAt === undefined && row.kind !== 'seed';
-  const seconds =
-    row.kind === 'seed' && recrawl.seedInterval
-      ? recrawl.seedInterval
-      : isDead
-        ? Math.max(recrawl.maxInterval, recrawl.interval)
-        : intervalOf(row.notes.history, recrawl);
+  const seconds = row.kind === 'seed' && recrawl.seedInterval ? recrawl.seedInterval : ownIntervalOf(row, recrawl);
   return Math.max(1, Math.round(visitedAt + 1000 * seconds * (1 + recrawl.jitter * (2 * random() - 1))));
+}
+
+function ownIntervalOf(row: UrlRow, recrawl: Rules['recrawl']): number {
+  const { state, kind, notes } = row;
+  if (state === 'done' || kind === 'seed') return intervalOf(notes.history, recrawl);
+  // A link that was dead from the start is hardly worth a look. A page that met an outage will soon be back.
+  if (notes.version === undefined) return Math.max(recrawl.maxInterval, recrawl.interval);
+  return isOutage(row) ? recrawl.interval / 4 : intervalOf(notes.history, recrawl);
+}
+
+/** It failed without the site saying that it is gone. */
+export function isOutage({ state, status }: UrlRow): boolean {
+  return state === 'failed' && (status === null || status === 408 || status === 429 || status >= 500);
 }
 
 /** Notes a visit that got the page, changed or not. */
 export function noteVisit(
   batch: Batch,
-  { notes, captureId }: UrlRow,
+  { notes }: UrlRow,
   { etag, lastModified, unchanged }: Outcome,
   at: number,
 ): void {
-  const isRevisit = (captureId ?? notes.version) !== undefined && notes.visitedAt !== undefined;
+  const isRevisit = notes.version !== undefined && notes.visitedAt !== undefined;
   if (isRevisit) notes.history = withVisit(notes.history, Math.max(0, at - notes.visitedAt!) / 1000, !unchanged);
   // A page that a sitemap says has been the same for long will likely stay so.
   else if (notes.modifiedAt) notes.history = withVisit(undefined, Math.max(0, at - notes.modifiedAt) / 1000, false);
@@ -84,7 +90,7 @@ export function noteLastmod(batch: Batch, row: UrlRow, modifiedAt: number): void
 
 /** What a client needs to tell whether these pages have changed, by the URL's id. */
 export async function knownVersions(tables: Tables, rows: readonly UrlRow[]): Promise<Map<number, Task['known']>> {
-  const ids = rows.flatMap(({ captureId, notes }) => captureId ?? notes.version ?? []);
+  const ids = rows.flatMap(({ notes }) => notes.version ?? []);
   const notesOf = new Map(ids.length > 0 ? rows.map(({ id, notes }) => [id, notes]) : []);
   return new Map(
     (ids.length > 0 ? await tables.capturesById(ids) : []).map(

@@ -46,6 +46,10 @@ export function keepsGraph({ crawl, strategy }: Config): boolean {
   );
 }
 
+export function hashesText({ crawl }: Config): boolean {
+  return crawl.detect.some((each) => each !== 'mirrors');
+}
+
 export function rulesOf(config: Config, seeds: readonly URL[], random: () => number = Math.random): Rules {
   const { crawl, limits, server, strategy, recrawl } = config;
   const [hostOrder, urlOrder] = [HOST_ORDERS[strategy.hostOrder], URL_ORDERS[strategy.urlOrder]];

@@ -43,7 +43,8 @@ export class SqliteUrls {
     this.#sqlite = sqlite;
     if (!isWriter) return;
     sqlite.exec(
-      'CREATE TEMP TABLE tail_queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID',
+      `ATTACH ':memory:' AS tail;
+      CREATE TABLE tail.tail_queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID`,
     );
     this.settle();
     const rows = sqlite
@@ -60,7 +61,8 @@ export class SqliteUrls {
   /** Brings what is in memory in line with the database, after a merge or a rollback. */
   settle(): void {
     const indexedUpTo = this.#number('SELECT up_to FROM indexed');
-    if (!this.#tail || indexedUpTo !== this.#indexedUpTo) this.#tail = new KeyIndex();
+    this.#tail ??= new KeyIndex();
+    if (indexedUpTo !== this.#indexedUpTo) this.#tail.truncate(0);
     if (indexedUpTo > KeyFilter.CAPACITY) this.#filter = undefined;
     else if (!this.#filter && indexedUpTo >= FILTER_FROM) this.#filter = this.#filterOfSeen();
     this.#indexedUpTo = indexedUpTo;

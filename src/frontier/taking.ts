@@ -69,21 +69,28 @@ export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance
   }));
 }
 
-/** A page keeps its stored version while it is away for a revisit. */
+/** A URL that is out for a revisit keeps what it had, in case the revisit is never made. */
 function lease(batch: Batch, host: HostRow, row: UrlRow): void {
-  const { state, status, captureId } = row;
-  if (state === 'done') host.done--;
+  const { state, reason, detail, location, status, captureId, notes } = row;
   host.leased++;
-  batch.move(row, 'leased', state === 'done' ? { status, captureId, attempts: 0 } : {});
+  if (state === 'queued') return batch.move(row, 'leased');
+  notes.was = { state, reason, detail, location };
+  if (state === 'done') {
+    notes.version = captureId!;
+    host.done--;
+  }
+  batch.move(row, 'leased', { status, captureId });
 }
 
 /** Undoes `lease`. */
 export function giveBack(batch: Batch, host: HostRow, row: UrlRow, attempts = row.attempts): void {
-  const { status, captureId } = row;
+  const { status, captureId, notes } = row;
+  const { was } = notes;
+  notes.was = undefined;
   host.leased--;
-  if (captureId === null) return batch.move(row, 'queued', { attempts });
-  host.done++;
-  batch.move(row, 'done', { status, captureId, dueAt: RIPE });
+  if (!was) return batch.move(row, 'queued', { attempts });
+  if (was.state === 'done') host.done++;
+  batch.move(row, was.state, { ...was, status, captureId, attempts, dueAt: RIPE });
 }
 
 /** True where there is more to skip. */

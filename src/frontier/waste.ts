@@ -11,7 +11,7 @@ export interface Stored {
 }
 
 /** Of 64 bits. Two such hashes agree in at least one of their four quarters, which is how they are found. */
-const NEAR_BITS = 3;
+export const NEAR_BITS = 3;
 const CANDIDATES_PER_QUARTER = 50;
 /** Pages for "not found" are short, so a date or a number moves more bits. */
 const SOFT_404_BITS = 8;
@@ -56,8 +56,8 @@ export async function markWaste(batch: Batch, stored: readonly Stored[]): Promis
       .flatMap((key) => known.get(key)!)
       .find(({ slot, value }) => slot !== id && distanceOf(value, notes.simhash!) <= NEAR_BITS);
     notes.duplicateOf = first?.slot === id ? undefined : first?.slot;
-    notes.nearDuplicateOf = first ? undefined : near?.slot;
-    for (const key of first ? [] : near ? [exactKey!] : keys[i]!) {
+    notes.nearDuplicateOf = notes.duplicateOf ? undefined : near?.slot;
+    for (const key of notes.duplicateOf ? [] : near ? [exactKey!] : keys[i]!) {
       const entry = { key, slot: id, value: key === exactKey ? '' : notes.simhash! };
       known.get(key)!.push(entry);
       added.push(entry);

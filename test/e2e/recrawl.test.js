@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { crawl, dcrawl, exported, set, start, statusOf, until } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
 import { clientOf, startFleet, verified } from '../support/fleet.js';
-import { fan, html, links, reply, startSite } from '../support/site.js';
+import { fan, html, links, redirect, reply, startSite } from '../support/site.js';
 
 const DATE = 'Thu, 01 Jan 2026 00:00:00 GMT';
 const withEtag = (body) => (request, response) => {
@@ -143,4 +143,28 @@ test("a sitemap's new lastmod brings a visit forward", async () => {
   const b = (await exported(dir)).find(({ url }) => url.endsWith('/b'));
   expect(site.paths().filter((path) => path === '/b')).toHaveLength(1);
   expect(Date.parse(b.dueAt) - Date.parse(b.fetchedAt)).toBeGreaterThan(3_600_000);
+});
+
+test('a recrawl with its page budget used up still revisits redirects and failures, and ends', async () => {
+  const site = await startSite({ '/': redirect('/home'), '/home': links('/dead', '/a', '/b'), '/a': 'a', '/b': 'b' });
+  const first = await crawl(site.url, ['--max-pages', 2]);
+  site.routes['/a'] = reply(500);
+  const { outcomes, dir } = await crawl(site.url, ['--max-pages', 2, '--recrawl', ...set('crawl.retries=0')], first);
+  expect(outcomes).toMatchObject({ '/': 'redirect', '/home': 'done', '/dead': 'http-404', '/a': 'http-500' });
+  expect(site.paths().slice(4, 8)).toEqual(['/', '/home', '/dead', '/a']);
+  expect((await dcrawl(['cat', `${site.url}/a`, '--dir', dir])).stdout).toBe('a');
+});
+
+test('a recrawl mends the marks and the links of pages that have changed or gone', async () => {
+  const site = await startSite({
+    '/': links('/latest', '/post', '/hub'),
+    '/latest': 'story',
+    '/post': 'story',
+    '/hub': links('/dead'),
+  });
+  const first = await crawl(site.url, ['--link-graph']);
+  Object.assign(site.routes, { '/latest': 'next story', '/hub': reply(410) });
+  const { pages, dir } = await crawl(site.url, ['--link-graph', '--recrawl'], first);
+  expect([first.pages['/post'].duplicateOf, pages['/post'].duplicateOf]).toEqual([`${site.url}/latest`, null]);
+  expect((await exported(dir, 'broken')).map(({ sources }) => sources.length)).toEqual([1, 0]);
 });

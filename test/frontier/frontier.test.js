@@ -208,6 +208,39 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
     expect(pathsOf(await crawl.job('c'))).toEqual(['/x']);
   });
 
+  test('a revisit that is handed back keeps its page and its count of tries', async () => {
+    const crawl = await open({ 'crawl.delay': 0 });
+    const [first] = (await crawl.job('c')).leases;
+    await crawl.report('c', first, { outcomes: first.urls.map(done), release: true });
+    await crawl.reopen({}, { recrawl: true });
+    const [second] = (await crawl.job('c')).leases;
+    await crawl.report('c', second, {
+      outcomes: [{ id: first.urls[0].id, state: 'queued', attempts: 1 }],
+      release: true,
+    });
+    expect(await crawl.status()).toMatchObject({ done: 1, due: 1 });
+    expect(tasksOf(await crawl.job('c'))).toMatchObject([{ attempts: 1, known: { sha256: CAPTURE.sha256 } }]);
+  });
+
+  test('a stored page that becomes a seed gets the interval of seeds', async () => {
+    const crawl = await open({ 'recrawl.continuous': true, 'recrawl.seed_interval': 60, 'recrawl.jitter': 0 });
+    const [lease] = (await crawl.job('c')).leases;
+    await crawl.report('c', lease, { links: [link('/news')], outcomes: lease.urls.map(done) });
+    await crawl.report('c', lease, { outcomes: tasksOf(await crawl.job('c')).map(done) });
+    await crawl.reopen({}, { seeds: [new URL('http://a.test/news')] });
+    expect((await crawl.pages()).map(({ dueAt }) => dueAt - crawl.now)).toEqual([60_000, 60_000]);
+  });
+
+  test('a continuous crawl leaves a host alone while the budget is full, and goes on when that is raised', async () => {
+    const crawl = await open({ 'recrawl.continuous': true, 'crawl.max_pages': 1, 'crawl.delay': 0 }, ['/1', '/2']);
+    const [lease] = (await crawl.job('c')).leases;
+    await crawl.report('c', lease, { outcomes: lease.urls.map(done), release: true });
+    await crawl.job('c');
+    expect(await crawl.status()).toMatchObject({ hosts: 0, queued: 1 });
+    await crawl.reopen({ 'crawl.max_pages': 2 });
+    expect(pathsOf(await crawl.job('c'))).toEqual(['/2']);
+  });
+
   test('odd text from the web is kept', async () => {
     const crawl = await open({ 'crawl.scope': 'all' });
     const [lease] = (await crawl.job('c')).leases;
