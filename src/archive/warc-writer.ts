@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createWriteStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { createGzip, gzipSync } from 'node:zlib';
+import { crc32, createGzip, gzipSync } from 'node:zlib';
 import { chunksOf, type Payload, sha256Of, sizeOf } from './payload.ts';
 
 /** One request and its response. Headers alternate name and value, one character for each byte. */
@@ -115,11 +115,11 @@ async function record(
   });
   const parts = [Buffer.from(`WARC/1.1\r\n${header}\r\n`), ...block, END];
   if (parts.every((part) => part instanceof Uint8Array)) {
-    // Setting up the compressor's tables costs more than a small record does.
-    const tables = size < 2048 ? { windowBits: 10, memLevel: 2 } : {};
-    const zipped = gzipSync(Buffer.concat(parts), { level: LEVEL, chunkSize: 1024 + (size >> 1), ...tables });
+    const bytes = Buffer.concat(parts);
+    // Setting up a compressor costs more than a request's few lines are worth.
+    if (type === 'request' && bytes.length < 2048) return { id, member: storedMember(bytes) };
     // zlib returns a part of a larger buffer, and all of that would travel between threads.
-    return { id, member: new Uint8Array(zipped) };
+    return { id, member: new Uint8Array(gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) })) };
   }
   const file = newFile!();
   async function* chunks(): AsyncIterable<Buffer> {
@@ -127,6 +127,18 @@ async function record(
   }
   await pipeline(chunks(), createGzip({ level: LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
   return { id, member: { file, offset: 0, size: statSync(file).size } };
+}
+
+/** A gzip member (RFC 1952) of one block that is not compressed (RFC 1951 §3.2.4). */
+function storedMember(bytes: Buffer): Uint8Array {
+  const member = Buffer.allocUnsafeSlow(bytes.length + 23);
+  member.write('1f8b08000000000000ff01', 'hex');
+  member.writeUInt16LE(bytes.length, 11);
+  member.writeUInt16LE(0xffff - bytes.length, 13);
+  member.set(bytes, 15);
+  member.writeUInt32LE(crc32(bytes), 15 + bytes.length);
+  member.writeUInt32LE(bytes.length, 19 + bytes.length);
+  return member;
 }
 
 /** Headers that describe a framing which the stored body does not have are renamed, or readers would trust them. */

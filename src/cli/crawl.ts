@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { Client, type Peers } from '../client/client.ts';
+import type { WorkerPool } from '../client/process/worker-pool.ts';
 import { createFolder } from '../config/data-dir.ts';
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
 import { formatBytes, formatCount, formatDuration, type Log } from '../config/log.ts';
@@ -15,15 +16,17 @@ import { startWorkers } from './workers.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
   const log = new Progress();
-  const crawl = await openCrawl(
-    invocation,
-    log,
-    'crawl',
-    async ({ ftp }) => void (ftp.directory && createFolder(ftp.directory)),
-  );
+  let workers!: WorkerPool;
+  const crawl = await openCrawl(invocation, log, 'crawl', async ({ ftp, client }) => {
+    if (ftp.directory) createFolder(ftp.directory);
+    // They load while the frontier is opened.
+    workers = startWorkers(client.threads);
+  }).catch(async (error: unknown) => {
+    await workers?.close();
+    throw error;
+  });
   const { dir, config, coordinator } = crawl;
   const stop = stopSignal(() => log.info('Stopping: storing what is fetched. Press Ctrl-C again to end at once.'));
-  const workers = startWorkers(config.client.threads);
   const store = openFolderStore(resolve(config.ftp.directory ?? dir.pages));
   // Only a store on another disk is written through such files.
   if (config.ftp.directory) removePartials(store.where, Date.now() - 3_600_000).catch(() => {});

@@ -25,6 +25,9 @@ interface Item {
 interface OpenArchive {
   /** Holds the small payloads. Large ones stay in the files that they came in. */
   spooled: FileSlice;
+  /** The end of `spooled`, which is still in memory. */
+  unwritten: Uint8Array[];
+  unwrittenBytes: number;
   items: Item[];
   bytes: number;
   closesAt: number;
@@ -33,6 +36,8 @@ interface OpenArchive {
 
 const MAX_PAGES_PER_ARCHIVE = 5000;
 const MAX_WAITING_PAGES = 30_000;
+/** Pages are spooled a few at a time, which saves most of the system calls. */
+const MAX_UNWRITTEN_BYTES = 512 * 1024;
 /** The key of the one open WARC file, which all hosts share. */
 const SHARED = '';
 
@@ -41,6 +46,8 @@ export class Archiver {
   readonly #options: ArchiverOptions;
   readonly #open = new Map<string, OpenArchive>();
   readonly #packing: LimitFunction;
+  readonly #unwritten = new Set<OpenArchive>();
+  #unwrittenBytes = 0;
   #openPages = 0;
   #sealedPages = 0;
   #sealedBytes = 0;
@@ -59,28 +66,29 @@ export class Archiver {
 
   add(host: string, pieces: readonly Piece[], onStored: Item['onStored']): void {
     const { settings, spool } = this.#options;
+    // First of all, so that a full disk leaves this page out altogether.
+    if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) for (const each of this.#unwritten) this.#write(each);
     const key = this.#keyOf(host);
     let archive = this.#open.get(key);
     if (!archive) {
-      archive = { spooled: { file: newSpoolFile(spool), offset: 0, size: 0 }, items: [], bytes: 0, closesAt: Infinity };
+      archive = {
+        spooled: { file: newSpoolFile(spool), offset: 0, size: 0 },
+        unwritten: [],
+        unwrittenBytes: 0,
+        items: [],
+        bytes: 0,
+        closesAt: Infinity,
+      };
       this.#open.set(key, archive);
       // Hosts that started together must not all be packed in the same moment.
       this.#sealWithin(key, settings.archiveAge * 1000 * (key === SHARED ? 1 : 1 - Math.random() / 2));
     }
 
-    const { file } = archive.spooled;
-    let end = archive.spooled.size;
-    const small: Uint8Array[] = [];
+    const open = archive;
     const placed = pieces.map(({ capture, payloads }) => ({
       capture,
-      slices: payloads.map((payload) => {
-        if (!(payload instanceof Uint8Array)) return payload;
-        small.push(payload);
-        end += payload.length;
-        return { file, offset: end - payload.length, size: payload.length };
-      }),
+      slices: payloads.map((payload) => (payload instanceof Uint8Array ? this.#gather(open, payload) : payload)),
     }));
-    append(archive.spooled, small);
     this.#openPages++;
     archive.items.push({ pieces: placed, onStored });
     for (const { slices } of placed) for (const { size } of slices) archive.bytes += size;
@@ -105,6 +113,25 @@ export class Archiver {
     for (const { timer } of this.#open.values()) clearTimeout(timer);
     this.#open.clear();
     this.#packing.clearQueue();
+  }
+
+  #gather(archive: OpenArchive, bytes: Uint8Array): FileSlice {
+    const { spooled, unwrittenBytes } = archive;
+    archive.unwritten.push(bytes);
+    archive.unwrittenBytes += bytes.length;
+    this.#unwritten.add(archive);
+    this.#unwrittenBytes += bytes.length;
+    return { file: spooled.file, offset: spooled.size + unwrittenBytes, size: bytes.length };
+  }
+
+  #write(archive: OpenArchive): void {
+    const { spooled, unwritten } = archive;
+    // After a full disk, the next try starts at the same place.
+    append({ ...spooled }, unwritten);
+    spooled.size += archive.unwrittenBytes;
+    this.#unwrittenBytes -= archive.unwrittenBytes;
+    Object.assign(archive, { unwritten: [], unwrittenBytes: 0 });
+    this.#unwritten.delete(archive);
   }
 
   #keyOf(host: string): string {
@@ -142,7 +169,9 @@ export class Archiver {
     );
   }
 
-  async #store(name: string, { items, spooled }: OpenArchive, isWarc: boolean): Promise<Capture[][]> {
+  async #store(name: string, archive: OpenArchive, isWarc: boolean): Promise<Capture[][]> {
+    this.#write(archive);
+    const { items, spooled } = archive;
     const { workers, spool, upload } = this.#options;
     const pieces = items.flatMap((item) => item.pieces);
     const slices = pieces.flatMap((piece) => piece.slices);

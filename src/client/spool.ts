@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, constants, mkdirSync, openSync, rmSync, writeSync } from 'node:fs';
+import { closeSync, constants, mkdirSync, openSync, rmSync, writeSync, writevSync } from 'node:fs';
 import { join } from 'node:path';
 import type { FileSlice, Payload } from '../archive/payload.ts';
 
@@ -32,8 +32,11 @@ export function discard(payload: Payload): void {
 export function append(slice: FileSlice, chunks: readonly Uint8Array[]): void {
   const fd = openSync(slice.file, constants.O_WRONLY | (slice.size === 0 ? constants.O_CREAT : 0));
   try {
+    // One call nearly always writes everything.
+    let done = chunks.length > 0 ? writevSync(fd, chunks, slice.size) : 0;
     for (const chunk of chunks) {
-      for (let at = 0; at < chunk.length;) at += writeSync(fd, chunk, at, chunk.length - at, slice.size + at);
+      for (let at = done; at < chunk.length;) at += writeSync(fd, chunk, at, chunk.length - at, slice.size + at);
+      done = Math.max(0, done - chunk.length);
       slice.size += chunk.length;
     }
   } finally {

@@ -11,9 +11,11 @@ const SNIFFED_BYTES = 64 * 1024;
 export function declaredEncoding(body: Buffer, contentType: string | undefined): string | undefined {
   const certain = getBOMEncoding(body) ?? encodingNamed(charsetParameter(contentType));
   if (certain) return certain;
-  const head = body.toString('latin1', 0, SNIFFED_BYTES);
+  const head = body.toString('latin1', 0, 1024);
   const inside =
-    metaEncoding(head) ?? encodingNamed(/^(?:<\?xml[^>]{0,200}?encoding\s*=\s*|@charset )["']([^"']+)/.exec(head)?.[1]);
+    metaEncoding(head) ??
+    metaEncoding(body.toString('latin1', 0, SNIFFED_BYTES)) ??
+    encodingNamed(/^(?:<\?xml[^>]{0,200}?encoding\s*=\s*|@charset )["']([^"']+)/.exec(head)?.[1]);
   // A document that could be read as ASCII is not UTF-16, whatever it says.
   if (inside?.startsWith('utf-16')) return 'utf-8';
   return inside === 'x-user-defined' ? 'windows-1252' : inside;

@@ -7,7 +7,8 @@ import type { PageInput, PageOutput } from './process-page.ts';
 
 type Configure = { type: 'configure'; settings: Settings; spool: string };
 type Work = { type: 'page'; input: PageInput } | { type: 'pack'; input: PackInput };
-export type ToWorker = Configure | (Work & { id: number });
+/** Work and its results travel in batches, as a message costs about as much as reading a small page. */
+export type ToWorker = Configure | (Work & { id: number })[];
 export type FromWorker = { id: number; result?: unknown; error?: { message: string; code: string } };
 
 /** The work itself brought its worker down, threw, or never ended, each time that it was tried. */
@@ -30,11 +31,14 @@ interface Thread {
   worker: Worker;
   running: Map<number, Pending>;
   load: number;
+  /** The ids of work that is yet to be sent. */
+  unsent: number[];
 }
 
 /** A thread is given several pages at once, so that it never waits for the event loop. */
 const MAX_LOAD = 32;
 const PACK_LOAD = 24;
+const MAX_BATCH = 8;
 const MAX_FAILURES = 3;
 
 /** Worker threads that survive what they are given: work that was on a crashed thread is tried again, alone. */
@@ -56,7 +60,10 @@ export class WorkerPool {
   configure(settings: Settings, spool: string): void {
     for (const pending of this.#queue.splice(0)) pending.reject(new Error('the work was dropped'));
     this.#configuration = { type: 'configure', settings, spool };
-    for (const { worker } of this.#threads) worker.postMessage(this.#configuration);
+    for (const thread of this.#threads) {
+      send(thread);
+      thread.worker.postMessage(this.#configuration);
+    }
   }
 
   /** A page's bodies move to the thread. A suspect page runs alone, on a copy, so that it can be tried again. */
@@ -101,7 +108,9 @@ export class WorkerPool {
           processTime * 1000,
         );
       }
-      thread.worker.postMessage({ ...pending.work, id } satisfies ToWorker, pending.transfer);
+      const unsent = thread.unsent.push(id);
+      if (unsent === 1) setImmediate(send, thread);
+      else if (unsent === MAX_BATCH) send(thread);
     }
   }
 
@@ -109,28 +118,33 @@ export class WorkerPool {
     const worker = new Worker(this.#script, {
       resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
     });
-    const thread: Thread = { worker, running: new Map(), load: 0 };
+    const thread: Thread = { worker, running: new Map(), load: 0, unsent: [] };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
     worker.on('error', (error) => this.#lose(thread, causeOf(error)));
     worker.on('exit', () => this.#lose(thread, 'the worker thread ended'));
-    worker.on('message', ({ id, result, error }: FromWorker) => {
-      const pending = thread.running.get(id);
-      if (!pending || !this.#threads.has(thread)) return;
-      thread.running.delete(id);
-      thread.load -= loadOf(pending);
-      clearTimeout(pending.timer);
-      if (!error) pending.resolve(result);
-      // A system error, such as a full disk, is not the work's fault.
-      else if (/^E[A-Z]+$/.test(error.code)) pending.reject(Object.assign(new Error(error.message), error));
-      else this.#retry(pending, error.message);
+    worker.on('message', (replies: FromWorker[]) => {
+      if (!this.#threads.has(thread)) return;
+      for (const reply of replies) this.#settle(thread, reply);
       this.#dispatch();
     });
+  }
+
+  #settle(thread: Thread, { id, result, error }: FromWorker): void {
+    const pending = thread.running.get(id)!;
+    thread.running.delete(id);
+    thread.load -= loadOf(pending);
+    clearTimeout(pending.timer);
+    if (!error) pending.resolve(result);
+    // A system error, such as a full disk, is not the work's fault.
+    else if (/^E[A-Z]+$/.test(error.code)) pending.reject(Object.assign(new Error(error.message), error));
+    else this.#retry(pending, error.message);
   }
 
   #lose(thread: Thread, cause: string): void {
     if (!this.#threads.delete(thread)) return;
     void thread.worker.terminate();
+    thread.unsent = [];
     for (const pending of thread.running.values()) this.#retry(pending, cause);
     this.#dispatch();
   }
@@ -141,6 +155,12 @@ export class WorkerPool {
     else if (++pending.failures < MAX_FAILURES) this.#queue.unshift(pending);
     else pending.reject(new WorkFailed(cause));
   }
+}
+
+function send({ worker, running, unsent }: Thread): void {
+  if (unsent.length === 0) return;
+  const transfer = unsent.flatMap((id) => running.get(id)!.transfer);
+  worker.postMessage(unsent.splice(0).map((id) => ({ ...running.get(id)!.work, id })) satisfies ToWorker, transfer);
 }
 
 function loadOf({ work, failures }: Pending): number {

@@ -11,21 +11,27 @@ import type { FromWorker, ToWorker } from './worker-pool.ts';
 const port = parentPort!;
 let context: ProcessContext;
 
+const replies: FromWorker[] = [];
+const moved: ArrayBuffer[] = [];
+
 port.on('message', (message: ToWorker) => {
-  if (message.type === 'configure') {
+  if (!Array.isArray(message)) {
     context = { settings: message.settings, spool: message.spool, recent: new RecentLinks() };
     return;
   }
-  const { id } = message;
-  const reply = (result: unknown, transfer?: ArrayBuffer[]): void =>
-    port.postMessage({ id, result } satisfies FromWorker, transfer);
-  const work =
-    message.type === 'pack'
-      ? packArchive(message.input, context.settings).then(reply)
-      : processPage(message.input, context).then((output) =>
-          reply(output, wholeBuffersOf(output.pieces.flatMap(({ payloads }) => payloads))),
-        );
-  work.catch((error: Error) =>
-    port.postMessage({ id, error: { message: error.message, code: codeOf(error) } } satisfies FromWorker),
-  );
+  for (const { id, type, input } of message) {
+    const work =
+      type === 'pack'
+        ? packArchive(input, context.settings).then((result) => reply({ id, result }))
+        : processPage(input, context).then((result) =>
+            reply({ id, result }, wholeBuffersOf(result.pieces.flatMap(({ payloads }) => payloads))),
+          );
+    work.catch((error: Error) => reply({ id, error: { message: error.message, code: codeOf(error) } }));
+  }
 });
+
+function reply(message: FromWorker, transfer: ArrayBuffer[] = []): void {
+  moved.push(...transfer);
+  // By the next tick, all of the batch that needs no disk is done.
+  if (replies.push(message) === 1) process.nextTick(() => port.postMessage(replies.splice(0), moved.splice(0)));
+}
