@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync, writeFileSync } from 'node:fs';
 
 export interface FileSlice {
   file: string;
@@ -27,14 +27,7 @@ export function wholeBuffersOf(payloads: readonly Payload[]): ArrayBuffer[] {
 export function bytesOf(payload: Payload, most = Infinity): Buffer {
   const size = Math.min(most, sizeOf(payload));
   if (payload instanceof Uint8Array) return Buffer.from(payload.buffer, payload.byteOffset, size);
-  const bytes = Buffer.allocUnsafe(size);
-  const fd = openSync(payload.file, 'r');
-  try {
-    if (readSync(fd, bytes, 0, size, payload.offset) < size) throw new Error(`${payload.file} is cut short`);
-    return bytes;
-  } finally {
-    closeSync(fd);
-  }
+  return readInto(Buffer.allocUnsafe(size), payload.file, payload.offset);
 }
 
 export async function* chunksOf(payload: Payload): AsyncIterable<Buffer> {
@@ -52,4 +45,31 @@ export async function sha256Of(...payloads: Payload[]): Promise<string> {
     else for await (const chunk of chunksOf(payload)) hash.update(chunk);
   }
   return hash.digest('hex');
+}
+
+/** Joins payloads in a new file, through one buffer. */
+export function writePayloads(payloads: readonly Payload[], file: string): void {
+  const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+  const fd = openSync(file, 'w');
+  try {
+    for (const payload of payloads) {
+      if (payload instanceof Uint8Array) writeFileSync(fd, payload);
+      else
+        for (let at = 0; at < payload.size; at += CHUNK_BYTES) {
+          writeFileSync(fd, readInto(buffer.subarray(0, payload.size - at), payload.file, payload.offset + at));
+        }
+    }
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function readInto(bytes: Buffer, file: string, offset: number): Buffer {
+  const fd = openSync(file, 'r');
+  try {
+    if (readSync(fd, bytes, 0, bytes.length, offset) < bytes.length) throw new Error(`${file} is cut short`);
+    return bytes;
+  } finally {
+    closeSync(fd);
+  }
 }

@@ -16,7 +16,7 @@ export interface Destination {
 }
 
 const MAX_QUEUED_PAGES = 96;
-const MAX_QUEUED_BYTES = 8 * 2 ** 20;
+const MAX_QUEUED_BYTES = 4 * 2 ** 20;
 
 /** The way from a fetched page to its outcome: worker threads, then the archive, then the report. */
 export class Pipeline {

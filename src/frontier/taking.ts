@@ -9,7 +9,8 @@ import type { HostRow, UrlRow } from './tables.ts';
 /** A client holds about this much work for each host, so it is never short of URLs and never hoards them. */
 const WINDOW_MS = 30_000;
 export const MIN_WINDOW = 4;
-const MAX_WINDOW = 1000;
+/** Of many fast hosts, a client holds fewer URLs each, as it cannot be fast with all of them at once. */
+const [MAX_WINDOW, MAX_SHARED_WINDOW, ALL_WINDOWS] = [1000, 100, 4000];
 /** A URL's place in an order is fixed once it is handed out, so few are. */
 const MAX_ORDERED_WINDOW = 32;
 const SKIP_BATCH = 5000;
@@ -29,7 +30,8 @@ export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance
   const { rules, tables } = batch;
   const isFull = host.done >= rules.maxHostPages;
   if (isFull && (await skipQueue(batch, host))) return [];
-  const most = rules.isOrdered ? MAX_ORDERED_WINDOW : MAX_WINDOW;
+  const shared = Math.max(MAX_SHARED_WINDOW, Math.ceil(ALL_WINDOWS / Math.max(1, batch.counted('hosts'))));
+  const most = rules.isOrdered ? MAX_ORDERED_WINDOW : Math.min(MAX_WINDOW, shared);
   const size = Math.min(
     rules.urlsPerJob,
     Math.max(MIN_WINDOW, Math.min(most, Math.ceil(WINDOW_MS / delayMsOf(host, rules)))),

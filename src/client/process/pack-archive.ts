@@ -1,8 +1,6 @@
-import { createWriteStream } from 'node:fs';
 import { posix } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { isWarcName } from '../../archive/names.ts';
-import { chunksOf, type FileSlice, sizeOf } from '../../archive/payload.ts';
+import { type FileSlice, sizeOf, writePayloads } from '../../archive/payload.ts';
 import { warcinfoRecord } from '../../archive/warc-writer.ts';
 import { VERSION } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages.ts';
@@ -38,9 +36,6 @@ export async function packArchive({ name, file, slices, captures }: PackInput, s
     'http-header-user-agent': settings.userAgent,
     'http-header-from': settings.from,
   });
-  async function* chunks(): AsyncIterable<Buffer> {
-    for (const payload of [member, ...slices]) yield* chunksOf(payload);
-  }
-  await pipeline(chunks(), createWriteStream(file, { highWaterMark: 2 ** 20 }));
+  writePayloads([member, ...slices], file);
   return sizeOf(member);
 }
