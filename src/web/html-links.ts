@@ -1,7 +1,7 @@
 import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
 import { decode } from './charset.ts';
 import { cssUrls, refreshTarget, srcsetUrls } from './references.ts';
-import { tagCode, TagScanner } from './tag-scanner.ts';
+import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
 
 /** A URL as a document spells it. */
 export interface Reference {
@@ -56,6 +56,7 @@ const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'mat
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
 const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
+const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math']);
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
@@ -86,7 +87,8 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       found.references.push(reference);
   };
   const page = (href: string | undefined, rel = ''): void => {
-    if (href !== undefined) add({ href, kind: 'page', nofollow: /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
+    if (href !== undefined)
+      add({ href, kind: 'page', nofollow: rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
   };
   const asset = (href: string | undefined): void => {
     if (href && options.assets) add({ href, kind: 'asset', nofollow: false });
@@ -106,7 +108,11 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       );
     anchor = undefined;
   };
-  while (distinct.size <= 2 * (options.maxLinks ?? Infinity) && tags.next(foreignDepth > 0)) {
+  const mostLinks = 2 * (options.maxLinks ?? Infinity);
+  const readsAll = options.text || options.assets;
+  while (distinct.size <= mostLinks) {
+    if (!readsAll) tags.skip(WITHOUT_LINKS);
+    if (!tags.next(foreignDepth > 0)) break;
     const name = NAMES.get(tags.code);
     if (options.text) {
       pieces.push(tags.passedText());

@@ -30,6 +30,16 @@ const SCRIPT_MARK = /<!(?=--)|-->|<\/?script[\t\n\f\r />]/gi;
 const endTags = new Map<string, RegExp>();
 
 /**
+ * For `TagScanner.skip`: matches text and plainly written tags, up to one of these names. Whatever is unusual also
+ * ends the match, and is left to the scanner. The bounds keep the matcher's stack small.
+ */
+export function allButTags(startTags: readonly string[], endTags: readonly string[]): RegExp {
+  const other = (names: readonly string[]): string => `(?!(?:${names.join('|')})[ >])[a-z][a-z0-9]*`;
+  const attributes = '(?: [a-z][a-z-]*="[^"]*"){0,20}';
+  return new RegExp(`(?:[^<]*<(?:/${other(endTags)}|${other(startTags)}${attributes})>){0,500}`, 'y');
+}
+
+/**
  * Walks the tags of a document by the rules of the HTML standard's tokenizer (§13.2.5), in one pass and without
  * building anything. Text is jumped over with `indexOf`, which is what makes it faster than a general parser.
  */
@@ -66,6 +76,13 @@ export class TagScanner {
     }
     this.#at = this.#textEnd = html.length;
     return false;
+  }
+
+  /** Passes tags of no interest, several times as fast as `next` would. */
+  skip(others: RegExp): void {
+    others.lastIndex = this.#at;
+    others.test(this.#html);
+    this.#at = others.lastIndex;
   }
 
   /** The text that `next` has just passed, with its entities still in it. */

@@ -8,8 +8,9 @@ export function parseHttpUrl(href: string, base?: string): URL | undefined {
 
 export function withoutFragment(href: string): string {
   const at = href.indexOf('#');
+  if (at < 0) return href;
   // The parser trims the ends of its input, but a space before "#" is part of the URL.
-  return at < 0 ? href : href.slice(0, at).replace(/(?<=\S\s{0,64}) $/, '%20');
+  return href[at - 1] === ' ' ? href.slice(0, at).replace(/(?<=\S\s{0,64}) $/, '%20') : href.slice(0, at);
 }
 
 /** The unit of politeness: a hostname, on any port or scheme. `example.org.` is `example.org`. */
