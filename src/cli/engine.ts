@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
-const HEADROOM_BYTES = 30 * 2 ** 20;
+const HEADROOM_BYTES = 18 * 2 ** 20;
 
 /** Sets V8 up for a process that crawls or coordinates. */
 export function tuneEngine(): void {
@@ -19,6 +19,6 @@ export function tuneEngine(): void {
  */
 function limitHeadroom(): void {
   const used = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'old_space')?.space_used_size ?? 0;
-  const percent = Math.min(250, Math.max(50, Math.round((100 * HEADROOM_BYTES) / used)));
+  const percent = Math.min(150, Math.max(25, Math.round((100 * HEADROOM_BYTES) / used)));
   setFlagsFromString(`--heap-growing-percent=${percent}`);
 }

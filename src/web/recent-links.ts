@@ -10,7 +10,7 @@ export class RecentLinks {
   #bytes = 0;
   readonly #maxBytes: number;
 
-  constructor(maxBytes = 4 * 2 ** 20) {
+  constructor(maxBytes = 2 * 2 ** 20) {
     this.#maxBytes = maxBytes;
   }
 
