@@ -11,6 +11,8 @@ export interface FileSlice {
 export type Payload = Uint8Array | FileSlice;
 
 const CHUNK_BYTES = 256 * 1024;
+export const MAX_BORROWED_BYTES = 4 * 2 ** 20;
+let scratch: Buffer | undefined;
 
 export function sizeOf(payload: Payload): number {
   return payload instanceof Uint8Array ? payload.length : payload.size;
@@ -30,6 +32,23 @@ export function bytesOf(payload: Payload, most = Infinity): Buffer {
   return readInto(Buffer.allocUnsafe(size), payload.file, payload.offset);
 }
 
+/**
+ * Joins payloads in memory that the next call overwrites, so use the result before any `await`. A new buffer for each
+ * page would leave tens of megabytes waiting for the collector.
+ */
+export function borrowBytes(...payloads: Payload[]): Buffer {
+  const size = payloads.reduce((total, payload) => total + sizeOf(payload), 0);
+  const bytes =
+    size > MAX_BORROWED_BYTES ? Buffer.allocUnsafe(size) : (scratch ??= Buffer.allocUnsafeSlow(MAX_BORROWED_BYTES));
+  let at = 0;
+  for (const payload of payloads) {
+    if (payload instanceof Uint8Array) bytes.set(payload, at);
+    else readInto(bytes.subarray(at, at + payload.size), payload.file, payload.offset);
+    at += sizeOf(payload);
+  }
+  return bytes.subarray(0, size);
+}
+
 export async function* chunksOf(payload: Payload): AsyncIterable<Buffer> {
   if (payload instanceof Uint8Array || payload.size <= CHUNK_BYTES) return yield bytesOf(payload);
   const { file, offset, size } = payload;
@@ -42,6 +61,7 @@ export async function sha256Of(...payloads: Payload[]): Promise<string> {
   const hash = createHash('sha256');
   for (const payload of payloads) {
     if (payload instanceof Uint8Array) hash.update(payload);
+    else if (payload.size <= MAX_BORROWED_BYTES) hash.update(borrowBytes(payload));
     else for await (const chunk of chunksOf(payload)) hash.update(chunk);
   }
   return hash.digest('hex');

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { createWriteStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { crc32, createGzip, gzipSync } from 'node:zlib';
-import { chunksOf, type Payload, sha256Of, sizeOf } from './payload.ts';
+import { borrowBytes, chunksOf, MAX_BORROWED_BYTES, type Payload, sha256Of, sizeOf } from './payload.ts';
 
 /** One request and its response. Headers alternate name and value, one character for each byte. */
 export interface HttpExchange {
@@ -28,8 +28,6 @@ type Fields = Record<string, string | undefined>;
 const END = Buffer.from('\r\n\r\n');
 // On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
 const LEVEL = 3;
-const MAX_SCRATCH_BYTES = 2 ** 20;
-let scratch: Buffer | undefined;
 
 export function warcinfoRecord(fileName: string, fields: Fields): Promise<WarcRecord> {
   const block = Buffer.from(linesOf({ format: 'WARC File Format 1.1', ...fields }));
@@ -116,8 +114,8 @@ async function record(
     'Content-Length': String(size),
   });
   const parts = [Buffer.from(`WARC/1.1\r\n${header}\r\n`), ...block, END];
-  if (parts.every((part) => part instanceof Uint8Array)) {
-    const bytes = inScratch(parts);
+  if (size < MAX_BORROWED_BYTES || parts.every((part) => part instanceof Uint8Array)) {
+    const bytes = borrowBytes(...parts);
     // Setting up a compressor costs more than a request's few lines are worth.
     if (type === 'request' && bytes.length < 2048) return { id, member: storedMember(bytes) };
     const zipped = gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) });
@@ -130,19 +128,6 @@ async function record(
   }
   await pipeline(chunks(), createGzip({ level: LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
   return { id, member: { file, offset: 0, size: statSync(file).size } };
-}
-
-/** Joins the parts in memory that the next call uses again. A new buffer for each page would be garbage to collect. */
-function inScratch(parts: readonly Uint8Array[]): Buffer {
-  const size = parts.reduce((total, { length }) => total + length, 0);
-  if (size > MAX_SCRATCH_BYTES) return Buffer.concat(parts);
-  scratch ??= Buffer.allocUnsafeSlow(MAX_SCRATCH_BYTES);
-  let at = 0;
-  for (const part of parts) {
-    scratch.set(part, at);
-    at += part.length;
-  }
-  return scratch.subarray(0, size);
 }
 
 /** A gzip member (RFC 1952) of one block that is not compressed (RFC 1951 §3.2.4). */

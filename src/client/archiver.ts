@@ -34,7 +34,7 @@ interface OpenArchive {
   timer?: NodeJS.Timeout;
 }
 
-const MAX_PAGES_PER_ARCHIVE = 5000;
+const MAX_PAGES_PER_ARCHIVE = 2500;
 const MAX_WAITING_PAGES = 30_000;
 /** Pages are spooled a few at a time, which saves most of the system calls. */
 const MAX_UNWRITTEN_BYTES = 512 * 1024;

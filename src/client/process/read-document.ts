@@ -1,5 +1,5 @@
 import { TextDecoder } from '@exodus/bytes/encoding.js';
-import { bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
+import { borrowBytes, bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
 import type { Settings, Task } from '../../protocol/messages.ts';
 import { declaredEncoding, decode, encodingOf } from '../../web/charset.ts';
 import { CodingError, decodeChunks, isGzip, peek, TooLargeError } from '../../web/content-coding.ts';
@@ -85,7 +85,7 @@ export async function readDocument(document: Document, settings: Settings): Prom
   const reading: Reading = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
   const whole = (): Buffer => {
     if (sizeOf(body) > limits.parseSize) throw limitFault('too-large', 'parse_size', limits.parseSize);
-    return bytesOf(body);
+    return body instanceof Uint8Array ? bytesOf(body) : borrowBytes(body);
   };
 
   const maySitemap = task.kind === 'sitemap' || task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType));
