@@ -3,13 +3,16 @@ import { defineConfig } from 'vitest/config';
 // The conformance tests read public data from outside the project, and run only when SHARED_DIR says where it is.
 const isConformance = Boolean(process.env.SHARED_DIR);
 
-export default defineConfig({
-  test: {
-    include: [isConformance ? 'test/conformance/*.test.js' : 'test/**/*.test.js'],
-    exclude: isConformance ? [] : ['test/conformance/**'],
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
-    // Most of a test's time is spent waiting for a delay or a process.
-    maxWorkers: 3,
-  },
+export default defineConfig(({ mode }) => {
+  const apart = isConformance ? 'conformance' : mode === 'slow' ? 'slow' : undefined;
+  return {
+    test: {
+      include: [`test/${apart ?? '**'}/*.test.js`],
+      exclude: apart ? [] : ['test/conformance/**', 'test/slow/**'],
+      testTimeout: apart === 'slow' ? 600_000 : 60_000,
+      hookTimeout: apart === 'slow' ? 600_000 : 60_000,
+      // Most of a test's time is spent waiting for a delay or a process.
+      maxWorkers: 3,
+    },
+  };
 });

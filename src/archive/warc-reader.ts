@@ -15,7 +15,7 @@ export interface StoredResponse {
 
 const MAX_HEAD_BYTES = 64 * 2 ** 20;
 
-/** Reads the response or conversion record in one gzip member of a WARC file. */
+/** Reads the response, resource or conversion record in one gzip member of a WARC file. */
 export async function readWarcRecord(member: FileSlice): Promise<StoredResponse> {
   const stream = pipeline(chunksOf(member), createGunzip({ chunkSize: 64 * 1024 }), () => {});
   const source = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer>;

@@ -15,6 +15,8 @@ export interface HttpExchange {
   headers: readonly string[];
   /** As the server sent it, without the chunked framing. */
   body: Payload;
+  /** A fetcher made this response, and no server sent it so. */
+  isMade?: boolean;
 }
 
 /** A gzip member that holds one record. */
@@ -89,6 +91,21 @@ function requestRecord({ url, startedAt, requestHeaders }: HttpExchange, respons
   };
   const requestLine = `GET ${url.slice(url.indexOf('/', 8))} HTTP/1.1`;
   return record('request', startedAt, requestFields, [httpHead(requestLine, requestHeaders)]);
+}
+
+/** A page as a fetcher made it, such as by running its scripts. */
+export function resourceRecord(
+  { url, startedAt, body }: HttpExchange,
+  contentType: string | null,
+  newFile: () => string,
+): Promise<WarcRecord> {
+  return record(
+    'resource',
+    startedAt,
+    { 'WARC-Target-URI': url, 'Content-Type': contentType ?? 'application/octet-stream' },
+    [body],
+    newFile,
+  );
 }
 
 /** A page saved as parsed XML. */

@@ -1,14 +1,16 @@
 import { Client } from '../client/client.ts';
 import { Coordinators, isPassing } from '../client/coordinators.ts';
 import { boundedWriter, claimClient, type Launch, type StartResult } from '../client/daemon.ts';
+import { withPluginStore } from '../client/plugin-peers.ts';
 import { describeTrouble, remotePeers } from '../client/remote-peers.ts';
 import type { DataDir } from '../config/data-dir.ts';
 import { causeOf, UsageError } from '../config/errors.ts';
 import { configOf } from '../config/load.ts';
 import { formatCount, type Log, timedLog } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
+import { Plugins } from '../plugins/plugins.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
-import { serviceExit, stopSignal } from './exit.ts';
+import { serviceExit, serviceLog, stopSignal } from './exit.ts';
 import { tuneEngine } from './engine.ts';
 import { startWorkers } from './workers.ts';
 
@@ -16,16 +18,12 @@ const PROGRESS_MS = 30_000;
 const FIRST_CONTACT_MS = 3000;
 
 export function runForeground(dir: DataDir, launch: Launch): Promise<number> {
-  return runClient(
-    dir,
-    launch,
-    timedLog((line) => process.stderr.write(line)),
-    () => {},
-  );
+  return runClient(dir, launch, serviceLog(configOf(launch.choices).log.format), () => {});
 }
 
 export async function runDaemon(dir: DataDir, launch: Launch): Promise<number> {
-  const log = timedLog(boundedWriter(dir.clientLog, configOf(launch.choices).client.logSize));
+  const config = configOf(launch.choices);
+  const log = timedLog(config.log.format, boundedWriter(dir.clientLog, config.client.logSize));
   const tell = (result: StartResult): void => void (process.connected && process.send?.(result, () => {}));
   try {
     return await runClient(dir, launch, log, (note) => tell({ note }));
@@ -36,15 +34,18 @@ export async function runDaemon(dir: DataDir, launch: Launch): Promise<number> {
 }
 
 async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (note?: string) => void): Promise<number> {
-  const config = configOf(launch.choices).client;
+  const all = configOf(launch.choices);
+  const config = all.client;
   const stop = stopSignal(() => log.info('stopping: storing what is fetched and handing back the rest'));
   const coordinators = new Coordinators(config, launch.token, log);
   const release = claimClient(dir, launch);
   tuneEngine();
-  const workers = startWorkers(config.threads);
+  const workers = startWorkers(all);
+  const plugins = new Plugins(all.plugins);
   let progress: NodeJS.Timeout | undefined;
   try {
-    const peers = remotePeers(coordinators, log);
+    const peers = await withPluginStore(remotePeers(coordinators, log), plugins, log);
+    await workers.started;
     const client = new Client({
       config,
       peers,
@@ -53,6 +54,7 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
       log,
       untilDone: launch.untilDone,
       outlastsErrors: true,
+      fetchers: await plugins.start('fetcher'),
     });
     try {
       await peers.api.isAlive({}, AbortSignal.timeout(FIRST_CONTACT_MS));
@@ -82,7 +84,7 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
   } finally {
     clearInterval(progress);
     coordinators.close();
-    await workers.close();
+    await Promise.all([workers.close(log), plugins.stop(log)]);
     release();
   }
 }

@@ -14,6 +14,7 @@ import { printable } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { EXIT } from './exit.ts';
 import type { Invocation } from './flags.ts';
+import { ownCommand } from './self.ts';
 
 /** Beyond `client.stop_time`: the grace for requests under way, and the packing of the last archives. */
 const STOP_MARGIN_MS = 30_000;
@@ -45,11 +46,7 @@ async function start(dir: DataDir, launch: Launch): Promise<number> {
   const before = inspectClient(dir);
   if (before.isRunning) throw alreadyRunning(dir);
   if (before.pid) say(`Replacing a stale pid file (pid ${before.pid}).`);
-  const { pid, note } = await startDaemon(
-    dir,
-    [...process.execArgv, process.argv[1]!, 'client', 'daemon', '--dir', dir.root],
-    launch,
-  );
+  const { pid, note } = await startDaemon(dir, [...ownCommand(), 'client', 'daemon', '--dir', dir.root], launch);
   say(`Client started (pid ${pid}). Its log is ${dir.clientLog}`);
   if (note) say(`dcrawl: ${note} The client will wait for it.`);
   return EXIT.ok;

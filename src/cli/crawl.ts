@@ -1,65 +1,54 @@
-import { resolve } from 'node:path';
-import { Client, type Peers } from '../client/client.ts';
-import type { WorkerPool } from '../client/process/worker-pool.ts';
-import { createFolder } from '../config/data-dir.ts';
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
 import { formatBytes, formatCount, formatDuration, type Log } from '../config/log.ts';
-import { OWNER } from '../coordinator/accounts.ts';
 import { readPages } from '../frontier/reading.ts';
 import type { Status } from '../protocol/messages.ts';
-import { openFolderStore, removePartials } from '../store/folder-store.ts';
+import { tuneEngine } from './engine.ts';
 import { EXIT, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
-import { type OpenCrawl, openCrawl } from './open-crawl.ts';
+import type { Listener } from './listener.ts';
+import { openLocalCrawl } from './local-crawl.ts';
+import type { OpenCrawl } from './open-crawl.ts';
 import { Progress } from './progress.ts';
-import { startWorkers } from './workers.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const log = new Progress();
-  let workers!: WorkerPool;
-  const crawl = await openCrawl(invocation, log, 'crawl', async ({ ftp, client }) => {
-    if (ftp.directory) createFolder(ftp.directory);
-    // They load while the frontier is opened.
-    workers = startWorkers(client.threads);
+  let listener: Listener | undefined;
+  tuneEngine();
+  const crawl = await openLocalCrawl(invocation, {
+    logOf: (format) => new Progress(format),
+    async prepare(start) {
+      if (invocation.options.ui) listener = await (await import('./listener.ts')).listen(start, false);
+    },
   }).catch(async (error: unknown) => {
-    await workers?.close();
+    await listener?.close();
     throw error;
   });
-  const { dir, config, coordinator } = crawl;
+  const { dir, config, coordinator, client, store, log } = crawl;
   const stop = stopSignal(() => log.info('Stopping: storing what is fetched. Press Ctrl-C again to end at once.'));
-  const store = openFolderStore(resolve(config.ftp.directory ?? dir.pages));
-  // Only a store on another disk is written through such files.
-  if (config.ftp.directory) removePartials(store.where, Date.now() - 3_600_000).catch(() => {});
-  const once: Peers['persist'] = (call) => call();
-  const peers: Peers = {
-    api: coordinator.apiFor(OWNER),
-    persist: once,
-    openStore: () => ({ store, persist: once }),
-    isTrusted: true,
-  };
-
   try {
-    const client = new Client({
-      config: config.client,
-      peers,
-      workers,
-      spool: dir.crawlSpool,
-      log,
-      untilDone: true,
-      outlastsErrors: false,
-    });
+    if (listener) {
+      listener.attach(crawl, store.check);
+      // Output that is not a terminal gets saved and passed around.
+      log.info(
+        `The dashboard is at ${listener.url}/${process.stderr.isTTY ? `#token=${encodeURIComponent(listener.token)}` : ` and its token in ${process.env.DCRAWL_TOKEN ? 'DCRAWL_TOKEN' : dir.token}`}`,
+      );
+    }
     const before = await coordinator.getStatus();
     if (before.sent > 0)
       log.info(
         `Resuming: ${formatCount(before.done, 'page')} stored, ${formatCount(before.queued)} queued${before.due > 0 ? `, ${formatCount(before.due)} to revisit` : ''}.`,
       );
+    if (config.recrawl.continuous)
+      log.info('The crawl is continuous, and runs until it is stopped. --no-continuous lets it finish.');
     const isRevisit = before.due > 0 || config.recrawl.continuous;
     log.start(async () => progressLine(await coordinator.getStatus(), before, client.pages, isRevisit));
     await client.run(stop);
     log.stop();
-    const added = (await coordinator.getStatus()).versions - before.versions;
+    const after = await coordinator.getStatus();
+    const others = client.visits - client.pages;
     if (isRevisit)
-      log.info(`${formatCount(client.pages, 'visit')} found ${formatCount(added, 'new or changed page')}.`);
+      log.info(
+        `${formatCount(client.visits, 'visit')} found ${formatCount(after.versions - before.versions, 'new or changed page')}${others > 0 ? `; ${formatCount(others)} failed, redirected or were skipped` : ''}.`,
+      );
     return await summarize(crawl, store.where, stop.aborted, log, invocation.dir);
   } catch (error) {
     if (error instanceof UsageError) throw error;
@@ -69,7 +58,8 @@ export async function run(invocation: Invocation): Promise<number> {
     throw new Error(`${what}. Nothing stored is lost: run the same command again to resume.`, { cause: error });
   } finally {
     log.stop();
-    await Promise.all([workers.close(), crawl.close()]);
+    await listener?.close();
+    await crawl.close();
   }
 }
 

@@ -1,3 +1,5 @@
+import { jsonLine, type Log, type LogFormat, printable, timedLog } from '../config/log.ts';
+
 export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130 } as const;
 
 /** Aborts, with the signal's name, at the first request to stop. A second Ctrl-C ends the process at once. */
@@ -21,4 +23,16 @@ export function stopSignal(onStop?: () => void): AbortSignal {
 /** A service that is told to stop has done nothing wrong, but a shell expects 130 after Ctrl-C. */
 export function serviceExit(stop: AbortSignal): number {
   return stop.reason === 'SIGINT' ? EXIT.interrupted : EXIT.ok;
+}
+
+let logFormat: LogFormat = 'text';
+
+/** The log of a long-running command. The error that ends the command is then written in the same format. */
+export function serviceLog(format: LogFormat): Log {
+  logFormat = format;
+  return timedLog(format);
+}
+
+export function lastWords(message: string): string {
+  return logFormat === 'json' ? jsonLine('error', message) : `dcrawl: ${printable(message)}\n`;
 }

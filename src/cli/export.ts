@@ -65,6 +65,12 @@ export async function run(invocation: Invocation): Promise<number> {
   const what = invocation.args[0]!;
   const isCsv = Boolean(invocation.options.csv);
   if (what === 'cdxj' && isCsv) throw new UsageError('cdxj is a format of its own; leave out --csv');
+  const asMarkdown = Boolean(invocation.options.markdown);
+  if (asMarkdown && what !== 'text') throw new UsageError('--markdown goes with `export text`');
+  if (what === 'text')
+    return readCrawl(invocation, async (view) =>
+      (await import('./export-text.ts')).exportText(view, isCsv, asMarkdown),
+    );
   await readCrawl(invocation, async ({ database, config }) => {
     const needsGraph = (what === 'links' || what === 'broken') && !keepsGraph(config);
     if (needsGraph && (await database.read((tables) => tables.edgeEndsAfter(0, 1))).length === 0) {
@@ -113,12 +119,26 @@ export async function run(invocation: Invocation): Promise<number> {
       default:
         return printRows(
           readMarkedPages(database, what === 'pages' ? URL_STATES : [what as UrlState]),
-          PAGE_FIELDS,
+          { ...PAGE_FIELDS, ...(await pluginFieldsOf(database, isCsv)) },
           isCsv,
         );
     }
   });
   return EXIT.ok;
+}
+
+/** They have an object of their own, so that no later field of ours can clash with them. CSV has a column for each. */
+async function pluginFieldsOf(database: Database, isCsv: boolean): Promise<Fields<MarkedPage>> {
+  if (!isCsv) return { fields: ({ capture }) => capture?.fields };
+  const counters = Object.keys(await database.read((tables) => tables.counts())).sort();
+  const names = counters.flatMap((name) => (name.startsWith('field:') ? name.slice(6) : []));
+  return Object.fromEntries(
+    names.map((name) => [
+      `fields.${name}`,
+      ({ capture }: MarkedPage) =>
+        capture?.fields && Object.hasOwn(capture.fields, name) ? capture.fields[name] : null,
+    ]),
+  );
 }
 
 async function exportCdxj(database: Database): Promise<void> {

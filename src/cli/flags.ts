@@ -17,10 +17,11 @@ export function addCommonFlags(command: Command): void {
   command
     .addOption(new Option('--dir <dir>', "the crawl's folder").default('./dcrawl-data').env('DCRAWL_DIR'))
     .option('-c, --config <file>', 'an INI file; config.example.ini lists the keys')
-    .option('--set <section.key=value>', 'set any key (repeatable)', (value: string, earlier: string[] = []) => [
-      ...earlier,
-      value,
-    ]);
+    .option('--set <section.key=value>', 'set any key (repeatable)', collect);
+}
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
 }
 
 /** `wanted` holds sections and the names of single settings. */
@@ -35,6 +36,12 @@ export function addSettingFlags(command: Command, wanted: readonly string[]): vo
     command.addOption(option).on(`option:${option.name()}`, (value?: string) => {
       givenFlags.push({ name, flag: option.long!, value: option.required ? value! : String(!option.negate) });
     });
+    // A crawl remembers its settings, so what a flag turns on needs a way to be turned off.
+    if (option.required || option.negate) continue;
+    const opposite = new Option(flag.replace('--', '--no-')).hideHelp();
+    command
+      .addOption(opposite)
+      .on(`option:${opposite.name()}`, () => givenFlags.push({ name, flag: opposite.long!, value: 'false' }));
   }
 }
 

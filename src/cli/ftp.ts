@@ -5,14 +5,14 @@ import { createFolder, type DataDir, dataDirAt, ensureToken } from '../config/da
 import { causeOf } from '../config/errors.ts';
 import { type Choices, configOf, readChoices } from '../config/load.ts';
 import { tryLock } from '../config/lock.ts';
-import { type Log, timedLog } from '../config/log.ts';
+import type { Log } from '../config/log.ts';
 import { hashSecret, sameSecret, storePassword, type StoreUser, withoutLogin } from '../config/secrets.ts';
 import { accountWith } from '../coordinator/accounts.ts';
 import { databaseUrlOf, openDatabase } from '../frontier/locate.ts';
 import type { Database } from '../frontier/tables.ts';
 import { removePartials } from '../store/folder-store.ts';
 import { startFtpServer } from '../store/ftp-server.ts';
-import { EXIT, serviceExit, stopSignal } from './exit.ts';
+import { EXIT, serviceExit, serviceLog, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -29,7 +29,7 @@ export async function run(invocation: Invocation): Promise<number> {
   for (const folder of [dir.root, root]) createFolder(folder);
   const unlock = tryLock(dir.ftpLock);
   if (!unlock) throw new Error(`another \`dcrawl ftp\` is using ${dir.root}. Stop it first, or use another --dir.`);
-  const log = timedLog((line) => process.stderr.write(line));
+  const log = serviceLog(configOf(choices).log.format);
   const stop = stopSignal();
   const stopped = new Promise((done) => stop.addEventListener('abort', done));
   removePartials(root, Date.now()).catch(() => {});

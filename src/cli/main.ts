@@ -1,9 +1,8 @@
 import { Argument, Command, CommanderError, Option } from 'commander';
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
-import { printable } from '../config/log.ts';
 import { VERSION } from '../config/schema.ts';
-import { EXIT } from './exit.ts';
-import { addCommonFlags, addSettingFlags, type Invocation, invocationOf } from './flags.ts';
+import { EXIT, lastWords } from './exit.ts';
+import { addCommonFlags, addSettingFlags, collect, type Invocation, invocationOf } from './flags.ts';
 import type { SimulateOptions } from './simulate.ts';
 
 type Loader = () => Promise<{ run(invocation: Invocation): Promise<number> }>;
@@ -30,8 +29,10 @@ function define(
   });
 }
 
+const joined = (value: string, earlier?: string): string => (earlier ? `${earlier},${value}` : value);
 const DATABASE = ['server.database'];
 const STORED = [...DATABASE, 'server.store', 'client.ca'];
+const REMOTE = [...DATABASE, 'client.server', 'client.ca'];
 const RETRY = ['--retry-failed', 'queue the URLs that failed in earlier runs again'] as const;
 const RECRAWL = ['--recrawl', 'revisit every page once, and store those that have changed'] as const;
 const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
@@ -42,8 +43,13 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
   'recrawl',
   'client.threads',
   'client.proxy',
+  'client.browser',
   'server.database',
+  'server.listen',
+  'plugins',
+  'log',
 ])
+  .option('--ui', 'serve the dashboard while the crawl runs')
   .option(...RETRY)
   .option(...RECRAWL);
 define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./serve.ts'), [
@@ -51,6 +57,10 @@ define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () =
   'crawl',
   'strategy',
   'recrawl',
+  'plugins.filter',
+  'plugins.strategy',
+  'plugins.options',
+  'log',
 ])
   .option(...RETRY)
   .option(...RECRAWL)
@@ -59,22 +69,24 @@ define(program, 'ftp', "keep the clients' archives, as an FTP server", () => imp
   'ftp',
   'client.server',
   'client.ca',
+  'log',
 ]).option('--print-logins', 'print the two FTP logins and end');
 
 const client = program.command('client').description('fetch pages for a coordinator');
 const loadClient: Loader = () => import('./client.ts');
-define(client, 'start', 'start a client in the background', loadClient, ['client']).option(...UNTIL_DONE);
-define(client, 'stop', 'store what is fetched, hand back the rest, and end', loadClient, ['client']);
-define(client, 'restart', 'stop and start, with the same settings unless others are given', loadClient, ['client']);
-define(client, 'status', 'say whether a client is running; exit 1 if none is', loadClient, ['client']);
-define(client, 'foreground', 'run a client in this terminal', loadClient, ['client']).option(...UNTIL_DONE);
+const CLIENT = ['client', 'plugins.fetcher', 'plugins.parser', 'plugins.processor', 'plugins.options', 'log'];
+define(client, 'start', 'start a client in the background', loadClient, CLIENT).option(...UNTIL_DONE);
+define(client, 'stop', 'store what is fetched, hand back the rest, and end', loadClient, CLIENT);
+define(client, 'restart', 'stop and start, with the same settings unless others are given', loadClient, CLIENT);
+define(client, 'status', 'say whether a client is running; exit 1 if none is', loadClient, CLIENT);
+define(client, 'foreground', 'run a client in this terminal', loadClient, CLIENT).option(...UNTIL_DONE);
 define(client, 'daemon', 'what `start` runs', loadClient, [], true);
 
-define(program, 'status', 'count the URLs in each state', () => import('./status.ts'), DATABASE).option(
+define(program, 'status', 'count the URLs in each state', () => import('./status.ts'), REMOTE).option(
   '--json',
   'print JSON',
 );
-define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'), DATABASE)
+define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'), STORED)
   .addArgument(
     new Argument('<what>', 'all URLs, those in one state, or another listing').choices([
       'pages',
@@ -86,10 +98,19 @@ define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts')
       'hosts',
       'broken',
       'changes',
+      'text',
       'cdxj',
     ]),
   )
-  .option('--csv', 'print CSV');
+  .option('--csv', 'print CSV')
+  .option('--markdown', 'with text: keep headings, lists, links, tables and code');
+define(
+  program,
+  'extract <folder>',
+  'unpack the newest version of each page into a folder',
+  () => import('./extract.ts'),
+  STORED,
+);
 define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), STORED).option(
   '--at <time>',
   'the version that was current then, such as 2026-03-01T12:00Z',
@@ -112,13 +133,42 @@ define(program, 'strategy', 'show or change the strategy of a crawl, running or 
   'strategy',
   ...DATABASE,
 ]);
+const ctl = program.command('ctl').description('steer a crawl, running or not');
+const defineCtl = (usage: string, description: string, settings: string[] = []): Command =>
+  define(ctl, usage, description, () => import('./ctl.ts'), [...settings, ...REMOTE]);
+defineCtl('add [url...]', 'add seeds', ['crawl.seeds_file']);
+defineCtl('pause', 'have the clients store what they have, and wait');
+defineCtl('resume', 'end a pause');
+for (const command of [
+  defineCtl('block [host...]', 'skip hosts with their subdomains, or URLs that match'),
+  defineCtl('unblock [host...]', 'lift blocks'),
+])
+  command.option('--pattern <regex>', 'a regular expression for URLs (repeatable)', collect);
+defineCtl('retry', 'queue the failed URLs again');
+defineCtl('set [name=value...]', 'change settings of [crawl], [strategy], [recrawl] and [limits]', [
+  'crawl.delay',
+  'crawl.host_delays',
+  'crawl.host_concurrency',
+  'crawl.scope',
+  'crawl.max_pages',
+  'crawl.max_depth',
+  'strategy.host_order',
+  'strategy.url_order',
+  'strategy.assignment',
+]);
+defineCtl('why <url>', 'say whether a URL was crawled, and if not, why').option('--json', 'print JSON');
+defineCtl('show', 'show the pause, the blocks, and the settings that differ from their defaults').option(
+  '--json',
+  'print JSON',
+);
+
 program
   .command('simulate')
   .description('compare strategies on a made-up web; each combination of the lists is run')
-  .option('--host-order <list>', 'host orders to try')
-  .option('--url-order <list>', 'URL orders to try; omniscient knows the true PageRank')
-  .option('--assignment <list>', 'assignments to try')
-  .option('--revisit <list>', 'none, adaptive or fixed; after adaptive, fixed makes as many fetches')
+  .option('--host-order <list>', 'host orders to try', joined)
+  .option('--url-order <list>', 'URL orders to try; omniscient knows the true PageRank', joined)
+  .option('--assignment <list>', 'assignments to try', joined)
+  .option('--revisit <list>', 'none, adaptive or fixed; beside adaptive, fixed makes as many fetches', joined)
   .option('--pages <n>', 'pages in the web', '4000')
   .option('--sites <n>', 'sites in the web', '200')
   .option('--clients <n>', 'clients, of which all but one come and go', '4')
@@ -167,6 +217,6 @@ program.parseAsync().catch((error: unknown) => {
     process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
     return;
   }
-  process.stderr.write(`dcrawl: ${printable(causeOf(error))}\n`);
+  process.stderr.write(lastWords(causeOf(error)));
   process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failed;
 });

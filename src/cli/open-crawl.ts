@@ -1,47 +1,55 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { type DataDir, dataDirAt } from '../config/data-dir.ts';
 import { UsageError } from '../config/errors.ts';
 import { seedUrl } from '../config/kinds.ts';
-import { type Choices, configOf, readChoices } from '../config/load.ts';
-import type { Log } from '../config/log.ts';
+import { configOf, readChoices } from '../config/load.ts';
+import type { Log, LogFormat } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { readUserFile } from '../config/user-text.ts';
 import { Coordinator } from '../coordinator/coordinator.ts';
 import { databaseUrlOf, rememberDatabase } from '../frontier/locate.ts';
+import { plug } from '../frontier/plugged.ts';
 import { readRecord } from '../frontier/records.ts';
 import type { Database } from '../frontier/tables.ts';
+import { Plugins } from '../plugins/plugins.ts';
 import { parseHttpUrl } from '../web/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import type { Invocation } from './flags.ts';
-import { tuneEngine } from './engine.ts';
+import { readLocalChoices, saveLocalChoices, sharedOf } from './local-choices.ts';
 import { reportProblems } from './problems.ts';
 import { choicesFor, warnOfChanges } from './run-choices.ts';
 import { loadStrategyFiles } from './strategy-files.ts';
 
-export interface OpenCrawl {
+export interface OpenCrawl<L extends Log = Log> {
   dir: DataDir;
   config: Config;
+  log: L;
+  plugins: Plugins;
   database: Database;
   coordinator: Coordinator;
   close(): Promise<void>;
 }
 
-/** Settings that the folder keeps, and a shared database does not. */
-const OF_ONE_COORDINATOR = /^server\.(?:database|listen|public_url|tls_cert|tls_key)$/;
+export interface Opening<L extends Log> {
+  role: 'crawl' | 'serve';
+  logOf(format: LogFormat): L;
+  /** Runs before the settings take effect, so that a start that fails there changes nothing. */
+  prepare(start: Pick<OpenCrawl<L>, 'dir' | 'config' | 'log' | 'plugins'>): Promise<void>;
+}
 
-/**
- * What `crawl` and `serve` both do first. `prepare` runs before the settings take effect, so that a start that fails
- * there changes nothing.
- */
-export async function openCrawl(
+/** What `crawl` and `serve` both do first. */
+export async function openCrawl<L extends Log>(
   invocation: Invocation,
-  log: Log,
-  role: 'crawl' | 'serve',
-  prepare?: (config: Config, dir: DataDir) => Promise<void>,
-): Promise<OpenCrawl> {
+  { role, logOf, prepare }: Opening<L>,
+): Promise<OpenCrawl<L>> {
   const dir = dataDirAt(invocation.dir);
   const { 'crawl.seeds': listed = [], 'crawl.seeds_file': file, ...given } = await readChoices(invocation.sources);
+  const local = readLocalChoices(dir);
+  // That was the address of another listener.
+  if ('server.listen' in given) delete local['server.public_url'];
+  const hasSeeds = invocation.args.length > 0 || (listed as string[]).length > 0 || Boolean(file);
+  const log = logOf(configOf({ ...(!hasSeeds && local), ...given }).log.format);
   const seeds = await seedsOf(invocation.args, listed as string[], file as string | undefined, log);
   const url = databaseUrlOf(dir, given);
   const where = url ? withoutLogin(url) : dir.root;
@@ -50,52 +58,49 @@ export async function openCrawl(
   );
   if (seeds.length === 0 && !url && !existsSync(dir.database)) throw noCrawl;
 
-  tuneEngine();
   const database = await claimDatabase(dir, url, role);
+  let plugins: Plugins | undefined;
+  const release = async (): Promise<void> => {
+    await plugins?.stop(log);
+    await database.close();
+  };
   try {
     const record = await database.read((tables) => readRecord(tables, 'crawl'));
     if (seeds.length === 0 && !record) throw noCrawl;
     const earlier = record && {
-      choices: { ...record.choices, ...(url && lastOwnChoices(dir, given)) },
+      choices: { ...sharedOf(record.choices), ...local },
       seeds: await database.read((tables) => tables.seeds()),
     };
     const choices = choicesFor({ given, seeds, earlier });
     warnOfChanges({ given, seeds, earlier }, choices, Boolean(invocation.options.recrawl), log);
-    await prepare?.(configOf(choices), dir);
+    const config = configOf(choices);
+    plugins = new Plugins(config.plugins);
+    const plugged = plug(await plugins.start('filter'), (await plugins.start('strategy'))[0], log);
+    await prepare({ dir, config, log, plugins });
     await loadStrategyFiles(database, choices, given, log);
-    const pick = (isOwn: boolean): Choices =>
-      Object.fromEntries(
-        Object.entries(choices).filter(([name]) => Boolean(url && OF_ONE_COORDINATOR.test(name)) === isOwn),
-      );
-    if (url) {
-      rememberDatabase(dir, url);
-      writeFileSync(dir.serveChoices, JSON.stringify(pick(true)), { mode: 0o600 });
-    }
+    if (url) rememberDatabase(dir, url);
+
     const coordinator = await Coordinator.open({
       database,
-      choices: pick(false),
+      choices: sharedOf(choices),
       seeds: seeds.map((seed) => parseHttpUrl(seed)!),
       retryFailed: Boolean(invocation.options.retryFailed),
       recrawl: Boolean(invocation.options.recrawl),
       isLocal: role === 'crawl',
+      plugged,
+      // The code of a filter may have changed too.
+      hasNewFilters: plugged.filters.length + configOf(local).plugins.filter.length > 0,
       log,
     });
-    const close = (): Promise<void> => (coordinator.close(), database.close());
-    return { dir, config: configOf(choices), database, coordinator, close };
+    saveLocalChoices(dir, choices);
+    return { dir, config, log, plugins, database, coordinator, close: () => (coordinator.close(), release()) };
   } catch (error) {
-    await database.close();
+    await release();
     throw error;
   }
 }
 
-function lastOwnChoices(dir: DataDir, given: Choices): Choices {
-  const last = JSON.parse((existsSync(dir.serveChoices) && readFileSync(dir.serveChoices, 'utf8')) || '{}') as Choices;
-  // That was the address of another listener.
-  if ('server.listen' in given) delete last['server.public_url'];
-  return last;
-}
-
-async function seedsOf(
+export async function seedsOf(
   args: readonly string[],
   listed: readonly string[],
   file: string | undefined,

@@ -1,12 +1,19 @@
-import { type Log, printable } from '../config/log.ts';
+import { type Log, type LogFormat, printable } from '../config/log.ts';
+import { serviceLog } from './exit.ts';
 
 const [TERMINAL_MS, PLAIN_MS] = [200, 5000];
 
 /** Progress on stderr: one line that changes on a terminal, and plain lines elsewhere. Messages go above it. */
 export class Progress implements Log {
-  readonly #isTerminal = process.stderr.isTTY && process.env.TERM !== 'dumb';
+  readonly #json: Log | undefined;
+  readonly #isTerminal: boolean;
   #timer: NodeJS.Timeout | undefined;
   #isShown = false;
+
+  constructor(format: LogFormat = 'text') {
+    this.#json = format === 'json' ? serviceLog(format) : undefined;
+    this.#isTerminal = !this.#json && process.stderr.isTTY && process.env.TERM !== 'dumb';
+  }
 
   start(line: () => Promise<string>): void {
     this.#timer = setInterval(
@@ -26,11 +33,13 @@ export class Progress implements Log {
   }
 
   info(message: string): void {
+    if (this.#json) return this.#json.info(message);
     this.#clear();
     process.stderr.write(`${printable(message)}\n`);
   }
 
   warn(message: string): void {
+    if (this.#json) return this.#json.warn(message);
     this.info(`dcrawl: ${message}`);
   }
 

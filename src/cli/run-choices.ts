@@ -39,6 +39,8 @@ export function choicesFor({ given, seeds, earlier }: Run): Choices {
 
 /** Says what a user who resumes may not expect. */
 export function warnOfChanges({ given, earlier }: Run, choices: Choices, isRecrawl: boolean, log: Log): void {
+  if (choices['recrawl.seed_interval'] && !choices['recrawl.continuous'])
+    log.warn('--seed-interval has no effect without --continuous');
   if (!earlier) return;
   const [before, after] = [configOf(earlier.choices), configOf(choices)] as Record<string, Record<string, unknown>>[];
   const dropped = SETTINGS.filter(

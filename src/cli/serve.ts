@@ -1,16 +1,12 @@
-import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readIdentity } from '../config/certificates.ts';
-import { ensureToken } from '../config/data-dir.ts';
-import { formatCount, type Log, timedLog } from '../config/log.ts';
+import { formatCount, type Log } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { summaryOf } from '../coordinator/summary.ts';
-import type { Caller } from '../protocol/api.ts';
 import type { Status } from '../protocol/messages.ts';
-import { type RpcServer, startRpcServer } from '../protocol/rpc-server.ts';
-import { isLoopbackHost } from '../web/address.ts';
-import { EXIT, serviceExit, stopSignal } from './exit.ts';
+import { tuneEngine } from './engine.ts';
+import { EXIT, serviceExit, serviceLog, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
+import { listen, type Listener } from './listener.ts';
 import { type OpenCrawl, openCrawl } from './open-crawl.ts';
 
 const POLL_MS = 100;
@@ -18,44 +14,29 @@ const POLL_MS = 100;
 const FAREWELL_MS = 6000;
 
 export async function run(invocation: Invocation): Promise<number> {
-  const log = timedLog((line) => process.stderr.write(line));
   let crawl: OpenCrawl | undefined;
-  let server: RpcServer | undefined;
-  let token = '';
-  const authenticate = async (given: string, address: string): Promise<Caller | undefined> => {
-    if (!crawl) throw new Error('still starting');
-    return crawl.coordinator.authenticate(given, token, address);
-  };
+  let listener: Listener | undefined;
+  tuneEngine();
   try {
-    crawl = await openCrawl(invocation, log, 'serve', async ({ server: settings }, dir) => {
-      token = ensureToken(dir, process.env);
-      server = await startRpcServer({
-        authenticate,
-        listen: settings.listen,
-        identity: readIdentity(settings),
-        maxBytes: settings.rpcSize,
-        log,
-      });
+    crawl = await openCrawl(invocation, {
+      role: 'serve',
+      logOf: serviceLog,
+      prepare: async (start) => void (listener = await listen(start, true)),
     });
-    const { dir, config, coordinator } = crawl;
-    const { listen, store, publicUrl, tlsCert } = config.server;
-    const { url } = server!;
+    const { dir, config, coordinator, log } = crawl;
+    const { url, publicUrl, token, attach } = listener!;
     const stop = stopSignal();
-    const isEverywhere = listen.host === '0.0.0.0' || listen.host === '[::]';
-    await coordinator.advertise(publicUrl ?? (isEverywhere ? url.replace(listen.host, hostname()) : url), token);
-    if (!tlsCert && (isEverywhere || !isLoopbackHost(listen.host))) {
-      log.warn(
-        'this address reaches beyond loopback, and tokens will travel in the clear. Use --tls-cert and --tls-key.',
-      );
-    }
-    log.info(`listening on ${url}; clients store at ${withoutLogin(store)}`);
+    attach(crawl, async () => (await import('./archives.ts')).checkStore(crawl!, token));
+    await coordinator.advertise(publicUrl, token);
+    log.info(`listening on ${url}; clients store at ${config.plugins.store ?? withoutLogin(config.server.store)}`);
+    log.info(`the dashboard is at ${url}/`);
     if (!process.env.DCRAWL_TOKEN)
       log.info(`clients with another --dir need DCRAWL_TOKEN, from ${dir.token} or \`dcrawl accounts add\``);
     const status = await watch(crawl, Boolean(invocation.options.exitWhenDone), stop, log);
     if (status) log.info(summaryOf(status, process.uptime() * 1000));
     return stop.aborted ? serviceExit(stop) : (await coordinator.hasPages()) ? EXIT.ok : EXIT.failed;
   } finally {
-    await server?.close();
+    await listener?.close();
     await crawl?.close();
   }
 }

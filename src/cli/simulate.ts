@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { causeOf, UsageError } from '../config/errors.ts';
 import { type Kind, listOf, oneOf, seconds, some, whole } from '../config/kinds.ts';
 import { formatCount } from '../config/log.ts';
-import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from '../config/schema.ts';
+import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from '../config/strategy-names.ts';
 import { reportOf } from '../simulation/report.ts';
 import { type Conditions, type Result, simulate, type Trial } from '../simulation/simulation.ts';
 import { makeWeb } from '../simulation/web.ts';
@@ -34,6 +34,7 @@ const MAIN_STRATEGIES: [Trial['hostOrder'], Trial['urlOrder']][] = [
   ['pagerank', 'pagerank'],
   ['pagerank', 'omniscient'],
 ];
+const REVISITS = ['none', 'adaptive', 'fixed'] as const;
 const REVISIT_DURATION_S = 7200;
 
 const rounded = (value: number): number => Number(value.toFixed(3));
@@ -45,8 +46,10 @@ const FIELDS: Fields<Result> = {
   seconds: (result) => result.seconds,
   fetches: (result) => result.fetches,
   coverage: (result) => rounded(result.coverage),
+  pageRank: (result) => rounded(result.samples.at(-1)!.pageRank),
   meanPageRank: (result) => rounded(result.meanPageRank),
-  freshness: (result) => rounded(result.freshness),
+  // Without a common duration it would only reward the run that ends first.
+  freshness: (result) => (result.isTimed ? rounded(result.freshness) : null),
   utilisation: (result) => rounded(result.utilisation),
 };
 
@@ -69,7 +72,8 @@ export async function run(options: SimulateOptions): Promise<number> {
       'assignment',
       ASSIGNMENT_NAMES.filter((name) => name !== 'region'),
     ),
-    names('revisit', ['none', 'adaptive', 'fixed']),
+    // A fixed interval is matched to the adaptive run before it.
+    names('revisit', REVISITS)?.sort((a, b) => REVISITS.indexOf(a) - REVISITS.indexOf(b)),
   ];
   const isAsked = (hostOrders ?? urlOrders ?? assignments ?? revisits) !== undefined;
   const orders = isAsked
@@ -97,7 +101,7 @@ export async function run(options: SimulateOptions): Promise<number> {
 
   const table = [
     Object.keys(FIELDS),
-    ...results.map((result) => Object.values(FIELDS).map((field) => String(field(result)))),
+    ...results.map((result) => Object.values(FIELDS).map((field) => String(field(result) ?? '-'))),
   ];
   const widths = table[0]!.map((_name, i) => Math.max(...table.map((row) => row[i]!.length)));
   const curves: Fields<Result> = {

@@ -1,18 +1,21 @@
-import { formatBytes, formatCount } from '../config/log.ts';
+import { formatBytes, formatCount, printable } from '../config/log.ts';
 import { readStatus } from '../frontier/reading.ts';
 import { URL_STATES } from '../frontier/tables.ts';
 import { EXIT } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { print, readCrawl } from './read-crawl.ts';
+import { isRemote, withCoordinator } from './remote.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const status = await readCrawl(invocation, ({ database }) => readStatus(database));
+  const status = (await isRemote(invocation))
+    ? await withCoordinator(invocation, (api) => api.getStatus())
+    : await readCrawl(invocation, ({ database }) => readStatus(database));
   const row = (name: string, value: string): string => `${name.padEnd(22)} ${value.padStart(13)}`;
   const lines = URL_STATES.flatMap((state) => {
     const reasons = state === 'failed' || state === 'skipped' ? Object.entries(status.reasons[state]) : [];
     return [
       row(state, formatCount(status[state])),
-      ...reasons.map(([reason, count]) => row(`  ${reason}`, formatCount(count))),
+      ...reasons.map(([reason, count]) => row(`  ${printable(reason)}`, formatCount(count))),
     ];
   });
   if (status.due > 0) lines.push(row('revisits due', formatCount(status.due)));
@@ -21,6 +24,7 @@ export async function run(invocation: Invocation): Promise<number> {
     row('hosts with work', formatCount(status.hosts)),
     row('clients', formatCount(status.clients)),
   );
+  if (status.paused) lines.push('The crawl is paused.');
   await print(`${invocation.options.json ? JSON.stringify(status) : lines.join('\n')}\n`);
   return EXIT.ok;
 }

@@ -1,18 +1,14 @@
-import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { createHash } from 'node:crypto';
 import { isWarcName } from '../archive/names.ts';
 import { readTarball } from '../archive/tarball.ts';
 import { readWarcRecord } from '../archive/warc-reader.ts';
-import { readAuthority } from '../config/certificates.ts';
-import { readToken } from '../config/data-dir.ts';
-import { causeOf } from '../config/errors.ts';
-import { withStoreLogin } from '../config/secrets.ts';
+import { causeOf, codeOf } from '../config/errors.ts';
+import { formatCount, type Log } from '../config/log.ts';
+import { type CapturedPage, readNewest } from '../frontier/reading.ts';
 import type { CaptureRow } from '../frontier/tables.ts';
-import { openFolderStore } from '../store/folder-store.ts';
-import { openFtpStore } from '../store/ftp-store.ts';
-import { MissingArchive, type Store } from '../store/store.ts';
 import { codingsOf, decodeChunks } from '../web/content-coding.ts';
 import type { CrawlView } from './read-crawl.ts';
+import { openArchives, StoreAway } from './archives.ts';
 
 export interface StoredPage {
   capture: CaptureRow;
@@ -21,56 +17,59 @@ export interface StoredPage {
   chunks: AsyncIterable<Buffer>;
 }
 
-export type Archives = Pick<Store, 'borrow' | 'list' | 'close'>;
+/** Gives the newest version of each page to `use`, which must read all its chunks. Returns how many could not be read. */
+export async function forNewest(
+  view: CrawlView,
+  wants: (page: CapturedPage) => boolean,
+  use: (page: CapturedPage, chunks: AsyncIterable<Buffer>) => Promise<void>,
+  log: Log,
+): Promise<number> {
+  const archives = await openArchives(view);
+  let unread = 0;
+  try {
+    for await (const { archive, pages } of readNewest(view.database)) {
+      const left = new Map(pages.filter(wants).map((page) => [page.capture, page]));
+      if (left.size === 0) continue;
+      let problem = 'they are not in it';
+      try {
+        await archives.borrow(archive, async (file) => {
+          for await (const stored of storedPages(archive, file, [...left.keys()])) {
+            try {
+              await use(left.get(stored.capture)!, checked(stored));
+              left.delete(stored.capture);
+            } catch (error) {
+              // One record of a WARC file says nothing of the next.
+              if (!isWarcName(archive) || isOurs(error)) throw error;
+              problem = causeOf(error);
+            }
+          }
+        });
+      } catch (error) {
+        if (isOurs(error)) throw error;
+        problem = causeOf(error);
+      }
+      if (left.size > 0) log.warn(`cannot read ${formatCount(left.size, 'page')} from ${archive} (${problem})`);
+      unread += left.size;
+    }
+    return unread;
+  } finally {
+    archives.close();
+  }
+}
 
-export class StoreAway extends Error {}
+/** Trouble that is not one archive's, such as a full disk. */
+function isOurs(error: unknown): boolean {
+  return error instanceof StoreAway || /^E(?:NOSPC|DQUOT|ROFS|ACCES|PIPE)$/.test(codeOf(error));
+}
 
-/** Finds a crawl's archives: in its own folder if they are there, and else in the FTP stores that it has used. */
-export function openArchives({ dir, config, stores: named, hasStoreFolder }: CrawlView): Archives {
-  const folders = [resolve(config.ftp.directory ?? dir.pages), dir.pages];
-  const stores = named.filter((url) => !hasStoreFolder || new URL(url).username);
-  const remote = stores.map((url) =>
-    openFtpStore(withStoreLogin(url, readToken(dir, process.env) ?? '', 'operator'), {
-      ca: readAuthority(config.client.ca),
-    }),
-  );
-  return {
-    async borrow(name, use) {
-      const local = folders.map((folder) => join(folder, name)).find(existsSync);
-      if (local) return use(local);
-      let away: StoreAway | undefined;
-      for (const store of remote) {
-        let isLent = false;
-        try {
-          return await store.borrow(name, (file) => ((isLent = true), use(file)));
-        } catch (error) {
-          if (isLent) throw error;
-          if (error instanceof MissingArchive) continue;
-          away ??= new StoreAway(
-            `${name} is not in ${folders[0]}, and the store at ${store.where} cannot be read (${causeOf(error)}). ` +
-              'Start it, or name the place with --store URL or --set ftp.directory=FOLDER.',
-          );
-        }
-      }
-      if (remote.length === 0 && !folders.some(existsSync)) {
-        throw new StoreAway(
-          `the store's folder ${folders[0]} is not there. Name it with --dir or --set ftp.directory=FOLDER, or create it if all is lost.`,
-        );
-      }
-      throw away ?? new MissingArchive();
-    },
-    async *list() {
-      for (const folder of new Set(folders)) yield* openFolderStore(folder).list();
-      for (const store of remote) {
-        try {
-          yield* store.list();
-        } catch (error) {
-          throw new StoreAway(`cannot list the store at ${store.where} (${causeOf(error)})`);
-        }
-      }
-    },
-    close: () => remote.forEach((store) => store.close()),
-  };
+/** Throws at the end unless the bytes match their hash. */
+export async function* checked({ chunks, sha256 }: StoredPage): AsyncIterable<Buffer> {
+  const hash = createHash('sha256');
+  for await (const chunk of chunks) {
+    hash.update(chunk);
+    yield chunk;
+  }
+  if (hash.digest('hex') !== sha256) throw new Error('the bytes do not match their hash');
 }
 
 /** The captures that an archive really holds. Read each one's chunks before asking for the next. */

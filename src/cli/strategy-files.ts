@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { UsageError } from '../config/errors.ts';
 import { type Choices, configOf } from '../config/load.ts';
-import type { Log } from '../config/log.ts';
+import { formatCount, type Log } from '../config/log.ts';
 import { parseRankList } from '../config/rank-list.ts';
 import { readUserFile } from '../config/user-text.ts';
 import { importRanks } from '../frontier/ranks.ts';
@@ -22,6 +22,7 @@ export async function loadStrategyFiles(database: Database, choices: Choices, gi
     throw new UsageError('--ranks needs --url-order pagerank or --host-order pagerank');
   const { ranks, problems } = parseRankList(await readUserFile(file), file);
   reportProblems(problems, file, log);
-  if (ranks.length === 0) throw new UsageError(`${file} holds no line with a URL and a number`);
+  if (ranks.length === 0) throw new UsageError(`${file} holds no line with a URL and then one number`);
   await importRanks(database, ranks, crawl);
+  log.info(`Read ${formatCount(ranks.length, 'rank')} from ${file}.`);
 }

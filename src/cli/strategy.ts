@@ -1,6 +1,7 @@
+import { UsageError } from '../config/errors.ts';
 import { configOf, readChoices } from '../config/load.ts';
-import { changeChoices } from '../frontier/plan.ts';
 import { readRecord } from '../frontier/records.ts';
+import { steer } from '../frontier/steering.ts';
 import { EXIT } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { Progress } from './progress.ts';
@@ -11,6 +12,8 @@ export async function run(invocation: Invocation): Promise<number> {
   const given = Object.fromEntries(
     Object.entries(await readChoices(invocation.sources)).filter(([name]) => name.startsWith('strategy.')),
   );
+  const other = invocation.sources.assignments.find((text) => /^(?:crawl|recrawl|limits)\./i.test(text));
+  if (other) throw new UsageError(`this changes only the strategy; use: dcrawl ctl set ${other}`);
   const isChange = Object.keys(given).length > 0;
   const act = async ({ database, dir }: CrawlView): Promise<void> => {
     const record = await database.read((tables) => readRecord(tables, 'crawl'));
@@ -18,10 +21,15 @@ export async function run(invocation: Invocation): Promise<number> {
     const choices = { ...record.choices, ...given };
     if (isChange) {
       await loadStrategyFiles(database, choices, given, new Progress());
-      await changeChoices(database, Object.fromEntries(Object.keys(given).map((name) => [name, choices[name]])));
+      await steer(database, {
+        choices: Object.fromEntries(Object.keys(given).map((name) => [name, choices[name]])),
+        recalls: true,
+      });
     }
-    const { hostOrder, urlOrder, assignment } = configOf(choices).strategy;
-    await print(`host-order ${hostOrder}\nurl-order  ${urlOrder}\nassignment ${assignment}\n`);
+    const { hostOrder, urlOrder, assignment, ranksFile } = configOf(choices).strategy;
+    await print(
+      `host-order ${hostOrder}\nurl-order  ${urlOrder}\nassignment ${assignment}\n${ranksFile ? `ranks      ${ranksFile}\n` : ''}`,
+    );
   };
   await readCrawl(invocation, act, isChange ? 'edit' : 'read');
   return EXIT.ok;

@@ -11,17 +11,35 @@ export async function printRows<Item>(
   fields: Fields<Item>,
   isCsv: boolean,
 ): Promise<void> {
+  const printBatch = await rowPrinter(fields, isCsv);
+  for await (const items of batches) await printBatch(items);
+}
+
+/** Prints any header now, and returns what prints the rows. */
+export async function rowPrinter<Item>(
+  fields: Fields<Item>,
+  isCsv: boolean,
+): Promise<(items: Item[]) => Promise<void>> {
   if (isCsv) await print(csvOf([Object.keys(fields)]));
-  for await (const items of batches) {
+  return (items) => {
     const rows = items.map((item) => Object.entries(fields).map(([name, read]) => [name, read(item) ?? null] as const));
     // JSON leaves some controls as they are, and `printable` writes them as JSON escapes.
-    if (!isCsv) await print(rows.map((row) => `${printable(JSON.stringify(Object.fromEntries(row)))}\n`).join(''));
-    else await print(csvOf(rows.map((row) => row.map(([, cell]) => (Array.isArray(cell) ? cell.join(' ') : cell)))));
-  }
+    if (!isCsv) return print(rows.map((row) => `${printable(JSON.stringify(Object.fromEntries(row)))}\n`).join(''));
+    return print(csvOf(rows.map((row) => row.map(([, cell]) => cellOf(cell)))));
+  };
+}
+
+function cellOf(value: unknown): unknown {
+  if (Array.isArray(value) && value.every((each) => typeof each !== 'object')) return value.join(' ');
+  return value && typeof value === 'object' ? JSON.stringify(value) : value;
 }
 
 /** A cell that starts like a formula gets a leading quote, so that a spreadsheet shows it and does not run it. */
 function csvOf(rows: unknown[][]): string {
   // Spreadsheets in many locales split at ";", so cells that hold one are quoted too.
-  return stringify(rows, { escape_formulas: true, quoted_match: ';', cast: { string: printable, boolean: String } });
+  return stringify(rows, {
+    escape_formulas: true,
+    quoted_match: ';',
+    cast: { string: (text) => text.split('\n').map(printable).join('\n'), boolean: String },
+  });
 }

@@ -8,17 +8,18 @@ import { readArchives } from '../frontier/reading.ts';
 import { requeueCaptures } from '../frontier/repair.ts';
 import type { CaptureRow } from '../frontier/tables.ts';
 import { MissingArchive } from '../store/store.ts';
+import { type Archives, openArchives, StoreAway } from './archives.ts';
 import { EXIT } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { type CrawlView, print, readCrawl } from './read-crawl.ts';
-import { type Archives, openArchives, StoreAway, storedPages } from './stored-pages.ts';
+import { storedPages } from './stored-pages.ts';
 
 class Damaged extends Error {}
 
 export function run(invocation: Invocation): Promise<number> {
   const isRepair = Boolean(invocation.options.repair);
   const verify = async (view: CrawlView): Promise<number> => {
-    const archives = openArchives(view);
+    const archives = await openArchives(view);
     try {
       await listUnindexed(view, archives);
       return await checkAll(view, archives, isRepair);

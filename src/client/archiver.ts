@@ -3,7 +3,7 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import { tarballName, warcName } from '../archive/names.ts';
 import type { FileSlice } from '../archive/payload.ts';
 import type { Capture, Settings } from '../protocol/messages.ts';
-import type { Piece } from './process/process-page.ts';
+import type { Piece } from './process/piece.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { append, newSpoolFile } from './spool.ts';
 

@@ -4,20 +4,23 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { causeOf } from '../config/errors.ts';
 import { formatDuration, type Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
-import { type CoordinatorApi, RpcError } from '../protocol/api.ts';
+import type { Fetcher } from '../plugins/parts.ts';
+import type { Named } from '../plugins/plugins.ts';
+import { type ClientApi, RpcError } from '../protocol/api.ts';
 import { type Store, StoreOutage } from '../store/store.ts';
 import { CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { backOffMs } from './fetch/pace.ts';
 import { createDns } from './net/dns.ts';
 import type { Network } from './net/routes.ts';
 import type { Persist } from './persist.ts';
+import type { Watcher } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { Shift, type ShiftEnd } from './shift.ts';
 import { createSpool, removeSpool } from './spool.ts';
 
 /** How a client reaches the other two roles: over the network, or within the process. */
 export interface Peers {
-  api: CoordinatorApi;
+  api: ClientApi;
   persist: Persist;
   openStore(url: string | null): { store: Store; persist: Persist };
   /** The coordinator may send this client to private addresses. */
@@ -34,6 +37,8 @@ export interface ClientOptions {
   untilDone: boolean;
   /** Rest and start over after trouble on this machine, such as a full disk, instead of throwing. */
   outlastsErrors: boolean;
+  fetchers: readonly Named<Fetcher>[];
+  watcher?: Watcher;
 }
 
 /** Works for a coordinator, one shift after another. */
@@ -41,7 +46,7 @@ export class Client {
   readonly #options: ClientOptions;
   readonly #network: Network;
   #shift: Shift | undefined;
-  #earlierPages = 0;
+  #earlier = { pages: 0, visits: 0 };
   #uploads = 0;
 
   constructor(options: ClientOptions) {
@@ -52,7 +57,12 @@ export class Client {
 
   /** Pages fetched and processed, though perhaps not yet stored. */
   get pages(): number {
-    return this.#earlierPages + (this.#shift?.pipeline.pages ?? 0);
+    return this.#earlier.pages + (this.#shift?.pipeline.pages ?? 0);
+  }
+
+  /** With those that gave no page. */
+  get visits(): number {
+    return this.#earlier.visits + (this.#shift?.pipeline.visits ?? 0);
   }
 
   /** On `stop`, it stores what it has fetched and hands back the rest. */
@@ -91,6 +101,7 @@ export class Client {
     const line = new CoordinatorLine(peers.api, peers.persist, this.#options.spool);
     let end: ShiftEnd = { cause: 'stopped', isClean: true };
     let hasLeases = false;
+    let renderer: Fetcher | undefined;
     try {
       createSpool(this.#options.spool);
       writeFileSync(this.#nameFile, line.client);
@@ -99,18 +110,26 @@ export class Client {
       mkdirSync(spool);
       const job = await line.nextJob(config.hosts, untilDone, stop);
       hasLeases = true;
+      const fetchers = [...this.#options.fetchers];
+      if (job.settings.render.length > 0) {
+        renderer = (await import('./render/renderer.ts')).createRenderer(job.settings, config.browser);
+        await renderer.start?.({});
+        fetchers.push({ name: 'the browser', part: renderer });
+      }
       const { store, persist } = peers.openStore(job.store);
       const upload = async (name: string, file: string, signal: AbortSignal): Promise<void> => {
         const deadline = performance.now() + config.storeTime * 1000;
         const put = (): Promise<void> =>
           store.put(name, file).catch((error: unknown) => {
+            line.storeTrouble = causeOf(error).slice(0, 500);
             // The trouble may be this client's alone, and then others could crawl its hosts.
             throw performance.now() > deadline ? new StoreOutage(job.store) : error;
           });
         await persist(put, signal);
+        line.storeTrouble = undefined;
         this.#uploads++;
       };
-      this.#earlierPages = this.pages;
+      this.#earlier = { pages: this.pages, visits: this.visits };
       this.#shift = new Shift(job, {
         config,
         line,
@@ -121,6 +140,8 @@ export class Client {
         untilDone,
         log,
         upload,
+        fetchers,
+        watcher: this.#options.watcher,
       });
       end = await this.#shift.run(job, stop).finally(() => store.close());
     } catch (error) {
@@ -130,6 +151,7 @@ export class Client {
     if (!end.isClean && end.cause === 'stopped')
       log.warn('some fetched pages could not be stored in time; they will be fetched again');
     await line.leave(AbortSignal.timeout(hasLeases ? 3000 : 200)).catch(() => {});
+    await renderer?.stop?.();
     return end;
   }
 

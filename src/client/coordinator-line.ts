@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { availableParallelism, hostname, totalmem } from 'node:os';
 import { VERSION } from '../config/schema.ts';
-import { type CoordinatorApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
+import { type ClientApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { About, Job, Report } from '../protocol/messages.ts';
 import type { Persist } from './persist.ts';
 
@@ -19,14 +19,16 @@ export function isExpiry(error: unknown): boolean {
 /** One client name's calls to the coordinator, and the clock of its leases. */
 export class CoordinatorLine {
   readonly client = `${HOSTNAME}:${process.pid}:${randomBytes(4).toString('hex')}`;
+  /** Is passed on with each call for work. */
+  storeTrouble: string | undefined;
   readonly #about: About;
-  readonly #api: CoordinatorApi;
+  readonly #api: ClientApi;
   readonly #persist: Persist;
   #number = 0;
   #endsAt = { monotonic: -Infinity, wall: -Infinity };
 
   /** `folder` tells this client from others on its machine. */
-  constructor(api: CoordinatorApi, persist: Persist, folder: string) {
+  constructor(api: ClientApi, persist: Persist, folder: string) {
     const hardware = {
       platform: `${process.platform}-${process.arch}`,
       cores: availableParallelism(),
@@ -54,6 +56,7 @@ export class CoordinatorLine {
           maxHosts,
           waitMs: WAIT_MS,
           untilDone,
+          storeTrouble: this.storeTrouble,
         },
         signal,
       );

@@ -63,11 +63,11 @@ export function lastLaunch(dir: DataDir): Launch | undefined {
 /** Resolves once the daemon has said that it is running, and throws its error if it could not start. */
 export async function startDaemon(
   dir: DataDir,
-  args: readonly string[],
+  [program, ...args]: readonly [string, ...string[]],
   launch: Launch,
 ): Promise<{ pid: number; note?: string }> {
   const log = openSync(dir.clientLog, 'a');
-  const child = spawn(process.execPath, args, {
+  const child = spawn(program, args, {
     detached: true,
     windowsHide: true,
     stdio: ['ignore', 'ignore', log, 'ipc'],

@@ -3,12 +3,14 @@ import type { Lease, Task } from '../protocol/messages.ts';
 import { Interrupted } from './fault.ts';
 import type { FetchContext } from './fetch/context.ts';
 import { backOffMs } from './fetch/pace.ts';
+import type { Resources } from './fetch/resources.ts';
 import { Visitor } from './fetch/visitor.ts';
 import type { Destination, Pipeline } from './pipeline.ts';
 import type { Pulse } from './pulse.ts';
 
 export interface HostRunOptions {
   context: FetchContext;
+  resources: Resources;
   pipeline: Pipeline;
   log: Log;
   /** It will add no more pages to the archives. */
@@ -42,7 +44,9 @@ export class HostRun {
     this.#lease = lease;
     this.#options = options;
     this.#queue = lease.urls;
-    this.#visitor = new Visitor(lease, options.context, (links) => options.pipeline.reporter.links(lease.lease, links));
+    this.#visitor = new Visitor(lease, options.context, options.resources, (links) =>
+      options.pipeline.reporter.links(lease.lease, links),
+    );
     // Were this process killed now, the next client must still know of it.
     this.#visitor.requester.pace.onSlowed = () => this.#reportProgress();
     this.#changed = this.#visitor.requester.changed;
@@ -55,7 +59,7 @@ export class HostRun {
     await this.#fetchAll();
     this.end();
     while (this.#fetching + this.#processing > 0) await this.#changed.wait();
-    this.#visitor.requester.close();
+    this.#visitor.close();
     pipeline.archiver.flush(this.#lease.host);
     this.isQuiet = true;
     onQuiet();

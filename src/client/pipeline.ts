@@ -15,23 +15,31 @@ export interface Destination {
   onReported(): void;
 }
 
+/** Sees each page before it is stored. If it throws `Interrupted`, the page goes back to the queue. */
+export type Watcher = (page: NonNullable<PageOutput['page']>) => Promise<void>;
+
 const MAX_QUEUED_PAGES = 96;
+const MAX_WATCHED_PAGES = 16;
 const MAX_QUEUED_BYTES = 4 * 2 ** 20;
 
 /** The way from a fetched page to its outcome: worker threads, then the archive, then the report. */
 export class Pipeline {
   /** Pages that are processed, though perhaps not yet stored. */
   pages = 0;
+  visits = 0;
   readonly archiver: Archiver;
   readonly reporter: Reporter;
   readonly #workers: WorkerPool;
   readonly #onChange: () => void;
+  readonly #watcher: Watcher | undefined;
   /** The URLs whose pages were on a thread when it crashed. */
   readonly #suspects = new Set<number>();
   #queuedPages = 0;
   #queuedBytes = 0;
+  #watchedPages = 0;
 
-  constructor(workers: WorkerPool, archiver: Archiver, reporter: Reporter, onChange: () => void) {
+  constructor(workers: WorkerPool, archiver: Archiver, reporter: Reporter, onChange: () => void, watcher?: Watcher) {
+    this.#watcher = watcher;
     this.#workers = workers;
     this.archiver = archiver;
     this.reporter = reporter;
@@ -43,6 +51,7 @@ export class Pipeline {
     return (
       this.#queuedPages < MAX_QUEUED_PAGES &&
       this.#queuedBytes < MAX_QUEUED_BYTES &&
+      (!this.#watcher || this.#watchedPages + this.#queuedPages < MAX_WATCHED_PAGES) &&
       this.archiver.hasRoom &&
       this.reporter.hasRoom
     );
@@ -50,7 +59,7 @@ export class Pipeline {
 
   /** Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored. */
   async accept(task: Task, visit: Visit, { lease, host, onReported }: Destination): Promise<void> {
-    const { links, outlinks, pieces, facts, failure } =
+    const { links, outlinks, pieces, facts, failure, page } =
       visit.responses.length > 0 ? await this.#process(task, visit) : NOTHING;
     const outcome: Outcome =
       failure && task.kind !== 'probe'
@@ -60,11 +69,23 @@ export class Pipeline {
       this.reporter.outcome(lease, { ...outcome, captures });
       onReported();
     };
-    if (outcome.state === 'done') this.pages++;
     this.reporter.links(lease, links);
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
+    if (page) await this.#show(page);
+    this.visits++;
+    if (outcome.state === 'done') this.pages++;
     if (pieces.length > 0) this.archiver.add(host, pieces, report);
     else report();
+  }
+
+  async #show(page: Parameters<Watcher>[0]): Promise<void> {
+    this.#watchedPages++;
+    try {
+      await this.#watcher!(page);
+    } finally {
+      this.#watchedPages--;
+      this.#onChange();
+    }
   }
 
   async #process(task: Task, { outcome, responses }: Visit): Promise<PageOutput> {
@@ -74,7 +95,12 @@ export class Pipeline {
     let output = NOTHING;
     try {
       output = await this.#workers.process(
-        { task, responses, isPage: outcome.state === 'done' || task.kind === 'probe' },
+        {
+          task,
+          responses,
+          isPage: outcome.state === 'done' || task.kind === 'probe',
+          isWatched: this.#watcher !== undefined,
+        },
         this.#suspects.delete(task.id),
       );
     } catch (error) {

@@ -2,13 +2,16 @@ import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
+import type { Fetcher } from '../plugins/parts.ts';
+import type { Named } from '../plugins/plugins.ts';
 import type { Job } from '../protocol/messages.ts';
 import { Archiver } from './archiver.ts';
 import { type CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { createFetchContext, type FetchContext } from './fetch/context.ts';
+import { Resources } from './fetch/resources.ts';
 import { HostRun } from './host-run.ts';
 import type { Network } from './net/routes.ts';
-import { Pipeline } from './pipeline.ts';
+import { Pipeline, type Watcher } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { Pulse } from './pulse.ts';
 import { Reporter } from './reporter.ts';
@@ -22,6 +25,8 @@ export interface ShiftOptions {
   trustsCoordinator: boolean;
   untilDone: boolean;
   log: Log;
+  fetchers: readonly Named<Fetcher>[];
+  watcher: Watcher | undefined;
   upload(name: string, file: string, signal: AbortSignal): Promise<void>;
 }
 
@@ -40,6 +45,7 @@ export class Shift {
   readonly pipeline: Pipeline;
   readonly #options: ShiftOptions;
   readonly #context: FetchContext;
+  readonly #resources: Resources;
   readonly #runs = new Map<number, HostRun>();
   readonly #permitChanged = new Pulse();
   readonly #changed = new Pulse();
@@ -65,7 +71,7 @@ export class Shift {
       onChange,
       onError,
     });
-    this.pipeline = new Pipeline(workers, archiver, reporter, onChange);
+    this.pipeline = new Pipeline(workers, archiver, reporter, onChange, options.watcher);
     const permit = { isGiven, holdsLeases: () => line.leaseLeftMs > 0, changed: () => this.#permitChanged.wait() };
     this.#context = createFetchContext({
       settings,
@@ -74,7 +80,9 @@ export class Shift {
       spool,
       connections: config.connections,
       trustsCoordinator,
+      fetchers: options.fetchers,
     });
+    this.#resources = new Resources(this.#context);
   }
 
   async run(firstJob: Job, stop: AbortSignal): Promise<ShiftEnd> {
@@ -93,6 +101,7 @@ export class Shift {
     await jobs;
     for (const timer of [grace, patience, this.#leaseTimer]) clearTimeout(timer);
     this.pipeline.archiver.close();
+    this.#resources.close();
     stop.removeEventListener('abort', onStop);
     return { ...this.#end, isClean };
   }
@@ -119,7 +128,14 @@ export class Shift {
       pipeline.archiver.sealAll();
     };
     for (const lease of leases) {
-      const run = new HostRun(lease, { context: this.#context, pipeline, log: this.#options.log, onQuiet, onError });
+      const run = new HostRun(lease, {
+        context: this.#context,
+        resources: this.#resources,
+        pipeline,
+        log: this.#options.log,
+        onQuiet,
+        onError,
+      });
       this.#runs.set(lease.lease, run);
       run
         .run()

@@ -10,8 +10,8 @@ export interface DataDir {
   /** Holds the URL of the crawl's PostgreSQL, if it has one. */
   databaseUrl: string;
   migratedDatabase: string;
-  /** With PostgreSQL, the address and certificate of the last coordinator to start here. */
-  serveChoices: string;
+  /** The settings of the last coordinator to start here that the database must not hold, such as its plug-ins. */
+  localChoices: string;
   pages: string;
   token: string;
   crawlLock: string;
@@ -33,7 +33,7 @@ export function dataDirAt(path: string): DataDir {
     database: join(root, 'crawl.db'),
     databaseUrl: join(root, 'database-url'),
     migratedDatabase: join(root, 'crawl.migrated.db'),
-    serveChoices: join(root, 'serve.json'),
+    localChoices: join(root, 'local.json'),
     pages: join(root, 'Pages'),
     token: join(root, 'token'),
     crawlLock: join(root, 'crawl.lock'),

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { hostOf } from '../web/url.ts';
 
 /** A type of setting: how to read it from text, and how to say what was expected. */
@@ -42,7 +43,7 @@ export const onOff = kind('true or false', (value) =>
 
 /** By default at most what Node's timers hold, which is about 24 days. */
 export function seconds(least = 0, most = 2_000_000): Kind<number> {
-  const expected = least > 0 ? `seconds, at least ${least}` : 'seconds, such as 0.5';
+  const expected = least > 0 ? `seconds or a time such as 30min, at least ${least}` : 'seconds, such as 0.5';
   return kind(expected, (value) => {
     const parsed = scaled(value, { '': 1, ms: 0.001, s: 1, m: 60, min: 60, h: 3600, d: 86_400 });
     return parsed !== undefined && parsed >= least && parsed <= Math.min(most, 1e9) ? parsed : undefined;
@@ -115,7 +116,7 @@ export const pattern = kind('a regular expression, such as \\.pdf$ or /private/'
   }
 });
 
-function hostNamed(value: string): string | undefined {
+export function hostNamed(value: string): string | undefined {
   const url = /^[^\s/@?#*]+$/.test(value) ? URL.parse(`http://${value}`) : null;
   return url ? hostOf(url) : undefined;
 }
@@ -187,4 +188,27 @@ export const databaseUrl = secret(
 /** A list that must hold something. */
 export function some<T>(list: Kind<T[]>): Kind<T[]> {
   return { ...list, parse: (value) => (list.parse(value)?.length ? list.parse(value) : undefined) };
+}
+
+/** A file becomes absolute, so that it is the same one when the crawl is resumed from another folder. */
+export const module = kind('a file such as ./words.js, or the name of a package', (value) =>
+  /^[./\\]|^[^@].*\.[cm]?[jt]s$/.test(value) ? resolve(value) : value || undefined,
+);
+
+export const option = secret(
+  kind<[string, string]>('NAME=VALUE', (value) => {
+    const [, name, rest] = /^([^=\s]+)\s*=\s*(.*)$/s.exec(value) ?? [];
+    return name ? [name, rest!] : undefined;
+  }),
+);
+
+/** ISO 8601, in UTC unless it names a zone, as milliseconds since 1970. A day alone means its start or its end. */
+export function moment(edge: 'start' | 'end'): Kind<number> {
+  return kind('a time such as 2026-03-01 or 2026-03-01T12:00:00Z', (value) => {
+    const [, day, clock = edge === 'end' ? '23:59:59.999' : '00:00', zone = 'Z'] =
+      /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d[\d:.]*)(Z|[+-]\d\d:?\d\d)?)?$/i.exec(value) ?? [];
+    const time = Date.parse(`${day}T${clock}${zone}`);
+    // The parser takes 30 February for a day in March.
+    return day && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day) ? time : undefined;
+  });
 }

@@ -75,5 +75,5 @@ function unknownKey({ name, where }: NamedEntry): UsageError {
   const least = Math.min(...names.map((each) => distance(keyOf(each), keyOf(name))));
   const candidates = names.filter((each) => distance(keyOf(each), keyOf(name)) === least).map(foldName);
   const nearest = names.find((each) => foldName(each) === closest(foldName(name), candidates));
-  return new UsageError(`${where}: unknown key "${name}"; the nearest valid key is "${nearest}"`);
+  return new UsageError(`${where && `${where}: `}unknown key "${name}"; the nearest valid key is "${nearest}"`);
 }

@@ -11,9 +11,17 @@ export function printable(text: string): string {
   );
 }
 
+export type LogFormat = 'text' | 'json';
+
+export function jsonLine(level: 'info' | 'warn' | 'error', message: string): string {
+  return `${printable(JSON.stringify({ time: new Date().toISOString(), level, message }))}\n`;
+}
+
 /** The log of a long-running role: one timed line for each message. */
-export function timedLog(write: (line: string) => void): Log {
-  const line = (text: string): void => write(`${new Date().toISOString()} ${printable(text)}\n`);
+export function timedLog(format: LogFormat, write = (line: string): unknown => process.stderr.write(line)): Log {
+  if (format === 'json')
+    return { info: (message) => write(jsonLine('info', message)), warn: (message) => write(jsonLine('warn', message)) };
+  const line = (text: string): unknown => write(`${new Date().toISOString()} ${printable(text)}\n`);
   return { info: line, warn: (message) => line(`warning: ${message}`) };
 }
 

@@ -6,12 +6,16 @@ export interface RankList {
   problems: string[];
 }
 
-const NUMBER = String.raw`["']?(\d*[.,]?\d+(?:e[+-]?\d+)?)["']?`;
-// A URL may hold commas and semicolons, so the number is looked for at the end. A comma within it needs another separator.
+// A URL may hold commas and semicolons. So a line is cut at the first separator that no URL holds, and else at the
+// first one after which only digits and the like follow.
 const LINES = [
-  new RegExp(String.raw`^(.+?)\s*[;\t|]\s*${NUMBER}[\s,;]*$`, 'i'),
-  new RegExp(String.raw`^(.+?)\s*[\s,]\s*${NUMBER.replace('[.,]', '\\.')}[\s,;]*$`, 'i'),
+  /^("[^"]*"|'[^']*')\s*[\s,;|]\s*(.*)$/,
+  /^([^\s|]+?)[,;]?[\s|]+([^,;].*)$/,
+  /^(.+?)[,;]([-+\d.,;"'e ]*)$/i,
 ];
+const NUMBER = /^\d*[.,]?\d+(?:e[+-]?\d+)?$/i;
+/** A thousand, or one with three decimals. */
+const AMBIGUOUS = /^[1-9]\d{0,2},\d{3}$/;
 
 /** Reads lines of a URL and then its rank. */
 export function parseRankList({ text }: UserText, file: string): RankList {
@@ -22,11 +26,24 @@ export function parseRankList({ text }: UserText, file: string): RankList {
     .map((each) => each.trim())
     .entries()) {
     if (/^(?:#|sep=.$|[\s,;]*$)/.test(line)) continue;
-    const [, written = '', rank = ''] = LINES[0]!.exec(line) ?? LINES[1]!.exec(line) ?? [];
+    const [, written = '', rest = ''] = LINES.map((pattern) => pattern.exec(line)).find(Boolean) ?? [];
     const url = seedUrl.parse(unquote(written));
-    if (url) list.ranks.push([url, Number(rank.replace(',', '.'))]);
+    const cell = rest.replace(/^[\s,;]+|[\s,;]+$/g, '');
+    const rank = unquote(cell);
+    // After a comma, a second one is another column, unless it is in quotes.
+    const isTwo = line[written.length] === ',' && rank === cell && rank.includes(',');
+    const isSplit = /[,;]\d+$/.test(written) && /^\d/.test(cell) && line[written.length] === ' ';
+    const where = `${file} line ${i + 1}`;
+    if (url && NUMBER.test(rank) && !isTwo && !isSplit && !AMBIGUOUS.test(rank)) {
+      // A page's links are nearly always composed, whatever the program that wrote the file did.
+      for (const href of new Set([url, seedUrl.parse(unquote(written).normalize())!]))
+        list.ranks.push([href, Number(rank.replace(',', '.'))]);
+    } else if (url)
+      list.problems.push(
+        `${where}: "${line.slice(0, 200)}" needs one number of 0 or more after its URL, such as 1500.5; it is left out`,
+      );
     else if (!isFirst || /\d|:\/\//.test(line))
-      list.problems.push(`${file} line ${i + 1}: expected a URL and a number; it is left out`);
+      list.problems.push(`${where}: expected a URL and then a number; it is left out`);
     isFirst = false;
   }
   return list;

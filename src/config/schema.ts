@@ -1,6 +1,7 @@
 import manifest from '../../package.json' with { type: 'json' };
 import * as kinds from './kinds.ts';
 import { type Kind, listOf, oneOf, onOff, optional, seconds, size, whole } from './kinds.ts';
+import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from './strategy-names.ts';
 
 export const VERSION: string = manifest.version;
 
@@ -23,29 +24,6 @@ const WORD_SEPARATOR = /[\s,;]+/;
 const path = optional(kinds.text);
 const coordinatorUrl = kinds.serviceUrl('http://127.0.0.1:50001', 'http', 'https');
 
-export const HOST_ORDER_NAMES = [
-  'round-robin',
-  'random',
-  'large-first',
-  'small-first',
-  'oldest-visit',
-  'newest',
-  'pagerank',
-  'change-rate',
-] as const;
-export const URL_ORDER_NAMES = [
-  'breadth-first',
-  'deque',
-  'random',
-  'oldest-visit',
-  'newest',
-  'in-degree',
-  'opic',
-  'pagerank',
-  'change-rate',
-] as const;
-export const ASSIGNMENT_NAMES = ['any', 'tld', 'hash', 'consistent-hash', 'latency', 'region'] as const;
-
 /** Every setting. The INI file, the environment, `--set`, the flags and the reference page all come from here. */
 // prettier-ignore
 export const SCHEMA = {
@@ -61,6 +39,9 @@ export const SCHEMA = {
     maxDepth: setting(optional(whole(0)), '', 'follow at most this many links from a seed', '--max-depth <n>'),
     assets: setting(onOff, 'false', 'also fetch images, scripts, stylesheets and what CSS names', '--assets'),
     documents: setting(onOff, 'true', 'keep linked files that are not HTML, such as PDFs', '--no-documents'),
+    render: setting(onOff, 'false', 'run each page in Chromium, and keep what its scripts make of it', '--render'),
+    renderPatterns: setting(listOf(kinds.pattern), '', 'render only the URLs that match one of these regular expressions', '--render-only <regex>'),
+    renderTime: setting(seconds(0.1), '10', "seconds that a page's scripts get to come to rest, not counting the waits for its requests"),
     sitemaps: setting(onOff, 'true', 'read the sitemaps that robots.txt names', '--no-sitemaps'),
     dropQuery: setting(onOff, 'false', 'count URLs that differ only in their query as one page'),
     dropIndex: setting(onOff, 'false', 'count /a/index.html, /a/default.aspx and the like as /a/'),
@@ -155,7 +136,20 @@ export const SCHEMA = {
     dnsServers: setting(listOf(kinds.text, WORD_SEPARATOR), '', "name servers to use instead of the system's"),
     storeTime: setting(seconds(1), '300', 'seconds that a client tries to store an archive before it hands its hosts back and waits for the store'),
     stopTime: setting(seconds(), '30', 'seconds that a stopping client keeps trying to reach the store and the coordinator'),
+    browser: setting(path, '', 'the Chromium or Chrome to render with; by default the first on the path', '--browser <file>'),
     logSize: setting(size, '5MB', "the size at which the daemon's log is rotated; one older file is kept"),
+  },
+  plugins: {
+    filter: setting(listOf(kinds.module), '', 'a module that says which URLs to skip', '--filter <module>'),
+    strategy: setting(optional(kinds.module), '', 'a module that orders URLs or hosts, or assigns hosts to clients', '--strategy <module>'),
+    fetcher: setting(listOf(kinds.module), '', 'a module that fetches some or all URLs', '--fetcher <module>'),
+    parser: setting(listOf(kinds.module), '', 'a module that finds the links in a type of document', '--parser <module>'),
+    processor: setting(listOf(kinds.module), '', 'a module that adds fields to each page', '--processor <module>'),
+    store: setting(optional(kinds.module), '', 'a module that keeps the archives'),
+    options: setting(listOf(kinds.option), '', "NAME=VALUE, for the plug-ins' start hooks", '--plugin-option <name=value>'),
+  },
+  log: {
+    format: setting(oneOf('text', 'json'), 'text', 'log as text, or as a JSON object on each line', '--log-format <text|json>'),
   },
 };
 

@@ -1,4 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
+import { setTimeout as sleep } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import { causeOf } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
 import { VERSION } from '../config/schema.ts';
@@ -15,6 +16,8 @@ import { narrowestScope } from '../web/scope.ts';
 import { accountWith, OWNER } from './accounts.ts';
 import { Colleagues } from './colleagues.ts';
 import { briefingOf } from './settings.ts';
+import { steeringApi } from './steering.ts';
+import { changesBetween } from './summary.ts';
 import { Waiters } from './waiters.ts';
 
 export interface CoordinatorOptions extends Omit<FrontierOptions, 'onNews'> {
@@ -24,6 +27,7 @@ export interface CoordinatorOptions extends Omit<FrontierOptions, 'onNews'> {
 
 const MAX_WAIT_MS = 5000;
 const TICK_MS = 1000;
+const STEERING_WAIT_MS = 2000;
 /** Inside one process no other client could take a lease over, so a laptop may sleep through it. */
 const LOCAL_LEASE_MS = 1e12;
 
@@ -35,6 +39,7 @@ export class Coordinator {
   #colleagues: Colleagues | undefined;
   #timer: NodeJS.Timeout | undefined;
   #wasAway = false;
+  readonly #following = pLimit(1);
   #isSurveying = false;
   #hasSurveyed = false;
   #tickedAt = Date.now();
@@ -57,6 +62,7 @@ export class Coordinator {
       if (frontier) for (const stray of news.strays) log.warn(describeStray(stray, frontier.plan));
     };
     frontier = await Frontier.open(database, { ...options, onNews });
+    if (frontier.plan.rules.steering.isPaused) log.warn('the crawl is paused; `dcrawl ctl resume` lets it go on');
     // A new strategy holds from the first job.
     await frontier.survey(false);
     return new Coordinator(options, frontier, waiters);
@@ -78,7 +84,11 @@ export class Coordinator {
   /** The methods as one account sees them. A client in this process has no token, and has the store at hand. */
   apiFor(account: string, token?: string, address?: string): CoordinatorApi {
     const frontier = this.#frontier;
+    const { database } = this.#options;
     return {
+      ...steeringApi(database, () =>
+        Promise.race([this.#follow(), sleep(STEERING_WAIT_MS, undefined, { ref: false })]),
+      ),
       getJob: (request, signal) => this.#getJob({ account, address }, token, request, signal),
       sendAllData: async ({ client, reports }) => ({
         superseded: await frontier.report(clientIdOf(account, client), reports),
@@ -92,6 +102,10 @@ export class Coordinator {
         valid: Boolean(await accountWith(this.#options.database, passwordSha256, user)),
       }),
     };
+  }
+
+  get plan(): Plan {
+    return this.#frontier.plan;
   }
 
   getStatus(): Promise<Status> {
@@ -144,6 +158,11 @@ export class Coordinator {
     }
   }
 
+  /** What fails is tried again at the next tick. */
+  #follow(): Promise<void> {
+    return this.#following(() => this.#frontier.follow()).catch(() => {});
+  }
+
   /** It runs beside the crawl, and may take many ticks. */
   async #survey(): Promise<void> {
     if (this.#isSurveying) return;
@@ -167,8 +186,8 @@ export class Coordinator {
       }
       await this.#colleagues?.refresh();
       void this.#survey();
-      if (!isDeepStrictEqual(this.#plan.config, this.#frontier.plan.config))
-        log.info('another process has changed the settings');
+      if (this.#following.activeCount === 0) void this.#follow();
+      for (const change of changesBetween(this.#plan, this.#frontier.plan)) log.info(change);
       this.#plan = this.#frontier.plan;
       if (this.#wasAway) log.info('the database is back');
       this.#wasAway = false;

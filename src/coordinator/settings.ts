@@ -4,6 +4,7 @@ import { loginOf } from '../config/secrets.ts';
 import type { Plan } from '../frontier/plan.ts';
 import { hashesText, keepsGraph } from '../frontier/rules.ts';
 import type { Lease, Settings } from '../protocol/messages.ts';
+import type { Blocks } from '../web/blocks.ts';
 import { hostOf } from '../web/url.ts';
 
 const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
@@ -17,12 +18,13 @@ const briefings = new WeakMap<Plan, Briefing>();
 
 export function briefingOf(plan: Plan): Briefing {
   const { config } = plan;
-  if (!briefings.has(plan)) briefings.set(plan, { settings: settingsOf(config), headersOf: headersByHost(config) });
+  if (!briefings.has(plan))
+    briefings.set(plan, { settings: settingsOf(config, plan.rules.steering), headersOf: headersByHost(config) });
   return briefings.get(plan)!;
 }
 
 /** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
-export function settingsOf(config: Config): Settings {
+export function settingsOf(config: Config, { hosts, patterns }: Blocks = { hosts: [], patterns: [] }): Settings {
   const { crawl, limits, server, recrawl } = config;
   const simhash = hashesText(config);
   const { userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
@@ -35,6 +37,7 @@ export function settingsOf(config: Config): Settings {
     globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
     allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
     linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
+    render: crawl.render && crawl.renderPatterns.length === 0 ? [''] : crawl.renderPatterns, renderTime: crawl.renderTime, blocked: { hosts, patterns },
   };
 }
 

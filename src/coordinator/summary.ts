@@ -1,5 +1,8 @@
 import { formatBytes, formatCount, formatDuration } from '../config/log.ts';
+import { type NamedSetting, SETTINGS } from '../config/schema.ts';
+import type { Plan } from '../frontier/plan.ts';
 import type { Status } from '../protocol/messages.ts';
+import type { Blocks } from '../web/blocks.ts';
 
 /** The line that `serve` logs at intervals. Pages that were skipped on purpose do not lower the success rate. */
 export function summaryOf(
@@ -18,4 +21,24 @@ export function summaryOf(
     `bytes ${formatBytes(bytes)}`,
     `uptime ${formatDuration(uptimeMs)}`,
   ].join(', ');
+}
+
+/** What steering has changed, for the log. */
+export function changesBetween(before: Plan, after: Plan): string[] {
+  if (before === after) return [];
+  const [was, is] = [before.rules.steering, after.rules.steering];
+  const valueIn = ({ config }: Plan, { section, property }: NamedSetting): string =>
+    String((config[section] as Record<string, unknown>)[property] ?? '');
+  const missing = (from: Blocks, among: Blocks): string[] =>
+    [...from.hosts, ...from.patterns].filter((each) => ![...among.hosts, ...among.patterns].includes(each));
+  const seeds = after.seeds.length - before.seeds.length;
+  return [
+    ...(was.isPaused === is.isPaused ? [] : [is.isPaused ? 'the crawl is paused' : 'the crawl goes on']),
+    ...(seeds > 0 ? [`${formatCount(seeds, 'seed')} added`] : []),
+    ...missing(is, was).map((each) => `${each} is blocked`),
+    ...missing(was, is).map((each) => `${each} is no longer blocked`),
+    ...SETTINGS.filter((each) => !each.kind.isSecret && valueIn(before, each) !== valueIn(after, each)).map(
+      (each) => `${each.name} is now "${valueIn(after, each)}"`,
+    ),
+  ];
 }

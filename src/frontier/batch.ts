@@ -66,7 +66,7 @@ export class Batch {
     this.#save(row, row.state);
   }
 
-  priorityOf(row: Pick<UrlRow, 'id' | 'notes'>): number | null {
+  priorityOf(row: Pick<UrlRow, 'id' | 'url' | 'depth' | 'notes'>): number | null {
     return this.rules.urlOrder.priorityOf(row, this.rules.random);
   }
 
@@ -84,7 +84,7 @@ export class Batch {
   async saveHosts(hosts: readonly HostRow[]): Promise<void> {
     const { hostOrder, random } = this.rules;
     for (const host of hosts)
-      Object.assign(host, { priority: hostOrder.priorityOf(host, random), isSunk: isSunk(host) });
+      Object.assign(host, { priority: hostOrder.priorityOf(host, random) ?? 0, isSunk: isSunk(host) });
     await this.tables.saveHosts(hosts);
   }
 

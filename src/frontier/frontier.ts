@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Choices, configOf } from '../config/load.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { JobRequest, Report } from '../protocol/messages.ts';
@@ -5,23 +6,26 @@ import { RecentLinks } from '../web/recent-links.ts';
 import { Batch, type News } from './batch.ts';
 import { addSeeds } from './intake.ts';
 import { assign, type Assignment, isFinished, type Work } from './leasing.ts';
-import { type Plan, planOf, readPlan } from './plan.ts';
+import { type Plan, readPlan } from './plan.ts';
 import { type CrawlRecord, readRecord, readRecords, saveRecord } from './records.ts';
 import { hasPages } from './reading.ts';
 import { applyReports } from './reports.ts';
-import { checkResumable, reconsider, reviewOf } from './review.ts';
-import { type Sender, clientIdOf, dropClient, newClient } from './roster.ts';
-import { inBatches, signatureOf, surveyIfDue } from './survey.ts';
+import { checkResumable, reconsider, type Review, reviewOf } from './review.ts';
+import { type Sender, clientIdOf, dropClient, newClient, noteClient } from './roster.ts';
+import { type Extras, rulesOf } from './rules.ts';
+import { hasRequests } from './steering.ts';
+import { type Change, inBatches, signatureOf, surveyIfDue } from './survey.ts';
 import type { Database } from './tables.ts';
 
-export interface FrontierOptions {
+export interface FrontierOptions extends Extras {
   /** The crawl's settings from now on. */
   choices: Choices;
   seeds: readonly URL[];
   retryFailed: boolean;
   /** Revisit every page once, unless an earlier such round is still under way. */
   recrawl?: boolean;
-  random?(): number;
+  /** The filters of plug-ins may differ from those of the last run. */
+  hasNewFilters?: boolean;
   /** The only client runs in this process. */
   isLocal: boolean;
   onNews(news: News): void;
@@ -60,16 +64,15 @@ export class Frontier {
       async (tables) => [await readRecord(tables, 'crawl'), await tables.counts()] as const,
     );
     if (earlier) checkResumable(configOf(earlier.choices), config);
-    const frontier = new Frontier(database, options, planOf(revision, config, seeds, options.random));
+    const rules = rulesOf(config, seeds, earlier?.steering, options);
+    const frontier = new Frontier(database, options, { revision, config, seeds, rules });
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
-    let newSeeds = 0;
-    for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
-      newSeeds += await frontier.#change((batch) => addSeeds(batch, seeds.slice(i, i + ROWS_PER_TRANSACTION)));
-    }
+    const hasNewSeeds = await frontier.#addSeeds(seeds);
     await frontier.#publish({ choices, reviewed: earlier?.reviewed ?? choices, stores }, !earlier);
     await frontier.takeOverClients();
-    if (earlier) await frontier.#review(earlier.reviewed, newSeeds > 0);
+    if (earlier) await frontier.#resume(earlier.reviewed, hasNewSeeds);
+    await frontier.follow();
     return frontier;
   }
 
@@ -86,7 +89,12 @@ export class Frontier {
       if (!client) clients.push((client = await newClient(batch, sender, request, this.#options.isLocal)));
       if (isFirst)
         await tables.saveClient(
-          Object.assign(client, { maxHosts, seenAt: tables.now, expiresAt: tables.now + batch.rules.leaseMs }),
+          Object.assign(client, {
+            notes: await noteClient(batch, client, request),
+            maxHosts,
+            seenAt: tables.now,
+            expiresAt: tables.now + batch.rules.leaseMs,
+          }),
         );
 
       // A reply can be lost only on a network. A call that its client has given up on must be given nothing new.
@@ -147,6 +155,33 @@ export class Frontier {
     return surveyIfDue(this.#change.bind(this), mayResume);
   }
 
+  /** Carries out the steering that waits. The crawl goes on meanwhile, and after a crash it is simply done again. */
+  async follow(): Promise<void> {
+    const [requests, record] = await this.#database.read(async (tables) =>
+      hasRequests(await tables.counts())
+        ? ([await readRecords(tables, 'request'), await readRecord(tables, 'crawl')] as const)
+        : [],
+    );
+    if (!requests || !record) return;
+    const seeds = requests.flatMap((request) => request.seeds).map((href) => new URL(href));
+    await this.#addSeeds(seeds);
+    // The scope follows the seeds.
+    if (seeds.length > 0) await this.#change(async (batch) => batch.count('revision', 1));
+    const review = reviewOf(configOf(record.reviewed), configOf(record.choices), {
+      hasNewSeeds: seeds.length > 0,
+      hasNewRules: requests.some(({ hasNewRules }) => hasNewRules),
+      retryFailed: requests.some(({ retryFailed }) => retryFailed),
+      recrawl: false,
+    });
+    await this.#review(review, record.choices, async (batch) => {
+      for (const { number } of requests) {
+        await saveRecord(batch.tables, 'request', String(number), undefined);
+        batch.count('followed', Math.max(0, number - batch.counted('followed')));
+      }
+      batch.news.forAll = true;
+    });
+  }
+
   isFinished(): Promise<boolean> {
     return this.#database.read(async (tables) => isFinished(await tables.counts(), this.plan.rules));
   }
@@ -169,36 +204,54 @@ export class Frontier {
 
   #publish(record: CrawlRecord, isFirst: boolean): Promise<void> {
     return this.#change(async (batch) => {
-      await saveRecord(batch.tables, 'crawl', '', record);
+      await saveRecord(batch.tables, 'crawl', '', { ...(await readRecord(batch.tables, 'crawl')), ...record });
       batch.count('revision', 1);
       if (isFirst)
         await saveRecord(batch.tables, 'survey', '', { signature: signatureOf(batch), visits: 0, isDone: true });
     });
   }
 
-  async #review(reviewed: Choices, hasNewSeeds: boolean): Promise<void> {
+  /** True if any is new. */
+  async #addSeeds(seeds: readonly URL[]): Promise<boolean> {
+    let added = 0;
+    for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
+      added += await this.#change((batch) => addSeeds(batch, seeds.slice(i, i + ROWS_PER_TRANSACTION)));
+    }
+    return added > 0;
+  }
+
+  async #resume(reviewed: Choices, hasNewSeeds: boolean): Promise<void> {
+    const { choices, hasNewFilters = false } = this.#options;
     const counts = await this.#database.read((tables) => tables.counts());
     const { due, marking = 0 } = counts;
     const done = hasPages(counts);
     // A crawl that got nothing is run again because its cause was mended.
     const retryFailed = this.#options.retryFailed || !done;
     const recrawl = marking > 0 || (Boolean(this.#options.recrawl) && (!due || configOf(reviewed).recrawl.continuous));
-    const review = reviewOf(configOf(reviewed), this.plan.config, { hasNewSeeds, retryFailed, recrawl });
+    const review = reviewOf(configOf(reviewed), this.plan.config, {
+      hasNewSeeds,
+      hasNewRules: hasNewFilters,
+      retryFailed,
+      recrawl,
+    });
     if (!done) review.lifted.push('robots');
     // Were this cut short, the pages that are due would pass for a whole round.
     if (recrawl) await this.#change(async (batch) => batch.count('marking', 1));
-    await inBatches(this.#change.bind(this), async (batch, after) => {
+    await this.#review(review, choices, async (batch) => batch.count('marking', -batch.counted('marking')));
+  }
+
+  /** Judges the URLs again, and then notes by which `choices`, in one transaction with `finish`. */
+  async #review(review: Review, choices: Choices, finish: (batch: Batch) => Promise<void>): Promise<void> {
+    const step: Change = async (work) => (await nextTurn(), this.#change(work));
+    await inBatches(step, async (batch, after) => {
       const rows =
         review.states.length > 0 ? await batch.tables.urlsAfter(after, review.states, ROWS_PER_TRANSACTION) : [];
       for (const row of rows) reconsider(batch, row, review);
       return rows.at(-1)?.id;
     });
     await this.#change(async (batch) => {
-      batch.count('marking', -batch.counted('marking'));
-      await saveRecord(batch.tables, 'crawl', '', {
-        ...(await readRecord(batch.tables, 'crawl'))!,
-        reviewed: this.#options.choices,
-      });
+      await finish(batch);
+      await saveRecord(batch.tables, 'crawl', '', { ...(await readRecord(batch.tables, 'crawl'))!, reviewed: choices });
     });
   }
 
@@ -206,7 +259,7 @@ export class Frontier {
     const [result, news] = await this.#database.transaction(async (tables) => {
       const counts = await tables.counts();
       const { revision = 0 } = counts;
-      if (revision !== this.plan.revision) this.plan = await readPlan(tables, revision, this.#options.random);
+      if (revision !== this.plan.revision) this.plan = await readPlan(tables, revision, this.#options);
       const batch = new Batch(tables, counts, this.plan.rules);
       const value = await work(batch);
       await batch.finish();

@@ -1,4 +1,4 @@
-import { isRefusal, refusalOf } from '../web/admission.ts';
+import { isRefusal } from '../web/admission.ts';
 import type { Link } from '../web/link.ts';
 import { hostOf, parseHttpUrl } from '../web/url.ts';
 import { type Batch, RIPE } from './batch.ts';
@@ -29,7 +29,12 @@ export async function offer(batch: Batch, links: readonly Link[]): Promise<void>
   fresh.forEach((each, i) => {
     if (ranks[i] !== undefined) each.notes = { ...each.notes, rank: ranks[i] };
     if (rules.isOrdered && each.state === 'queued')
-      each.priority = batch.priorityOf({ id: found + i + 1, notes: each.notes ?? {} });
+      each.priority = batch.priorityOf({
+        id: found + i + 1,
+        url: each.url,
+        depth: each.depth,
+        notes: each.notes ?? {},
+      });
     batch.enter(each, true);
   });
   batch.count('found', fresh.length);
@@ -78,7 +83,7 @@ async function distinctOffers(batch: Batch, links: readonly Link[], rules: Rules
   for (const link of links) {
     const url = parseHttpUrl(link.url);
     if (!url) continue;
-    const reason = refusalOf(url, link, rules.admission) ?? null;
+    const reason = rules.reasonToSkip(url, link);
     const { kind, depth, hops, nofollow = false } = link;
     if (reason && kind === 'seed') batch.news.strays.push({ url: url.href, reason });
     const hash = hashOf(url, rules.key);

@@ -4,6 +4,7 @@ import { Matching } from './matching.ts';
 import { wakeDueHosts } from './revisits.ts';
 import type { Rules } from './rules.ts';
 import { fairShare } from './share.ts';
+import { hasRequests } from './steering.ts';
 import type { ClientRow, HostRow } from './tables.ts';
 import { delayMsOf, giveBack, MIN_WINDOW, takeUrls } from './taking.ts';
 
@@ -24,7 +25,7 @@ const ACTIVE_MS = 15_000;
 const BLOCKED_REST_MS = 5000;
 
 export function isFinished(counts: Readonly<Record<string, number>>, rules: Rules): boolean {
-  if (counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
+  if (hasRequests(counts) || counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
   return !counts.queued || (counts.done ?? 0) >= rules.maxPages;
 }
 
@@ -32,7 +33,7 @@ export function isFinished(counts: Readonly<Record<string, number>>, rules: Rule
 export async function assign(batch: Batch, client: ClientRow, clients: readonly ClientRow[]): Promise<Assignment> {
   const { tables, rules } = batch;
   await wakeDueHosts(batch);
-  const work: Work = { leases: [], refills: [], recalls: [] };
+  const work: Work = { leases: [], refills: [], recalls: await recallOutdated(batch, client) };
   const budget = new Budget(batch);
   const changed: HostRow[] = [];
   for (const host of budget.urlsLeft > 0 ? await tables.hostsToRefill(client.id) : []) {
@@ -93,7 +94,7 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     recalls = await tables.sunkHostsOf(client.id);
   for (const host of recalls) host.recalled = true;
   await batch.saveHosts(recalls);
-  work.recalls = recalls.map(({ lease }) => lease!);
+  work.recalls.push(...recalls.map(({ lease }) => lease!));
 
   const mayRest = share > held && budget.urlsLeft > 0 && readyAt !== undefined && !(matching && othersWait);
   return {
@@ -102,6 +103,19 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     finished: isFinished(batch.countsBefore, rules),
     readyInMs: mayRest ? readyAt - tables.now : undefined,
   };
+}
+
+/** Leases that are older than the last steering are ended, so that their URLs are judged and paced anew. */
+async function recallOutdated(batch: Batch, { id }: ClientRow): Promise<number[]> {
+  const { recallUpTo } = batch.rules.steering;
+  const oldest = async (recallable: number): Promise<HostRow[]> =>
+    (await batch.tables.hostsOf(id, { recallable, leasedBefore: Number.MAX_SAFE_INTEGER })).filter(
+      ({ lease }) => lease! <= recallUpTo,
+    );
+  const hosts = recallUpTo > 0 && (await oldest(1)).length > 0 ? await oldest(Number.MAX_SAFE_INTEGER) : [];
+  for (const host of hosts) host.recalled = true;
+  await batch.saveHosts(hosts);
+  return hosts.map(({ lease }) => lease!);
 }
 
 /** What one job may hold. */
@@ -117,6 +131,7 @@ class Budget {
     this.#batch = batch;
     this.hosts = Math.max(1, batch.counted('hosts'));
     this.urlsLeft = recrawl.continuous || batch.counted('due') > 0 ? urlsPerJob : Math.min(urlsPerJob, this.#pagesLeft);
+    if (batch.rules.steering.isPaused) this.urlsLeft = 0;
     // Near the end of a page budget, the first host must not take all of it.
     this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
   }

@@ -1,6 +1,7 @@
+import type { LiveClient } from '../plugins/parts.ts';
 import type { Batch } from './batch.ts';
 import { readRecords } from './records.ts';
-import type { Affinity, Candidate } from './strategies/strategy.ts';
+import type { Affinity } from './strategies/strategy.ts';
 import type { ClientRow, HostRow } from './tables.ts';
 
 /** A host waits this long for a client that it prefers. Then any client that has nothing better may take it. */
@@ -12,13 +13,13 @@ export class Matching {
   readonly #batch: Batch;
   readonly #client: ClientRow;
   readonly #active: readonly ClientRow[];
-  readonly #preferred: (host: HostRow) => Candidate[];
+  readonly #preferred: (host: HostRow) => LiveClient[];
 
   private constructor(
     batch: Batch,
     client: ClientRow,
     active: readonly ClientRow[],
-    preferred: (host: HostRow) => Candidate[],
+    preferred: (host: HostRow) => LiveClient[],
   ) {
     this.#batch = batch;
     this.#client = client;
@@ -92,7 +93,7 @@ export class Matching {
     return false;
   }
 
-  #isAmong(clients: readonly Candidate[]): boolean {
+  #isAmong(clients: readonly LiveClient[]): boolean {
     return clients.some(({ id }) => id === this.#client.id);
   }
 }

@@ -45,3 +45,7 @@ export interface HostNotes {
   /** By host id: the pages that it had first, at the same paths. */
   shared?: Record<number, number>;
 }
+
+export interface ClientNotes {
+  storeTrouble?: string;
+}

@@ -12,6 +12,8 @@ interface Accepted {
   outcome: Outcome;
 }
 
+const MAX_COLUMNS = 100;
+
 export function isGone({ status }: Outcome): boolean {
   return status === 404 || status === 410;
 }
@@ -41,6 +43,7 @@ export async function applyOutcomes(
   }
   const stored = accepted.filter(({ outcome }) => outcome.state === 'done' && !outcome.unchanged);
   batch.count('versions', stored.length);
+  noteFields(batch, stored);
   await markWaste(
     batch,
     [...stored, ...late].map(({ row, host, outcome }) => ({
@@ -54,6 +57,17 @@ export async function applyOutcomes(
   const count = (state: Outcome['state']): number => accepted.filter(({ outcome }) => outcome.state === state).length;
   batch.count('visits', count('done'));
   return { pages: count('done'), failed: count('failed'), bytes: 0 };
+}
+
+/** CSV needs the names of the plug-ins' fields before its first row. */
+function noteFields(batch: Batch, stored: readonly Accepted[]): void {
+  for (const { outcome } of stored) {
+    for (const name in outcome.captures!.at(-1)!.fields) {
+      if (batch.counted(`field:${name}`) > 0 || batch.counted('fields') >= MAX_COLUMNS) continue;
+      batch.count(`field:${name}`, 1);
+      batch.count('fields', 1);
+    }
+  }
 }
 
 async function acceptedOf(
@@ -111,6 +125,7 @@ function settle(batch: Batch, { row, host, outcome }: Accepted, lastCaptureId: n
       ? row.status
       : 200
     : (outcome.status ?? captures.at(-1)?.status ?? null);
+  if (status && status < 1000) batch.count(`status:${status}`, 1);
   const fields = {
     state,
     reason: state === 'done' ? null : reason!,

@@ -61,6 +61,7 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX urls_ranked ON urls (host_id, priority, id) WHERE state = 'queued' AND priority IS NOT NULL;
   CREATE INDEX urls_due ON urls (host_id, due_at, priority, id) WHERE due_at IS NOT NULL;
   CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
+  CREATE INDEX urls_failed ON urls (id) WHERE state = 'failed';
 
   CREATE TABLE archives (id bigserial PRIMARY KEY, name text COLLATE "C" NOT NULL UNIQUE);
   CREATE TABLE captures (
@@ -79,7 +80,8 @@ export const MIGRATIONS: readonly string[] = [
     saved text NOT NULL,
     title text,
     noindex smallint NOT NULL,
-    fetched_at bigint NOT NULL
+    fetched_at bigint NOT NULL,
+    fields text
   );
   CREATE INDEX captures_archive ON captures (archive_id);
   CREATE INDEX captures_url ON captures (url_id);
@@ -99,7 +101,8 @@ export const MIGRATIONS: readonly string[] = [
     pages bigint NOT NULL DEFAULT 0,
     failed bigint NOT NULL DEFAULT 0,
     bytes bigint NOT NULL DEFAULT 0,
-    address text
+    address text,
+    notes text
   ) WITH (fillfactor = 20);
   `,
 ];

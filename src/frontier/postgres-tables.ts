@@ -27,6 +27,14 @@ export class PostgresTables implements Tables {
     this.now = now;
   }
 
+  query<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
+    let count = 0;
+    return this.#query<Row>(
+      sql.replaceAll('?', () => `$${++count}`),
+      ...values,
+    );
+  }
+
   async record(kind: string, name: string): Promise<string | undefined> {
     return (await this.#values<string>('SELECT value FROM records WHERE kind = $1 AND name = $2', kind, name))[0];
   }
@@ -235,7 +243,7 @@ export class PostgresTables implements Tables {
     const archiveIds = new Map(archives.map(({ id, name }) => [name, id]));
     const added = await this.#each<{ id: number }>(
       (from) => `INSERT INTO captures (${rows.CAPTURE_COLUMNS}) SELECT * FROM ${from} RETURNING id`,
-      'ntntnnntnttttnn',
+      'ntntnnntnttttnnt',
       captures.map((capture) => rows.captureValues(capture, archiveIds.get(capture.archive)!)),
     );
     return added.map(({ id }) => id);
@@ -321,10 +329,31 @@ export class PostgresTables implements Tables {
     return (await this.#query(rows.CLIENTS)).map(rows.toClient);
   }
 
-  async saveClient({ id, account, machine, address, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
-    const sql = `INSERT INTO clients VALUES ($1, $2, $3, $4, $5, $6, $7, 0, 0, 0, $8)
-      ON CONFLICT (id) DO UPDATE SET max_hosts = $5, seen_at = $6, expires_at = $7`;
-    await this.#query(sql, id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt), address);
+  async saveClient({
+    id,
+    account,
+    machine,
+    address,
+    isLocal,
+    maxHosts,
+    seenAt,
+    expiresAt,
+    notes,
+  }: ClientRow): Promise<void> {
+    const sql = `INSERT INTO clients VALUES ($1, $2, $3, $4, $5, $6, $7, 0, 0, 0, $8, $9)
+      ON CONFLICT (id) DO UPDATE SET max_hosts = $5, seen_at = $6, expires_at = $7, notes = $9`;
+    await this.#query(
+      sql,
+      id,
+      account,
+      machine,
+      +isLocal,
+      maxHosts,
+      seenAt,
+      Math.ceil(expiresAt),
+      address,
+      rows.notesValue(notes),
+    );
   }
 
   async addTotals(client: string, { pages, failed, bytes }: Totals): Promise<void> {

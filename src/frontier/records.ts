@@ -1,5 +1,6 @@
 import type { Choices } from '../config/load.ts';
 import type { About, AccountRole } from '../protocol/messages.ts';
+import type { Blocks } from '../web/blocks.ts';
 import type { Tables, Totals } from './tables.ts';
 
 /** What a crawl was last run with, so that later commands and other coordinators need not be told again. */
@@ -9,6 +10,14 @@ export interface CrawlRecord {
   reviewed: Choices;
   /** The FTP stores that it has used, newest first. */
   stores: string[];
+  steering?: Steering;
+}
+
+/** What an operator has said while the crawl ran. Unlike a setting, it holds until it is taken back. */
+export interface Steering extends Blocks {
+  isPaused: boolean;
+  /** Leases up to this one were given under rules that have changed since. */
+  recallUpTo: number;
 }
 
 export interface Account {
@@ -26,11 +35,17 @@ export interface Machine extends Totals, Omit<About, 'machine'> {
   account: string;
   name: string;
   seenAt: number;
+  /** Its last run ended in silence. */
+  isLost?: boolean;
+  /** Why it could not store an archive, when it last called. */
+  storeTrouble?: string;
 }
 
 /** The small things that a crawl keeps, as JSON by kind and name. Their shapes are part of the database's format. */
 interface Records {
   crawl: CrawlRecord;
+  /** Steering that is yet to be carried out, by its number. */
+  request: { number: number; seeds: readonly string[]; retryFailed: boolean; hasNewRules: boolean };
   account: Account;
   /** By the hash of a token, or of an FTP login that derives from it. */
   secret: { account: string; use: 'rpc' | 'client' | 'operator' };

@@ -32,7 +32,9 @@ export async function applyReports(batch: Batch, client: string, reports: readon
     if (host.lease === null) continue;
     const longestRestMs = 2 * Math.max(DAY_MS, rules.delayMsOf(host.name));
     // A client need not count what it has settled: a URL with an outcome is settled at the latest.
-    host.settled = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
+    const settledNow = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
+    batch.count('fetched', settledNow - host.settled);
+    host.settled = settledNow;
     totals.bytes += Math.max(0, (bytes ?? 0) - host.leaseBytes);
     host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
     host.readyAt = Math.max(host.readyAt, tables.now + (waitMs ? Math.min(waitMs, longestRestMs) + 1 : 0));

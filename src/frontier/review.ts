@@ -1,6 +1,6 @@
 import { UsageError } from '../config/errors.ts';
 import type { Config } from '../config/schema.ts';
-import { isRefusal, refusalOf } from '../web/admission.ts';
+import { isRefusal } from '../web/admission.ts';
 import { type Batch, RIPE } from './batch.ts';
 import { dueAtOf, isRevisitable, revisitNow } from './revisits.ts';
 import { hashesText, keepsGraph } from './rules.ts';
@@ -16,6 +16,14 @@ export interface Review {
   rereads: boolean;
   /** Revisit everything now, or work out anew when to. */
   revisit: 'now' | 'schedule' | undefined;
+}
+
+export interface Occasion {
+  hasNewSeeds: boolean;
+  /** A rule that is no setting may have changed: a block, or a plug-in's filter. */
+  hasNewRules: boolean;
+  retryFailed: boolean;
+  recrawl: boolean;
 }
 
 export function checkResumable(before: Config, after: Config): void {
@@ -41,17 +49,15 @@ export function readsMore(before: Config, after: Config): boolean {
   return reads(after).some((isOn, i) => isOn && !reads(before)[i]);
 }
 
-export function reviewOf(
-  before: Config,
-  after: Config,
-  reasons: { hasNewSeeds: boolean; retryFailed: boolean; recrawl: boolean },
-): Review {
+export function reviewOf(before: Config, after: Config, reasons: Occasion): Review {
   const differs = (pick: (config: Config) => unknown): boolean =>
     JSON.stringify(pick(before)) !== JSON.stringify(pick(after));
-  const hasNewRules = differs(({ crawl, limits }) => [
-    [crawl.scope, crawl.include, crawl.exclude, crawl.tlds, crawl.nofollow, crawl.maxDepth],
-    [limits.redirects, limits.urlLength, limits.segmentRepeats],
-  ]);
+  const hasNewRules =
+    reasons.hasNewRules ||
+    differs(({ crawl, limits }) => [
+      [crawl.scope, crawl.include, crawl.exclude, crawl.tlds, crawl.nofollow, crawl.maxDepth],
+      [limits.redirects, limits.urlLength, limits.segmentRepeats],
+    ]);
   const lifted = Object.entries({
     'host-budget': differs(({ crawl }) => crawl.maxHostPages),
     robots: differs(({ crawl }) => [crawl.robots, crawl.robotsToken]),
@@ -59,7 +65,8 @@ export function reviewOf(
     'private-address': differs(({ crawl }) => crawl.allowPrivate) || reasons.hasNewSeeds || reasons.retryFailed,
   }).flatMap(([reason, isLifted]) => (isLifted ? [reason] : []));
   const states: UrlState[] = [];
-  if (hasNewRules || (before.recrawl.continuous && before.crawl.maxPages)) states.push('queued');
+  if (hasNewRules || (before.recrawl.continuous && before.crawl.maxPages !== after.crawl.maxPages))
+    states.push('queued');
   if (hasNewRules || lifted.length > 0) states.push('skipped');
   if (reasons.retryFailed) states.push('failed');
   const hasNewSchedule = after.recrawl.continuous && differs(({ recrawl }) => recrawl);
@@ -79,7 +86,7 @@ export function reviewOf(
 export function reconsider(batch: Batch, row: UrlRow, { lifted, retryFailed, rereads, revisit }: Review): void {
   if (rereads && row.state === 'done')
     batch.update(Object.assign(row, { notes: { ...row.notes, etag: undefined, lastModified: undefined } }));
-  const reason = refusalOf(new URL(row.url), row, batch.rules.admission) ?? null;
+  const reason = batch.rules.reasonToSkip(new URL(row.url), row);
   const isOpen =
     row.state === 'queued' ||
     isRefusal(row.reason) ||

@@ -2,6 +2,7 @@ import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { JobRequest } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
 import { endLease } from './leasing.ts';
+import type { ClientNotes } from './notes.ts';
 import { type Machine, readRecord, readRecords, saveRecord } from './records.ts';
 import type { ClientRow, Tables } from './tables.ts';
 
@@ -38,6 +39,8 @@ export async function newClient(
     account,
     name,
     seenAt: tables.now,
+    isLost: undefined,
+    storeTrouble: undefined,
   });
   batch.news.forAll = true;
   return {
@@ -49,8 +52,22 @@ export async function newClient(
     maxHosts: 0,
     seenAt: 0,
     expiresAt: 0,
+    notes: {},
     ...NOTHING_YET,
   };
+}
+
+/** What a call says of its client. Trouble with the store outlives the client, which may leave over it. */
+export async function noteClient(
+  { tables }: Batch,
+  client: ClientRow,
+  { storeTrouble }: JobRequest,
+): Promise<ClientNotes> {
+  if (storeTrouble !== client.notes.storeTrouble) {
+    const machine = (await readRecord(tables, 'machine', client.machine))!;
+    await saveRecord(tables, 'machine', client.machine, { ...machine, storeTrouble });
+  }
+  return { ...client.notes, storeTrouble };
 }
 
 /** A client that is thrown out may not hear of it, and then goes on fetching until its leases would have ended. */
@@ -62,12 +79,10 @@ export async function dropClient(batch: Batch, id: string, isThrownOut = false):
   for (const host of hosts) await endLease(batch, host, Math.max(tables.now, isThrownOut ? client.expiresAt : 0));
   await batch.saveHosts(hosts);
   await saveRecord(tables, 'job', id, undefined);
-  await saveRecord(
-    tables,
-    'machine',
-    client.machine,
-    withRun((await readRecord(tables, 'machine', client.machine))!, client),
-  );
+  await saveRecord(tables, 'machine', client.machine, {
+    ...withRun((await readRecord(tables, 'machine', client.machine))!, client),
+    isLost: isThrownOut || undefined,
+  });
   batch.news.forAll = true;
 }
 

@@ -11,11 +11,11 @@ export const HOSTS = `SELECT id, name, is_seed AS "isSeed", waiting, ready_at AS
 
 export const CAPTURES = `SELECT captures.id, url_id AS "urlId", url, archives.name AS archive, entry,
   record_offset AS "offset", record_length AS length, status, content_type AS "contentType", bytes, sha256,
-  entry_sha256 AS "entrySha256", saved, title, noindex, fetched_at AS "fetchedAt"
+  entry_sha256 AS "entrySha256", saved, title, noindex, fetched_at AS "fetchedAt", fields
   FROM captures JOIN archives ON archives.id = archive_id`;
 
 export const CLIENTS = `SELECT id, account, machine, address, is_local AS "isLocal", max_hosts AS "maxHosts", seen_at AS "seenAt",
-  expires_at AS "expiresAt", pages, failed, bytes FROM clients`;
+  expires_at AS "expiresAt", pages, failed, bytes, notes FROM clients`;
 
 export function toUrl(raw: unknown): UrlRow {
   const row = raw as UrlRow;
@@ -41,12 +41,14 @@ export function toCapture(raw: unknown): CaptureRow {
   row.offset ??= undefined;
   row.length ??= undefined;
   row.entrySha256 ??= undefined;
+  row.fields = row.fields ? (JSON.parse(String(row.fields)) as CaptureRow['fields']) : undefined;
   return row;
 }
 
 export function toClient(raw: unknown): ClientRow {
   const row = raw as ClientRow;
   row.isLocal = Boolean(row.isLocal);
+  row.notes = row.notes ? (JSON.parse(String(row.notes)) as ClientRow['notes']) : {};
   return row;
 }
 
@@ -103,7 +105,7 @@ export function urlValues(row: UrlRow): unknown[] {
 }
 
 export const CAPTURE_COLUMNS = `url_id, url, archive_id, entry, record_offset, record_length, status, content_type, bytes,
-  sha256, entry_sha256, saved, title, noindex, fetched_at`;
+  sha256, entry_sha256, saved, title, noindex, fetched_at, fields`;
 
 export function captureValues(capture: Omit<CaptureRow, 'id'>, archiveId: number): unknown[] {
   const {
@@ -124,7 +126,7 @@ export function captureValues(capture: Omit<CaptureRow, 'id'>, archiveId: number
   } = capture;
   // prettier-ignore
   return [urlId, url, archiveId, entry, offset, length, status, contentType, bytes, sha256, entrySha256, saved, title,
-    +noindex, Math.round(fetchedAt)];
+    +noindex, Math.round(fetchedAt), notesValue(capture.fields)];
 }
 
 export function notesValue(notes: object | undefined): string | null {

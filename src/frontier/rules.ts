@@ -1,8 +1,13 @@
 import { hash } from 'node:crypto';
 import type { Config } from '../config/schema.ts';
-import type { AdmissionRules } from '../web/admission.ts';
+import type { FoundLink, UrlFilter } from '../plugins/parts.ts';
+import { type AdmissionRules, refusalOf } from '../web/admission.ts';
+import { blockerOf } from '../web/blocks.ts';
 import { createScope } from '../web/scope.ts';
 import { type KeyOptions, keyOf } from '../web/url-key.ts';
+import type { Plugged } from './plugged.ts';
+import type { Steering } from './records.ts';
+import { NO_STEERING } from './steering.ts';
 import { AFFINITIES } from './strategies/affinities.ts';
 import { readAtlas } from './strategies/atlas.ts';
 import { HOST_ORDERS } from './strategies/host-orders.ts';
@@ -12,6 +17,9 @@ import { URL_ORDERS } from './strategies/url-orders.ts';
 /** The part of the configuration that the frontier acts on. */
 export interface Rules {
   admission: AdmissionRules;
+  /** Asks the built-in filter, and then those of plug-ins. */
+  reasonToSkip(url: URL, link: FoundLink): string | null;
+  steering: Steering;
   key: KeyOptions;
   assets: boolean;
   maxPages: number;
@@ -50,23 +58,50 @@ export function hashesText({ crawl }: Config): boolean {
   return crawl.detect.some((each) => each !== 'mirrors');
 }
 
-export function rulesOf(config: Config, seeds: readonly URL[], random: () => number = Math.random): Rules {
+/** What a process adds to the settings in the database. */
+export interface Extras {
+  random?(): number;
+  plugged?: Plugged;
+}
+
+export function rulesOf(
+  config: Config,
+  seeds: readonly URL[],
+  steering: Steering = NO_STEERING,
+  extras: Extras = {},
+): Rules {
+  const { random = Math.random, plugged } = extras;
   const { crawl, limits, server, strategy, recrawl } = config;
-  const [hostOrder, urlOrder] = [HOST_ORDERS[strategy.hostOrder], URL_ORDERS[strategy.urlOrder]];
+  const hostOrder = plugged?.strategy?.hostOrder ?? HOST_ORDERS[strategy.hostOrder];
+  const urlOrder = plugged?.strategy?.urlOrder ?? URL_ORDERS[strategy.urlOrder];
   let atlas: Atlas | undefined;
   const hostDelays = new Map(crawl.hostDelays);
+  const admission: AdmissionRules = {
+    scope: createScope(crawl.scope, seeds),
+    isBlocked: blockerOf(steering),
+    include: crawl.include.map((pattern) => new RegExp(pattern)),
+    exclude: crawl.exclude.map((pattern) => new RegExp(pattern)),
+    tlds: crawl.tlds,
+    obeyNofollow: crawl.nofollow,
+    maxDepth: crawl.maxDepth ?? Infinity,
+    maxHops: limits.redirects,
+    maxUrlLength: limits.urlLength,
+    maxSegmentRepeats: limits.segmentRepeats,
+  };
+  const filters: UrlFilter[] = [
+    { reasonToSkip: (url, link) => refusalOf(url, link, admission) },
+    ...(plugged?.filters ?? []),
+  ];
   return {
-    admission: {
-      scope: createScope(crawl.scope, seeds),
-      include: crawl.include.map((pattern) => new RegExp(pattern)),
-      exclude: crawl.exclude.map((pattern) => new RegExp(pattern)),
-      tlds: crawl.tlds,
-      obeyNofollow: crawl.nofollow,
-      maxDepth: crawl.maxDepth ?? Infinity,
-      maxHops: limits.redirects,
-      maxUrlLength: limits.urlLength,
-      maxSegmentRepeats: limits.segmentRepeats,
+    admission,
+    reasonToSkip(url, link) {
+      for (const filter of filters) {
+        const reason = filter.reasonToSkip(url, link);
+        if (reason) return reason;
+      }
+      return null;
     },
+    steering,
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
     assets: crawl.assets,
     maxPages: crawl.maxPages ?? Infinity,
@@ -77,11 +112,11 @@ export function rulesOf(config: Config, seeds: readonly URL[], random: () => num
     delayMsOf: (host) => (hostDelays.get(host) ?? crawl.delay) * 1000,
     hostOrder,
     urlOrder,
-    isOrdered: urlOrder.priorityOf({ id: 0, notes: {} }, () => 0) !== null,
-    affinity: AFFINITIES[strategy.assignment],
+    isOrdered: urlOrder !== URL_ORDERS['breadth-first'],
+    affinity: plugged?.strategy?.affinity ?? AFFINITIES[strategy.assignment],
     atlas: (address) => (atlas ??= atlasOrNone(strategy.geoFile))(address),
     signals: new Set([hostOrder.needs, urlOrder.needs]),
-    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)}`,
+    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)} ${plugged?.strategy?.name ?? ''}`,
     hasImportedRanks: Boolean(strategy.ranksFile),
     measuresLatency: strategy.assignment === 'latency',
     keepsGraph: keepsGraph(config),

@@ -59,6 +59,7 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX urls_ranked ON urls (host_id, priority) WHERE state = 'queued' AND priority IS NOT NULL;
   CREATE INDEX urls_due ON urls (host_id, due_at, priority) WHERE due_at IS NOT NULL;
   CREATE INDEX urls_leased ON urls (host_id) WHERE state = 'leased';
+  CREATE INDEX urls_failed ON urls (id) WHERE state = 'failed';
   CREATE TABLE seen (host_id INTEGER, hash INTEGER, packed INTEGER NOT NULL, PRIMARY KEY (host_id, hash)) WITHOUT ROWID;
   CREATE TABLE queue (band INTEGER, host_id INTEGER, url_id INTEGER, PRIMARY KEY (band, host_id, url_id)) WITHOUT ROWID;
   CREATE TABLE indexed (up_to INTEGER NOT NULL);
@@ -81,7 +82,8 @@ export const MIGRATIONS: readonly string[] = [
     saved TEXT NOT NULL,
     title TEXT,
     noindex INTEGER NOT NULL,
-    fetched_at INTEGER NOT NULL
+    fetched_at INTEGER NOT NULL,
+    fields TEXT
   );
   CREATE INDEX captures_archive ON captures (archive_id);
   CREATE INDEX captures_url ON captures (url_id);
@@ -101,7 +103,8 @@ export const MIGRATIONS: readonly string[] = [
     pages INTEGER NOT NULL DEFAULT 0,
     failed INTEGER NOT NULL DEFAULT 0,
     bytes INTEGER NOT NULL DEFAULT 0,
-    address TEXT
+    address TEXT,
+    notes TEXT
   );
   `,
 ];

@@ -38,6 +38,11 @@ export class SqliteTables implements Tables {
     this.#hostIds.clear();
   }
 
+  async query<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
+    const statement = this.#sql(sql);
+    return statement.reader ? (statement.all(values) as Row[]) : (statement.run(values), []);
+  }
+
   async record(kind: string, name: string): Promise<string | undefined> {
     return this.#value('SELECT value FROM records WHERE kind = ? AND name = ?', kind, name);
   }
@@ -282,10 +287,31 @@ export class SqliteTables implements Tables {
     return this.#sql(rows.CLIENTS).all().map(rows.toClient);
   }
 
-  async saveClient({ id, account, machine, address, isLocal, maxHosts, seenAt, expiresAt }: ClientRow): Promise<void> {
-    const sql = `INSERT INTO clients VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, 0, ?)
-      ON CONFLICT DO UPDATE SET max_hosts = excluded.max_hosts, seen_at = excluded.seen_at, expires_at = excluded.expires_at`;
-    this.#sql(sql).run(id, account, machine, +isLocal, maxHosts, seenAt, Math.ceil(expiresAt), address);
+  async saveClient({
+    id,
+    account,
+    machine,
+    address,
+    isLocal,
+    maxHosts,
+    seenAt,
+    expiresAt,
+    notes,
+  }: ClientRow): Promise<void> {
+    const sql = `INSERT INTO clients VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, 0, ?, ?)
+      ON CONFLICT DO UPDATE SET max_hosts = excluded.max_hosts, seen_at = excluded.seen_at, expires_at = excluded.expires_at,
+      notes = excluded.notes`;
+    this.#sql(sql).run(
+      id,
+      account,
+      machine,
+      +isLocal,
+      maxHosts,
+      seenAt,
+      Math.ceil(expiresAt),
+      address,
+      rows.notesValue(notes),
+    );
   }
 
   async addTotals(client: string, { pages, failed, bytes }: Totals): Promise<void> {

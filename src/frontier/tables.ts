@@ -1,6 +1,6 @@
 import type { Capture, HostMemory } from '../protocol/messages.ts';
 import type { Link } from '../web/link.ts';
-import type { HostNotes, UrlNotes } from './notes.ts';
+import type { ClientNotes, HostNotes, UrlNotes } from './notes.ts';
 
 export const URL_STATES = ['queued', 'leased', 'done', 'failed', 'skipped'] as const;
 export type UrlState = (typeof URL_STATES)[number];
@@ -100,6 +100,7 @@ export interface ClientRow extends Totals {
   maxHosts: number;
   seenAt: number;
   expiresAt: number;
+  notes: ClientNotes;
 }
 
 export interface CaptureRow extends Capture {
@@ -113,6 +114,9 @@ export interface CaptureRow extends Capture {
 export interface Tables {
   /** The time at the start of the transaction, in milliseconds since 1970. */
   readonly now: number;
+
+  /** For SQL that both databases understand, with a "?" for each value. */
+  query<Row>(sql: string, ...values: (string | number | null)[]): Promise<Row[]>;
 
   record(kind: string, name: string): Promise<string | undefined>;
   /** In the order of their names. */

@@ -52,7 +52,8 @@ export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance
   const revisits = due.slice(0, wanted - fresh.length);
   host.waiting = queued.length > fresh.length || due.length > revisits.length;
 
-  const taken = [...revisits, ...fresh];
+  // A URL that was out with a client when the rules changed has missed the review.
+  const taken = [...revisits, ...fresh].filter((row) => rules.steering.recallUpTo === 0 || isStillWanted(batch, row));
   if (taken.length > 0 && rules.detect.has('soft-404') && !host.notes.isProbed)
     taken.push(...(await probeFor(batch, host, taken[0]!.url)));
   for (const row of taken) lease(batch, host, row);
@@ -69,6 +70,15 @@ export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance
     attempts,
     known: known.get(id),
   }));
+}
+
+function isStillWanted(batch: Batch, row: UrlRow): boolean {
+  const reason = batch.rules.reasonToSkip(new URL(row.url), row);
+  if (!reason) return true;
+  if (row.state === 'queued') batch.move(row, 'skipped', { reason });
+  else batch.update(row, null);
+  batch.news.forAll = true;
+  return false;
 }
 
 /** A URL that is out for a revisit keeps what it had, in case the revisit is never made. */

@@ -1,13 +1,32 @@
+import type { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
 import type { AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
 
 export const PROTOCOL_VERSION = 1;
+/** Of the JSON of a page's fields. */
+export const MAX_FIELDS_LENGTH = 65_536;
 
 /** The coordinator, as a client sees it: across HTTP, or by plain calls inside `dcrawl crawl`. */
-export interface CoordinatorApi {
+export interface ClientApi {
   getJob(request: JobRequest, signal?: AbortSignal): Promise<Job>;
   sendAllData(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
   cExit(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
   isAlive(params?: object, signal?: AbortSignal): Promise<Health>;
+}
+
+/** What an operator does to a crawl. It needs only the database, so it works without a coordinator too. */
+export interface SteeringApi {
+  getCourse(params?: object): Promise<Course>;
+  addSeeds(seeds: NewSeeds): Promise<Course>;
+  pause(params?: object): Promise<Course>;
+  resume(params?: object): Promise<Course>;
+  block(blocks: Blocks): Promise<Course>;
+  unblock(blocks: Blocks): Promise<Course>;
+  retryFailed(params?: object): Promise<Course>;
+  configure(change: NewSettings): Promise<Course>;
+  lookUp(query: UrlQuery): Promise<Finding>;
+}
+
+export interface CoordinatorApi extends ClientApi, SteeringApi {
   getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
   checkLogin(login: Login, signal?: AbortSignal): Promise<Verdict>;
 }

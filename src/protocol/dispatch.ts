@@ -1,4 +1,4 @@
-import { causeOf } from '../config/errors.ts';
+import { causeOf, UsageError } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
 import { type Caller, type CoordinatorApi, ERROR_CODES, RpcError } from './api.ts';
 import { describeIssues, METHODS, openRpcDocument } from './methods.ts';
@@ -68,5 +68,9 @@ async function invoke(method: string, params: object, { api, role, signal }: Cal
     : params;
   const parsed = schema.safeParse(named);
   if (!parsed.success) throw new RpcError(ERROR_CODES.invalidParams, `Invalid params: ${describeIssues(parsed.error)}`);
-  return api[name](parsed.data as never, signal);
+  try {
+    return await api[name](parsed.data as never, signal);
+  } catch (error) {
+    throw error instanceof UsageError ? new RpcError(ERROR_CODES.invalidParams, error.message) : error;
+  }
 }

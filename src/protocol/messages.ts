@@ -1,16 +1,9 @@
 import * as z from 'zod/mini';
+import { MAX_FIELDS_LENGTH } from './api.ts';
+import { amount, count, doc, sha256, text } from './shapes.ts';
 
 // The shapes that client and coordinator exchange. Only the JSON-RPC edge loads this file; the rest takes its types.
 
-function doc<T extends z.ZodMiniType>(schema: T, description: string): T {
-  z.globalRegistry.add(schema, { description });
-  return schema;
-}
-
-const count = (): z.ZodMiniInt => z.int().check(z.gte(0));
-const amount = (): z.ZodMiniNumber<number> => z.number().check(z.gte(0), z.lte(1e13));
-const text = (most: number): z.ZodMiniString<string> => z.string().check(z.maxLength(most));
-const sha256 = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[0-9a-f]{64}$/));
 const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
 const small = z.int().check(z.gte(0), z.lte(1e9));
 const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/));
@@ -69,10 +62,18 @@ export const Capture = doc(
       z.optional(sha256()),
       'Of what is stored, where that differs: parsed XML, or a still encoded WARC payload.',
     ),
-    saved: z._default(z.enum(['raw', 'parsed', 'revisit']), 'raw'),
+    saved: z._default(z.enum(['raw', 'parsed', 'rendered', 'revisit']), 'raw'),
     title: z._default(z.nullable(text(2000)), null),
     noindex: z._default(z.boolean(), false),
     fetchedAt: doc(amount(), 'Milliseconds since 1970.'),
+    fields: doc(
+      z.optional(
+        z
+          .record(text(100), z.unknown())
+          .check(z.refine((all) => JSON.stringify(all).length <= MAX_FIELDS_LENGTH, 'the fields are too large')),
+      ),
+      'What page processors added.',
+    ),
   }),
   'A response that is durable in the store.',
 );
@@ -165,6 +166,12 @@ export const Settings = doc(
     linkGraph: z.boolean(),
     simhash: z.boolean(),
     lastmod: z.boolean(),
+    render: doc(z.array(z.string()), 'Regular expressions for the URLs to render in a browser.'),
+    renderTime: amount(),
+    blocked: doc(
+      z.object({ hosts: z.array(z.string()), patterns: z.array(z.string()) }),
+      'Never to be asked, even for what a page needs.',
+    ),
     rpcSize: count(),
     limits: z.object({
       bodySize: count(),
@@ -230,6 +237,7 @@ export const JobRequest = z.object({
   maxHosts: doc(z._default(small, 1), 'The most hosts that the client will hold at once.'),
   waitMs: doc(z._default(amount(), 0), 'How long the coordinator may wait for work to turn up.'),
   untilDone: doc(z._default(z.boolean(), false), 'Do not wait once the crawl is finished.'),
+  storeTrouble: doc(z.optional(text(500)), 'Why the client cannot store its archives just now.'),
 });
 
 export const Reports = z.object({ client: clientId, reports: z._default(z.array(Report), []) });
@@ -257,6 +265,7 @@ export const Status = z.object({
   clients: count(),
   due: doc(count(), 'Done pages whose revisit is owed.'),
   versions: doc(count(), 'Versions of pages stored, earlier ones too.'),
+  paused: z.boolean(),
   reasons: z.object({ failed: z.record(z.string(), count()), skipped: z.record(z.string(), count()) }),
 });
 

@@ -2,6 +2,7 @@ import { en } from 'zod/locales';
 import * as z from 'zod/mini';
 import { VERSION } from '../config/schema.ts';
 import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
+import { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
 import { type AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
 
 z.config(en());
@@ -13,6 +14,13 @@ export interface Method {
   params: z.ZodMiniObject;
   result: z.ZodMiniType;
 }
+
+const steering = (summary: string, params: z.ZodMiniObject = z.object({})): Method => ({
+  summary,
+  roles: [],
+  params,
+  result: Course,
+});
 
 export const METHODS: Record<keyof CoordinatorApi, Method> = {
   getJob: {
@@ -47,6 +55,25 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
     params: Login,
     result: Verdict,
   },
+  getCourse: {
+    summary: 'Gives the pause, the blocks and the settings that can be changed.',
+    roles: ['reader'],
+    params: z.object({}),
+    result: Course,
+  },
+  lookUp: {
+    summary: 'Says whether a URL was crawled, and if not, why.',
+    roles: ['reader'],
+    params: UrlQuery,
+    result: Finding,
+  },
+  addSeeds: steering('Adds seeds, which widen the scope as the first ones did.', NewSeeds),
+  pause: steering('Recalls all leases, and gives none until `resume`.'),
+  resume: steering('Ends a pause.'),
+  block: steering('Skips these hosts and URLs from now on.', Blocks),
+  unblock: steering('Lifts blocks, and queues what they had skipped.', Blocks),
+  retryFailed: steering('Queues the failed URLs again.'),
+  configure: steering('Changes settings. Nothing changes unless all are valid.', NewSettings),
 };
 
 /** What is wrong with a message, for the one who sent it. */

@@ -10,9 +10,13 @@ import { LOGIN_PAUSE_SECONDS, LoginGuard, TooManyFailures } from '../config/logi
 import { type Caller, ERROR_CODES } from './api.ts';
 import { BodyTooLarge, encodeBody, readBody } from './body.ts';
 import { dispatch, errorReply } from './dispatch.ts';
+import type { AccountRole } from './messages.ts';
+import { type Answer, HttpError, type Route, sendAnswer } from './routes.ts';
 
 export interface RpcServerOptions {
   authenticate(token: string, address: string): Promise<Caller | undefined>;
+  /** All else is JSON-RPC. */
+  routes?(): readonly Route[];
   listen: Address;
   identity?: Identity;
   maxBytes: number;
@@ -61,9 +65,21 @@ async function respond(
   };
   const token = /^bearer +(\S+)/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
   const { remoteAddress = '' } = request.socket;
+  const identify = (): Promise<Caller | undefined> =>
+    guard.attempt(remoteAddress, token, () => options.authenticate(token, remoteAddress));
+  const url = request.method === 'GET' || request.method === 'HEAD' ? URL.parse(request.url!, 'http://host') : null;
+  const route = url && options.routes?.().find(({ path }) => path.test(url.pathname));
+  if (route) {
+    const answer = async (): Promise<Answer> => {
+      await admit(route.role(), token, identify);
+      return route.answer(url.searchParams, route.path.exec(url.pathname)!.slice(1));
+    };
+    return sendAnswer(response, answer, options.log);
+  }
+
   let caller: Caller | undefined;
   try {
-    caller = await guard.attempt(remoteAddress, token, () => options.authenticate(token, remoteAddress));
+    caller = await identify();
   } catch (error) {
     if (!(error instanceof TooManyFailures))
       return send(503, errorReply(ERROR_CODES.internal, 'its database is not ready'));
@@ -99,4 +115,22 @@ async function respond(
   const reply = await dispatch(text, { ...caller, log: options.log, signal: gone.signal });
   if (reply) return send(200, reply);
   response.writeHead(204).end();
+}
+
+async function admit(
+  role: AccountRole | null,
+  token: string,
+  identify: () => Promise<Caller | undefined>,
+): Promise<void> {
+  if (!role) return;
+  const caller =
+    token &&
+    (await identify().catch((error: Error) => {
+      throw error instanceof TooManyFailures
+        ? new HttpError(429, error.message)
+        : new HttpError(503, 'the database is not ready');
+    }));
+  if (!caller) throw new HttpError(401, 'send a valid token as "Authorization: Bearer TOKEN"');
+  if (caller.role !== role && caller.role !== 'operator')
+    throw new HttpError(403, `this needs an account with the role ${role} or operator`);
 }

@@ -37,6 +37,9 @@ export function reportOf(results: readonly Result[], table: readonly string[][],
 <h1>Strategies compared</h1>
 <p>${escapeUTF8(about)}</p>
 <table>${rows.join('\n')}</table>
+<p><b>coverage</b> is the share of pages stored. <b>pageRank</b> is the share of all PageRank held at the end, and
+<b>meanPageRank</b> its mean over the fetches; chance gives half the coverage. <b>freshness</b> is the share of copies that
+were current in the second half. <b>utilisation</b> is the share of the clients' room that was used.</p>
 ${chartOf(
   'PageRank collected, by pages',
   'Percent of the web fetched',

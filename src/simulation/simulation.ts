@@ -40,6 +40,8 @@ export interface Result extends Trial, Omit<Sample, 'pageRank'> {
   meanPageRank: number;
   /** The share held after each hundredth of the web was fetched. */
   pageRankByPages: number[];
+  /** It ran for a set time. */
+  isTimed: boolean;
   samples: Sample[];
 }
 
@@ -125,6 +127,7 @@ export async function simulate(trial: Trial, conditions: Conditions): Promise<Re
     coverage,
     meanPageRank: meanOf(ranks.slice(1)),
     freshness,
+    isTimed: conditions.durationS !== undefined,
     utilisation: fetches / slots,
     pageRankByPages,
     samples,

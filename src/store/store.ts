@@ -1,15 +1,9 @@
-/** Where archives live. Names are relative, with "/" between folders. */
-export interface Store {
+import type { Store as StorePart } from '../plugins/parts.ts';
+
+/** A store that is open. Archives lie one folder deep, and `list` gives a folder at a time. */
+export interface Store extends Required<Omit<StorePart, 'start' | 'stop'>> {
   /** The store's place, for messages. It holds no password. */
   readonly where: string;
-  /** Resolves once the file is durable under `name`, which never shows a part of it. Safe to repeat. */
-  put(name: string, file: string): Promise<void>;
-  /** Throws unless a `put` could work now. */
-  check(): Promise<void>;
-  /** Lends an archive as a local file. Throws `MissingArchive` if there is none. */
-  borrow<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
-  /** The files in each of the store's folders in turn. Archives lie one folder deep. */
-  list(): AsyncIterable<string[]>;
   close(): void;
 }
 

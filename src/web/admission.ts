@@ -4,6 +4,7 @@ import { hostOf } from './url.ts';
 
 export const REFUSALS = [
   'url-too-long',
+  'blocked',
   'excluded',
   'out-of-scope',
   'other-tld',
@@ -15,12 +16,17 @@ export const REFUSALS = [
 ] as const;
 export type Refusal = (typeof REFUSALS)[number];
 
-export function isRefusal(reason: string | null): reason is Refusal {
-  return REFUSALS.includes(reason as Refusal);
+/** The reasons of plug-ins start with this. */
+export const FILTERED = 'filter-';
+
+/** Whether a reason comes from the crawl's rules, and so may cease to hold. */
+export function isRefusal(reason: string | null): boolean {
+  return reason !== null && (REFUSALS.includes(reason as Refusal) || reason.startsWith(FILTERED));
 }
 
 export interface AdmissionRules {
   scope: Scope;
+  isBlocked(url: URL): boolean;
   include: readonly RegExp[];
   exclude: readonly RegExp[];
   tlds: readonly string[];
@@ -32,9 +38,10 @@ export interface AdmissionRules {
 }
 
 /** Why a link may not join the frontier, if it may not. */
-export function refusalOf(url: URL, link: Link, rules: AdmissionRules): Refusal | undefined {
+export function refusalOf(url: URL, link: Omit<Link, 'url'>, rules: AdmissionRules): Refusal | undefined {
   const { href } = url;
   if (href.length > rules.maxUrlLength) return 'url-too-long';
+  if (rules.isBlocked(url)) return 'blocked';
   if (link.kind === 'seed' && link.hops === 0) return undefined;
   // Pages need their assets and sitemaps wherever on the site those lie.
   const isSupport = link.kind !== 'page' && link.kind !== 'seed';

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { addAccount } from '../../src/coordinator/accounts.ts';
-import { changeChoices } from '../../src/frontier/plan.ts';
+import { steer } from '../../src/frontier/steering.ts';
 import { importRanks } from '../../src/frontier/ranks.ts';
 import { tempDir } from '../support/files.js';
 import { CAPTURE, DATABASES, link, openOn, tasksOf } from '../support/frontier.js';
@@ -92,7 +92,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
   ])('a change to %s orders the URLs that are already queued', async ([order, expected]) => {
     const [crawl, graph] = [await open({ 'crawl.link_graph': true }, ['/s']), { s: 'abc', a: 'x', b: 'yx' }];
     await walk(crawl, graph, { count: 3 });
-    await changeChoices(crawl.database, { 'strategy.url_order': order });
+    await steer(crawl.database, { choices: { 'strategy.url_order': order } });
     await crawl.frontier.survey(false);
     expect(await walk(crawl, graph)).toBe(expected);
   });

@@ -11,8 +11,8 @@ export const until = (check) => vi.waitUntil(check, { timeout: 40_000, interval:
 export const set = (...assignments) => assignments.flatMap((each) => ['--set', each]);
 
 /** Starts a program, which ends with the test at the latest. */
-export function launch(program, args, { env, input } = {}) {
-  const child = spawn(program, args.flat().map(String), { env: { ...process.env, DCRAWL_TOKEN: '', ...env } });
+export function launch(program, args, { env, input, cwd } = {}) {
+  const child = spawn(program, args.flat().map(String), { cwd, env: { ...process.env, DCRAWL_TOKEN: '', ...env } });
   const chunks = [];
   const running = { child, stderr: '' };
   child.stdout.on('data', (chunk) => chunks.push(chunk));

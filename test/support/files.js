@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -38,3 +38,10 @@ export const SILENT_LOG = { info() {}, warn() {} };
 
 /** Property tests are seeded, so a failure repeats. */
 export const SEEDED = { seed: 20_260_101, numRuns: 1000 };
+
+/** Writes files into a new folder, and returns their paths by name. */
+export function written(files) {
+  const dir = tempDir();
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(dir, name), content);
+  return { dir, ...Object.fromEntries(Object.keys(files).map((name) => [name, join(dir, name)])) };
+}

@@ -26,3 +26,10 @@ export function clientOf({ dir: home, serve }, token = readFileSync(join(home, '
 
 export const doneIn = (dir, count) => until(async () => (await statusOf(dir)).done === count);
 export const verified = async (dir) => (await dcrawl(['verify', '--dir', dir])).stdout;
+
+export const tokenOf = (dir) => readFileSync(join(dir, 'token'), 'utf8').trim();
+
+export async function rpc(url, token, method, params = {}) {
+  const body = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params });
+  return (await fetch(url, { method: 'POST', headers: { authorization: `Bearer ${token}` }, body })).json();
+}

@@ -1,5 +1,8 @@
 import { LRUCache } from 'lru-cache';
+import type { Fetcher } from '../../plugins/parts.ts';
+import type { Named } from '../../plugins/plugins.ts';
 import type { Settings } from '../../protocol/messages.ts';
+import { blockerOf } from '../../web/blocks.ts';
 import type { Robots } from '../../web/robots.ts';
 import type { Fault } from '../fault.ts';
 import type { Network } from '../net/routes.ts';
@@ -22,6 +25,8 @@ export interface FetchOptions {
   connections: number;
   /** The coordinator is on this machine, or the client's owner lets it name private addresses. */
   trustsCoordinator: boolean;
+  /** The first that matches a URL gets it. */
+  fetchers: readonly Named<Fetcher>[];
 }
 
 export interface KnownRobots {
@@ -34,6 +39,7 @@ export interface FetchContext extends FetchOptions {
   slots: Slots;
   cookies: Cookies;
   exclude: RegExp[];
+  isBlocked(url: URL): boolean;
   robots: LRUCache<string, KnownRobots>;
   /** Origins that were given up on. Their URLs fail without a request for a while. */
   deadOrigins: LRUCache<string, Fault>;
@@ -46,10 +52,15 @@ export function createFetchContext(options: FetchOptions): FetchContext {
     slots: new Slots(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
     cookies: new Cookies(),
     exclude: exclude.map((pattern) => new RegExp(pattern)),
-    robots: new LRUCache({
-      maxSize: 32 * 2 ** 20,
-      sizeCalculation: ({ robots }) => robots.rules.reduce((total, { length }) => total + length + 150, 500),
-    }),
+    isBlocked: blockerOf(options.settings.blocked),
+    robots: newRobotsCache(),
     deadOrigins: new LRUCache({ max: 10_000, ttl: 600_000 }),
   };
+}
+
+export function newRobotsCache(): FetchContext['robots'] {
+  return new LRUCache({
+    maxSize: 32 * 2 ** 20,
+    sizeCalculation: ({ robots }) => robots.rules.reduce((total, { length }) => total + length + 150, 500),
+  });
 }

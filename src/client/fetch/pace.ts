@@ -65,6 +65,21 @@ export class Pace {
     this.contact();
   }
 
+  /** Like `start`, for a request that may not be made after all. Only the first call of the result counts. */
+  reserve(): (wasUsed: boolean) => void {
+    const before = this.#lastContactAt;
+    this.start();
+    const reservedAt = this.#lastContactAt;
+    let isOpen = true;
+    return (wasUsed) => {
+      if (!isOpen) return;
+      isOpen = false;
+      this.#inFlight--;
+      if (wasUsed) this.contact();
+      else if (this.#lastContactAt === reservedAt) this.#lastContactAt = before;
+    };
+  }
+
   finish(latencyMs: number | undefined): void {
     this.#inFlight--;
     this.contact();

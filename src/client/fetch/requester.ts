@@ -3,7 +3,7 @@ import { sizeOf } from '../../archive/payload.ts';
 import { headerValue, headerValues } from '../../web/headers.ts';
 import { retryAfterMs } from '../../web/retry-after.ts';
 import { hostOf } from '../../web/url.ts';
-import { Fault, Interrupted } from '../fault.ts';
+import { Fault, Interrupted, limitFault } from '../fault.ts';
 import { type Appetite, exchange, type Response } from '../net/exchange.ts';
 import { OriginPool, SloppyReply } from '../net/origin-pool.ts';
 import { addressesOf, type PrivateBan } from '../net/routes.ts';
@@ -11,6 +11,14 @@ import { Pulse } from '../pulse.ts';
 import type { FetchContext } from './context.ts';
 import { backOffMs, Pace } from './pace.ts';
 import { conditionsFor, requestHeadersFor, withoutSecrets } from './request-headers.ts';
+
+export interface Turn {
+  requestHeaders: string[];
+  /** Aborts once the work is over, is interrupted or has taken too long. */
+  signal: AbortSignal;
+  /** Gives the turn up unused, as the work's requests will wait for turns of their own. */
+  handBack(): void;
+}
 
 const MAX_OVERLOAD_WAIT_MS = 60_000;
 const MAX_OUTAGE_WAIT_MS = 300_000;
@@ -22,7 +30,7 @@ export class Requester {
   /** Fires whenever the pace changes. */
   readonly changed = new Pulse();
   bytes = 0;
-  readonly #lease: Lease;
+  readonly #lease: Omit<Lease, 'lease' | 'urls'>;
   readonly #context: FetchContext;
   readonly #pools = new Map<string, OriginPool>();
   readonly #running = new Set<() => void>();
@@ -31,7 +39,7 @@ export class Requester {
   #overloads = 0;
   #isStopped = false;
 
-  constructor(lease: Lease, context: FetchContext) {
+  constructor(lease: Omit<Lease, 'lease' | 'urls'>, context: FetchContext) {
     this.#lease = lease;
     this.#context = context;
     this.pace = new Pace(lease, context.settings, { now: () => performance.now(), random: Math.random });
@@ -53,18 +61,36 @@ export class Requester {
   }
 
   async request(url: URL, appetite: Appetite, known?: Task['known']): Promise<Response> {
-    const { network, permit, slots } = this.#context;
-    const { pace } = this;
-    const mayStart = (): boolean => !this.#isStopped && permit.isGiven() && !pace.isBusy && pace.waitMs === 0;
     for (;;) {
-      if (this.#isStopped) throw new Interrupted();
-      if (!permit.isGiven()) await permit.changed();
-      else if (!mayStart()) await this.changed.wait(pace.isBusy ? Infinity : pace.waitMs);
-      else {
-        const [address = url.hostname] = await addressesOf(url.hostname, network, this.#banFor(url));
-        const response = await slots.run(address, mayStart, () => this.#send(url, appetite, known));
-        if (response) return response;
-      }
+      const address = await this.#awaitTurn(url);
+      const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, appetite, known));
+      if (response) return response;
+    }
+  }
+
+  /** Gives the host's next turn to a fetcher, which may send a request of its own in it. */
+  async lendTurn<T>(url: URL, work: (turn: Turn) => Promise<T>): Promise<T> {
+    const { settings, cookies } = this.#context;
+    const { totalTime } = settings.limits;
+    do await this.#awaitTurn(url);
+    while (!this.#mayStart());
+    const end = this.pace.reserve();
+    const over = new AbortController();
+    const interrupt = (): void => over.abort(new Interrupted());
+    const timer = setTimeout(() => over.abort(limitFault('too-slow', 'total_time', totalTime)), totalTime * 1000);
+    this.#running.add(interrupt);
+    try {
+      return await work({
+        requestHeaders: requestHeadersFor(url, settings, this.#lease.headers, cookies.headerFor(url)),
+        signal: over.signal,
+        handBack: () => (end(false), this.changed.fire()),
+      });
+    } finally {
+      clearTimeout(timer);
+      this.#running.delete(interrupt);
+      interrupt();
+      end(true);
+      this.changed.fire();
     }
   }
 
@@ -110,6 +136,19 @@ export class Requester {
 
   close(): void {
     for (const pool of this.#pools.values()) pool.close();
+  }
+
+  readonly #mayStart = (): boolean =>
+    !this.#isStopped && this.#context.permit.isGiven() && !this.pace.isBusy && this.pace.waitMs === 0;
+
+  /** Returns the host's checked address. The turn is not held, and may be gone again. */
+  async #awaitTurn(url: URL): Promise<string> {
+    const { network, permit } = this.#context;
+    while (!this.#mayStart()) {
+      if (this.#isStopped) throw new Interrupted();
+      await (permit.isGiven() ? this.changed.wait(this.pace.isBusy ? Infinity : this.pace.waitMs) : permit.changed());
+    }
+    return (await addressesOf(url.hostname, network, this.#banFor(url)))[0] ?? url.hostname;
   }
 
   /** Undefined where the request is to be sent again. */

@@ -2,17 +2,18 @@ import type { Lease, Outcome, Task } from '../../protocol/messages.ts';
 import { headerValue, type RawHeaders } from '../../web/headers.ts';
 import type { Link } from '../../web/link.ts';
 import { isHtml, isXml, mediaTypeOf } from '../../web/media-type.ts';
-import { robotsAllow } from '../../web/robots.ts';
 import { keyOf } from '../../web/url-key.ts';
 import { hostOf, parseHttpUrl } from '../../web/url.ts';
 import { Fault } from '../fault.ts';
 import type { Response } from '../net/exchange.ts';
 import { discard } from '../spool.ts';
 import type { FetchContext } from './context.ts';
+import { fetcherFor, fetchWith } from './fetchers.ts';
+import { Gate } from './gate.ts';
 import { locationOf } from './redirect.ts';
 import { validatorsOf } from './request-headers.ts';
-import { Requester } from './requester.ts';
-import { RobotsKeeper } from './robots-keeper.ts';
+import type { Requester } from './requester.ts';
+import type { Resources } from './resources.ts';
 
 /** What came of one try at a URL. */
 export interface Visit {
@@ -34,16 +35,24 @@ export class Visitor {
   readonly requester: Requester;
   readonly #host: string;
   readonly #context: FetchContext;
-  readonly #robots: RobotsKeeper;
+  readonly #gate: Gate;
+  readonly #resources: Resources;
   readonly #onLinks: (links: Link[]) => void;
   #silences = 0;
 
-  constructor(lease: Lease, context: FetchContext, onLinks: (links: Link[]) => void) {
+  constructor(lease: Lease, context: FetchContext, resources: Resources, onLinks: (links: Link[]) => void) {
     this.#host = lease.host;
     this.#context = context;
     this.#onLinks = onLinks;
-    this.requester = new Requester(lease, context);
-    this.#robots = new RobotsKeeper(context, this.requester, onLinks);
+    this.#resources = resources;
+    this.#gate = new Gate(lease, context, onLinks);
+    this.requester = this.#gate.requester;
+    resources.leased.set(lease.host, this.#gate);
+  }
+
+  close(): void {
+    if (this.#resources.leased.get(this.#host) === this.#gate) this.#resources.leased.delete(this.#host);
+    this.#gate.close();
   }
 
   async visit(task: Task): Promise<Visit> {
@@ -86,7 +95,7 @@ export class Visitor {
     let url = parseHttpUrl(task.url);
     if (!url || hostOf(url) !== this.#host) throw new Fault('bad-request', 'the URL is not on the leased host');
     for (;;) {
-      if (!robotsAllow(await this.#robots.rulesFor(url.origin), url)) return { state: 'skipped', reason: 'robots' };
+      if (!(await this.#gate.allows(url))) return { state: 'skipped', reason: 'robots' };
       const response = await this.#request(url, task);
       responses.push(response);
       const { status, headers } = response;
@@ -133,14 +142,21 @@ export class Visitor {
       if (status < 300) return this.#wants(task, headers) ? Infinity : 0;
       return this.#context.settings.format === 'warc' ? Infinity : DRAIN_BYTES;
     };
+    const [gate, context] = [this.#gate, this.#context];
+    const fetcher = fetcherFor(context.fetchers, url, task);
+    // What a fetcher makes of a page may change while the page does not, so its request is never conditional.
+    const request = (): Promise<Response> =>
+      gate.requester.reach(url.origin, () => gate.requester.request(url, appetite, fetcher ? undefined : task.known));
     try {
-      const response = await this.requester.reach(url.origin, () => this.requester.request(url, appetite, task.known));
+      const response = await (fetcher
+        ? fetchWith(fetcher, { url, gate, context, resources: this.#resources, request })
+        : request());
       this.#silences = 0;
       return response;
     } catch (error) {
       // Is it these pages, or the whole site? Asking for robots.txt again tells, and spares the pages their tries.
       if (error instanceof Fault && error.traits.isPassing && ++this.#silences % SILENCES_BEFORE_PROBE === 0)
-        this.#robots.forget(url.origin);
+        this.#gate.robots.forget(url.origin);
       throw error;
     }
   }

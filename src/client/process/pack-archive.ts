@@ -4,7 +4,7 @@ import { type FileSlice, sizeOf, writePayloads } from '../../archive/payload.ts'
 import { warcinfoRecord } from '../../archive/warc-writer.ts';
 import { VERSION } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages.ts';
-import type { Piece } from './process-page.ts';
+import type { Piece } from './piece.ts';
 
 export interface PackInput {
   /** The archive's name in the store. */

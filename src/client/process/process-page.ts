@@ -1,37 +1,28 @@
 import { unescape } from 'node:querystring';
-import { entryName } from '../../archive/names.ts';
-import { bytesOf, type Payload, sha256Of, sizeOf } from '../../archive/payload.ts';
-import {
-  conversionRecord,
-  exchangeRecords,
-  type HttpExchange,
-  type Original,
-  revisitRecords,
-} from '../../archive/warc-writer.ts';
-import type { Capture, Outcome, Outlinks, Settings, Task } from '../../protocol/messages.ts';
-import { decode } from '../../web/charset.ts';
+import { bytesOf, type Payload, sha256Of } from '../../archive/payload.ts';
+import type { HttpExchange } from '../../archive/warc-writer.ts';
+import type { Fields, PageProcessor } from '../../plugins/parts.ts';
+import { type Named, PluginError } from '../../plugins/plugins.ts';
+import type { Outcome, Outlinks, Settings, Task } from '../../protocol/messages.ts';
 import { CodingError, TooLargeError } from '../../web/content-coding.ts';
-import { headerValue } from '../../web/headers.ts';
+import { headersByName } from '../../web/headers.ts';
 import type { Link } from '../../web/link.ts';
 import type { RecentLinks } from '../../web/recent-links.ts';
 import { simhashOf } from '../../web/simhash.ts';
 import { Fault, limitFault } from '../fault.ts';
-import { discard, newSpoolFile } from '../spool.ts';
+import { discard } from '../spool.ts';
 import { decodeBody } from './decode-body.ts';
-import { readDocument, type Reading } from './read-document.ts';
+import { fieldsOf, type PageData } from './page.ts';
+import { type Piece, pieceOf, revisitPiece } from './piece.ts';
+import { type Parsers, readDocument, type Reading } from './read-document.ts';
 
 export interface PageInput {
   task: Task;
   responses: HttpExchange[];
   /** The last response is a page to read. The others are only recorded. */
   isPage: boolean;
-}
-
-/** One response, ready for an archive. */
-export interface Piece {
-  capture: Omit<Capture, 'archive'> & { url: string };
-  /** The entry of a tarball, or the gzip members of a WARC file. */
-  payloads: Payload[];
+  /** The page itself is wanted back. */
+  isWatched: boolean;
 }
 
 export interface PageOutput {
@@ -42,35 +33,41 @@ export interface PageOutput {
   /** What the page's outcome gains. */
   facts?: Pick<Outcome, 'unchanged' | 'simhash'>;
   failure?: { reason: string; detail: string };
+  page?: PageData & { fields?: Fields };
 }
 
 export interface ProcessContext {
   settings: Settings;
   spool: string;
   recent: RecentLinks;
+  parsers: Parsers;
+  processors: readonly Named<PageProcessor>[];
 }
-
-const MAX_TITLE_LENGTH = 1000;
-const MAX_PARSED_BYTES = 16 * 2 ** 20;
 
 /** The second stage: decode, find links, hash, and make what the archive will hold. It leaves the input's files. */
 export async function processPage(
-  { task, responses, isPage }: PageInput,
+  { task, responses, isPage, isWatched }: PageInput,
   context: ProcessContext,
 ): Promise<PageOutput> {
-  const { settings, spool, recent } = context;
+  const { settings, spool, recent, parsers, processors } = context;
   const output: PageOutput = { links: [], pieces: [] };
   const page = isPage ? responses.at(-1) : undefined;
   for (const response of responses) {
     const known = response === page ? task.known : undefined;
     let body = response.body;
     let reading: Reading | undefined;
+    let fields: Fields | undefined;
     let isUnchanged = known !== undefined && response.status === 304;
     try {
       if (!isUnchanged) body = await decodeBody(response, settings.limits.bodySize, spool);
       isUnchanged ||= known !== undefined && (await sha256Of(body)) === known.sha256;
       if (response === page && response.status !== 304)
-        reading = await readDocument({ task, url: page.url, headers: page.headers, body }, settings);
+        reading = await readDocument({ task, url: page.url, headers: page.headers, body }, settings, parsers);
+      if (reading && !isUnchanged && task.kind !== 'probe' && (isWatched || processors.length > 0)) {
+        const data = pageDataOf(task, response, body, reading);
+        fields = await fieldsOf(data, processors);
+        if (isWatched) output.page = { ...data, fields };
+      }
     } catch (error) {
       const fault = faultOf(error, settings);
       if (response === page) output.failure = { reason: fault.reason, detail: fault.message };
@@ -78,9 +75,10 @@ export async function processPage(
     let piece: Piece | undefined;
     if (isUnchanged)
       piece = settings.format === 'warc' && known?.record ? await revisitPiece(response, known.record) : undefined;
-    else if (task.kind !== 'probe' && (reading || settings.format === 'warc'))
+    else if (task.kind !== 'probe' && ((reading && !output.failure) || settings.format === 'warc'))
       piece = await pieceOf(response, body, reading, context);
     if (body !== response.body && !piece?.payloads.includes(body)) discard(body);
+    if (piece && fields) piece.capture.fields = fields;
     if (piece) output.pieces.push(piece);
     if (response === page)
       output.facts = {
@@ -97,6 +95,26 @@ export async function processPage(
   return output;
 }
 
+function pageDataOf(
+  { depth }: Task,
+  { url, status, headers, startedAt }: HttpExchange,
+  body: Payload,
+  { mediaType, title, links }: Reading,
+): PageData {
+  return {
+    url,
+    status,
+    mediaType,
+    title,
+    depth,
+    headers: { ...headersByName(headers) },
+    // A copy, so that no plug-in can change what is stored.
+    body: new Uint8Array(bytesOf(body)),
+    fetchedAt: new Date(startedAt),
+    links: [...new Set(links.map((link) => link.url))],
+  };
+}
+
 /** A page for "not found" often names the path that was asked for, which must not tell it from the others. */
 function textHashOf(url: string, reading: Reading | undefined): string | undefined {
   if (reading?.text === undefined) return undefined;
@@ -105,81 +123,10 @@ function textHashOf(url: string, reading: Reading | undefined): string | undefin
   return simhashOf(names.reduce((text, name) => text.replace(name, ' '), `${reading.title ?? ''} ${reading.text}`));
 }
 
-/** Its `sha256` is the original's payload digest, which an index needs. The record itself holds no body. */
-async function revisitPiece(response: HttpExchange, original: Original): Promise<Piece> {
-  const records = await revisitRecords(response, original);
-  const { url, status, startedAt: fetchedAt } = response;
-  const facts = { url, status, fetchedAt, contentType: 'warc/revisit', bytes: 0, title: null, noindex: false };
-  const capture = {
-    ...facts,
-    entry: records[0].id,
-    sha256: original.payloadSha256,
-    entrySha256: await sha256Of(),
-    saved: 'revisit' as const,
-  };
-  return { capture, payloads: records.map(({ member }) => member) };
-}
-
 function faultOf(error: unknown, { limits }: Settings): Fault {
   if (error instanceof Fault) return error;
+  if (error instanceof PluginError) return new Fault('plugin-failed', error.message);
   if (error instanceof TooLargeError) return limitFault('too-large', 'body_size', limits.bodySize);
   if (error instanceof CodingError) return new Fault('bad-encoding', error.message);
   throw error;
-}
-
-async function pieceOf(
-  response: HttpExchange,
-  body: Payload,
-  reading: Reading | undefined,
-  context: ProcessContext,
-): Promise<Piece> {
-  const { settings, spool } = context;
-  const { url, status, startedAt } = response;
-  const xml =
-    settings.save === 'parsed' && reading?.encoding ? await parsedXml(url, body, reading, settings) : undefined;
-  const stored = xml ?? (settings.format === 'warc' ? response.body : body);
-  const sha256 = await sha256Of(body);
-  const capture: Piece['capture'] = {
-    url,
-    entry: '',
-    status,
-    contentType: headerValue(response.headers, 'content-type')?.slice(0, 1000).replaceAll('\0', '') ?? null,
-    bytes: sizeOf(body),
-    sha256,
-    entrySha256: stored === body ? undefined : await sha256Of(stored),
-    saved: xml ? 'parsed' : 'raw',
-    title: reading?.title?.slice(0, MAX_TITLE_LENGTH).toWellFormed().replaceAll('\0', '\ufffd') ?? null,
-    noindex: reading?.noindex ?? false,
-    fetchedAt: startedAt,
-  };
-  if (settings.format !== 'warc') {
-    capture.entry = entryName(new URL(url), reading!.mediaType, Boolean(xml));
-    return { capture, payloads: [stored] };
-  }
-  const records = xml
-    ? [await conversionRecord(url, startedAt, xml)]
-    : await exchangeRecords(response, capture.entrySha256 ?? sha256, () => newSpoolFile(spool));
-  capture.entry = records[0]!.id;
-  return { capture, payloads: records.map(({ member }) => member) };
-}
-
-/** Undefined where the page cannot be parsed, and is kept raw instead. */
-async function parsedXml(
-  url: string,
-  body: Payload,
-  { encoding, title = '', mediaType }: Reading,
-  { limits }: Settings,
-): Promise<Buffer | undefined> {
-  if (sizeOf(body) > MAX_PARSED_BYTES) return undefined;
-  const { parsedPageXml } = await import('../../web/parsed-page.ts');
-  try {
-    return Buffer.from(
-      parsedPageXml(
-        { url, title, html: decode(bytesOf(body), encoding!), isXml: mediaType !== 'text/html' },
-        limits.nesting,
-      ),
-    );
-  } catch {
-    return undefined;
-  }
 }

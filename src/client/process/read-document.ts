@@ -1,13 +1,14 @@
 import { TextDecoder } from '@exodus/bytes/encoding.js';
 import { borrowBytes, bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
+import type { Parsed, Parser, Resource } from '../../plugins/parts.ts';
+import { type Named, PluginError } from '../../plugins/plugins.ts';
 import type { Settings, Task } from '../../protocol/messages.ts';
-import { declaredEncoding, decode, encodingOf } from '../../web/charset.ts';
+import { declaredEncoding, decode, encodingNamed } from '../../web/charset.ts';
 import { CodingError, decodeChunks, isGzip, peek, TooLargeError } from '../../web/content-coding.ts';
-import { headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
-import { scanHtml } from '../../web/html-links.ts';
+import { headersByName, headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
 import type { Link } from '../../web/link.ts';
 import { isHtml, isXml, mediaTypeOf, sniffMediaType } from '../../web/media-type.ts';
-import { cssUrls, nextLinks, refreshTarget } from '../../web/references.ts';
+import { nextLinks, refreshTarget } from '../../web/references.ts';
 import { baseOf, resolveLink } from '../../web/resolve.ts';
 import { directivesOf } from '../../web/robots-tag.ts';
 import {
@@ -19,6 +20,7 @@ import {
 } from '../../web/sitemap.ts';
 import { escapeBytes, withoutFragment } from '../../web/url.ts';
 import { limitFault } from '../fault.ts';
+import { withText } from './page.ts';
 
 export interface Document {
   task: Task;
@@ -39,6 +41,11 @@ export interface Reading {
   anchors: Map<string, string>;
   /** Set for HTML. */
   encoding?: string;
+}
+
+export interface Parsers {
+  plugins: readonly Named<Parser>[];
+  builtIn: readonly Parser[];
 }
 
 type Step = Omit<Link, 'url'>;
@@ -74,7 +81,7 @@ class Links {
 }
 
 /** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
-export async function readDocument(document: Document, settings: Settings): Promise<Reading> {
+export async function readDocument(document: Document, settings: Settings, parsers: Parsers): Promise<Reading> {
   const { task, url, headers, body } = document;
   const { limits, assets, robotsToken } = settings;
   const contentType = headerValue(headers, 'content-type');
@@ -83,54 +90,42 @@ export async function readDocument(document: Document, settings: Settings): Prom
   let directives = directivesOf(robotsTags, robotsToken);
   const links = new Links(limits.linksPerPage);
   const reading: Reading = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
-  const whole = (): Buffer => {
-    if (sizeOf(body) > limits.parseSize) throw limitFault('too-large', 'parse_size', limits.parseSize);
-    return body instanceof Uint8Array ? bytesOf(body) : borrowBytes(body);
-  };
 
-  const maySitemap = task.kind === 'sitemap' || task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType));
+  const isXhtml =
+    isXml(mediaType) && !isHtml(mediaType) && XHTML_ROOT.test(bytesOf(body, SNIFFED_BYTES).toString('latin1'));
+  const plugin = parsers.plugins.find(({ part }) => part.mediaTypes.includes(mediaType));
+  const parser =
+    plugin?.part ??
+    parsers.builtIn.find(({ mediaTypes }) => mediaTypes.includes(isXhtml ? 'application/xhtml+xml' : mediaType));
+  const maySitemap =
+    task.kind === 'sitemap' || (!plugin && (task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType))));
   if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
     reading.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
-  } else if (
-    isHtml(mediaType) ||
-    (isXml(mediaType) && XHTML_ROOT.test(bytesOf(body, SNIFFED_BYTES).toString('latin1')))
-  ) {
-    const bytes = whole();
-    const xml = mediaType !== 'text/html';
-    const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : encodingOf(bytes, contentType);
-    const found = scanHtml(bytes, encoding, {
-      assets,
-      robotsToken,
-      xml,
-      maxLinks: limits.linksPerPage,
-      text: settings.linkGraph || settings.simhash,
-    });
-    directives = directivesOf([...robotsTags, ...found.robots], robotsToken);
+  } else if (parser) {
+    if (sizeOf(body) > limits.parseSize) throw limitFault('too-large', 'parse_size', limits.parseSize);
+    // The built-in parsers never wait, so they can borrow.
+    const bytes = body instanceof Uint8Array ? body : plugin ? bytesOf(body) : borrowBytes(body);
+    const resource = withText({ url, mediaType, headers: headersByName(headers), body: bytes });
+    const found = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Parsed);
+    directives = directivesOf([...robotsTags, ...(found.robots ?? [])], robotsToken);
+    const { title, text, encoding } = found;
     const base = baseOf(url, found.base);
-    for (const { href, kind, nofollow, text } of found.references) {
+    for (const link of found.links ?? []) {
+      const { href, kind = 'page', nofollow, text: anchor } = typeof link === 'string' ? { href: link } : link;
       // An error page in an image's place has assets too, and must not start an endless chain of them.
-      if (kind === 'asset')
-        links.add(href, base, encoding, { kind, depth: task.depth, hops: task.kind === 'asset' ? task.hops + 1 : 0 });
-      else
+      const isNested = task.kind === 'asset' || mediaType === 'text/css';
+      if (kind === 'page')
         links.add(
           href,
           base,
-          encoding,
-          {
-            kind,
-            depth: task.depth + 1,
-            hops: 0,
-            nofollow: nofollow || directives.nofollow,
-          },
-          text,
+          encoding ?? 'utf-8',
+          { kind, depth: task.depth + 1, hops: 0, nofollow: nofollow || directives.nofollow },
+          anchor,
         );
+      else if (assets)
+        links.add(href, base, encoding ?? 'utf-8', { kind, depth: task.depth, hops: isNested ? task.hops + 1 : 0 });
     }
-    Object.assign(reading, { title: found.title, text: found.text, encoding });
-  } else if (mediaType === 'text/css' && assets) {
-    const bytes = whole();
-    const css = decode(bytes, declaredEncoding(bytes, contentType) ?? 'utf-8');
-    for (const href of cssUrls(css))
-      links.add(href, url, 'utf-8', { kind: 'asset', depth: task.depth, hops: task.hops + 1 });
+    Object.assign(reading, { title, text, encoding });
   }
 
   const refreshes = headerValues(headers, 'refresh').flatMap((value) => refreshTarget(escapeBytes(value)) ?? []);
@@ -141,6 +136,34 @@ export async function readDocument(document: Document, settings: Settings): Prom
     links.add(href, url, 'utf-8', { kind: 'page', depth: task.depth + 1, hops: 0, nofollow: directives.nofollow });
   }
   return { ...reading, noindex: directives.noindex };
+}
+
+/** Takes nothing on trust, as a wrong type would fail later, and far from its cause. */
+async function parseWith({ name, part }: Named<Parser>, resource: Resource): Promise<Parsed> {
+  const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+  try {
+    const { links = [], base, title, text, robots = [], encoding } = (await part.parse(resource)) ?? {};
+    const checked = Array.from(links, (link) => {
+      const { href, kind, nofollow, text: anchor } = typeof link === 'string' ? { href: link } : link;
+      if (typeof href !== 'string') throw new Error('a link must be a string, or have one as its href');
+      return {
+        href,
+        kind: kind === 'asset' ? kind : ('page' as const),
+        nofollow: Boolean(nofollow),
+        text: textOf(anchor),
+      };
+    });
+    return {
+      links: checked,
+      base: textOf(base),
+      title: textOf(title),
+      text: textOf(text),
+      robots: robots.map(String),
+      encoding: encodingNamed(encoding),
+    };
+  } catch (error) {
+    throw new PluginError(name, error);
+  }
 }
 
 /** Streams the document through a sitemap reader. False where it is no sitemap. */

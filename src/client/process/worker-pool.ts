@@ -1,6 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import { wholeBuffersOf } from '../../archive/payload.ts';
-import { causeOf } from '../../config/errors.ts';
+import { causeOf, UsageError } from '../../config/errors.ts';
+import type { Log } from '../../config/log.ts';
+import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages.ts';
 import type { PackInput } from './pack-archive.ts';
 import type { PageInput, PageOutput } from './process-page.ts';
@@ -8,8 +10,11 @@ import type { PageInput, PageOutput } from './process-page.ts';
 type Configure = { type: 'configure'; settings: Settings; spool: string };
 type Work = { type: 'page'; input: PageInput } | { type: 'pack'; input: PackInput };
 /** Work and its results travel in batches, as a message costs about as much as reading a small page. */
-export type ToWorker = Configure | (Work & { id: number })[];
+export type ToWorker = 'stop' | Configure | (Work & { id: number })[];
 export type FromWorker = { id: number; result?: unknown; error?: { message: string; code: string } };
+
+/** The ids under which a thread says that it has started and stopped its plug-ins. */
+export const [STARTED, STOPPED] = [0, -1];
 
 /** The work itself brought its worker down, threw, or never ended, each time that it was tried. */
 export class WorkFailed extends Error {}
@@ -33,6 +38,8 @@ interface Thread {
   load: number;
   /** The ids of work that is yet to be sent. */
   unsent: number[];
+  /** Takes the next reply that is not to a piece of work. */
+  onHook?(reply: FromWorker): void;
 }
 
 /** A thread is given several pages at once, so that it never waits for the event loop. */
@@ -40,20 +47,27 @@ const MAX_LOAD = 32;
 const PACK_LOAD = 24;
 const MAX_BATCH = 8;
 const MAX_FAILURES = 3;
+const STOP_MS = 15_000;
 
 /** Worker threads that survive what they are given: work that was on a crashed thread is tried again, alone. */
 export class WorkerPool {
   readonly size: number;
+  /** Rejects if the plug-ins cannot start. */
+  readonly started: Promise<unknown>;
   readonly #script: URL;
+  readonly #plugins: Config['plugins'];
   readonly #threads = new Set<Thread>();
   #queue: Pending[] = [];
   #configuration: Configure | undefined;
   #lastId = 0;
 
-  constructor(script: URL, size: number) {
+  constructor(script: URL, size: number, plugins: Config['plugins']) {
+    this.#plugins = plugins;
     this.#script = script;
     this.size = size;
     while (this.#threads.size < size) this.#spawn();
+    this.started = Promise.all(this.#hasHooks ? [...this.#threads].map(hookOf) : []);
+    this.started.catch(() => {});
   }
 
   /** Drops the work that waits, and makes the threads forget the links that they have seen. */
@@ -76,12 +90,24 @@ export class WorkerPool {
     return this.#submit({ type: 'pack', input });
   }
 
-  async close(): Promise<void> {
+  async close(log: Log): Promise<void> {
     const threads = [...this.#threads];
     this.#threads.clear();
     this.#queue = [];
     for (const { running } of threads) for (const { timer } of running.values()) clearTimeout(timer);
+    const stop = async (thread: Thread): Promise<void> => {
+      const timer = setTimeout(() => void thread.worker.terminate(), STOP_MS);
+      thread.worker.postMessage('stop' satisfies ToWorker);
+      const warnings = await hookOf(thread).catch(() => []);
+      clearTimeout(timer);
+      for (const warning of (warnings ?? []) as string[]) log.warn(warning);
+    };
+    if (this.#hasHooks && (await this.started.catch(() => false))) await Promise.all(threads.map(stop));
     await Promise.all(threads.map(({ worker }) => worker.terminate()));
+  }
+
+  get #hasHooks(): boolean {
+    return this.#plugins.parser.length + this.#plugins.processor.length > 0;
   }
 
   #submit<T>(work: Work, transfer: ArrayBuffer[] = [], failures = 0): Promise<T> {
@@ -116,6 +142,9 @@ export class WorkerPool {
 
   #spawn(): void {
     const worker = new Worker(this.#script, {
+      workerData: this.#plugins,
+      // A program that uses the library may have flags that a thread cannot take.
+      execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
     });
     const thread: Thread = { worker, running: new Map(), load: 0, unsent: [] };
@@ -124,8 +153,10 @@ export class WorkerPool {
     worker.on('error', (error) => this.#lose(thread, causeOf(error)));
     worker.on('exit', () => this.#lose(thread, 'the worker thread ended'));
     worker.on('message', (replies: FromWorker[]) => {
-      if (!this.#threads.has(thread)) return;
-      for (const reply of replies) this.#settle(thread, reply);
+      for (const reply of replies) {
+        if (reply.id <= STARTED) thread.onHook?.(reply);
+        else if (this.#threads.has(thread)) this.#settle(thread, reply);
+      }
       this.#dispatch();
     });
   }
@@ -155,6 +186,14 @@ export class WorkerPool {
     else if (++pending.failures < MAX_FAILURES) this.#queue.unshift(pending);
     else pending.reject(new WorkFailed(cause));
   }
+}
+
+function hookOf(thread: Thread): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    thread.onHook = ({ result, error }) =>
+      error ? reject(new (error.code === 'usage' ? UsageError : Error)(error.message)) : resolve(result);
+    thread.worker.once('error', reject).once('exit', () => reject(new Error('a plug-in ended its worker thread')));
+  });
 }
 
 function send({ worker, running, unsent }: Thread): void {

@@ -1,10 +1,11 @@
 import { hash } from 'node:crypto';
 import type { Config } from '../../config/schema.ts';
-import type { Affinity, Candidate } from './strategy.ts';
+import type { LiveClient } from '../../plugins/parts.ts';
+import type { Affinity } from './strategy.ts';
 
 const numberOf = (text: string): number => parseInt(hash('sha256', text).slice(0, 12), 16);
 
-function withLeast(clients: readonly Candidate[], measure: (client: Candidate) => number): Candidate[] {
+function withLeast(clients: readonly LiveClient[], measure: (client: LiveClient) => number): LiveClient[] {
   const measures = clients.map(measure);
   const least = Math.min(...measures);
   return least === Infinity ? [] : clients.filter((_client, i) => measures[i] === least);

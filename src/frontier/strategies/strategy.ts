@@ -1,28 +1,21 @@
-import type { ClientRow, HostRow, UrlRow } from '../tables.ts';
+import type { LiveClient, Order, QueuedUrl } from '../../plugins/parts.ts';
+import type { HostRow, UrlRow } from '../tables.ts';
 
 /** What must be measured for an order to work. Nothing is measured that no order asks for. */
 export type Signal = 'size' | 'in-degree' | 'cash' | 'rank' | 'change-rate';
 
-/** Gives each row a number, which is kept in an index. The lowest goes first, and the earlier found on a tie. */
-export interface Order<Row> {
-  /** Null leaves URLs in the order that they were found, which costs no index. */
-  priorityOf(row: Row, random: () => number): number | null;
+/** An order, whose numbers are kept in an index. */
+interface Indexed<Row> extends Order<Row> {
   needs?: Signal;
   /** Take from the two ends of the order in turn. */
   bothEnds?: true;
 }
 
-export type HostOrder = Order<HostRow>;
-export type UrlOrder = Order<Pick<UrlRow, 'id' | 'notes'>>;
-
-/** A live client, with what its account says. */
-export interface Candidate extends Pick<ClientRow, 'id' | 'machine' | 'address'> {
-  tlds: readonly string[];
-  location: string | null;
-}
+export type HostOrder = Indexed<HostRow>;
+export type UrlOrder = Indexed<QueuedUrl & Pick<UrlRow, 'notes'>>;
 
 /** An address's places, narrowest first, such as `['PT', 'EU']`. */
 export type Atlas = (address: string | null | undefined) => string[];
 
 /** Names the clients that should get a host. None means that any may. */
-export type Affinity = (host: HostRow, clients: readonly Candidate[], atlas: Atlas) => Candidate[];
+export type Affinity = (host: HostRow, clients: readonly LiveClient[], atlas: Atlas) => LiveClient[];

@@ -1,0 +1,51 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+
+/** Packages that cannot be bundled: one is a native addon, and the others load their parts by computed names. */
+export const EXTERNAL = ['better-sqlite3', 'ftp-srv', 'playwright-core'];
+
+/** Builds the command, its worker, the library with its typings, and the dashboard's page. */
+export async function bundle(outdir, version = JSON.parse(readFileSync('package.json', 'utf8')).version) {
+  rmSync(outdir, { recursive: true, force: true });
+  const manifest = {
+    name: 'manifest',
+    setup: ({ onLoad }) =>
+      onLoad({ filter: /package\.json$/ }, ({ path }) =>
+        path === join(process.cwd(), 'package.json')
+          ? { contents: JSON.stringify({ version }), loader: 'json' }
+          : undefined,
+      ),
+  };
+  await Promise.all([
+    build({
+      entryPoints: { cli: 'src/cli/main.ts', worker: 'src/cli/worker.ts', index: 'src/library/index.ts' },
+      outdir,
+      bundle: true,
+      splitting: true,
+      format: 'esm',
+      platform: 'node',
+      target: 'node20.19',
+      // linkedom asks for the last only to draw, which we never do.
+      external: [...EXTERNAL, 'canvas'],
+      plugins: [manifest],
+      banner: {
+        js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url), __dirname = '.';",
+      },
+      logLevel: 'warning',
+    }),
+    build({
+      entryPoints: ['ts', 'css', 'html'].map((type) => `src/dashboard/page/dashboard.${type}`),
+      loader: { '.html': 'copy' },
+      outdir,
+      bundle: true,
+      minify: true,
+      format: 'esm',
+      logLevel: 'warning',
+    }),
+  ]);
+  const types = ['src/plugins/parts.ts', 'src/library/api.ts'].map((file) =>
+    readFileSync(file, 'utf8').replace(/^(?:import|\/\/) .*\n/gm, ''),
+  );
+  writeFileSync(join(outdir, 'index.d.ts'), `${types.join('')}\nexport declare const crawl: Crawl;\n`);
+}

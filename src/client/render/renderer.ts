@@ -1,0 +1,51 @@
+import { availableParallelism } from 'node:os';
+import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
+import type { Browser } from 'playwright-core';
+import type { Fetcher } from '../../plugins/parts.ts';
+import type { Settings } from '../../protocol/messages.ts';
+import { isHtml, mediaTypeOf } from '../../web/media-type.ts';
+import { findBrowser, launchBrowser } from './browser.ts';
+import { type Reply, replyOf, Tab } from './tab.ts';
+
+const CACHE_BYTES = 64 * 2 ** 20;
+const CACHE_MS = 3_600_000;
+/** They describe the page as it was served, and no longer fit. */
+const STALE_HEADERS = ['etag', 'last-modified', 'content-md5', 'digest'];
+
+/** The fetcher behind `--render`. dcrawl makes every request, and the browser only runs what it is given. */
+export function createRenderer(settings: Settings, named: string | null): Fetcher {
+  const patterns = settings.render.map((pattern) => new RegExp(pattern));
+  const tabs = pLimit(2 * availableParallelism());
+  // The scripts and styles that pages share. Each costs a turn of its host.
+  const cache = new LRUCache<string, Reply>({
+    maxSize: CACHE_BYTES,
+    ttl: CACHE_MS,
+    sizeCalculation: ({ body }) => body.length + 1000,
+  });
+  let browser: Promise<Browser> | undefined;
+  const open = (): Promise<Browser> =>
+    (browser ??= launchBrowser(findBrowser(named)).then(
+      (launched) => launched.once('disconnected', () => (browser = undefined)),
+      (error: unknown) => ((browser = undefined), Promise.reject(error)),
+    ));
+
+  return {
+    start: async () => void (await open()),
+    stop: async () => browser?.then((launched) => launched.close()).catch(() => {}),
+    matches: ({ href }, { kind }) =>
+      (kind === 'page' || kind === 'seed' || kind === 'probe') && patterns.some((pattern) => pattern.test(href)),
+    async fetch(request) {
+      const served = await request.fetch();
+      if (served.status !== 200 || !isHtml(mediaTypeOf(served.headers.get('content-type') ?? '') ?? '')) return served;
+      const reply = await replyOf(served);
+      const html = await tabs(async () => new Tab(request, reply, cache, settings).render(await open()));
+      if (html === undefined) return served;
+      const headers = new Headers(served.headers);
+      for (const name of STALE_HEADERS) headers.delete(name);
+      headers.set('content-type', 'text/html; charset=utf-8');
+      // The mark outranks a <meta> that names the encoding in which the page was served.
+      return new Response(`\ufeff${html}`, { headers });
+    },
+  };
+}

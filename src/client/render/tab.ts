@@ -1,0 +1,154 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { escapeAttribute } from 'entities/escape';
+import type { LRUCache } from 'lru-cache';
+import type { Browser, Page, Route } from 'playwright-core';
+import { causeOf } from '../../config/errors.ts';
+import type { FetchRequest } from '../../plugins/parts.ts';
+import type { Settings } from '../../protocol/messages.ts';
+import { withoutFragment } from '../../web/url.ts';
+import { Fault, Interrupted } from '../fault.ts';
+
+export interface Reply {
+  status: number;
+  headers: Record<string, string>;
+  body: Buffer;
+}
+
+const SHARED_TYPES = ['script', 'stylesheet'];
+const WANTED_TYPES = [...SHARED_TYPES, 'xhr', 'fetch'];
+const [MAX_REQUESTS, MAX_REPEATS] = [200, 20];
+const STEP_MS = 100;
+/** A page is at rest once it has neither changed nor asked for anything for this long. */
+const REST_MS = 500;
+const ANSWER_MS = 5000;
+const NOTE_CHANGES = `new MutationObserver(() => (globalThis.__dcrawlChangedAt = performance.now()))
+  .observe(document, { subtree: true, childList: true, characterData: true, attributeFilter: ['href'] })`;
+const REST_SO_FAR = "document.readyState === 'loading' ? 0 : performance.now() - (globalThis.__dcrawlChangedAt ?? 0)";
+
+export async function replyOf(response: Response): Promise<Reply> {
+  return {
+    status: response.status,
+    headers: Object.fromEntries(response.headers),
+    body: Buffer.from(await response.arrayBuffer()),
+  };
+}
+
+/** One page in the browser, in a profile of its own. */
+export class Tab {
+  readonly #request: FetchRequest;
+  readonly #cache: LRUCache<string, Reply>;
+  readonly #settings: Settings;
+  #document: Reply | undefined;
+  /** Where its scripts tried to go. */
+  readonly #targets = new Set<string>();
+  readonly #asked = new Map<string, number>();
+  #requests = 0;
+  #waiting = 0;
+  #answeredAt = 0;
+  #trouble: unknown;
+
+  constructor(request: FetchRequest, document: Reply, cache: LRUCache<string, Reply>, settings: Settings) {
+    this.#request = request;
+    this.#document = document;
+    this.#cache = cache;
+    this.#settings = settings;
+  }
+
+  /** Undefined where the browser takes the document for no page, such as a download. */
+  async render(browser: Browser): Promise<string | undefined> {
+    const { url, signal } = this.#request;
+    signal.throwIfAborted();
+    const context = await browser
+      .newContext({ userAgent: this.#settings.userAgent || undefined, serviceWorkers: 'block', acceptDownloads: false })
+      .catch(crashed);
+    try {
+      await context.addInitScript(NOTE_CHANGES);
+      const page = await context.newPage();
+      await context.route('**', (route) => this.#answer(route, page).catch(() => {}));
+      const isShown = await page.goto(url.href, { waitUntil: 'commit' }).then(
+        () => true,
+        () => false,
+      );
+      if (!isShown && browser.isConnected()) return undefined;
+      await this.#awaitRest(page);
+      const html = await within(page.content(), ANSWER_MS);
+      if (html === undefined) throw new Fault('render-failed', 'a script of the page never ends');
+      return html + [...this.#targets].map((href) => `<link rel="next" href="${escapeAttribute(href)}">`).join('');
+    } catch (error) {
+      if (error instanceof Fault || error === this.#trouble || signal.aborted) throw error;
+      return crashed(error);
+    } finally {
+      await within(
+        context.close().catch(() => {}),
+        ANSWER_MS,
+      );
+    }
+  }
+
+  async #awaitRest(page: Page): Promise<void> {
+    for (let leftMs = this.#settings.renderTime * 1000; leftMs > 0;) {
+      const startedAt = performance.now();
+      await sleep(STEP_MS, undefined, { signal: this.#request.signal });
+      if (this.#trouble) throw this.#trouble;
+      // The waits for a host's turn are ours, and do not count against the page.
+      if (this.#waiting > 0) continue;
+      const restMs = (await within(page.evaluate<number>(REST_SO_FAR), leftMs)) ?? 0;
+      if (this.#waiting === 0 && Math.min(restMs, performance.now() - this.#answeredAt) >= REST_MS) return;
+      leftMs -= performance.now() - startedAt;
+    }
+  }
+
+  async #answer(route: Route, page: Page): Promise<void> {
+    const asked = route.request();
+    if (asked.isNavigationRequest()) {
+      const document = this.#document;
+      this.#document = undefined;
+      if (document) return route.fulfill(document);
+      if (asked.method() === 'GET' && asked.frame() === page.mainFrame() && this.#targets.size < 10)
+        this.#targets.add(withoutFragment(asked.url()));
+      // With this answer a browser stays on its page.
+      return route.fulfill({ status: 204 });
+    }
+    const [href, type] = [asked.url(), asked.resourceType()];
+    const cached = this.#cache.get(href);
+    if (cached) return route.fulfill(cached);
+    // A crawler changes nothing, so it sends no POST.
+    if (asked.method() !== 'GET' || !WANTED_TYPES.includes(type) || this.#requests >= MAX_REQUESTS)
+      return route.abort();
+    // A page that polls would never come to rest.
+    const times = (this.#asked.get(href.split('?', 1)[0]!) ?? 0) + 1;
+    this.#asked.set(href.split('?', 1)[0]!, times);
+    if (times > MAX_REPEATS) return route.abort();
+    this.#requests++;
+    this.#waiting++;
+    try {
+      const reply = await replyOf(await this.#request.get(href));
+      if (SHARED_TYPES.includes(type) && reply.status < 500) this.#cache.set(href, reply);
+      await route.fulfill(reply);
+    } catch (error) {
+      // A page must not be stored half made because its lease has ended.
+      if (error instanceof Interrupted) this.#trouble = error;
+      await route.abort();
+    } finally {
+      this.#waiting--;
+      this.#answeredAt = performance.now();
+    }
+  }
+}
+
+function crashed(error: unknown): never {
+  throw new Fault('render-failed', causeOf(error).split('\n')[0]!, { isPassing: true });
+}
+
+/** Undefined where it takes longer. */
+async function within<T>(work: Promise<T>, ms: number): Promise<T | undefined> {
+  let timer: NodeJS.Timeout | undefined;
+  try {
+    return await Promise.race([
+      work,
+      new Promise<undefined>((resolve) => (timer = setTimeout(() => resolve(undefined), ms))),
+    ]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

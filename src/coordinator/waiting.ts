@@ -1,0 +1,41 @@
+import { formatDuration } from '../config/log.ts';
+import type { Rules } from '../frontier/rules.ts';
+import type { HostRow } from '../frontier/tables.ts';
+
+export interface Situation {
+  now: number;
+  rules: Rules;
+  counts: Readonly<Record<string, number>>;
+  clients: number;
+}
+
+/** What a host is doing or waiting for, in a few words. */
+export function describeHost(host: HostRow, { now, rules, counts, clients }: Situation): string {
+  const { memory, readyAt, client } = host;
+  const rest = formatDuration(Math.max(0, readyAt - now));
+  const delayMs = rules.delayMsOf(host.name);
+  const pace =
+    (memory?.crawlDelayMs ?? 0) > delayMs
+      ? `its robots.txt asks for ${formatDuration(memory!.crawlDelayMs)} between requests`
+      : (memory?.delayMs ?? 0) > 1.2 * delayMs
+        ? `it answers slowly, so it gets ${formatDuration(memory!.delayMs)} between requests`
+        : `${formatDuration(delayMs)} between requests`;
+
+  if (client && host.recalled) return 'Its pages are being stored, and then it is handed back';
+  if (rules.admission.isBlocked(new URL(`http://${host.name}/`))) return 'Blocked';
+  if (!client && !host.waiting)
+    return host.dueAt && rules.recrawl.continuous
+      ? `Its next revisit is due in ${formatDuration(Math.max(0, host.dueAt - now))}`
+      : 'Nothing is queued';
+  if (rules.steering.isPaused) return 'The crawl is paused';
+  if (memory?.strikes && readyAt > now) return `It does not answer; the next try is in ${rest}`;
+  if (readyAt - now > 2 * Math.max(delayMs, memory?.delayMs ?? 0) + 500)
+    return `It is overloaded or away; the next try is in ${rest}`;
+  if (client) return host.given > host.settled ? `Being fetched: ${pace}` : 'Its pages are being stored';
+  if (readyAt > now) return `Resting for ${rest}: ${pace}`;
+  if ((counts.done ?? 0) + (counts.leased ?? 0) >= rules.maxPages) return 'The budget of --max-pages is used up';
+  if (clients === 0) return 'No client is running';
+  return host.isSunk
+    ? 'It comes last, as it is very slow or yields only duplicates'
+    : 'Waiting for a client to have room';
+}

@@ -1,0 +1,41 @@
+// What the coordinator tells the dashboard's page. Both ship together, so these shapes are not public.
+
+export interface Sample {
+  /** Seconds since 1970. */
+  time: number;
+  pagesPerSecond: number;
+  bytesPerSecond: number;
+  queued: number;
+}
+
+export interface ClientHealth {
+  name: string;
+  health: 'working' | 'idle' | 'silent' | 'cannot store' | 'lost' | 'stopped';
+  version: string;
+  hosts: number;
+  pages: number;
+  failed: number;
+  bytes: number;
+  silentMs: number;
+}
+
+/** A table that another part of dcrawl adds to the page. */
+export interface Panel {
+  title: string;
+  heads: string[];
+  rows: (string | number)[][];
+}
+
+export interface Overview {
+  state: 'running' | 'paused' | 'finished';
+  counts: Record<'queued' | 'leased' | 'done' | 'failed' | 'skipped' | 'bytes', number>;
+  samples: Sample[];
+  warnings: string[];
+  statusCodes: [string, number][];
+  reasons: [string, string, number][];
+  clients: ClientHealth[];
+  hostCount: number;
+  hosts: { name: string; done: number; leased: number; client: string; doing: string }[];
+  failures: { url: string; reason: string; detail: string | null }[];
+  panels: Panel[];
+}

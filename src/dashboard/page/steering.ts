@@ -1,0 +1,69 @@
+import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from '../../config/strategy-names.ts';
+import type { Course } from '../../protocol/control.ts';
+import { call } from './calls.ts';
+import { byId, element, onSubmit, show, showTable } from './elements.ts';
+
+const CHOICES: [name: string, label: string, options?: readonly string[]][] = [
+  ['crawl.delay', 'Delay, in seconds'],
+  ['crawl.host_concurrency', 'Requests at once to a host'],
+  ['crawl.scope', 'Scope', ['prefix', 'host', 'domain', 'all']],
+  ['crawl.max_depth', 'Greatest depth'],
+  ['crawl.max_pages', 'Most pages'],
+  ['strategy.host_order', 'Host order', HOST_ORDER_NAMES],
+  ['strategy.url_order', 'URL order', URL_ORDER_NAMES],
+  ['strategy.assignment', 'Assignment', ASSIGNMENT_NAMES],
+];
+
+let course: Course;
+
+const steer = async (method: string, params?: object): Promise<void> => showCourse(await call<Course>(method, params));
+const valueOf = (name: string): string => String(course.settings[name] ?? '');
+/** For buttons that have no form to say what went wrong. */
+export const clicks = (method: string, params?: object) => (): void =>
+  void steer(method, params).catch((error: Error) => alert(error.message));
+
+export function showCourse(latest: Course): void {
+  course = latest;
+  const { paused, blocked } = course;
+  Object.assign(byId('pause'), {
+    hidden: false,
+    textContent: paused ? 'Resume' : 'Pause',
+    onclick: clicks(paused ? 'resume' : 'pause'),
+  });
+  const blocks = (['hosts', 'patterns'] as const).flatMap((kind) => blocked[kind].map((value) => ({ kind, value })));
+  showTable(
+    byId('blocked'),
+    blocks,
+    ['Blocked', ''],
+    ({ kind, value }) => [value, element('button', { onclick: clicks('unblock', { [kind]: [value] }) }, 'Unblock')],
+    'Nothing is blocked.',
+  );
+  show(byId('choices'), course.settings, () =>
+    CHOICES.map(([name, label, options]) => {
+      const field = options
+        ? element('select', { name }, ...options.map((each) => element('option', {}, each)))
+        : element('input', { name, placeholder: 'no limit' });
+      return element('label', {}, label, Object.assign(field, { value: valueOf(name) }));
+    }),
+  );
+}
+
+export function wireSteering(): void {
+  byId('retry').onclick = clicks('retryFailed');
+  onSubmit('seeds', async ({ urls }, form) => {
+    await steer('addSeeds', { urls: urls!.trim().split(/\s+/) });
+    form.reset();
+    return 'Added.';
+  });
+  onSubmit('block', async ({ kind, value }, form) => {
+    await steer('block', { [kind!]: [value] });
+    form.reset();
+    return '';
+  });
+  onSubmit('settings', async (values) => {
+    const changed = Object.entries(values).filter(([name, value]) => value !== valueOf(name));
+    if (changed.length === 0) return 'Nothing has changed.';
+    await steer('configure', { settings: Object.fromEntries(changed) });
+    return 'Applied.';
+  });
+}

@@ -1,0 +1,13 @@
+import * as z from 'zod/mini';
+
+// The small schemas that messages are made of.
+
+export function doc<T extends z.ZodMiniType>(schema: T, description: string): T {
+  z.globalRegistry.add(schema, { description });
+  return schema;
+}
+
+export const count = (): z.ZodMiniInt => z.int().check(z.gte(0));
+export const amount = (): z.ZodMiniNumber<number> => z.number().check(z.gte(0), z.lte(1e13));
+export const text = (most: number): z.ZodMiniString<string> => z.string().check(z.maxLength(most));
+export const sha256 = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[0-9a-f]{64}$/));

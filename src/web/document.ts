@@ -1,0 +1,71 @@
+import { parseHTML } from 'linkedom';
+import { defaultTreeAdapter, parse, serialize } from 'parse5';
+import { TagScanner } from './tag-scanner.ts';
+import { oneLine } from './visible-text.ts';
+
+/** The part of the DOM that we use. The project is compiled without the browser's types. */
+export interface HtmlNode {
+  readonly nodeType: number;
+  readonly nodeName: string;
+  readonly childNodes: Iterable<HtmlNode>;
+  readonly textContent: string | null;
+}
+
+export interface HtmlElement extends HtmlNode {
+  readonly innerHTML: string;
+  getAttribute(name: string): string | null;
+  setAttribute(name: string, value: string): void;
+  querySelector(selector: string): HtmlElement | null;
+  querySelectorAll(selector: string): HtmlElement[];
+  remove(): void;
+}
+
+export interface HtmlDocument extends Pick<HtmlElement, 'querySelector' | 'querySelectorAll'> {
+  readonly body: HtmlElement;
+  cloneNode(isDeep: true): HtmlDocument;
+}
+
+/** Building a tree takes time that grows with the square of its depth, and a hundred times the memory of its text. */
+const MAX_TAGS = 300_000;
+const MAX_DEPTH = 1000;
+
+/** The tree that a browser builds, with its implied `tbody` and mended nesting. Throws where a page is too much for one. */
+export function parseDocument(html: string): HtmlDocument {
+  let count = 0;
+  for (const tags = new TagScanner(html); tags.next();)
+    if (++count > MAX_TAGS) throw new Error(`the page has over ${MAX_TAGS} tags`);
+  let depth = 0;
+  const treeAdapter = {
+    ...defaultTreeAdapter,
+    onItemPush(): void {
+      if (++depth > MAX_DEPTH) throw new Error(`elements nest more than ${MAX_DEPTH} deep`);
+    },
+    onItemPop: () => void depth--,
+  };
+  // linkedom has the DOM's methods, but reads only markup that is in order.
+  const tidy = serialize(parse(html, { treeAdapter, scriptingEnabled: false }), { scriptingEnabled: false });
+  return (parseHTML(tidy) as unknown as { document: HtmlDocument }).document;
+}
+
+/** The content of the first `<meta>` with one of these names or properties, in the order given. */
+export function metaOf(document: HtmlDocument, ...names: string[]): string | undefined {
+  const metas = document.querySelectorAll('meta[content]');
+  const contents = names.flatMap((name) =>
+    metas
+      .filter((meta) =>
+        ['name', 'property', 'http-equiv', 'itemprop'].some((key) => meta.getAttribute(key)?.toLowerCase() === name),
+      )
+      .map((meta) => oneLine(meta.getAttribute('content'))),
+  );
+  return contents.find(Boolean);
+}
+
+/** Makes the links and images under `root` absolute. */
+export function resolveUrls(root: HtmlElement, base: string): void {
+  for (const name of ['href', 'src', 'poster']) {
+    for (const element of root.querySelectorAll(`[${name}]`)) {
+      const url = URL.parse(element.getAttribute(name)!, base);
+      if (url) element.setAttribute(name, url.href);
+    }
+  }
+}

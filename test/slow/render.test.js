@@ -1,0 +1,86 @@
+import { expect, test } from 'vitest';
+import { crawl, dcrawl } from '../support/dcrawl.js';
+import { hasTool, tempDir } from '../support/files.js';
+import { verified } from '../support/fleet.js';
+import { html, redirect, reply, startSite } from '../support/site.js';
+
+const script = (code) => reply(200, { 'content-type': 'text/javascript' }, code);
+const APP = `fetch('/api' + location.pathname).then((reply) => reply.json()).then((paths) => setTimeout(() => {
+  document.title = 'Page é ' + location.pathname;
+  for (const href of paths) document.body.append(Object.assign(document.createElement('a'), { href }));
+}, 100));`;
+
+test.runIf(hasTool('chromium')).each(['tar.bz2', 'warc'])(
+  'a site whose links exist only after its scripts ran is crawled whole into %s',
+  async (format) => {
+    const shell = '<meta charset=utf-8><body><img src=/picture.png><script src=/old.js></script>';
+    const api = (...paths) => reply(200, {}, JSON.stringify(paths));
+    const site = await startSite({
+      '/': shell,
+      '/a': shell,
+      '/b': shell,
+      '/c': shell,
+      '/old.js': redirect('/app.js'),
+      '/app.js': script(APP),
+      '/api/': api('/a', '/jump', '/file.pdf'),
+      '/api/a': api('/b'),
+      '/api/b': api(),
+      '/api/c': api(),
+      '/jump': '<script>onload = () => location.replace("/c")</script>',
+      '/file.pdf': reply(200, { 'content-type': 'application/pdf' }, '%PDF-'),
+    });
+    expect((await crawl(site.url)).outcomes).toEqual({ '/': 'done' });
+    site.log.length = 0;
+
+    const { outcomes, pages, dir, stderr } = await crawl(site.url, ['--render', '--delay', 0.1, '--format', format]);
+    expect(outcomes, stderr).toEqual({
+      '/': 'done',
+      '/a': 'done',
+      '/b': 'done',
+      '/c': 'done',
+      '/jump': 'done',
+      '/file.pdf': 'done',
+    });
+    expect(pages['/b']).toMatchObject({ title: 'Page é /b', saved: 'rendered' });
+    expect(pages['/file.pdf'].saved).toBe('raw');
+    expect(site.paths()).toHaveLength(new Set(site.paths()).size);
+    expect(site.paths()).not.toContain('/picture.png');
+    expect(Math.min(...site.gaps())).toBeGreaterThanOrEqual(99);
+    expect(await verified(dir)).toMatch(/^ok: 6 pages/);
+  },
+);
+
+test.runIf(hasTool('chromium'))(
+  "a page's requests pass robots.txt and the address check, and a script that never ends fails only its page",
+  async () => {
+    const inside = await startSite({ '*': script('') }, { host: '127.0.0.2' });
+    const site = await startSite({
+      '/robots.txt': reply(200, {}, 'User-agent: *\nDisallow: /secret'),
+      '/': `<a href=/spin>a</a><a href=/plain>b</a><script src=/secret.js></script><script src=/hop.js></script><script src=${inside.url}/x.js></script><iframe src=${inside.url}/frame></iframe>
+      <link rel=prefetch href=${inside.url}/early><script>fetch('/write', { method: 'POST' }); new WebSocket('${inside.url.replace('http', 'ws')}'); open('${inside.url}/popup');
+      new Worker(URL.createObjectURL(new Blob(['fetch("${inside.url}/worker")'])));</script>`,
+      '/hop.js': redirect(`${inside.url}/y.js`),
+      '/spin': '<script>for (;;);</script>',
+      '/plain': html('<script>document.title = "ran"</script>'),
+    });
+    const { outcomes, pages } = await crawl(site.url, [
+      '--render-only',
+      '/(spin)?$',
+      '--set',
+      'crawl.render_time=2',
+      '--set',
+      'crawl.retries=0',
+    ]);
+    expect(outcomes).toMatchObject({ '/': 'done', '/spin': 'render-failed', '/plain': 'done' });
+    expect(pages['/plain']).toMatchObject({ saved: 'raw', title: null });
+    expect(site.paths().sort()).toEqual(['/', '/hop.js', '/plain', '/spin']);
+    expect(inside.log).toEqual([]);
+  },
+);
+
+test('without a browser, --render says how to get one', async () => {
+  const site = await startSite({});
+  expect(
+    await dcrawl(['crawl', site.url, '--render', '--dir', tempDir()], { env: { PATH: '/nowhere' } }),
+  ).toMatchObject({ code: 2, stderr: expect.stringContaining('apt-get install chromium') });
+});

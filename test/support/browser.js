@@ -1,0 +1,14 @@
+import { onTestFinished } from 'vitest';
+import { findBrowser } from '../../src/client/render/browser.ts';
+
+export async function openPage(options = {}) {
+  const { chromium } = await import('playwright-core');
+  const browser = await chromium.launch({
+    executablePath: findBrowser(null),
+    args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
+  });
+  onTestFinished(() => browser.close());
+  const page = await browser.newPage(options);
+  page.setDefaultTimeout(30_000);
+  return page;
+}
