@@ -32,7 +32,7 @@ export function formatBytes(bytes: number): string {
 
 export function formatDuration(ms: number): string {
   const seconds = Math.round(ms / 1000);
-  if (seconds < 60) return `${Number((ms / 1000).toFixed(seconds < 10 ? 1 : 0))} s`;
+  if (seconds < 60) return `${Number((ms / 1000).toFixed(ms < 1000 ? 2 : seconds < 10 ? 1 : 0))} s`;
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
   return `${Math.floor(seconds / 3600)} h ${Math.floor((seconds % 3600) / 60)} min`;
 }

@@ -27,6 +27,7 @@ export async function readOverview(
   const { now } = tables;
   const [counts, status, clients] = [await tables.counts(), await statusIn(tables), await readClients(tables)];
   const hosts = hostName ? [(await tables.hostNamed(hostName)) ?? []].flat() : await hostsInPlay(tables);
+  const machines = new Map((await tables.clients()).map(({ id, machine }) => [id, machine]));
   const state = isFinished(counts, rules) ? 'finished' : status.paused ? 'paused' : 'running';
 
   const warnings = clients.flatMap(({ name, health, silentMs, trouble }) => {
@@ -56,7 +57,7 @@ export async function readOverview(
       name: host.name,
       done: host.done,
       leased: host.leased,
-      client: host.client?.replace(/:\w+$/, '') ?? '',
+      client: machines.get(host.client ?? '') ?? '',
       doing: describeHost(host, { now, rules, counts, clients: status.clients }),
     })),
     failures: await tables.query(

@@ -24,46 +24,55 @@ async function offer(call, lease, from, to) {
   return (2 * (to - from) * 1000) / (performance.now() - startedAt);
 }
 
-async function probe(call, cwd) {
-  const [jobMs, statusMs] = [[], []];
+async function probe(call, cwd, url) {
+  const [jobMs, statusMs, pageMs] = [[], [], []];
   for (let i = 0; i < 21; i++) {
     const startedAt = performance.now();
     const { leases } = await call('getJob', { client: 'probe', maxHosts: 100 });
     jobMs.push(performance.now() - startedAt);
     if (leases.length < 100) throw new Error('getJob gave too few hosts');
+    const askedAt = performance.now();
+    const overview = await fetch(`${url}/dashboard/overview`, {
+      headers: { authorization: `Bearer ${TOKEN_ENV.env.DCRAWL_TOKEN}` },
+    });
+    if ((await overview.json()).hosts.length < 100) throw new Error('the dashboard shows too few hosts');
+    if ((await call('lookUp', { url: urlOf(i) })).state === 'unknown') throw new Error('the look-up found nothing');
+    pageMs.push(performance.now() - askedAt);
     await call('cExit', { client: 'probe' });
     statusMs.push(1000 * (await timed([...DCRAWL, 'status'], { cwd })).seconds);
   }
-  return { jobMs: median(jobMs), statusMs: median(statusMs) };
+  return { jobMs: median(jobMs), statusMs: median(statusMs), pageMs: median(pageMs) };
 }
 
 export const run = () =>
   inTempDir(async (cwd) => {
     // A long delay makes a lease four URLs, so the job is the same size however long the queues are.
     const flags = ['--scope', 'all', '--delay', 10, '--listen', '127.0.0.1:0', '--set', 'server.lease_time=1h'];
-    const serve = await service(['serve', 'http://seed.test/', ...flags], { cwd, ...TOKEN_ENV });
+    const ftp = await service(['ftp', '--listen', '127.0.0.1:0'], { cwd, ...TOKEN_ENV });
+    const serve = await service(['serve', 'http://seed.test/', '--store', ftp.url, ...flags], { cwd, ...TOKEN_ENV });
     const { call, close } = connect(serve.url);
     const [{ lease }] = (await call('getJob', { client: 'feeder' })).leases;
     const steps = [];
     for (let held = 0; held < 10 * MILLION; held += MILLION) {
       const rate = await offer(call, lease, held, held + MILLION);
-      steps.push({ rate, ...(held % (9 * MILLION) === 0 && (await probe(call, cwd))) });
+      steps.push({ rate, ...(held % (9 * MILLION) === 0 && (await probe(call, cwd, serve.url))) });
     }
     const { found } = await call('getStatus');
     if (found !== 10 * MILLION + 1) throw new Error(`the frontier holds ${found} URLs`);
     const mb = peakMbOf(serve.child.pid);
     await close();
-    await serve.stop();
+    await Promise.all([serve.stop(), ftp.stop()]);
 
     const [first, last] = [steps[0], steps.at(-1)];
-    const row = (name, { rate, jobMs, statusMs }) => [
+    const row = (name, { rate, jobMs, statusMs, pageMs }) => [
       name,
       rate.toFixed(0),
       `${jobMs.toFixed(1)} ms`,
       `${statusMs.toFixed(0)} ms`,
+      `${pageMs.toFixed(1)} ms`,
     ];
     printTable(
-      ['Held', 'Offered a second', 'getJob', 'dcrawl status'],
+      ['Held', 'Offered a second', 'getJob', 'dcrawl status', 'Dashboard and a look-up'],
       [row('1 million', first), row('10 million', last)],
     );
     printTarget(

@@ -10,7 +10,7 @@ const FORMATS: Record<Figure, (value: number) => string> = {
   queued: formatCount,
 };
 const HEIGHT = 130;
-const LEAST_SECONDS = 60;
+const LEAST_SECONDS = 20;
 const charts = new Map<Figure, uPlot>();
 
 export function showCharts(samples: readonly Sample[]): void {
@@ -33,7 +33,7 @@ function chartOf(figure: Figure): uPlot {
       legend: { show: false },
       cursor: { show: false },
       scales: {
-        x: { range: (_chart, first, last) => [Math.min(first, last - LEAST_SECONDS), last] },
+        x: { range: (_chart, first, last) => [first, Math.max(last, first + LEAST_SECONDS)] },
         y: { range: (_chart, _least, most) => [0, Math.max(1, 1.1 * most)] },
       },
       axes: [

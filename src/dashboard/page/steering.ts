@@ -5,7 +5,7 @@ import { byId, element, onSubmit, show, showTable } from './elements.ts';
 
 const CHOICES: [name: string, label: string, options?: readonly string[]][] = [
   ['crawl.delay', 'Delay, in seconds'],
-  ['crawl.host_concurrency', 'Requests at once to a host'],
+  ['crawl.host_concurrency', 'Requests at once'],
   ['crawl.scope', 'Scope', ['prefix', 'host', 'domain', 'all']],
   ['crawl.max_depth', 'Greatest depth'],
   ['crawl.max_pages', 'Most pages'],
