@@ -2,7 +2,14 @@ import { UsageError } from '../config/errors.ts';
 import { listOf, tld } from '../config/kinds.ts';
 import { formatBytes, formatCount, printable } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
-import { type AccountDetails, addAccount, editAccount, OWNER, revokeAccount } from '../coordinator/accounts.ts';
+import {
+  type AccountDetails,
+  addAccount,
+  editAccount,
+  OWNER,
+  pardonAccount,
+  revokeAccount,
+} from '../coordinator/accounts.ts';
 import { readRecords } from '../frontier/records.ts';
 import { readMachines } from '../frontier/roster.ts';
 import type { Database } from '../frontier/tables.ts';
@@ -19,6 +26,8 @@ export async function run(invocation: Invocation): Promise<number> {
   const act = async ({ database, stores }: CrawlView): Promise<void> => {
     if (command === 'list') return list(database, Boolean(options.json));
     if (command === 'edit') return editAccount(database, name, details);
+    if (command === 'pardon')
+      return pardonAccount(database, name).then(() => void process.stderr.write(`Pardoned "${name}".\n`));
     if (command === 'add') {
       await print(`${await addAccount(database, name, details)}\n`);
       return void process.stderr.write(
@@ -53,8 +62,13 @@ function detailsOf(options: Invocation['options']): AccountDetails {
 }
 
 async function list(database: Database, isJson: boolean): Promise<void> {
-  const [accounts, machines] = await database.read(
-    async (tables) => [await readRecords(tables, 'account'), await readMachines(tables)] as const,
+  const [accounts, machines, standings] = await database.read(
+    async (tables) =>
+      [
+        await readRecords(tables, 'account'),
+        await readMachines(tables),
+        await readRecords(tables, 'standing'),
+      ] as const,
   );
   const owner = {
     name: OWNER,
@@ -74,12 +88,32 @@ async function list(database: Database, isJson: boolean): Promise<void> {
       .map(({ name: machine, version = null, hardware = null, isRunning, seenAt, pages, failed, bytes }) => {
         return { machine, version, hardware, running: isRunning, lastContact: time(seenAt), pages, failed, bytes };
       });
+    const { state = 'good', agreed = 0, dissented = 0 } = standings.find((each) => each.account === name) ?? {};
     if (isJson) {
-      lines.push(JSON.stringify({ ...account, createdAt: time(createdAt), revokedAt: time(revokedAt), clients }));
+      lines.push(
+        JSON.stringify({
+          ...account,
+          createdAt: time(createdAt),
+          revokedAt: time(revokedAt),
+          standing: state,
+          agreed,
+          dissented,
+          clients,
+        }),
+      );
       continue;
     }
     lines.push(
-      [name, revokedAt ? `${role} (revoked)` : role, email, location, tlds.join(',')].filter(Boolean).join('  '),
+      [
+        name,
+        state !== 'good' ? `${role} (${state})` : revokedAt ? `${role} (revoked)` : role,
+        email,
+        location,
+        tlds.join(','),
+        agreed + dissented > 0 && `agreed ${formatCount(agreed)}, dissented ${formatCount(dissented)}`,
+      ]
+        .filter(Boolean)
+        .join('  '),
     );
     for (const { machine, version, hardware, running, lastContact, pages, failed, bytes } of clients) {
       const runsOn =

@@ -12,6 +12,7 @@ import { Plugins } from '../plugins/plugins.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import { serviceExit, serviceLog, stopSignal } from './exit.ts';
 import { tuneEngine } from './engine.ts';
+import { lazyWitness } from './witness.ts';
 import { startWorkers } from './workers.ts';
 
 const PROGRESS_MS = 30_000;
@@ -54,6 +55,7 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
       log,
       untilDone: launch.untilDone,
       outlastsErrors: true,
+      witness: lazyWitness(dir),
       fetchers: await plugins.start('fetcher'),
     });
     try {
@@ -78,7 +80,7 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
     if (error.code !== ERROR_CODES.unauthorized)
       throw new Error(`cannot work with ${coordinator}: ${error.message}`, { cause: error });
     throw new Error(
-      `${coordinator} refused the token. Set DCRAWL_TOKEN to the token of an account that is not revoked, or to the contents of the file "token" in its --dir.`,
+      `${coordinator} refused the token. Set DCRAWL_TOKEN to the token of an account that is not revoked or banned, or to the contents of the file "token" in its --dir.`,
       { cause: error },
     );
   } finally {

@@ -113,8 +113,17 @@ async function summarize(
   if (reasons.skipped['private-address']) log.info('  --allow-private lets the crawl go to private addresses.');
   if (queued > 0)
     log.info(
-      `  ${formatCount(queued)} still queued. ${wasStopped ? 'Run the same command again' : 'Raise --max-pages'} to go on.`,
+      `  ${formatCount(queued)} still queued. ${wasStopped ? `Run \`dcrawl crawl${dir}\`` : 'Raise --max-pages'} to go on.`,
     );
+  if (crawl.desk) {
+    const [{ articles = 0 }, [misses]] = await crawl.database.read(
+      async (tables) =>
+        [await tables.counts(), await tables.query<{ count: number }>('SELECT count(*) AS count FROM misses')] as const,
+    );
+    log.info(
+      `  ${formatCount(articles, 'article')} accepted; see \`dcrawl export articles\`.${misses!.count > 0 ? ` ${formatCount(misses!.count)} could not be extracted; see \`dcrawl export misses\`.` : ''}`,
+    );
+  }
   log.info(`The archives are in ${store}`);
   log.info(`List the pages with: dcrawl export pages${dir}`);
   return wasStopped ? EXIT.interrupted : EXIT.ok;

@@ -81,6 +81,9 @@ export async function run(invocation: Invocation): Promise<number> {
     switch (what) {
       case 'cdxj':
         return exportCdxj(database);
+      case 'articles':
+      case 'misses':
+        return (await import('./export-articles.ts')).exportArticles(database, what, isCsv);
       case 'hosts':
         return printRows(readHostTotals(database), HOST_FIELDS, isCsv);
       case 'links':

@@ -1,4 +1,6 @@
 import { type Command, Option } from 'commander';
+import { UsageError } from '../config/errors.ts';
+import type { Kind } from '../config/kinds.ts';
 import type { Sources } from '../config/load.ts';
 import { SETTINGS } from '../config/schema.ts';
 
@@ -49,4 +51,14 @@ export function invocationOf(command: Command): Invocation {
   const options = command.opts<{ dir: string; config?: string; set?: string[] }>();
   const sources = { file: options.config, environment: process.env, assignments: options.set ?? [], flags: givenFlags };
   return { command: command.name(), args: command.args, options, dir: options.dir, sources };
+}
+
+/** The value of a flag that is no setting. */
+export function optionOf<T>({ options }: Invocation, name: string, kind: Kind<T>): T | undefined {
+  const written = options[name] as string | undefined;
+  const value = written === undefined ? undefined : kind.parse(written);
+  if (written === undefined || value !== undefined) return value;
+  throw new UsageError(
+    `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)} ${kind.isSecret ? 'cannot be read' : `is "${written}"`}; expected ${kind.expected}`,
+  );
 }

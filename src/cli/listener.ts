@@ -54,18 +54,18 @@ export async function listen(
     publicUrl: publicUrl ?? (isEverywhere ? server.url.replace(address.host, hostname()) : server.url),
     token,
     attach(open, checkStore) {
-      const { database, coordinator } = (crawl = open);
+      const { database, coordinator, desk } = (crawl = open);
       dashboard = openDashboard({
         database,
         coordinator,
         // The build puts the page beside this bundle.
         assets: new URL('./', import.meta.url),
-        contributions: [],
+        contributions: desk ? [desk.panels] : [],
         checkStore,
         readStored: async (url) =>
           (await import('./stored-text.ts')).readStart(await viewOf(dir, database, {}, open.plugins), url),
       });
-      routes = dashboard.routes;
+      routes = [...dashboard.routes, ...(desk?.routes ?? [])];
     },
     close: () => (dashboard?.close(), server.close()),
   };

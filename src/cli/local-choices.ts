@@ -3,7 +3,8 @@ import type { DataDir } from '../config/data-dir.ts';
 import type { Choices } from '../config/load.ts';
 
 // Whoever can write to a shared database must not be able to make another machine load code or read a file.
-const LOCAL = /^(?:plugins\.|log\.|client\.browser$|server\.(?:database|listen|public_url|tls_cert|tls_key)$)/;
+const LOCAL =
+  /^(?:plugins\.|log\.|ledger\.|articles\.(?:sites|public)$|client\.browser$|server\.(?:database|listen|public_url|tls_cert|tls_key)$)/;
 
 /** Those that the database keeps. */
 export function sharedOf(choices: Choices = {}): Choices {

@@ -10,6 +10,7 @@ import { openFolderStore, removePartials } from '../store/folder-store.ts';
 import type { Store } from '../store/store.ts';
 import type { Invocation } from './flags.ts';
 import { type OpenCrawl, openCrawl, type Opening } from './open-crawl.ts';
+import { lazyWitness } from './witness.ts';
 import { startWorkers } from './workers.ts';
 
 export interface LocalCrawl<L extends Log> extends OpenCrawl<L> {
@@ -72,6 +73,7 @@ export async function openLocalCrawl<L extends Log>(
       outlastsErrors: false,
       fetchers: await plugins.start('fetcher'),
       watcher: opening.watcher,
+      witness: lazyWitness(dir),
     });
     return { ...crawl, client, store: peers.openStore(null).store, close };
   } catch (error) {

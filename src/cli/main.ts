@@ -46,6 +46,8 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
   'client.browser',
   'server.database',
   'server.listen',
+  'articles.sites',
+  'ledger',
   'plugins',
   'log',
 ])
@@ -57,6 +59,8 @@ define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () =
   'crawl',
   'strategy',
   'recrawl',
+  'articles',
+  'ledger',
   'plugins.filter',
   'plugins.strategy',
   'plugins.options',
@@ -99,6 +103,8 @@ define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts')
       'broken',
       'changes',
       'text',
+      'articles',
+      'misses',
       'cdxj',
     ]),
   )
@@ -182,6 +188,32 @@ program
     async (options: SimulateOptions) => void (process.exitCode = await (await import('./simulate.ts')).run(options)),
   );
 
+const articles = program.command('articles').description('try site files, and prove articles');
+define(
+  articles,
+  'test <site> <page>',
+  'show what a site file finds in a URL or a saved page, or why it does not',
+  () => import('./articles-test.ts'),
+  ['crawl.render', 'crawl.user_agent', 'client.proxy'],
+).option('--json', 'print JSON');
+define(
+  articles,
+  'prove <url>',
+  'write the proof of an anchored article, named by its URL or id',
+  () => import('./articles-proof.ts'),
+  DATABASE,
+).option('--out <file>', 'where to write it; - is stdout (default: article-ID.proof.json)');
+define(articles, 'verify <file>', 'check a proof against the chain alone', () => import('./articles-proof.ts'))
+  .requiredOption('--rpc <url>', "the chain's JSON-RPC address")
+  .option('--contract <address>', 'accept only this contract');
+define(
+  program.command('ledger').description('anchor articles on an EVM chain'),
+  'deploy',
+  'create the contract, for this folder',
+  () => import('./ledger.ts'),
+  ['ledger.key_file'],
+).option('--rpc <url>', "the chain's JSON-RPC address");
+
 const accounts = program.command('accounts').description('give each client a token of its own');
 const defineAccounts = (usage: string, description: string): Command =>
   define(accounts, usage, description, () => import('./accounts.ts'), DATABASE);
@@ -202,6 +234,7 @@ for (const command of [
     .option('--tlds <list>', 'the top-level domains that it prefers');
 }
 defineAccounts('list', 'list the accounts, with their clients and totals').option('--json', 'print JSON Lines');
+defineAccounts('pardon <name>', "clear an account's dissents, and lift its ban");
 defineAccounts('revoke <name>', "end an account's token, leases and store access");
 
 // `dcrawl export pages | head` is no failure.
@@ -212,11 +245,17 @@ process.stdout.on('error', (error) => {
 // Nor does a crawl end because nothing reads its progress.
 process.stderr.on('error', () => {});
 
-program.parseAsync().catch((error: unknown) => {
-  if (error instanceof CommanderError) {
-    process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
-    return;
-  }
-  process.stderr.write(lastWords(causeOf(error)));
-  process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failed;
-});
+program
+  .parseAsync()
+  .catch((error: unknown) => {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
+      return;
+    }
+    process.stderr.write(lastWords(causeOf(error)));
+    process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failed;
+  })
+  .finally(() => {
+    // A plug-in may have left a timer or a connection behind.
+    setTimeout(() => process.stdout.write('', () => process.exit()), 1000).unref();
+  });

@@ -1,4 +1,6 @@
 import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { Desk } from '../articles/desk.ts';
 import { type DataDir, dataDirAt } from '../config/data-dir.ts';
 import { UsageError } from '../config/errors.ts';
 import { seedUrl } from '../config/kinds.ts';
@@ -28,6 +30,8 @@ export interface OpenCrawl<L extends Log = Log> {
   plugins: Plugins;
   database: Database;
   coordinator: Coordinator;
+  /** A plain `crawl` has none. */
+  desk: Desk | undefined;
   close(): Promise<void>;
 }
 
@@ -48,9 +52,20 @@ export async function openCrawl<L extends Log>(
   const local = readLocalChoices(dir);
   // That was the address of another listener.
   if ('server.listen' in given) delete local['server.public_url'];
-  const hasSeeds = invocation.args.length > 0 || (listed as string[]).length > 0 || Boolean(file);
+  const hasSeeds =
+    invocation.args.length > 0 || (listed as string[]).length > 0 || Boolean(file || given['articles.sites']);
   const log = logOf(configOf({ ...(!hasSeeds && local), ...given }).log.format);
   const seeds = await seedsOf(invocation.args, listed as string[], file as string | undefined, log);
+  // The path must hold when the crawl is resumed from another folder.
+  if (given['articles.sites']) given['articles.sites'] = resolve(given['articles.sites'] as string);
+  const sitesPath = (hasSeeds ? given : { ...local, ...given })['articles.sites'] as string | null | undefined;
+  const sites = sitesPath
+    ? await (await import('../articles/site-files.ts')).readSites(sitesPath)
+    : hasSeeds || sitesPath === null
+      ? []
+      : undefined;
+  const siteSeeds = sites?.map(({ urlBase }) => urlBase) ?? [];
+  if (hasSeeds) seeds.push(...siteSeeds);
   const url = databaseUrlOf(dir, given);
   const where = url ? withoutLogin(url) : dir.root;
   const noCrawl = new UsageError(
@@ -60,7 +75,9 @@ export async function openCrawl<L extends Log>(
 
   const database = await claimDatabase(dir, url, role);
   let plugins: Plugins | undefined;
-  const release = async (): Promise<void> => {
+  let desk: Desk | undefined;
+  const release = async (isFinished = false): Promise<void> => {
+    await desk?.close(isFinished);
     await plugins?.stop(log);
     await database.close();
   };
@@ -70,10 +87,15 @@ export async function openCrawl<L extends Log>(
     const earlier = record && {
       choices: { ...sharedOf(record.choices), ...local },
       seeds: await database.read((tables) => tables.seeds()),
+      steered: record.steering?.names,
     };
     const choices = choicesFor({ given, seeds, earlier });
     warnOfChanges({ given, seeds, earlier }, choices, Boolean(invocation.options.recrawl), log);
     const config = configOf(choices);
+    if (role === 'crawl' && (config.articles.replicas > 1 || new Set(config.client.roles).size < 2))
+      throw new UsageError('replicas and roles need several clients; use `dcrawl serve`');
+    if (role === 'serve' || (sites ?? record?.sites)?.length)
+      desk = await (await import('../articles/desk.ts')).openDesk(dir, config, sites, database, log);
     plugins = new Plugins(config.plugins);
     const plugged = plug(await plugins.start('filter'), (await plugins.start('strategy'))[0], log);
     await prepare({ dir, config, log, plugins });
@@ -83,7 +105,9 @@ export async function openCrawl<L extends Log>(
     const coordinator = await Coordinator.open({
       database,
       choices: sharedOf(choices),
-      seeds: seeds.map((seed) => parseHttpUrl(seed)!),
+      seeds: (hasSeeds ? seeds : siteSeeds).map((seed) => parseHttpUrl(seed)!),
+      sites,
+      refereeOf: desk?.refereeOf,
       retryFailed: Boolean(invocation.options.retryFailed),
       recrawl: Boolean(invocation.options.recrawl),
       isLocal: role === 'crawl',
@@ -93,7 +117,12 @@ export async function openCrawl<L extends Log>(
       log,
     });
     saveLocalChoices(dir, choices);
-    return { dir, config, log, plugins, database, coordinator, close: () => (coordinator.close(), release()) };
+    desk?.start();
+    const close = async (): Promise<void> => {
+      coordinator.close();
+      await release(await coordinator.isFinished().catch(() => false));
+    };
+    return { dir, config, log, plugins, database, coordinator, desk, close };
   } catch (error) {
     await release();
     throw error;

@@ -10,7 +10,7 @@ export interface Run {
   given: Choices;
   /** Those given now. */
   seeds: readonly string[];
-  earlier: { choices: Choices; seeds: readonly string[] } | undefined;
+  earlier: { choices: Choices; seeds: readonly string[]; steered?: readonly string[] } | undefined;
 }
 
 /**
@@ -52,6 +52,9 @@ export function warnOfChanges({ given, earlier }: Run, choices: Choices, isRecra
   );
   if (dropped.length > 0)
     log.warn(`back at their defaults, as this run has seeds of its own: ${dropped.map(({ name }) => name).join(', ')}`);
+  const undone =
+    earlier.steered?.filter((name) => name in given && !isDeepStrictEqual(given[name], earlier.choices[name])) ?? [];
+  if (undone.length > 0) log.warn(`this run replaces what steering had set: ${undone.join(', ')}`);
   if (readsMore(configOf(earlier.choices), configOf(choices)) && !isRecrawl) {
     log.warn('the new settings find more in a page, but pages that are stored are read again only with --recrawl');
   }

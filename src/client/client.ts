@@ -13,7 +13,7 @@ import { backOffMs } from './fetch/pace.ts';
 import { createDns } from './net/dns.ts';
 import type { Network } from './net/routes.ts';
 import type { Persist } from './persist.ts';
-import type { Watcher } from './pipeline.ts';
+import type { Onlookers } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { Shift, type ShiftEnd } from './shift.ts';
 import { createSpool, removeSpool } from './spool.ts';
@@ -27,7 +27,7 @@ export interface Peers {
   isTrusted: boolean;
 }
 
-export interface ClientOptions {
+export interface ClientOptions extends Onlookers {
   config: Config['client'];
   peers: Peers;
   workers: WorkerPool;
@@ -38,7 +38,6 @@ export interface ClientOptions {
   /** Rest and start over after trouble on this machine, such as a full disk, instead of throwing. */
   outlastsErrors: boolean;
   fetchers: readonly Named<Fetcher>[];
-  watcher?: Watcher;
 }
 
 /** Works for a coordinator, one shift after another. */
@@ -98,7 +97,7 @@ export class Client {
 
   async #work(stop: AbortSignal): Promise<ShiftEnd> {
     const { config, peers, workers, log, untilDone } = this.#options;
-    const line = new CoordinatorLine(peers.api, peers.persist, this.#options.spool);
+    const line = new CoordinatorLine(peers.api, peers.persist, this.#options.spool, config);
     let end: ShiftEnd = { cause: 'stopped', isClean: true };
     let hasLeases = false;
     let renderer: Fetcher | undefined;
@@ -142,6 +141,7 @@ export class Client {
         upload,
         fetchers,
         watcher: this.#options.watcher,
+        witness: this.#options.witness,
       });
       end = await this.#shift.run(job, stop).finally(() => store.close());
     } catch (error) {

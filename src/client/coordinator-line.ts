@@ -1,6 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
 import { availableParallelism, hostname, totalmem } from 'node:os';
-import { VERSION } from '../config/schema.ts';
+import { type Config, VERSION } from '../config/schema.ts';
 import { type ClientApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { About, Job, Report } from '../protocol/messages.ts';
 import type { Persist } from './persist.ts';
@@ -28,13 +28,18 @@ export class CoordinatorLine {
   #endsAt = { monotonic: -Infinity, wall: -Infinity };
 
   /** `folder` tells this client from others on its machine. */
-  constructor(api: ClientApi, persist: Persist, folder: string) {
+  constructor(api: ClientApi, persist: Persist, folder: string, { roles }: Config['client']) {
     const hardware = {
       platform: `${process.platform}-${process.arch}`,
       cores: availableParallelism(),
       memoryBytes: totalmem(),
     };
-    this.#about = { machine: `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`, version: VERSION, hardware };
+    this.#about = {
+      machine: `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`,
+      version: VERSION,
+      roles: [...new Set(roles)],
+      hardware,
+    };
     this.#api = api;
     this.#persist = persist;
   }

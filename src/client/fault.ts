@@ -24,6 +24,7 @@ export class Fault extends Error {
 /** The try came to nothing through no fault of the URL, which goes back to the queue as it is. */
 export class Interrupted extends Error {}
 
+export const PASSING_STATUSES = new Set([408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524]);
 const OUR_OWN = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS', 'ENOSPC']);
 
 export function connectFault(error: unknown): Error {

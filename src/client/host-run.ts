@@ -51,7 +51,12 @@ export class HostRun {
     this.#visitor.requester.pace.onSlowed = () => this.#reportProgress();
     this.#changed = this.#visitor.requester.changed;
     const onReported = (): void => void (--this.#unreported === 0 && this.#changed.fire());
-    this.#destination = { lease: lease.lease, host: lease.host, onReported };
+    this.#destination = {
+      lease: lease.lease,
+      host: lease.host,
+      onReported,
+      download: (url, maxBytes) => this.#visitor.download(url, maxBytes),
+    };
   }
 
   async run(): Promise<void> {

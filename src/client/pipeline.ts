@@ -1,6 +1,7 @@
 import { sizeOf } from '../archive/payload.ts';
 import type { Outcome, Task } from '../protocol/messages.ts';
 import type { Archiver } from './archiver.ts';
+import type { Download, Witness } from './duty.ts';
 import { Interrupted } from './fault.ts';
 import type { Visit } from './fetch/visitor.ts';
 import type { PageOutput } from './process/process-page.ts';
@@ -13,10 +14,16 @@ export interface Destination {
   host: string;
   /** The outcome is with the reporter. */
   onReported(): void;
+  download: Download;
 }
 
 /** Sees each page before it is stored. If it throws `Interrupted`, the page goes back to the queue. */
 export type Watcher = (page: NonNullable<PageOutput['page']>) => Promise<void>;
+
+export interface Onlookers {
+  watcher?: Watcher;
+  witness: Witness;
+}
 
 const MAX_QUEUED_PAGES = 96;
 const MAX_WATCHED_PAGES = 16;
@@ -32,14 +39,22 @@ export class Pipeline {
   readonly #workers: WorkerPool;
   readonly #onChange: () => void;
   readonly #watcher: Watcher | undefined;
+  readonly #witness: Witness;
   /** The URLs whose pages were on a thread when it crashed. */
   readonly #suspects = new Set<number>();
   #queuedPages = 0;
   #queuedBytes = 0;
   #watchedPages = 0;
 
-  constructor(workers: WorkerPool, archiver: Archiver, reporter: Reporter, onChange: () => void, watcher?: Watcher) {
+  constructor(
+    workers: WorkerPool,
+    archiver: Archiver,
+    reporter: Reporter,
+    onChange: () => void,
+    { watcher, witness }: Onlookers,
+  ) {
     this.#watcher = watcher;
+    this.#witness = witness;
     this.#workers = workers;
     this.archiver = archiver;
     this.reporter = reporter;
@@ -58,8 +73,8 @@ export class Pipeline {
   }
 
   /** Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored. */
-  async accept(task: Task, visit: Visit, { lease, host, onReported }: Destination): Promise<void> {
-    const { links, outlinks, pieces, facts, failure, page } =
+  async accept(task: Task, visit: Visit, { lease, host, onReported, download }: Destination): Promise<void> {
+    const { links, outlinks, pieces, facts, failure, page, vote } =
       visit.responses.length > 0 ? await this.#process(task, visit) : NOTHING;
     const outcome: Outcome =
       failure && task.kind !== 'probe'
@@ -71,6 +86,7 @@ export class Pipeline {
     };
     this.reporter.links(lease, links);
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
+    if (vote) this.reporter.vote(lease, await this.#witness(vote, task, download));
     if (page) await this.#show(page);
     this.visits++;
     if (outcome.state === 'done') this.pages++;

@@ -1,10 +1,11 @@
+import type { Vote } from '../protocol/duties.ts';
 import type { Link, Outcome, Outlinks, Report } from '../protocol/messages.ts';
 import { Pulse } from './pulse.ts';
 
-export type Progress = Omit<Report, 'links' | 'outlinks' | 'outcomes'>;
+export type Progress = Omit<Report, 'links' | 'outlinks' | 'votes' | 'outcomes'>;
 
 type Entry = { lease: number; bytes: number } & (
-  { link: Link } | { outlinks: Outlinks } | { outcome: Outcome } | { progress: Progress }
+  { link: Link } | { outlinks: Outlinks } | { vote: Vote } | { outcome: Outcome } | { progress: Progress }
 );
 
 export interface ReporterOptions {
@@ -50,10 +51,19 @@ export class Reporter {
     this.#push({ lease, outlinks: { id, links: fitting }, bytes: Math.min(bytes, this.#options.rpcSize / 2) });
   }
 
+  vote(lease: number, vote: Vote): void {
+    this.#push({ lease, vote, bytes: Buffer.byteLength(JSON.stringify(vote)) });
+  }
+
   outcome(lease: number, outcome: Outcome): void {
     const { captures = [], detail = '', location = '' } = outcome;
     const texts = captures.reduce(
-      (total, { url = '', title, entry }) => total + url.length + 3 * ((title?.length ?? 0) + entry.length) + 600,
+      (total, { url = '', title, entry, fields }) =>
+        total +
+        (fields ? Buffer.byteLength(JSON.stringify(fields)) : 0) +
+        url.length +
+        3 * ((title?.length ?? 0) + entry.length) +
+        600,
       0,
     );
     this.#push({
@@ -110,6 +120,7 @@ export class Reporter {
       if (!report) reports.set(entry.lease, (report = { lease: entry.lease, links: [], outcomes: [] }));
       if ('link' in entry) report.links.push(entry.link);
       else if ('outlinks' in entry) (report.outlinks ??= []).push(entry.outlinks);
+      else if ('vote' in entry) (report.votes ??= []).push(entry.vote);
       else if ('outcome' in entry) report.outcomes.push(entry.outcome);
       else Object.assign(report, entry.progress);
     }

@@ -11,12 +11,12 @@ import { createFetchContext, type FetchContext } from './fetch/context.ts';
 import { Resources } from './fetch/resources.ts';
 import { HostRun } from './host-run.ts';
 import type { Network } from './net/routes.ts';
-import { Pipeline, type Watcher } from './pipeline.ts';
+import { type Onlookers, Pipeline } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { Pulse } from './pulse.ts';
 import { Reporter } from './reporter.ts';
 
-export interface ShiftOptions {
+export interface ShiftOptions extends Onlookers {
   config: Config['client'];
   line: CoordinatorLine;
   workers: WorkerPool;
@@ -26,7 +26,6 @@ export interface ShiftOptions {
   untilDone: boolean;
   log: Log;
   fetchers: readonly Named<Fetcher>[];
-  watcher: Watcher | undefined;
   upload(name: string, file: string, signal: AbortSignal): Promise<void>;
 }
 
@@ -71,7 +70,7 @@ export class Shift {
       onChange,
       onError,
     });
-    this.pipeline = new Pipeline(workers, archiver, reporter, onChange, options.watcher);
+    this.pipeline = new Pipeline(workers, archiver, reporter, onChange, options);
     const permit = { isGiven, holdsLeases: () => line.leaseLeftMs > 0, changed: () => this.#permitChanged.wait() };
     this.#context = createFetchContext({
       settings,
@@ -120,7 +119,8 @@ export class Shift {
     }
   }
 
-  #accept({ leases, refills, recalls }: Job): void {
+  #accept({ leases, refills, recalls, delays }: Job): void {
+    this.#resources.setDelays(delays);
     const { pipeline } = this;
     const onError = (error: unknown): void => this.#fail(error, false);
     const onQuiet = (): void => {

@@ -14,6 +14,10 @@ export interface DataDir {
   localChoices: string;
   pages: string;
   token: string;
+  /** What `ledger deploy` made. */
+  ledger: string;
+  /** With which a client signs its votes. */
+  clientKey: string;
   crawlLock: string;
   ftpLock: string;
   clientLock: string;
@@ -36,6 +40,8 @@ export function dataDirAt(path: string): DataDir {
     localChoices: join(root, 'local.json'),
     pages: join(root, 'Pages'),
     token: join(root, 'token'),
+    ledger: join(root, 'ledger.json'),
+    clientKey: join(root, 'client.key'),
     crawlLock: join(root, 'crawl.lock'),
     ftpLock: join(root, 'ftp.lock'),
     clientLock: join(root, 'client.lock'),

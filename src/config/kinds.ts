@@ -212,3 +212,9 @@ export function moment(edge: 'start' | 'end'): Kind<number> {
     return day && !Number.isNaN(time) && new Date(day).toISOString().startsWith(day) ? time : undefined;
   });
 }
+
+/** Providers put their keys in the path. */
+export const chainUrl = secret(serviceUrl('http://127.0.0.1:8545', 'http', 'https'));
+export const chainAddress = kind('"0x" and 40 hexadecimal digits', (value) =>
+  /^0x[\da-f]{40}$/i.test(value) ? (value.toLowerCase() as `0x${string}`) : undefined,
+);

@@ -128,6 +128,7 @@ export const SCHEMA = {
   client: {
     server: setting(kinds.some(listOf(coordinatorUrl, WORD_SEPARATOR)), 'http://127.0.0.1:50001', "a coordinator's address; with several, the client fails over", '--server <url>'),
     ca: setting(path, '', "a PEM certificate to trust for the coordinators and the store, in place of the system's", '--ca <file>'),
+    roles: setting(kinds.some(listOf(oneOf('crawler', 'scraper'), WORD_SEPARATOR)), 'crawler, scraper', 'crawler finds pages, and scraper extracts articles', '--role <role>'),
     threads: setting(optional(whole(1, 256)), '', 'worker threads; by default one for each core, up to 8', '--threads <n>'),
     connections: setting(whole(1), '256', 'requests at once, over all hosts'),
     hosts: setting(whole(1, 100_000), '1000', 'hosts leased at once'),
@@ -138,6 +139,24 @@ export const SCHEMA = {
     stopTime: setting(seconds(), '30', 'seconds that a stopping client keeps trying to reach the store and the coordinator'),
     browser: setting(path, '', 'the Chromium or Chrome to render with; by default the first on the path', '--browser <file>'),
     logSize: setting(size, '5MB', "the size at which the daemon's log is rotated; one older file is kept"),
+  },
+  articles: {
+    sites: setting(path, '', 'a site file, or a folder of them; changes are picked up while running', '--sites <file|dir>'),
+    replicas: setting(whole(1, 99), '1', 'accounts that fetch each page; a strict majority of them must agree', '--replicas <n>'),
+    absentTime: setting(seconds(1), '60', 'seconds of silence after which another account takes the place of one'),
+    rotationTime: setting(seconds(1), '1h', "time after which a site's crawlers are drawn anew"),
+    flagAfter: setting(whole(1), '3', 'dissents after which an account is flagged; 50 agreements undo one'),
+    banAfter: setting(whole(2), '6', 'dissents after which it is banned'),
+    imageSize: setting(size, '5MB', 'the largest featured image to keep'),
+    public: setting(onOff, 'false', 'let anyone read /api/public/articles without a token', '--public-articles'),
+  },
+  ledger: {
+    rpc: setting(optional(kinds.chainUrl), '', "the JSON-RPC address of an EVM chain; by default that of the folder's `ledger deploy`", '--ledger-rpc <url>'),
+    contract: setting(optional(kinds.chainAddress), '', 'the address of the contract there; by default the same', '--ledger-contract <address>'),
+    keyFile: setting(path, '', "a file with the private key of the contract's owner, if it is not in DCRAWL_LEDGER_KEY", '--ledger-key <file>'),
+    batchSize: setting(whole(1, 100_000), '1000', 'anchor once this many articles wait'),
+    batchTime: setting(seconds(0.1), '10min', 'or once one has waited this long'),
+    confirmations: setting(whole(1), '1', 'blocks, its own included, after which a batch counts as anchored'),
   },
   plugins: {
     filter: setting(listOf(kinds.module), '', 'a module that says which URLs to skip', '--filter <module>'),

@@ -59,6 +59,18 @@ export function revokeAccount(database: Database, name: string): Promise<void> {
   });
 }
 
+/** Clears an account's strikes, and lifts a ban. */
+export function pardonAccount(database: Database, name: string): Promise<void> {
+  return database.transaction(async (tables) => {
+    const account = name === OWNER ? undefined : await existing(tables, name);
+    const standing = await readRecord(tables, 'standing', name);
+    if (!standing || standing.state === 'good') throw new Error(`"${name}" is neither flagged nor banned`);
+    await saveRecord(tables, 'standing', name, { ...standing, strikes: 0, state: 'good' });
+    if (account && standing.state === 'banned')
+      await saveRecord(tables, 'account', name, { ...account, revokedAt: null });
+  });
+}
+
 /** The account whose token (`rpc`) or FTP login this is, if it may be used so. */
 export function accountWith(
   database: Database,

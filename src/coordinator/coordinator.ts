@@ -59,6 +59,7 @@ export class Coordinator {
     let frontier: Frontier | undefined;
     const onNews = (news: News): void => {
       waiters.tell(news);
+      for (const warning of news.warnings) log.warn(warning);
       if (frontier) for (const stray of news.strays) log.warn(describeStray(stray, frontier.plan));
     };
     frontier = await Frontier.open(database, { ...options, onNews });
@@ -149,6 +150,10 @@ export class Coordinator {
           leaseMs: this.#options.isLocal ? LOCAL_LEASE_MS : rules.leaseMs,
           finished: found.finished,
           settings,
+          delays: {
+            usualMs: config.crawl.delay * 1000,
+            byHost: config.crawl.hostDelays.map(([host, seconds]) => [host, seconds * 1000]),
+          },
           store: token ? withStoreLogin(config.server.store, token, 'client') : null,
           coordinators: this.#colleagues?.urls ?? [],
         };

@@ -1,5 +1,6 @@
 import { readPlan } from '../frontier/plan.ts';
 import { findPage, type Page } from '../frontier/reading.ts';
+import { hasRequests } from '../frontier/steering.ts';
 import type { Database } from '../frontier/tables.ts';
 import type { Finding } from '../protocol/control.ts';
 import { FILTERED } from '../web/admission.ts';
@@ -24,6 +25,7 @@ const MEANINGS: Record<string, string> = {
   'too-many-redirects': 'too many redirects lead to it',
   dns: 'its host name could not be looked up',
   'robots-unreachable': "the site's robots.txt could not be read, which closes the whole site",
+  disputed: 'its replicas could not agree on it',
   'plugin-failed': 'a plug-in failed on it',
 };
 
@@ -49,7 +51,8 @@ export async function lookUp(database: Database, url: URL): Promise<Finding> {
     };
   }
   const { state, reason, status, location, capture } = page;
-  const explanation = explain(page, describeHost(host!, situation));
+  const pending = hasRequests(situation.counts) ? ' Some steering is yet to be applied, which may change that.' : '';
+  const explanation = explain(page, describeHost(host!, situation)) + pending;
   return {
     url: page.url,
     state,

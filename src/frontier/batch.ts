@@ -10,6 +10,8 @@ export interface News {
   forAll: boolean;
   /** Seeds' redirects that were not followed. */
   strays: { url: string; reason: string }[];
+  /** For the log. */
+  warnings: string[];
 }
 
 /** The `dueAt` of a page whose revisit is owed now. Such pages are ordered by their priority alone. */
@@ -21,7 +23,7 @@ export class Batch {
   readonly tables: Tables;
   readonly countsBefore: Readonly<Record<string, number>>;
   readonly rules: Rules;
-  readonly news: News = { clients: new Set(), forAll: false, strays: [] };
+  readonly news: News = { clients: new Set(), forAll: false, strays: [], warnings: [] };
   readonly #counts = new Map<string, number>();
   #moves: { row: UrlRow; was: UrlState }[] = [];
   readonly #waiting = new Set<number>();

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Choices, configOf } from '../config/load.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
+import type { Site } from '../protocol/duties.ts';
 import type { JobRequest, Report } from '../protocol/messages.ts';
 import { RecentLinks } from '../web/recent-links.ts';
 import { Batch, type News } from './batch.ts';
@@ -11,7 +12,7 @@ import { type CrawlRecord, readRecord, readRecords, saveRecord } from './records
 import { hasPages } from './reading.ts';
 import { applyReports } from './reports.ts';
 import { checkResumable, reconsider, type Review, reviewOf } from './review.ts';
-import { type Sender, clientIdOf, dropClient, newClient, noteClient } from './roster.ts';
+import { type Sender, clientIdOf, dropClient, newClient, noteClient, rolesOf } from './roster.ts';
 import { type Extras, rulesOf } from './rules.ts';
 import { hasRequests } from './steering.ts';
 import { type Change, inBatches, signatureOf, surveyIfDue } from './survey.ts';
@@ -21,6 +22,8 @@ export interface FrontierOptions extends Extras {
   /** The crawl's settings from now on. */
   choices: Choices;
   seeds: readonly URL[];
+  /** Undefined keeps those of the last run. */
+  sites?: Site[];
   retryFailed: boolean;
   /** Revisit every page once, unless an earlier such round is still under way. */
   recrawl?: boolean;
@@ -64,21 +67,25 @@ export class Frontier {
       async (tables) => [await readRecord(tables, 'crawl'), await tables.counts()] as const,
     );
     if (earlier) checkResumable(configOf(earlier.choices), config);
-    const rules = rulesOf(config, seeds, earlier?.steering, options);
+    const rules = rulesOf(config, seeds, earlier, options);
     const frontier = new Frontier(database, options, { revision, config, seeds, rules });
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
     const hasNewSeeds = await frontier.#addSeeds(seeds);
-    await frontier.#publish({ choices, reviewed: earlier?.reviewed ?? choices, stores }, !earlier);
+    await frontier.#publish(
+      { choices, reviewed: earlier?.reviewed ?? choices, stores, sites: options.sites ?? earlier?.sites },
+      !earlier,
+    );
     await frontier.takeOverClients();
     if (earlier) await frontier.#resume(earlier.reviewed, hasNewSeeds);
     await frontier.follow();
+    await frontier.#change(async (batch) => batch.rules.referee?.upkeep(batch));
     return frontier;
   }
 
   /** With `isAnswer`, the call must return this. It is kept, so that a repeat at any coordinator gets the same. */
   assign(sender: Sender, request: JobRequest, { isFirst, isLast }: Look): Promise<Assignment & { isAnswer: boolean }> {
-    const { number, maxHosts, untilDone } = request;
+    const { number, untilDone } = request;
     const id = clientIdOf(sender.account, request.client);
     return this.#change(async (batch) => {
       const { tables } = batch;
@@ -87,6 +94,8 @@ export class Frontier {
       if (!client && (!isFirst || (number ?? 1) > 1))
         throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
       if (!client) clients.push((client = await newClient(batch, sender, request, this.#options.isLocal)));
+      // A plain crawl has no work for a scraper.
+      const maxHosts = batch.rules.referee || rolesOf(client.notes).includes('crawler') ? request.maxHosts : 0;
       if (isFirst)
         await tables.saveClient(
           Object.assign(client, {
@@ -118,6 +127,8 @@ export class Frontier {
 
   /** Returns the leases that the client does not hold. */
   async report(client: string, reports: readonly Report[], isLast = false): Promise<number[]> {
+    // Under a referee, a link that was heard has not always been admitted.
+    const remembers = this.plan.config.articles.replicas === 1;
     const fresh = reports.map((report) => ({
       ...report,
       links: report.links.filter((link) => !this.#recent.covers(link)),
@@ -129,7 +140,7 @@ export class Frontier {
     });
     // Only what is committed may be remembered. A sample will do, as a link that keeps coming is soon in one.
     for (const { lease, links } of fresh) {
-      if (!superseded.includes(lease))
+      if (remembers && !superseded.includes(lease))
         for (const link of links.slice(0, REMEMBERED_PER_REPORT)) this.#recent.remember(link);
     }
     return superseded;
@@ -139,6 +150,7 @@ export class Frontier {
   expire(): Promise<{ id: string; isRevoked: boolean }[]> {
     return this.#change(async (batch) => {
       const { tables } = batch;
+      await batch.rules.referee?.upkeep(batch);
       const revoked = new Set(
         (await readRecords(tables, 'account')).flatMap(({ name, revokedAt }) => (revokedAt ? name : [])),
       );

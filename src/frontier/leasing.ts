@@ -1,6 +1,7 @@
 import type { Job, Lease, Task } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
 import { Matching } from './matching.ts';
+import type { Picker } from './referee.ts';
 import { wakeDueHosts } from './revisits.ts';
 import type { Rules } from './rules.ts';
 import { fairShare } from './share.ts';
@@ -34,7 +35,9 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
   const { tables, rules } = batch;
   await wakeDueHosts(batch);
   const work: Work = { leases: [], refills: [], recalls: await recallOutdated(batch, client) };
-  const budget = new Budget(batch);
+  const active = clients.filter(({ seenAt, maxHosts }) => maxHosts > 0 && seenAt > tables.now - ACTIVE_MS);
+  const seat = await rules.referee?.seat(batch, client, active);
+  const budget = new Budget(batch, seat);
   const changed: HostRow[] = [];
   for (const host of budget.urlsLeft > 0 ? await tables.hostsToRefill(client.id) : []) {
     const urls = await budget.take(host);
@@ -43,7 +46,6 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     if (budget.urlsLeft <= 0) break;
   }
 
-  const active = clients.filter(({ seenAt, maxHosts }) => maxHosts > 0 && seenAt > tables.now - ACTIVE_MS);
   const share = Math.min(
     client.maxHosts,
     fairShare(
@@ -52,7 +54,8 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     ),
   );
   const matching =
-    rules.affinity && active.length > 1 ? await Matching.of(batch, rules.affinity, client, active) : undefined;
+    seat ??
+    (rules.affinity && active.length > 1 ? await Matching.of(batch, rules.affinity, client, active) : undefined);
   const { held, recalled, busy } = await tables.holdings(client.id);
   const room = Math.min((matching ? client.maxHosts : share) - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
   for (const host of room > 0 ? await (matching?.readyHosts(room, share - held) ?? tables.readyHosts(room)) : []) {
@@ -124,9 +127,11 @@ class Budget {
   urlsLeft: number;
   readonly #batch: Batch;
   readonly #perHost: number;
+  readonly #picker: Picker | undefined;
   #hasHealthyWork: boolean | undefined;
 
-  constructor(batch: Batch) {
+  constructor(batch: Batch, picker: Picker | undefined) {
+    this.#picker = picker;
     const { urlsPerJob, recrawl } = batch.rules;
     this.#batch = batch;
     this.hosts = Math.max(1, batch.counted('hosts'));
@@ -140,10 +145,15 @@ class Budget {
     const { tables, rules } = this.#batch;
     const mustYield =
       host.isSunk && rules.maxPages < Infinity && (this.#hasHealthyWork ??= await tables.hasHealthyWork());
-    const tasks = await takeUrls(this.#batch, host, {
-      all: this.urlsLeft,
-      fresh: mustYield ? 0 : Math.min(this.#perHost, this.#pagesLeft),
-    });
+    const tasks = await takeUrls(
+      this.#batch,
+      host,
+      {
+        all: this.urlsLeft,
+        fresh: mustYield ? 0 : Math.min(this.#perHost, this.#pagesLeft),
+      },
+      this.#picker,
+    );
     this.urlsLeft -= tasks.length;
     return tasks;
   }

@@ -1,6 +1,7 @@
 import type { LiveClient } from '../plugins/parts.ts';
 import type { Batch } from './batch.ts';
 import { readRecords } from './records.ts';
+import type { Matcher } from './referee.ts';
 import type { Affinity } from './strategies/strategy.ts';
 import type { ClientRow, HostRow } from './tables.ts';
 
@@ -9,7 +10,7 @@ export const PATIENCE_MS = 15_000;
 const [MIN_LOOKED_AT, MAX_LOOKED_AT] = [100, 2000];
 
 /** Applies an affinity for one client. It looks only at the front of the hosts' index. */
-export class Matching {
+export class Matching implements Matcher {
   readonly #batch: Batch;
   readonly #client: ClientRow;
   readonly #active: readonly ClientRow[];
@@ -41,7 +42,6 @@ export class Matching {
     return new Matching(batch, client, active, (host) => affinity(host, candidates, batch.rules.atlas));
   }
 
-  /** Hosts that any client may have count against the `share`. The client's own may fill all its `room`. */
   async readyHosts(room: number, share: number): Promise<HostRow[]> {
     const { tables } = this.#batch;
     const front = await tables.readyHosts(

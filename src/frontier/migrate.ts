@@ -3,9 +3,23 @@ import { type Query, unnest } from './postgres-sql.ts';
 import type { Postgres } from './postgres.ts';
 
 /** SQLite's other tables are indexes, which PostgreSQL keeps by itself. */
-const TABLES = ['records', 'counts', 'seeds', 'hosts', 'urls', 'archives', 'captures', 'links', 'lookups', 'clients'];
+const TABLES = [
+  'records',
+  'counts',
+  'seeds',
+  'hosts',
+  'urls',
+  'archives',
+  'captures',
+  'links',
+  'lookups',
+  'articles',
+  'images',
+  'misses',
+  'clients',
+];
 const WITH_IDS = ['hosts', 'urls', 'archives', 'captures'];
-const ROWS_PER_INSERT = 5000;
+const [ROWS_PER_INSERT, BYTES_PER_INSERT] = [5000, 16 * 2 ** 20];
 
 /** Copies a stopped crawl into an empty database in one transaction, so that all of it arrives or nothing does. */
 export async function copyToPostgres(file: string, target: Postgres): Promise<void> {
@@ -31,10 +45,16 @@ async function copyTable(source: Sqlite.Database, query: Query, table: string): 
   const names = select.columns().map(({ name }) => name);
   const types = select.columns().map(({ type }) => (type === 'TEXT' ? 't' : type === 'REAL' ? 'f' : 'n'));
   const rows: unknown[][] = [];
+  let size = 0;
   const flush = async (): Promise<void> => {
     const { from, columns } = unnest(types.join(''), rows.splice(0));
     await query(`INSERT INTO ${table} (${names.join()}) SELECT * FROM ${from}`, ...columns);
   };
-  for (const row of select.iterate()) if (rows.push(row) === ROWS_PER_INSERT) await flush();
+  for (const row of select.iterate()) {
+    for (const value of row) if (typeof value === 'string') size += value.length;
+    if (rows.push(row) < ROWS_PER_INSERT && size < BYTES_PER_INSERT) continue;
+    await flush();
+    size = 0;
+  }
   await flush();
 }

@@ -1,7 +1,9 @@
+import type { Role } from '../protocol/duties.ts';
 import type { History } from './interval.ts';
 import type { UrlRow } from './tables.ts';
 
 // What is known of a row and needs no index, kept as JSON. These shapes are part of the database's format.
+// A capability declares its own notes into them.
 
 export interface UrlNotes {
   inDegree?: number;
@@ -47,5 +49,6 @@ export interface HostNotes {
 }
 
 export interface ClientNotes {
+  roles?: Role[];
   storeTrouble?: string;
 }

@@ -1,16 +1,11 @@
 import type { Outcome, Report } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
 import { judgeRedirect } from './redirects.ts';
+import type { Claim } from './referee.ts';
 import { dueAtOf, noteVisit } from './revisits.ts';
-import type { HostRow, Totals, UrlRow } from './tables.ts';
+import type { HostRow } from './tables.ts';
 import { giveBack } from './taking.ts';
 import { markWaste } from './waste.ts';
-
-interface Accepted {
-  row: UrlRow;
-  host: HostRow;
-  outcome: Outcome;
-}
 
 const MAX_COLUMNS = 100;
 
@@ -18,13 +13,8 @@ export function isGone({ status }: Outcome): boolean {
   return status === 404 || status === 410;
 }
 
-/** Records what came of the URLs that are out under these leases. The caller saves the hosts. */
-export async function applyOutcomes(
-  batch: Batch,
-  reports: readonly Report[],
-  hosts: ReadonlyMap<number, HostRow>,
-): Promise<Totals> {
-  const accepted = await acceptedOf(batch, reports, hosts);
+/** The caller saves the hosts. */
+export async function applyOutcomes(batch: Batch, accepted: readonly Claim[]): Promise<void> {
   const captureIds = await batch.tables.addCaptures(
     accepted.flatMap(({ row, outcome }) =>
       (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
@@ -54,13 +44,11 @@ export async function applyOutcomes(
   );
   for (const { row } of accepted) if (row.reason === 'redirect') await judgeRedirect(batch, row.id);
   batch.count('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
-  const count = (state: Outcome['state']): number => accepted.filter(({ outcome }) => outcome.state === state).length;
-  batch.count('visits', count('done'));
-  return { pages: count('done'), failed: count('failed'), bytes: 0 };
+  batch.count('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);
 }
 
 /** CSV needs the names of the plug-ins' fields before its first row. */
-function noteFields(batch: Batch, stored: readonly Accepted[]): void {
+function noteFields(batch: Batch, stored: readonly Claim[]): void {
   for (const { outcome } of stored) {
     for (const name in outcome.captures!.at(-1)!.fields) {
       if (batch.counted(`field:${name}`) > 0 || batch.counted('fields') >= MAX_COLUMNS) continue;
@@ -70,14 +58,15 @@ function noteFields(batch: Batch, stored: readonly Accepted[]): void {
   }
 }
 
-async function acceptedOf(
+/** The outcomes of URLs that are out under these leases. */
+export async function claimsIn(
   batch: Batch,
   reports: readonly Report[],
   hosts: ReadonlyMap<number, HostRow>,
-): Promise<Accepted[]> {
+): Promise<Claim[]> {
   const ids = reports.flatMap(({ outcomes }) => outcomes.map(({ id }) => id));
   const rows = new Map((ids.length > 0 ? await batch.tables.urlsById(ids) : []).map((row) => [row.id, row]));
-  const accepted: Accepted[] = [];
+  const accepted: Claim[] = [];
   for (const { lease, outcomes, release } of reports) {
     const host = hosts.get(lease)!;
     for (const outcome of outcomes) {
@@ -95,7 +84,7 @@ async function acceptedOf(
   return accepted;
 }
 
-function settle(batch: Batch, { row, host, outcome }: Accepted, lastCaptureId: number | null): void {
+function settle(batch: Batch, { row, host, outcome }: Claim, lastCaptureId: number | null): void {
   const {
     state,
     reason,

@@ -14,8 +14,8 @@ export interface Plan {
 }
 
 export async function readPlan(tables: Tables, revision: number, extras?: Extras): Promise<Plan> {
-  const { choices, steering } = (await readRecord(tables, 'crawl'))!;
-  const config = configOf(choices);
+  const record = (await readRecord(tables, 'crawl'))!;
+  const config = configOf(record.choices);
   const seeds = (await tables.seeds()).map((href) => new URL(href));
-  return { revision, config, seeds, rules: rulesOf(config, seeds, steering, extras) };
+  return { revision, config, seeds, rules: rulesOf(config, seeds, record, extras) };
 }

@@ -90,6 +90,27 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX links_target ON links (target);
   CREATE TABLE lookups (key bigint, slot bigint, value text NOT NULL, PRIMARY KEY (key, slot));
 
+  CREATE TABLE articles (
+    id bigint PRIMARY KEY,
+    url_id bigint NOT NULL,
+    is_latest bigint NOT NULL,
+    publisher text NOT NULL,
+    title text NOT NULL,
+    author text,
+    published_at bigint,
+    extracted_at bigint NOT NULL,
+    hash text NOT NULL,
+    leaf text NOT NULL,
+    facts text NOT NULL,
+    votes text NOT NULL,
+    texts text NOT NULL
+  );
+  CREATE INDEX articles_url ON articles (url_id);
+  CREATE INDEX articles_published ON articles (published_at, id, extracted_at, publisher, author, title) WHERE is_latest = 1;
+  CREATE TABLE images (sha256 text PRIMARY KEY, base64 text NOT NULL);
+  CREATE TABLE misses (url_id bigint PRIMARY KEY, url text NOT NULL, kind text NOT NULL, detail text NOT NULL, edition text NOT NULL, noted_at bigint NOT NULL);
+  CREATE INDEX misses_latest ON misses (noted_at);
+
   CREATE TABLE clients (
     id text PRIMARY KEY,
     account text NOT NULL,

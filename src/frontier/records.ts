@@ -1,4 +1,5 @@
 import type { Choices } from '../config/load.ts';
+import type { Site } from '../protocol/duties.ts';
 import type { About, AccountRole } from '../protocol/messages.ts';
 import type { Blocks } from '../web/blocks.ts';
 import type { Tables, Totals } from './tables.ts';
@@ -11,6 +12,7 @@ export interface CrawlRecord {
   /** The FTP stores that it has used, newest first. */
   stores: string[];
   steering?: Steering;
+  sites?: Site[];
 }
 
 /** What an operator has said while the crawl ran. Unlike a setting, it holds until it is taken back. */
@@ -18,6 +20,8 @@ export interface Steering extends Blocks {
   isPaused: boolean;
   /** Leases up to this one were given under rules that have changed since. */
   recallUpTo: number;
+  /** The settings that were changed. */
+  names?: string[];
 }
 
 export interface Account {
@@ -28,6 +32,16 @@ export interface Account {
   tlds: string[];
   createdAt: number;
   revokedAt: number | null;
+}
+
+/** How an account's votes have gone. */
+export interface Standing {
+  account: string;
+  agreed: number;
+  dissented: number;
+  /** Its dissents, less what its agreements have undone. */
+  strikes: number;
+  state: 'good' | 'flagged' | 'banned';
 }
 
 /** One installation of the client, over all its runs that have ended. */
@@ -41,12 +55,16 @@ export interface Machine extends Totals, Omit<About, 'machine'> {
   storeTrouble?: string;
 }
 
-/** The small things that a crawl keeps, as JSON by kind and name. Their shapes are part of the database's format. */
-interface Records {
+/**
+ * The small things that a crawl keeps, as JSON by kind and name. Their shapes are part of the database's format.
+ * A capability declares its own kinds into this.
+ */
+export interface Records {
   crawl: CrawlRecord;
   /** Steering that is yet to be carried out, by its number. */
   request: { number: number; seeds: readonly string[]; retryFailed: boolean; hasNewRules: boolean };
   account: Account;
+  standing: Standing;
   /** By the hash of a token, or of an FTP login that derives from it. */
   secret: { account: string; use: 'rpc' | 'client' | 'operator' };
   machine: Machine;

@@ -3,7 +3,8 @@ import type { Batch } from './batch.ts';
 import { recordOutlinks } from './graph.ts';
 import { offer } from './intake.ts';
 import { endLease } from './leasing.ts';
-import { applyOutcomes, isGone } from './outcomes.ts';
+import { applyOutcomes, claimsIn, isGone } from './outcomes.ts';
+import { accountOf } from './roster.ts';
 import type { Rules } from './rules.ts';
 import type { HostRow } from './tables.ts';
 
@@ -20,11 +21,19 @@ export async function applyReports(batch: Batch, client: string, reports: readon
   const valid = reports.filter(({ lease }) => hosts.has(lease));
 
   const outlinks = rules.keepsGraph ? await ownOutlinks(batch, valid, hosts) : [];
-  const totals = await applyOutcomes(batch, valid, hosts);
+  const { referee } = rules;
+  const reported = referee
+    ? await referee.hear(batch, accountOf(client), valid, hosts)
+    : valid.flatMap(({ links }) => links);
+  const claims = await claimsIn(batch, valid, hosts);
+  const judged = (await referee?.judge(batch, accountOf(client), claims)) ?? { claims, links: [] };
+  await applyOutcomes(batch, judged.claims);
   await offer(
     batch,
-    valid.flatMap(({ links }) => links.map((link) => withoutPrivilege(link, rules))),
+    reported.concat(judged.links).map((link) => withoutPrivilege(link, rules)),
   );
+  const count = (state: string): number => claims.filter(({ outcome }) => outcome.state === state).length;
+  const totals = { pages: count('done'), failed: count('failed'), bytes: 0 };
   await recordOutlinks(batch, outlinks);
   const machine = rules.measuresLatency ? (await tables.clients()).find(({ id }) => id === client)?.machine : undefined;
   for (const { lease, settled, bytes, waitMs, memory, release } of valid) {

@@ -1,4 +1,5 @@
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
+import type { Role } from '../protocol/duties.ts';
 import type { JobRequest } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
 import { endLease } from './leasing.ts';
@@ -20,6 +21,14 @@ export function clientIdOf(account: string, name: string): string {
   return `${account}/${name}`;
 }
 
+export function accountOf(clientId: string): string {
+  return clientId.slice(0, clientId.indexOf('/'));
+}
+
+export function rolesOf({ roles }: { roles?: Role[] }): Role[] {
+  return roles ?? ['crawler', 'scraper'];
+}
+
 export async function newClient(
   batch: Batch,
   { account, address = null }: Sender,
@@ -35,6 +44,7 @@ export async function newClient(
   await saveRecord(tables, 'machine', machine, {
     ...NOTHING_YET,
     ...known,
+    roles: undefined,
     ...about,
     account,
     name,
@@ -52,7 +62,7 @@ export async function newClient(
     maxHosts: 0,
     seenAt: 0,
     expiresAt: 0,
-    notes: {},
+    notes: { roles: about.roles },
     ...NOTHING_YET,
   };
 }

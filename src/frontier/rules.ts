@@ -1,12 +1,14 @@
 import { hash } from 'node:crypto';
 import type { Config } from '../config/schema.ts';
 import type { FoundLink, UrlFilter } from '../plugins/parts.ts';
+import type { Site } from '../protocol/duties.ts';
 import { type AdmissionRules, refusalOf } from '../web/admission.ts';
 import { blockerOf } from '../web/blocks.ts';
 import { createScope } from '../web/scope.ts';
 import { type KeyOptions, keyOf } from '../web/url-key.ts';
 import type { Plugged } from './plugged.ts';
-import type { Steering } from './records.ts';
+import type { CrawlRecord, Steering } from './records.ts';
+import type { Referee } from './referee.ts';
 import { NO_STEERING } from './steering.ts';
 import { AFFINITIES } from './strategies/affinities.ts';
 import { readAtlas } from './strategies/atlas.ts';
@@ -20,6 +22,7 @@ export interface Rules {
   /** Asks the built-in filter, and then those of plug-ins. */
   reasonToSkip(url: URL, link: FoundLink): string | null;
   steering: Steering;
+  referee: Referee | undefined;
   key: KeyOptions;
   assets: boolean;
   maxPages: number;
@@ -62,12 +65,13 @@ export function hashesText({ crawl }: Config): boolean {
 export interface Extras {
   random?(): number;
   plugged?: Plugged;
+  refereeOf?(config: Config, sites: readonly Site[]): Referee;
 }
 
 export function rulesOf(
   config: Config,
   seeds: readonly URL[],
-  steering: Steering = NO_STEERING,
+  { steering = NO_STEERING, sites = [] }: Pick<CrawlRecord, 'steering' | 'sites'> = {},
   extras: Extras = {},
 ): Rules {
   const { random = Math.random, plugged } = extras;
@@ -102,6 +106,7 @@ export function rulesOf(
       return null;
     },
     steering,
+    referee: sites.length > 0 || config.articles.replicas > 1 ? extras.refereeOf?.(config, sites) : undefined,
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
     assets: crawl.assets,
     maxPages: crawl.maxPages ?? Infinity,

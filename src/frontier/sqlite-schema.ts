@@ -92,6 +92,27 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX links_target ON links (target);
   CREATE TABLE lookups (key INTEGER, slot INTEGER, value TEXT NOT NULL, PRIMARY KEY (key, slot)) WITHOUT ROWID;
 
+  CREATE TABLE articles (
+    id INTEGER PRIMARY KEY,
+    url_id INTEGER NOT NULL,
+    is_latest INTEGER NOT NULL,
+    publisher TEXT NOT NULL,
+    title TEXT NOT NULL,
+    author TEXT,
+    published_at INTEGER,
+    extracted_at INTEGER NOT NULL,
+    hash TEXT NOT NULL,
+    leaf TEXT NOT NULL,
+    facts TEXT NOT NULL,
+    votes TEXT NOT NULL,
+    texts TEXT NOT NULL
+  );
+  CREATE INDEX articles_url ON articles (url_id);
+  CREATE INDEX articles_published ON articles (published_at, id, extracted_at, publisher, author, title) WHERE is_latest = 1;
+  CREATE TABLE images (sha256 TEXT PRIMARY KEY, base64 TEXT NOT NULL);
+  CREATE TABLE misses (url_id INTEGER PRIMARY KEY, url TEXT NOT NULL, kind TEXT NOT NULL, detail TEXT NOT NULL, edition TEXT NOT NULL, noted_at INTEGER NOT NULL);
+  CREATE INDEX misses_latest ON misses (noted_at);
+
   CREATE TABLE clients (
     id TEXT PRIMARY KEY,
     account TEXT NOT NULL,

@@ -1,4 +1,5 @@
 import type { Choices } from '../config/load.ts';
+import type { Site } from '../protocol/duties.ts';
 import type { Blocks } from '../web/blocks.ts';
 import { readRecord, saveRecord, type Steering } from './records.ts';
 import type { Database } from './tables.ts';
@@ -10,6 +11,7 @@ export const NO_STEERING: Steering = { isPaused: false, hosts: [], patterns: [],
 
 export interface Turn {
   choices?: Choices;
+  sites?: Site[];
   seeds?: readonly string[];
   retryFailed?: boolean;
   isPaused?: boolean;
@@ -34,8 +36,14 @@ export function steer(database: Database, turn: Turn): Promise<void> {
       hosts: listOf('hosts'),
       patterns: listOf('patterns'),
       recallUpTo: turn.recalls ? leases : before.recallUpTo,
+      names: [...new Set([...(before.names ?? []), ...Object.keys(turn.choices ?? {})])],
     };
-    await saveRecord(tables, 'crawl', '', { ...record, choices: { ...record.choices, ...turn.choices }, steering });
+    await saveRecord(tables, 'crawl', '', {
+      ...record,
+      choices: { ...record.choices, ...turn.choices },
+      steering,
+      sites: turn.sites ?? record.sites,
+    });
     const { seeds = [], retryFailed = false, block, unblock } = turn;
     const request = { number: steered + 1, seeds, retryFailed, hasNewRules: Boolean(block ?? unblock) };
     await saveRecord(tables, 'request', String(request.number), request);

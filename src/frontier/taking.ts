@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import type { Task } from '../protocol/messages.ts';
 import { type Batch, RIPE } from './batch.ts';
 import { offer } from './intake.ts';
+import type { Picker } from './referee.ts';
 import { knownVersions, ripen } from './revisits.ts';
 import { hashOf, type Rules } from './rules.ts';
 import type { HostRow, UrlRow } from './tables.ts';
@@ -26,7 +27,7 @@ export function delayMsOf(host: HostRow, rules: Rules): number {
 }
 
 /** Leases a host's next URLs: new ones, and revisits in their share. The caller saves the host. */
-export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance): Promise<Task[]> {
+export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance, picker?: Picker): Promise<Task[]> {
   const { rules, tables } = batch;
   const isFull = host.done >= rules.maxHostPages;
   if (isFull && (await skipQueue(batch, host))) return [];
@@ -40,28 +41,31 @@ export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance
   if (wanted <= 0) return [];
 
   await ripen(batch, host);
-  const due =
-    batch.counted('due') > 0
-      ? await inOrder(batch, wanted + 1, (limit, isBack) => tables.ripeUrls(host.id, limit, isBack))
-      : [];
+  const ripe = await ripeOf(batch, host, (picker?.windowOf(host) ?? wanted) + 1);
   const mostFresh = Math.max(0, Math.min(wanted, allowance.fresh, rules.maxHostPages - host.done - host.leased));
-  const queued = await frontOfQueue(batch, host, mostFresh + 1);
+  const front = await frontOfQueue(batch, host, (picker ? freshWindowOf(batch, host, picker) : mostFresh) + 1);
+  const due = picker ? ripe.filter((row) => picker.wants(row, host)) : ripe;
+  const queued = picker
+    ? front.slice(0, freshWindowOf(batch, host, picker)).filter((row) => picker.wants(row, host))
+    : front;
   const sent = batch.counted('sent');
   const dueShare = Math.floor((sent + wanted) * rules.recrawl.share) - Math.floor(sent * rules.recrawl.share);
   const fresh = queued.slice(0, Math.min(mostFresh, wanted - Math.min(due.length, dueShare)));
   const revisits = due.slice(0, wanted - fresh.length);
-  host.waiting = queued.length > fresh.length || due.length > revisits.length;
+  host.waiting = front.length > fresh.length || ripe.length > revisits.length;
 
   // A URL that was out with a client when the rules changed has missed the review.
   const taken = [...revisits, ...fresh].filter((row) => rules.steering.recallUpTo === 0 || isStillWanted(batch, row));
   if (taken.length > 0 && rules.detect.has('soft-404') && !host.notes.isProbed)
     taken.push(...(await probeFor(batch, host, taken[0]!.url)));
+  const duties = taken.map((row) => (row.kind === 'probe' ? undefined : picker?.dutyOf(row, host)));
   for (const row of taken) lease(batch, host, row);
   batch.count('sent', taken.length);
   host.given += taken.length;
-  host.refillAt = host.given - Math.floor(size / 2);
+  // What is left is for others, so there is no use in looking again before the client has got further.
+  host.refillAt = picker && taken.length === 0 ? host.settled + 1 : host.given - Math.floor(size / 2);
   const known = await knownVersions(tables, taken);
-  return taken.map(({ id, url, kind, depth, hops, attempts }) => ({
+  return taken.map(({ id, url, kind, depth, hops, attempts }, i) => ({
     id,
     url,
     kind,
@@ -69,7 +73,28 @@ export async function takeUrls(batch: Batch, host: HostRow, allowance: Allowance
     hops,
     attempts,
     known: known.get(id),
+    duty: duties[i],
   }));
+}
+
+/** The URLs that `takeUrls` would let a picker choose from. */
+export async function candidatesOf(batch: Batch, host: HostRow, picker: Picker): Promise<UrlRow[]> {
+  return [
+    ...(await ripeOf(batch, host, picker.windowOf(host))),
+    ...(await frontOfQueue(batch, host, freshWindowOf(batch, host, picker))),
+  ];
+}
+
+/** No more pages are begun than the budgets let be stored. */
+function freshWindowOf(batch: Batch, host: HostRow, picker: Picker): number {
+  const { maxPages, maxHostPages } = batch.rules;
+  return Math.max(0, Math.min(picker.windowOf(host), maxPages - batch.counted('done'), maxHostPages - host.done));
+}
+
+async function ripeOf(batch: Batch, { id }: HostRow, limit: number): Promise<UrlRow[]> {
+  return batch.counted('due') > 0
+    ? inOrder(batch, limit, (most, isBack) => batch.tables.ripeUrls(id, most, isBack))
+    : [];
 }
 
 function isStillWanted(batch: Batch, row: UrlRow): boolean {

@@ -26,6 +26,8 @@ export interface FetchRequest {
   /** Those that dcrawl would send. */
   readonly headers: Readonly<Record<string, string>>;
   readonly signal: AbortSignal;
+  /** A reply such as 503 is tried again, unless this is set. */
+  readonly isLastTry: boolean;
   /** Fetches this URL as dcrawl would have. It does not follow a redirect. */
   fetch(): Promise<Response>;
   /** Fetches any URL and follows its redirects, each under robots.txt, its host's pace and the address check. */

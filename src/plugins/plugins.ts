@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { causeOf, UsageError } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
-import type { Fetcher, PageProcessor, Parser, Part, Store, Strategy, UrlFilter } from './parts.ts';
+import type { Fetcher, Order, PageProcessor, Parser, Part, Store, Strategy, UrlFilter } from './parts.ts';
 
 interface Parts {
   filter: UrlFilter;
@@ -30,7 +30,7 @@ const NEEDS: Record<keyof Parts, string[][]> = {
   strategy: [['urlOrder', 'hostOrder', 'assignment']],
   store: [['put'], ['borrow']],
 };
-const STOP_MS = 10_000;
+const [START_MS, STOP_MS] = [120_000, 10_000];
 
 /** A plug-in threw, or returned what it may not. */
 export class PluginError extends Error {
@@ -56,7 +56,7 @@ export class Plugins {
       // One module may be several kinds of part.
       if (!this.#started.some(({ part }) => part === named.part)) {
         try {
-          await named.part.start?.(Object.fromEntries(this.#config.options));
+          await within(named.part.start?.(Object.fromEntries(this.#config.options)), START_MS);
         } catch (error) {
           throw new Error(`the ${kind} ${module} failed to start (${causeOf(error)})`, { cause: error });
         }
@@ -69,18 +69,21 @@ export class Plugins {
 
   async stop(log: Pick<Log, 'warn'>): Promise<void> {
     for (const { name, part } of this.#started.splice(0).reverse()) {
-      let timer: NodeJS.Timeout | undefined;
       try {
-        await Promise.race([
-          part.stop?.(),
-          new Promise((_resolve, reject) => (timer = setTimeout(reject, STOP_MS, new Error('timed out')))),
-        ]);
+        await within(part.stop?.(), STOP_MS);
       } catch (error) {
         log.warn(`${name} failed to stop (${causeOf(error)})`);
       }
-      clearTimeout(timer);
     }
   }
+}
+
+async function within(work: unknown, ms: number): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  await Promise.race([
+    work,
+    new Promise((_resolve, reject) => (timer = setTimeout(reject, ms, new Error(`it took over ${ms / 1000} s`)))),
+  ]).finally(() => clearTimeout(timer));
 }
 
 async function load<T>(kind: keyof Parts, module: string): Promise<T> {
@@ -92,6 +95,10 @@ async function load<T>(kind: keyof Parts, module: string): Promise<T> {
   }
   const missing = NEEDS[kind].find((names) => !names.some((name) => part?.[name]));
   if (missing) throw new UsageError(`${module} is no ${kind}: its default export needs "${missing.join('" or "')}"`);
+  const wrong =
+    kind === 'strategy' &&
+    ['urlOrder', 'hostOrder'].find((name) => part![name] && !(part![name] as Partial<Order<never>>).priorityOf);
+  if (wrong) throw new UsageError(`the ${wrong} of ${module} must be an object with "priorityOf"`);
   return part as T;
 }
 

@@ -1,5 +1,6 @@
 import * as z from 'zod/mini';
 import { MAX_FIELDS_LENGTH } from './api.ts';
+import { Duty, ROLES, Vote } from './duties.ts';
 import { amount, count, doc, sha256, text } from './shapes.ts';
 
 // The shapes that client and coordinator exchange. Only the JSON-RPC edge loads this file; the rest takes its types.
@@ -45,6 +46,7 @@ export const Task = z.object({
     ),
     'The stored version, on a revisit.',
   ),
+  duty: z.optional(Duty),
 });
 
 export const Capture = doc(
@@ -128,6 +130,7 @@ export const Report = z.object({
   lease: count(),
   links: z._default(z.array(z.compile(Link)), []),
   outlinks: z.optional(z.array(Outlinks)),
+  votes: z.optional(z.array(Vote)),
   outcomes: z._default(z.array(Outcome), []),
   settled: doc(z.optional(count()), 'URLs of this lease that need no more fetching, in total. It draws refills.'),
   bytes: doc(z.optional(count()), 'Body bytes received under this lease, in total.'),
@@ -211,6 +214,10 @@ export const Job = z.object({
   leaseMs: doc(amount(), "All of the client's leases last this long from when it sent this call."),
   finished: doc(z.boolean(), 'Nothing is left to fetch.'),
   settings: Settings,
+  delays: doc(
+    z.object({ usualMs: amount(), byHost: z.array(z.tuple([z.string(), amount()])) }),
+    'For what a page needs from a host that is not leased.',
+  ),
   store: doc(z.nullable(z.string()), 'The FTP URL for archives, with its login. Null inside `dcrawl crawl`.'),
   coordinators: doc(
     z._default(z.array(z.string()), []),
@@ -222,6 +229,7 @@ export const About = doc(
   z.object({
     machine: doc(z.optional(name()), 'A name that stays the same from run to run.'),
     version: z.optional(text(100)),
+    roles: doc(z.optional(z.array(z.enum(ROLES)).check(z.maxLength(2))), 'Both, unless it says otherwise.'),
     hardware: z.optional(z.object({ platform: text(100), cores: small, memoryBytes: count() })),
   }),
   'What `dcrawl accounts list` shows of a client. It is read from the first call.',

@@ -1,5 +1,6 @@
 import { parseHTML } from 'linkedom';
 import { defaultTreeAdapter, parse, serialize } from 'parse5';
+import { srcsetUrls } from './references.ts';
 import { TagScanner } from './tag-scanner.ts';
 import { oneLine } from './visible-text.ts';
 
@@ -13,6 +14,8 @@ export interface HtmlNode {
 
 export interface HtmlElement extends HtmlNode {
   readonly innerHTML: string;
+  readonly outerHTML: string;
+  readonly parentElement: HtmlElement | null;
   getAttribute(name: string): string | null;
   setAttribute(name: string, value: string): void;
   querySelector(selector: string): HtmlElement | null;
@@ -68,4 +71,16 @@ export function resolveUrls(root: HtmlElement, base: string): void {
       if (url) element.setAttribute(name, url.href);
     }
   }
+  for (const element of root.querySelectorAll('[srcset]'))
+    element.setAttribute('srcset', resolveSrcset(element.getAttribute('srcset')!, base));
+}
+
+export function resolveSrcset(srcset: string, base: string): string {
+  let at = 0;
+  const pieces = srcsetUrls(srcset).map((href) => {
+    const before = srcset.slice(at, srcset.indexOf(href, at));
+    at += before.length + href.length;
+    return before + (URL.parse(href, base)?.href ?? href);
+  });
+  return pieces.join('') + srcset.slice(at);
 }

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { crawl, dcrawl, exported } from '../support/dcrawl.js';
 import { filesUnder, tempDir, written } from '../support/files.js';
 import { clientOf, startFleet, verified } from '../support/fleet.js';
-import { fan, links, reply, startSite } from '../support/site.js';
+import { fan, inTurn, links, reply, startSite } from '../support/site.js';
 
 const hooks = (name) => `
   start({ log }) { this.log = log; process.getBuiltinModule('fs').appendFileSync(log, 'start ${name}\\n'); },
@@ -116,4 +116,25 @@ test("a client runs its own plug-ins, and never the coordinator's", async () => 
   expect((await exported(fleet.dir)).map(({ fields }) => fields)).toEqual([{ mine: true }, { mine: true }]);
   await fleet.serve.stop();
   expect(readFileSync(join(fleet.dir, 'crawl.db'), 'latin1')).not.toContain('theirs');
+});
+
+test("a fetcher's 429 rests the host, another host gets its own delay, and a careless fetcher does no harm", async () => {
+  const other = await startSite({ '*': 'x' }, { host: '127.0.0.2' });
+  const site = await startSite({ '/': inTurn(reply(429, { 'retry-after': 2 }), links('/a')) });
+  const members = `start() { setInterval(() => {}, 1000); }, async fetch({ url, get }) {
+  if (url.pathname === '/') return fetch(url);
+  get('ftp://wrong');
+  await get('${other.url}/1');
+  return get('${other.url}/2');
+}`;
+  const { code, outcomes } = await crawl(site.url, [
+    '--fetcher',
+    moduleOf('careless', members),
+    '--allow-private',
+    '--host-delay',
+    '127.0.0.2=0.4',
+  ]);
+  expect([code, outcomes]).toEqual([0, { '/': 'done', '/a': 'done' }]);
+  expect(site.gaps().at(-1)).toBeGreaterThanOrEqual(1999);
+  expect(Math.min(...other.gaps())).toBeGreaterThanOrEqual(399);
 });

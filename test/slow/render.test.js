@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { crawl, dcrawl } from '../support/dcrawl.js';
 import { hasTool, tempDir } from '../support/files.js';
 import { verified } from '../support/fleet.js';
-import { html, redirect, reply, startSite } from '../support/site.js';
+import { html, inTurn, redirect, reply, startSite } from '../support/site.js';
 
 const script = (code) => reply(200, { 'content-type': 'text/javascript' }, code);
 const APP = `fetch('/api' + location.pathname).then((reply) => reply.json()).then((paths) => setTimeout(() => {
@@ -75,6 +75,25 @@ test.runIf(hasTool('chromium'))(
     expect(pages['/plain']).toMatchObject({ saved: 'raw', title: null });
     expect(site.paths().sort()).toEqual(['/', '/hop.js', '/plain', '/spin']);
     expect(inside.log).toEqual([]);
+  },
+);
+
+test.runIf(hasTool('chromium'))(
+  'a page outlasts a busy script, a module behind a redirect, and more waiting than a response may take',
+  async () => {
+    const site = await startSite({
+      '/': '<body><script type=module src=/latest></script>',
+      '/latest': inTurn(reply(503), redirect('/1/index.js')),
+      '/1/index.js': script(`import { go } from './part.js'; go();`),
+      '/1/part.js': script(
+        `export async function go() { for (let i = 0; i < 25; i++) await fetch('/item?' + i); document.title = 'whole'; open('/window'); }`,
+      ),
+      '*': reply(200, { 'content-type': 'text/plain' }),
+    });
+    const { pages, outcomes } = await crawl(site.url, ['--render', '--delay', 0.2, '--set', 'limits.total_time=4']);
+    expect(outcomes).toEqual({ '/': 'done', '/window': 'done' });
+    expect(pages['/'].title).toBe('whole');
+    expect(site.paths()).toContain('/item?24');
   },
 );
 

@@ -14,6 +14,7 @@ import type { Resources } from './resources.ts';
 
 export interface Errand {
   url: URL;
+  isLastTry: boolean;
   gate: Gate;
   context: FetchContext;
   resources: Resources;
@@ -45,22 +46,27 @@ export function fetcherFor(
 /** Has a fetcher get a URL in the host's turn. A response that it passes on from `fetch` is kept as the server sent it. */
 export function fetchWith(
   { name, part }: Named<Fetcher>,
-  { url, gate, context, resources, request }: Errand,
+  { url, isLastTry, gate, context, resources, request }: Errand,
 ): Promise<Exchange> {
   const { limits } = context.settings;
-  return gate.requester.lendTurn(url, async ({ requestHeaders, signal, handBack }) => {
+  return gate.requester.lendTurn(url, async ({ requestHeaders, signal, handBack, onReply }) => {
     const startedAt = Date.now();
     const lent = new Map<Response, Exchange>();
     const ourErrors = new Set<unknown>();
     let own: Exchange | undefined;
     let kept: Exchange | undefined;
-    const lend = async (work: () => Promise<Exchange>): Promise<Response> => {
+    const borrow = async (work: () => Promise<Exchange>): Promise<Response> => {
       signal.throwIfAborted();
-      handBack();
-      const exchange = await work().catch((error: unknown) => (ourErrors.add(error), Promise.reject(error)));
+      const exchange = await handBack(work).catch((error: unknown) => (ourErrors.add(error), Promise.reject(error)));
       if (signal.aborted) discard(exchange.body);
       const response = toResponse(exchange, limits.parseSize);
       lent.set(response, exchange);
+      return response;
+    };
+    const lend = (work: () => Promise<Exchange>): Promise<Response> => {
+      const response = borrow(work);
+      // A fetcher that does not wait for it must not end the process.
+      response.catch(() => {});
       return response;
     };
     const run = async (): Promise<Exchange> => {
@@ -69,17 +75,21 @@ export function fetchWith(
         headers: headersByName(requestHeaders),
         signal,
         fetch: () => lend(async () => (own = await request())),
-        async get(href) {
-          const target = parseHttpUrl(String(href), url.href);
-          if (!target) throw new Error(`${href} is not an http or https URL`);
-          return lend(() => resources.get(target, gate, limits.parseSize));
-        },
+        get: (href) =>
+          lend(async () => {
+            const target = parseHttpUrl(String(href), url.href);
+            if (!target) throw new Fault('plugin-failed', `${name}: ${href} is not an http or https URL`);
+            return resources.get(target, gate, limits.parseSize, signal);
+          }),
+        isLastTry,
       });
-      if (!(response instanceof Response)) throw new Error('it must return a Response');
+      if (!(response instanceof Response) || response.status < 200)
+        throw new Error('it must return a Response with a status');
       if (own && lent.get(response) === own) return (kept = own);
-      const body = await spooled(response, context, signal);
       const { status, statusText } = response;
       const headers = [...response.headers].filter(([field]) => !FRAMING.test(field)).flat();
+      onReply(status, headers);
+      const body = await spooled(response, context, signal);
       return {
         url: url.href,
         startedAt,

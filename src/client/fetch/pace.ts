@@ -66,17 +66,17 @@ export class Pace {
   }
 
   /** Like `start`, for a request that may not be made after all. Only the first call of the result counts. */
-  reserve(): (wasUsed: boolean) => void {
+  reserve(): (wasUsed: boolean, latencyMs?: number) => void {
     const before = this.#lastContactAt;
     this.start();
     const reservedAt = this.#lastContactAt;
     let isOpen = true;
-    return (wasUsed) => {
+    return (wasUsed, latencyMs) => {
       if (!isOpen) return;
       isOpen = false;
+      if (wasUsed) return this.finish(latencyMs);
       this.#inFlight--;
-      if (wasUsed) this.contact();
-      else if (this.#lastContactAt === reservedAt) this.#lastContactAt = before;
+      if (this.#lastContactAt === reservedAt) this.#lastContactAt = before;
     };
   }
 

@@ -1,6 +1,6 @@
 import type { HostMemory, Lease, Task } from '../../protocol/messages.ts';
 import { sizeOf } from '../../archive/payload.ts';
-import { headerValue, headerValues } from '../../web/headers.ts';
+import { headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
 import { retryAfterMs } from '../../web/retry-after.ts';
 import { hostOf } from '../../web/url.ts';
 import { Fault, Interrupted, limitFault } from '../fault.ts';
@@ -16,8 +16,10 @@ export interface Turn {
   requestHeaders: string[];
   /** Aborts once the work is over, is interrupted or has taken too long. */
   signal: AbortSignal;
-  /** Gives the turn up unused, as the work's requests will wait for turns of their own. */
-  handBack(): void;
+  /** Gives the turn up unused, for a request that waits for its own turn and keeps its own time. */
+  handBack<T>(request: () => Promise<T>): Promise<T>;
+  /** What the host answered, where the work used the turn. */
+  onReply(status: number, headers: RawHeaders): void;
 }
 
 const MAX_OVERLOAD_WAIT_MS = 60_000;
@@ -37,7 +39,7 @@ export class Requester {
   readonly #answered: Set<string>;
   #strikes: number;
   #overloads = 0;
-  #isStopped = false;
+  isStopped = false;
 
   constructor(lease: Omit<Lease, 'lease' | 'urls'>, context: FetchContext) {
     this.#lease = lease;
@@ -60,9 +62,15 @@ export class Requester {
     };
   }
 
-  async request(url: URL, appetite: Appetite, known?: Task['known']): Promise<Response> {
+  async request(
+    url: URL,
+    appetite: Appetite,
+    known?: Task['known'],
+    isWanted = (): boolean => true,
+  ): Promise<Response> {
     for (;;) {
       const address = await this.#awaitTurn(url);
+      if (!isWanted()) throw new Interrupted();
       const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, appetite, known));
       if (response) return response;
     }
@@ -77,19 +85,35 @@ export class Requester {
     const end = this.pace.reserve();
     const over = new AbortController();
     const interrupt = (): void => over.abort(new Interrupted());
-    const timer = setTimeout(() => over.abort(limitFault('too-slow', 'total_time', totalTime)), totalTime * 1000);
+    const startedAt = performance.now();
+    let [lent, isUsed] = [0, true];
+    let latencyMs: number | undefined;
+    const timer = setTimeout(
+      () => lent > 0 || over.abort(limitFault('too-slow', 'total_time', totalTime)),
+      totalTime * 1000,
+    );
     this.#running.add(interrupt);
     try {
       return await work({
         requestHeaders: requestHeadersFor(url, settings, this.#lease.headers, cookies.headerFor(url)),
         signal: over.signal,
-        handBack: () => (end(false), this.changed.fire()),
+        handBack: (request) => {
+          end((isUsed = false));
+          this.changed.fire();
+          lent++;
+          return request().finally(() => (lent--, over.signal.aborted || timer.refresh()));
+        },
+        onReply: (status, headers) => {
+          if (!isUsed) return;
+          latencyMs = performance.now() - startedAt;
+          this.#noteLoad({ status, headers });
+        },
       });
     } finally {
       clearTimeout(timer);
       this.#running.delete(interrupt);
       interrupt();
-      end(true);
+      end(true, latencyMs);
       this.changed.fire();
     }
   }
@@ -126,7 +150,7 @@ export class Requester {
 
   /** Requests under way go on. */
   stop(): void {
-    this.#isStopped = true;
+    this.isStopped = true;
     this.changed.fire();
   }
 
@@ -139,13 +163,13 @@ export class Requester {
   }
 
   readonly #mayStart = (): boolean =>
-    !this.#isStopped && this.#context.permit.isGiven() && !this.pace.isBusy && this.pace.waitMs === 0;
+    !this.isStopped && this.#context.permit.isGiven() && !this.pace.isBusy && this.pace.waitMs === 0;
 
   /** Returns the host's checked address. The turn is not held, and may be gone again. */
   async #awaitTurn(url: URL): Promise<string> {
     const { network, permit } = this.#context;
     while (!this.#mayStart()) {
-      if (this.#isStopped) throw new Interrupted();
+      if (this.isStopped) throw new Interrupted();
       await (permit.isGiven() ? this.changed.wait(this.pace.isBusy ? Infinity : this.pace.waitMs) : permit.changed());
     }
     return (await addressesOf(url.hostname, network, this.#banFor(url)))[0] ?? url.hostname;
@@ -185,7 +209,7 @@ export class Requester {
     }
   }
 
-  #noteLoad({ status, headers }: Response): void {
+  #noteLoad({ status, headers }: Pick<Response, 'status' | 'headers'>): void {
     if (status !== 429 && status !== 503) {
       if (!this.pace.isBackingOff) this.#overloads = 0;
       return;

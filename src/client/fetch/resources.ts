@@ -1,5 +1,7 @@
+import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { sizeOf } from '../../archive/payload.ts';
+import type { Job } from '../../protocol/messages.ts';
 import { hostOf } from '../../web/url.ts';
 import { Fault } from '../fault.ts';
 import type { Response } from '../net/exchange.ts';
@@ -16,7 +18,8 @@ const MAX_GUESTS = 500;
  * the lease's gate. Any other gets a gate of its own, which only this client knows of.
  */
 export class Resources {
-  readonly leased = new Map<string, Gate>();
+  readonly #leased = new Map<string, Gate>();
+  #delays: Job['delays'] = { usualMs: 1000, byHost: [] };
   readonly #context: FetchContext;
   readonly #guests = new LRUCache<string, Gate>({ max: MAX_GUESTS, dispose: (gate) => gate.close() });
 
@@ -26,21 +29,24 @@ export class Resources {
   }
 
   /** Follows redirects. Throws a `Fault` where a URL may not or cannot be fetched. The caller discards the body. */
-  async get(first: URL, from: Gate, maxBytes: number): Promise<Response> {
+  async get(first: URL, from: Gate, maxBytes: number, signal?: AbortSignal): Promise<Response> {
+    const isWanted = (): boolean => !from.requester.isStopped && !signal?.aborted;
     const { exclude, settings, network } = this.#context;
     for (let url = first, hops = 0; hops <= settings.limits.redirects; hops++) {
       const { href, origin } = url;
       if (exclude.some((pattern) => pattern.test(href)))
         throw new Fault('excluded', `${href} is excluded`, { isSkip: true });
       if (this.#context.isBlocked(url)) throw new Fault('blocked', `${href} is blocked`, { isSkip: true });
-      const gate = this.#gateOf(hostOf(url), from);
+      const gate = this.#gateOf(hostOf(url));
       // A page must not read another host with the logins and the trust that its lease has.
       if (gate !== from && gate.lease.headers.length > 0)
         throw new Fault('out-of-scope', `${href} has a login of its own`, { isSkip: true });
       if (gate !== from && !settings.allowPrivate)
         await addressesOf(url.hostname, network, '--allow-private lets the crawl go there');
       if (!(await gate.allows(url))) throw new Fault('robots', `robots.txt forbids ${href}`, { isSkip: true });
-      const response = await gate.requester.reach(origin, () => gate.requester.request(new URL(href), () => maxBytes));
+      const response = await gate.requester.reach(origin, () =>
+        gate.requester.request(new URL(href), () => maxBytes, undefined, isWanted),
+      );
       const target = locationOf(response);
       if (!target && sizeOf(response.body) <= maxBytes) return response;
       discard(response.body);
@@ -50,21 +56,34 @@ export class Resources {
     throw new Fault('redirect-loop', `${first.href} redirects too often`);
   }
 
+  setDelays(delays: Job['delays']): void {
+    if (!isDeepStrictEqual(delays, this.#delays)) this.#guests.clear();
+    this.#delays = delays;
+  }
+
+  /** From now on the host is asked through this lease's gate alone. */
+  adopt(gate: Gate): void {
+    const { host } = gate.lease;
+    if (this.#guests.delete(host)) gate.requester.pace.contact();
+    this.#leased.set(host, gate);
+  }
+
+  disown(gate: Gate): void {
+    if (this.#leased.get(gate.lease.host) === gate) this.#leased.delete(gate.lease.host);
+  }
+
   close(): void {
     this.#guests.clear();
   }
 
-  #gateOf(host: string, { lease }: Gate): Gate {
-    let gate = this.leased.get(host) ?? this.#guests.get(host);
-    if (!gate)
-      this.#guests.set(
-        host,
-        (gate = new Gate(
-          { host, isSeed: false, delayMs: lease.delayMs, memory: null, headers: [] },
-          this.#context,
-          () => {},
-        )),
-      );
+  #gateOf(host: string): Gate {
+    const known = this.#leased.get(host) ?? this.#guests.get(host);
+    if (known) return known;
+    const delayMs = this.#delays.byHost.findLast(([name]) => name === host)?.[1] ?? this.#delays.usualMs;
+    const gate = new Gate({ host, isSeed: false, delayMs, memory: null, headers: [] }, this.#context, () => {});
+    // It may have been asked a moment ago, through a gate that has closed.
+    gate.requester.pace.contact();
+    this.#guests.set(host, gate);
     return gate;
   }
 }

@@ -1,10 +1,13 @@
+import { buffer } from 'node:stream/consumers';
+import { chunksOf } from '../../archive/payload.ts';
 import type { Lease, Outcome, Task } from '../../protocol/messages.ts';
-import { headerValue, type RawHeaders } from '../../web/headers.ts';
+import { CodingError, codingsOf, decodeChunks, TooLargeError } from '../../web/content-coding.ts';
+import { headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
 import type { Link } from '../../web/link.ts';
 import { isHtml, isXml, mediaTypeOf } from '../../web/media-type.ts';
 import { keyOf } from '../../web/url-key.ts';
 import { hostOf, parseHttpUrl } from '../../web/url.ts';
-import { Fault } from '../fault.ts';
+import { Fault, PASSING_STATUSES } from '../fault.ts';
 import type { Response } from '../net/exchange.ts';
 import { discard } from '../spool.ts';
 import type { FetchContext } from './context.ts';
@@ -25,7 +28,6 @@ export interface Visit {
 
 type Verdict = Omit<Outcome, 'id'> & { retries?: number };
 
-const PASSING_STATUSES = new Set([408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524]);
 /** Reading this much of an unwanted body is cheaper than a new connection. */
 const DRAIN_BYTES = 64 * 1024;
 const SILENCES_BEFORE_PROBE = 4;
@@ -47,11 +49,11 @@ export class Visitor {
     this.#resources = resources;
     this.#gate = new Gate(lease, context, onLinks);
     this.requester = this.#gate.requester;
-    resources.leased.set(lease.host, this.#gate);
+    resources.adopt(this.#gate);
   }
 
   close(): void {
-    if (this.#resources.leased.get(this.#host) === this.#gate) this.#resources.leased.delete(this.#host);
+    this.#resources.disown(this.#gate);
     this.#gate.close();
   }
 
@@ -87,6 +89,28 @@ export class Visitor {
     if (isFinal && task.kind === 'probe') Object.assign(outcome, { state: 'skipped', reason: 'probe' });
     for (const { body } of responses.splice(0, responses.length - kept)) discard(body);
     return { outcome, responses };
+  }
+
+  /** For what a page needs. It gets the same tries as a page, and is undefined where it cannot be had. */
+  async download(href: string, maxBytes: number): Promise<Buffer | undefined> {
+    const url = parseHttpUrl(href);
+    for (let tries = 0; url && tries <= this.#context.settings.retries; tries++) {
+      let response: Response | undefined;
+      try {
+        response = await this.#resources.get(url, this.#gate, maxBytes);
+        if (PASSING_STATUSES.has(response.status)) continue;
+        const codings = codingsOf(headerValues(response.headers, 'content-encoding').join());
+        return response.status === 200
+          ? await buffer(decodeChunks(chunksOf(response.body), codings, maxBytes))
+          : undefined;
+      } catch (error) {
+        if (!(error instanceof Fault || error instanceof CodingError || error instanceof TooLargeError)) throw error;
+        if (!(error instanceof Fault && error.traits.isPassing)) return undefined;
+      } finally {
+        if (response) discard(response.body);
+      }
+    }
+    return undefined;
   }
 
   /** Follows only redirects that respell the URL. Any other goes to the frontier, so no page is fetched twice. */
@@ -144,12 +168,21 @@ export class Visitor {
     };
     const [gate, context] = [this.#gate, this.#context];
     const fetcher = fetcherFor(context.fetchers, url, task);
-    // What a fetcher makes of a page may change while the page does not, so its request is never conditional.
+    // What a fetcher makes of a page may change while the page does not, and a vote needs the page itself.
     const request = (): Promise<Response> =>
-      gate.requester.reach(url.origin, () => gate.requester.request(url, appetite, fetcher ? undefined : task.known));
+      gate.requester.reach(url.origin, () =>
+        gate.requester.request(url, appetite, fetcher || task.duty ? undefined : task.known),
+      );
     try {
       const response = await (fetcher
-        ? fetchWith(fetcher, { url, gate, context, resources: this.#resources, request })
+        ? fetchWith(fetcher, {
+            url,
+            isLastTry: task.attempts >= context.settings.retries,
+            gate,
+            context,
+            resources: this.#resources,
+            request,
+          })
         : request());
       this.#silences = 0;
       return response;

@@ -3,16 +3,18 @@ import { bytesOf, type Payload, sha256Of } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc-writer.ts';
 import type { Fields, PageProcessor } from '../../plugins/parts.ts';
 import { type Named, PluginError } from '../../plugins/plugins.ts';
+import type { Vote } from '../../protocol/duties.ts';
 import type { Outcome, Outlinks, Settings, Task } from '../../protocol/messages.ts';
 import { CodingError, TooLargeError } from '../../web/content-coding.ts';
 import { headersByName } from '../../web/headers.ts';
 import type { Link } from '../../web/link.ts';
 import type { RecentLinks } from '../../web/recent-links.ts';
 import { simhashOf } from '../../web/simhash.ts';
+import type { Examiner } from '../duty.ts';
 import { Fault, limitFault } from '../fault.ts';
 import { discard } from '../spool.ts';
 import { decodeBody } from './decode-body.ts';
-import { fieldsOf, type PageData } from './page.ts';
+import { fieldsOf, type PageData, withText } from './page.ts';
 import { type Piece, pieceOf, revisitPiece } from './piece.ts';
 import { type Parsers, readDocument, type Reading } from './read-document.ts';
 
@@ -34,6 +36,7 @@ export interface PageOutput {
   facts?: Pick<Outcome, 'unchanged' | 'simhash'>;
   failure?: { reason: string; detail: string };
   page?: PageData & { fields?: Fields };
+  vote?: Vote;
 }
 
 export interface ProcessContext {
@@ -42,6 +45,7 @@ export interface ProcessContext {
   recent: RecentLinks;
   parsers: Parsers;
   processors: readonly Named<PageProcessor>[];
+  examine: Examiner;
 }
 
 /** The second stage: decode, find links, hash, and make what the archive will hold. It leaves the input's files. */
@@ -68,6 +72,8 @@ export async function processPage(
         fields = await fieldsOf(data, processors);
         if (isWatched) output.page = { ...data, fields };
       }
+      if (reading && task.duty)
+        output.vote = await voteOn(pageDataOf(task, response, body, reading), task, reading, context);
     } catch (error) {
       const fault = faultOf(error, settings);
       if (response === page) output.failure = { reason: fault.reason, detail: fault.message };
@@ -87,12 +93,35 @@ export async function processPage(
       };
     if (!reading || task.kind === 'probe') continue;
     const { links, anchors } = reading;
-    output.links = links.filter((link) => !recent.covers(link));
+    if ((task.duty?.links ?? 'report') === 'report') output.links = links.filter((link) => !recent.covers(link));
     if (settings.linkGraph) output.outlinks = links.map(({ url }) => ({ url, text: anchors.get(url) ?? '' }));
   }
   // Last of all: a link that is remembered but never reported would be lost.
   for (const link of output.links) recent.remember(link);
   return output;
+}
+
+/** A vote travels in one call, of which its links, its text and its image may each fill a quarter. */
+async function voteOn(
+  data: PageData,
+  { id, duty }: Task,
+  { links }: Reading,
+  { examine, settings }: ProcessContext,
+): Promise<Vote> {
+  const most = settings.rpcSize / 4;
+  let size = 0;
+  const fitting = duty!.links === 'vote' ? links.filter(({ url }) => (size += url.length + 80) < most) : [];
+  return {
+    id,
+    turn: duty!.turn,
+    links: fitting.map(({ url, kind, nofollow, modifiedAt }) => ({
+      url,
+      kind: kind as Vote['links'][number]['kind'],
+      nofollow,
+      modifiedAt,
+    })),
+    ...(await examine(withText(data), duty!, most)),
+  };
 }
 
 function pageDataOf(

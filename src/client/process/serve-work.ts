@@ -4,6 +4,7 @@ import { codeOf, UsageError } from '../../config/errors.ts';
 import type { Config } from '../../config/schema.ts';
 import { Plugins } from '../../plugins/plugins.ts';
 import { RecentLinks } from '../../web/recent-links.ts';
+import type { Examiner } from '../duty.ts';
 import { packArchive } from './pack-archive.ts';
 import { builtInParsers } from './parsers.ts';
 import { type ProcessContext, processPage } from './process-page.ts';
@@ -13,7 +14,7 @@ const replies: FromWorker[] = [];
 const moved: ArrayBuffer[] = [];
 
 /** The life of a worker thread. */
-export async function serveWork(): Promise<void> {
+export async function serveWork(examine: Examiner): Promise<void> {
   const plugins = new Plugins(workerData as Config['plugins']);
   const parts = await Promise.resolve()
     .then(async () => ({ parsers: await plugins.start('parser'), processors: await plugins.start('processor') }))
@@ -29,7 +30,7 @@ export async function serveWork(): Promise<void> {
     } else if (!Array.isArray(message)) {
       const { settings, spool } = message;
       const parsers = { plugins: parts.parsers, builtIn: builtInParsers(settings) };
-      context = { settings, spool, recent: new RecentLinks(), parsers, processors: parts.processors };
+      context = { settings, spool, recent: new RecentLinks(), parsers, processors: parts.processors, examine };
     } else {
       for (const { id, type, input } of message) {
         const work =

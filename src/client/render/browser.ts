@@ -26,8 +26,8 @@ export function findBrowser(named: string | null): string {
   if (found) return found;
   throw new UsageError(
     named
-      ? `--browser is ${named}, which is no program`
-      : '--render needs Chromium or Chrome, and none is on the path. Install one (on Debian: apt-get install chromium), or name it with --browser',
+      ? `--browser is ${named}, which is no program. Name another, or run \`dcrawl ctl set render=false\``
+      : '--render needs Chromium or Chrome, and none is on the path. Install one (on Debian: apt-get install chromium), or name it with --browser. To do without, run `dcrawl ctl set render=false`',
   );
 }
 

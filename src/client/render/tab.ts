@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { escapeAttribute } from 'entities/escape';
 import type { LRUCache } from 'lru-cache';
-import type { Browser, Page, Route } from 'playwright-core';
+import type { Browser, Page, Request, Route } from 'playwright-core';
 import { causeOf } from '../../config/errors.ts';
 import type { FetchRequest } from '../../plugins/parts.ts';
 import type { Settings } from '../../protocol/messages.ts';
 import { withoutFragment } from '../../web/url.ts';
-import { Fault, Interrupted } from '../fault.ts';
+import { Fault, Interrupted, PASSING_STATUSES } from '../fault.ts';
 
 export interface Reply {
   status: number;
@@ -16,7 +16,8 @@ export interface Reply {
 
 const SHARED_TYPES = ['script', 'stylesheet'];
 const WANTED_TYPES = [...SHARED_TYPES, 'xhr', 'fetch'];
-const [MAX_REQUESTS, MAX_REPEATS] = [200, 20];
+const [MAX_REQUESTS, MAX_REPEATS] = [200, 3];
+const IMPORTS_BY_PATH = /\b(?:from|import)\s*["']\.{0,2}\//;
 const STEP_MS = 100;
 /** A page is at rest once it has neither changed nor asked for anything for this long. */
 const REST_MS = 500;
@@ -64,7 +65,7 @@ export class Tab {
     try {
       await context.addInitScript(NOTE_CHANGES);
       const page = await context.newPage();
-      await context.route('**', (route) => this.#answer(route, page).catch(() => {}));
+      await context.route('**', (route) => this.#answer(route).catch(() => {}));
       const isShown = await page.goto(url.href, { waitUntil: 'commit' }).then(
         () => true,
         () => false,
@@ -98,13 +99,19 @@ export class Tab {
     }
   }
 
-  async #answer(route: Route, page: Page): Promise<void> {
+  /** The page is tried again for what may be there then. The last try keeps it as it is. */
+  #noteMissing(asked: Request, why: string): void {
+    if (!this.#request.isLastTry && asked.resourceType() !== 'stylesheet')
+      this.#trouble ??= new Fault('render-failed', `${asked.url()}: ${why}`, { isPassing: true });
+  }
+
+  async #answer(route: Route): Promise<void> {
     const asked = route.request();
     if (asked.isNavigationRequest()) {
       const document = this.#document;
       this.#document = undefined;
       if (document) return route.fulfill(document);
-      if (asked.method() === 'GET' && asked.frame() === page.mainFrame() && this.#targets.size < 10)
+      if (asked.method() === 'GET' && isTopLevel(asked) && this.#targets.size < 10)
         this.#targets.add(withoutFragment(asked.url()));
       // With this answer a browser stays on its page.
       return route.fulfill({ status: 204 });
@@ -116,24 +123,56 @@ export class Tab {
     if (asked.method() !== 'GET' || !WANTED_TYPES.includes(type) || this.#requests >= MAX_REQUESTS)
       return route.abort();
     // A page that polls would never come to rest.
-    const times = (this.#asked.get(href.split('?', 1)[0]!) ?? 0) + 1;
-    this.#asked.set(href.split('?', 1)[0]!, times);
+    const times = (this.#asked.get(href) ?? 0) + 1;
+    this.#asked.set(href, times);
     if (times > MAX_REPEATS) return route.abort();
     this.#requests++;
     this.#waiting++;
     try {
-      const reply = await replyOf(await this.#request.get(href));
-      if (SHARED_TYPES.includes(type) && reply.status < 500) this.#cache.set(href, reply);
+      const response = await this.#request.get(href);
+      let reply = await replyOf(response);
+      if (PASSING_STATUSES.has(reply.status)) this.#noteMissing(asked, `it answered ${reply.status}`);
+      else if (SHARED_TYPES.includes(type)) {
+        this.#cache.set(response.url, reply);
+        if (
+          type === 'script' &&
+          response.url !== href &&
+          'origin' in asked.headers() &&
+          IMPORTS_BY_PATH.test(reply.body.toString())
+        )
+          reply = forwarderTo(response.url, reply);
+        this.#cache.set(href, reply);
+      }
       await route.fulfill(reply);
     } catch (error) {
       // A page must not be stored half made because its lease has ended.
       if (error instanceof Interrupted) this.#trouble = error;
+      else if (error instanceof Fault && error.traits.isPassing) this.#noteMissing(asked, error.message);
       await route.abort();
     } finally {
       this.#waiting--;
       this.#answeredAt = performance.now();
     }
   }
+}
+
+function isTopLevel(request: Request): boolean {
+  try {
+    return request.frame().parentFrame() === null;
+  } catch {
+    // A new window has no frame yet.
+    return true;
+  }
+}
+
+/** A module's imports are relative to where its redirects led, which the browser has not seen. This sends it there. */
+function forwarderTo(href: string, { headers }: Reply): Reply {
+  const url = JSON.stringify(href);
+  return {
+    status: 200,
+    headers,
+    body: Buffer.from(`export * from ${url}; import * as all from ${url}; export default all.default;`),
+  };
 }
 
 function crashed(error: unknown): never {

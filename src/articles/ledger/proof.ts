@@ -1,0 +1,94 @@
+import { StandardMerkleTree } from '@openzeppelin/merkle-tree';
+import type { Hex } from 'viem';
+import * as z from 'zod/mini';
+import type { Tables } from '../../frontier/tables.ts';
+import { Extract } from '../../protocol/duties.ts';
+import { describeIssues } from '../../protocol/methods.ts';
+import { count, sha256 as digest } from '../../protocol/shapes.ts';
+import { hashOfArticle, isSigned, leafOf, quorumOf, sha256 } from '../article.ts';
+import { leavesBetween, type Shelved } from '../shelf.ts';
+import { anchoredBatchOf, LEAF_TYPES, treeOf } from './batches.ts';
+import { blockOf, chainTrouble, connectChain, ownerOf } from './chain.ts';
+
+const hex = (bytes: number): z.ZodMiniType<Hex> =>
+  z.string().check(z.regex(new RegExp(`^0x[0-9a-fA-F]{${2 * bytes}}$`))) as unknown as z.ZodMiniType<Hex>;
+
+// Strict, as a field that is not hashed would look as proven as the others.
+const Proof = z.strictObject({
+  version: z.literal(1),
+  article: z.strictObject({
+    ...Extract.shape,
+    id: count(),
+    url: z.string(),
+    publisher: z.string(),
+    contentsTextOnlyHash: digest(),
+    featuredImageHash: z.nullable(digest()),
+    extractedDate: z.string(),
+  }),
+  replicas: z.int().check(z.gte(1)),
+  votes: z.array(
+    z.strictObject({ account: z.string(), publicKey: z.string(), signedAt: count(), signature: z.string() }),
+  ),
+  ledger: z.strictObject({
+    chainId: count(),
+    contract: hex(20),
+    block: count(),
+    root: hex(32),
+    path: z.array(hex(32)),
+  }),
+});
+
+export type Proof = z.infer<typeof Proof>;
+
+/** The proof is wrong, as opposed to not checked. */
+export class Disproved extends Error {}
+
+/** Undefined until the article is anchored. */
+export async function proofOf(tables: Tables, { article, replicas, votes }: Shelved): Promise<Proof | undefined> {
+  const batch = await anchoredBatchOf(tables, article.id);
+  if (!batch) return undefined;
+  const path = treeOf(await leavesBetween(tables, batch.first, batch.last)).getProof(article.id - batch.first) as Hex[];
+  return { version: 1, article, replicas, votes, ledger: { ...batch.anchor!, root: batch.root, path } };
+}
+
+/** All that can be checked without the chain. */
+export function checkedProof(value: unknown): Proof {
+  const parsed = Proof.safeParse(value);
+  if (!parsed.success) throw new Disproved(`it is no proof that this dcrawl reads (${describeIssues(parsed.error)})`);
+  const { article, replicas, votes, ledger } = parsed.data;
+  if (sha256(article.contentsTextOnly) !== article.contentsTextOnlyHash)
+    throw new Disproved('the text does not match its hash');
+  const hash = hashOfArticle(article);
+  const forged = votes.find((vote) => !isSigned(hash, vote));
+  if (forged) throw new Disproved(`the article is not the one that ${forged.account} signed`);
+  const voters = new Set(votes.map(({ account }) => account)).size;
+  if (voters < quorumOf(replicas) || voters < votes.length)
+    throw new Disproved(`its votes are no majority of ${replicas} different accounts`);
+  if (!StandardMerkleTree.verify(ledger.root, LEAF_TYPES, [leafOf(article, parsed.data)], ledger.path))
+    throw new Disproved('the article and its votes do not lead to the root');
+  return parsed.data;
+}
+
+/** Asks the chain, and nobody else, who anchored the proof's root and when. */
+export async function anchorOf({ ledger }: Proof, rpc: string): Promise<{ owner: Hex; block: number; time: Date }> {
+  const chain = connectChain(rpc);
+  try {
+    const chainId = await chain.getChainId();
+    if (chainId !== ledger.chainId)
+      throw new Error(`it is chain ${chainId}, and the proof is for chain ${ledger.chainId}`);
+    const owner = await ownerOf(chain, ledger.contract);
+    const block = await blockOf(chain, ledger.contract, ledger.root);
+    if (block === 0) throw new Disproved('its root is not on the chain');
+    if (block !== ledger.block)
+      throw new Disproved(`its root is in block ${block}, and not in ${ledger.block} as it says`);
+    return {
+      owner,
+      block,
+      time: new Date(1000 * Number((await chain.getBlock({ blockNumber: BigInt(block) })).timestamp)),
+    };
+  } catch (error) {
+    throw error instanceof Disproved
+      ? error
+      : new Error(`cannot check the proof on ${chainTrouble(rpc, error)}`, { cause: error });
+  }
+}

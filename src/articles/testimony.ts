@@ -1,0 +1,112 @@
+import type { Rules } from '../frontier/rules.ts';
+import type { UrlRow } from '../frontier/tables.ts';
+import type { Site, Vote } from '../protocol/duties.ts';
+import type { Link, Outcome } from '../protocol/messages.ts';
+import { keyOf } from '../web/url-key.ts';
+import { parseHttpUrl } from '../web/url.ts';
+import { type Agreed, agreedOf, hashOfArticle, isSigned, sha256 } from './article.ts';
+import { ARTICLE } from './ballot.ts';
+import type { Cast } from './poll.ts';
+
+/** All that one account said of a URL in one round, kept until the ballot closes. */
+export interface Testimony {
+  outcome: Outcome;
+  vote?: Vote;
+}
+
+declare module '../frontier/records.ts' {
+  interface Records {
+    /** By the URL's id, while the vote waits for its outcome. */
+    vote: Vote;
+    testimony: Testimony;
+  }
+}
+
+type Word = Omit<Cast, 'account' | 'round'>;
+
+const UNREACHED: Word = { verdict: 'unreached', digest: 'unreached', isExcused: true };
+
+/** A site may be away for one client, or refuse it, and be fine for the next. Only "not found" is a claim about the page. */
+function isUnreached({ state, status, reason }: Outcome): boolean {
+  return (state === 'failed' && status !== 404 && status !== 410) || reason === 'private-address';
+}
+
+export function crawlersWord({ outcome, vote }: Testimony, rules: Rules): Word {
+  if (isUnreached(outcome)) return UNREACHED;
+  const { state, reason, location } = outcome;
+  const target = location && parseHttpUrl(location);
+  const verdict =
+    state === 'done'
+      ? vote?.isArticle
+        ? ARTICLE
+        : 'page'
+      : `${reason} ${target ? sha256(keyOf(target, rules.key)).slice(0, 32) : ''}`;
+  return {
+    verdict,
+    digest: sha256(JSON.stringify([verdict, [...linksByKey(vote, rules).keys()].sort()])).slice(0, 32),
+  };
+}
+
+/** The hash is made here, from what the client sent. Its own is only what it signed. */
+export function scrapersWord(testimony: Testimony, row: UrlRow, site: Site | undefined, account: string): Word {
+  const { outcome, vote } = testimony;
+  if (isUnreached(outcome)) return UNREACHED;
+  const article = articleIn(testimony, row, site);
+  const hash = article && hashOfArticle(article);
+  const verdict = !hash
+    ? vote?.unmatched
+      ? 'unmatched'
+      : 'none'
+    : vote!.signed && isSigned(hash, vote!.signed)
+      ? hash
+      : `unsigned ${account}`;
+  return {
+    verdict,
+    digest: verdict,
+    isExcused: Boolean(article?.featuredImageUrl && !article.featuredImageHash) || undefined,
+  };
+}
+
+export function articleIn({ outcome, vote }: Testimony, { url }: UrlRow, site: Site | undefined): Agreed | undefined {
+  if (outcome.state !== 'done' || !vote?.article || !site) return undefined;
+  return agreedOf(
+    url,
+    site.name,
+    vote.article,
+    vote.image === undefined ? undefined : Buffer.from(vote.image, 'base64'),
+  );
+}
+
+/** The links that `quorum` of these name, in the spelling that most of them use. Their depth is ours to say. */
+export function agreedLinks(testimonies: readonly Testimony[], row: UrlRow, quorum: number, rules: Rules): Link[] {
+  const support = new Map<string, Vote['links']>();
+  for (const { outcome, vote } of testimonies) {
+    for (const [key, link] of linksByKey(outcome.state === 'done' ? vote : undefined, rules))
+      support.set(key, [...(support.get(key) ?? []), link]);
+  }
+  return [...support.values()]
+    .filter(({ length }) => length >= quorum)
+    .map((links) => {
+      const { url, kind, nofollow } = commonest(links, (link) => link.url);
+      const modifiedAt =
+        links.map((link) => link.modifiedAt ?? 0).sort((a, b) => a - b)[links.length >> 1] || undefined;
+      const isStep = kind === 'page' && row.kind !== 'sitemap';
+      const isNested = kind === 'sitemap' || (kind === 'asset' && row.kind === 'asset');
+      return { url, kind, nofollow, modifiedAt, depth: row.depth + Number(isStep), hops: isNested ? row.hops + 1 : 0 };
+    });
+}
+
+export function commonest<T>(items: readonly T[], keyOfItem: (item: T) => unknown): T {
+  const counts = items.map((item) => items.filter((other) => keyOfItem(other) === keyOfItem(item)).length);
+  return items[counts.indexOf(Math.max(...counts))]!;
+}
+
+/** By their keys, so that session ids and tracking parameters split no vote. */
+function linksByKey(vote: Vote | undefined, { key }: Rules): Map<string, Vote['links'][number]> {
+  return new Map(
+    (vote?.links ?? []).flatMap((link) => {
+      const url = parseHttpUrl(link.url);
+      return url ? [[`${link.kind} ${Boolean(link.nofollow)} ${keyOf(url, key)}`, link]] : [];
+    }),
+  );
+}
