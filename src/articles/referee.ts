@@ -4,8 +4,8 @@ import { saveRecord } from '../frontier/records.ts';
 import type { Claim, Referee } from '../frontier/referee.ts';
 import { isRevisitable, revisitNow } from '../frontier/revisits.ts';
 import { dropClient } from '../frontier/roster.ts';
-import type { ClientRow, HostRow } from '../frontier/tables.ts';
-import type { Site } from '../protocol/duties.ts';
+import type { ClientRow, HostRow, UrlRow } from '../frontier/tables.ts';
+import type { Role, Site } from '../protocol/duties.ts';
 import type { Link, Report } from '../protocol/messages.ts';
 import { quorumOf } from './article.ts';
 import { Clerk } from './ballot.ts';
@@ -94,6 +94,10 @@ export class MajorityReferee implements Referee {
       }
     }
     return { claims: final, links: links.flat() };
+  }
+
+  roleOf({ notes }: UrlRow): Role {
+    return notes.ballot?.crawler.winners ? 'scraper' : 'crawler';
   }
 
   async upkeep(batch: Batch): Promise<void> {

@@ -1,3 +1,4 @@
+import { isSea } from 'node:sea';
 import { Client } from '../client/client.ts';
 import { Coordinators, isPassing } from '../client/coordinators.ts';
 import { boundedWriter, claimClient, type Launch, type StartResult } from '../client/daemon.ts';
@@ -7,10 +8,12 @@ import type { DataDir } from '../config/data-dir.ts';
 import { causeOf, UsageError } from '../config/errors.ts';
 import { configOf } from '../config/load.ts';
 import { formatCount, type Log, timedLog } from '../config/log.ts';
+import { VERSION } from '../config/schema.ts';
 import { withoutLogin } from '../config/secrets.ts';
+import type { Updater } from '../fleet/updater.ts';
 import { Plugins } from '../plugins/plugins.ts';
-import { ERROR_CODES, RpcError } from '../protocol/api.ts';
-import { serviceExit, serviceLog, stopSignal } from './exit.ts';
+import { ERROR_CODES, MIN_PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
+import { serviceExit, serviceLog, stopSignal, UPDATE_STAGED } from './exit.ts';
 import { tuneEngine } from './engine.ts';
 import { lazyWitness } from './witness.ts';
 import { startWorkers } from './workers.ts';
@@ -19,25 +22,47 @@ const PROGRESS_MS = 30_000;
 const FIRST_CONTACT_MS = 3000;
 
 export function runForeground(dir: DataDir, launch: Launch): Promise<number> {
-  return runClient(dir, launch, serviceLog(configOf(launch.choices).log.format), () => {});
+  return runAndUpdate(dir, launch, true, serviceLog(configOf(launch.choices).log.format), () => {});
 }
 
 export async function runDaemon(dir: DataDir, launch: Launch): Promise<number> {
   const config = configOf(launch.choices);
-  const log = timedLog(config.log.format, boundedWriter(dir.clientLog, config.client.logSize));
+  const log = launch.isAttached
+    ? serviceLog(config.log.format)
+    : timedLog(config.log.format, boundedWriter(dir.clientLog, config.client.logSize));
   const tell = (result: StartResult): void => void (process.connected && process.send?.(result, () => {}));
   try {
-    return await runClient(dir, launch, log, (note) => tell({ note }));
+    return await runAndUpdate(dir, launch, false, log, (note) => tell({ note }));
   } catch (error) {
     tell({ error: causeOf(error), isUsage: error instanceof UsageError });
     throw error;
   }
 }
 
-async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (note?: string) => void): Promise<number> {
+async function runAndUpdate(
+  dir: DataDir,
+  launch: Launch,
+  isForeground: boolean,
+  log: Log,
+  onStarted: (note?: string) => void,
+): Promise<number> {
+  const stop = stopSignal(() => log.info('stopping: storing what is fetched and handing back the rest'));
+  const code = await runClient(dir, launch, stop, log, onStarted);
+  if (code !== UPDATE_STAGED || launch.isAttached) return code;
+  return (await import('./client-succession.ts')).succeed(dir, launch, isForeground, stop, log);
+}
+
+async function runClient(
+  dir: DataDir,
+  launch: Launch,
+  stop: AbortSignal,
+  log: Log,
+  onStarted: (note?: string) => void,
+): Promise<number> {
   const all = configOf(launch.choices);
   const config = all.client;
-  const stop = stopSignal(() => log.info('stopping: storing what is fetched and handing back the rest'));
+  if (config.updateKey && !isSea())
+    throw new UsageError('--update-key works only in the single binary; update this installation with npm');
   const coordinators = new Coordinators(config, launch.token, log);
   const release = claimClient(dir, launch);
   tuneEngine();
@@ -59,24 +84,46 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
       fetchers: await plugins.start('fetcher'),
     });
     try {
-      await peers.api.isAlive({}, AbortSignal.timeout(FIRST_CONTACT_MS));
+      const { protocol, version } = await peers.api.isAlive({}, AbortSignal.timeout(FIRST_CONTACT_MS));
+      if (protocol < MIN_PROTOCOL_VERSION)
+        throw new RpcError(
+          ERROR_CODES.invalidRequest,
+          `it is version ${version} and speaks protocol ${protocol}, which is too old for this client. Upgrade it.`,
+        );
       onStarted();
     } catch (error) {
       if (!isPassing(error)) throw error;
       onStarted(describeTrouble(coordinators.current, error));
     }
-    log.info(`working for ${withoutLogin(coordinators.current.href)} with ${formatCount(workers.size, 'thread')}`);
+    log.info(
+      `working for ${withoutLogin(coordinators.current.href)} with ${formatCount(workers.size, 'thread')}, as version ${VERSION}`,
+    );
     let logged = 0;
     progress = setInterval(
       () => client.pages > logged && log.info(`${formatCount((logged = client.pages), 'page')} fetched`),
       PROGRESS_MS,
     );
-    await client.run(stop);
+    const { Binary, Updater } = config.updateKey ? await import('../fleet/updater.ts') : {};
+    const updater =
+      Updater &&
+      new Updater({
+        binary: new Binary!(dir),
+        coordinators,
+        publicKey: config.updateKey!,
+        throttle: client.throttle,
+        log,
+      });
+    if ((await workUntilUpdate(client, updater, config.updateInterval * 1000, stop)) && !stop.aborted)
+      return UPDATE_STAGED;
     log.info(`${stop.aborted ? 'stopped' : 'the crawl is finished'}; ${formatCount(client.pages, 'page')} fetched`);
     return serviceExit(stop);
   } catch (error) {
     if (!(error instanceof RpcError)) throw error;
     const coordinator = `the coordinator at ${withoutLogin(coordinators.current.href)}`;
+    if (error.code === ERROR_CODES.clientTooOld)
+      throw new Error(`this client is too old for ${coordinator}: ${error.message}. Upgrade dcrawl here.`, {
+        cause: error,
+      });
     if (error.code !== ERROR_CODES.unauthorized)
       throw new Error(`cannot work with ${coordinator}: ${error.message}`, { cause: error });
     throw new Error(
@@ -89,4 +136,28 @@ async function runClient(dir: DataDir, launch: Launch, log: Log, onStarted: (not
     await Promise.all([workers.close(log), plugins.stop(log)]);
     release();
   }
+}
+
+/** True where it has drained because a release is staged. */
+async function workUntilUpdate(
+  client: Client,
+  updater: Updater | undefined,
+  intervalMs: number,
+  stop: AbortSignal,
+): Promise<boolean> {
+  if (!updater) return (await client.run(stop), false);
+  const over = new AbortController();
+  const signal = AbortSignal.any([stop, over.signal]);
+  const watching = updater.watch(intervalMs, signal).finally(() => over.abort());
+  try {
+    await client.run(signal);
+  } catch (error) {
+    over.abort();
+    // One that is too old may be about to be new enough.
+    const isTooOld = error instanceof RpcError && error.code === ERROR_CODES.clientTooOld;
+    if ((await watching) || (isTooOld && (await updater.look(stop)))) return true;
+    throw error;
+  }
+  over.abort();
+  return watching;
 }

@@ -26,6 +26,12 @@ export async function run(invocation: Invocation): Promise<number> {
     const [launch] = (await once(process, 'message')) as [Launch];
     return (await import('./client-run.ts')).runDaemon(dir, launch);
   }
+  if (command === 'service')
+    return (await import('./client-run.ts')).runForeground(
+      dir,
+      (await import('./client-service.ts')).installedLaunch(dir),
+    );
+  if (command === 'uninstall') return (await import('./client-service.ts')).uninstall(dir, invocation);
   const choices = await readChoices(invocation.sources);
   if (command === 'status') return status(dir);
   if (command === 'stop') return stop(dir);
@@ -38,6 +44,7 @@ export async function run(invocation: Invocation): Promise<number> {
     untilDone: Boolean(invocation.options.exitWhenDone ?? earlier?.untilDone),
   };
   if (command === 'foreground') return (await import('./client-run.ts')).runForeground(dir, launch);
+  if (command === 'install') return (await import('./client-service.ts')).install(dir, launch, invocation);
   if (command === 'restart') await stop(dir);
   return start(dir, launch);
 }
@@ -46,7 +53,10 @@ async function start(dir: DataDir, launch: Launch): Promise<number> {
   const before = inspectClient(dir);
   if (before.isRunning) throw alreadyRunning(dir);
   if (before.pid) say(`Replacing a stale pid file (pid ${before.pid}).`);
-  const { pid, note } = await startDaemon(dir, [...ownCommand(), 'client', 'daemon', '--dir', dir.root], launch);
+  const {
+    child: { pid },
+    note,
+  } = await startDaemon(dir, [...ownCommand(), 'client', 'daemon', '--dir', dir.root], launch);
   say(`Client started (pid ${pid}). Its log is ${dir.clientLog}`);
   if (note) say(`dcrawl: ${note} The client will wait for it.`);
   return EXIT.ok;

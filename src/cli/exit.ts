@@ -2,6 +2,9 @@ import { jsonLine, type Log, type LogFormat, printable, timedLog } from '../conf
 
 export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130 } as const;
 
+/** No exit code that a user sees: a client says by it that the binary is to be replaced. */
+export const UPDATE_STAGED = 75;
+
 /** Aborts, with the signal's name, at the first request to stop. A second Ctrl-C ends the process at once. */
 export function stopSignal(onStop?: () => void): AbortSignal {
   const stop = new AbortController();

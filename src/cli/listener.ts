@@ -4,6 +4,8 @@ import { type DataDir, ensureToken } from '../config/data-dir.ts';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import { openDashboard } from '../dashboard/dashboard.ts';
+import { scalingPanel } from '../fleet/panel.ts';
+import { releaseRoutes } from '../fleet/releases.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { Route } from '../protocol/routes.ts';
 import { startRpcServer } from '../protocol/rpc-server.ts';
@@ -60,12 +62,12 @@ export async function listen(
         coordinator,
         // The build puts the page beside this bundle.
         assets: new URL('./', import.meta.url),
-        contributions: desk ? [desk.panels] : [],
+        contributions: [...(desk ? [desk.panels] : []), scalingPanel],
         checkStore,
         readStored: async (url) =>
           (await import('./stored-text.ts')).readStart(await viewOf(dir, database, {}, open.plugins), url),
       });
-      routes = [...dashboard.routes, ...(desk?.routes ?? [])];
+      routes = [...dashboard.routes, ...(desk?.routes ?? []), ...releaseRoutes(dir.releases)];
     },
     close: () => (dashboard?.close(), server.close()),
   };

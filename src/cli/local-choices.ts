@@ -4,7 +4,7 @@ import type { Choices } from '../config/load.ts';
 
 // Whoever can write to a shared database must not be able to make another machine load code or read a file.
 const LOCAL =
-  /^(?:plugins\.|log\.|ledger\.|articles\.(?:sites|public)$|client\.browser$|server\.(?:database|listen|public_url|tls_cert|tls_key)$)/;
+  /^(?:plugins\.|log\.|scale\.|ledger\.|articles\.(?:sites|public)$|client\.browser$|server\.(?:database|listen|public_url|tls_cert|tls_key)$)/;
 
 /** Those that the database keeps. */
 export function sharedOf(choices: Choices = {}): Choices {

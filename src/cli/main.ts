@@ -84,6 +84,15 @@ define(client, 'stop', 'store what is fetched, hand back the rest, and end', loa
 define(client, 'restart', 'stop and start, with the same settings unless others are given', loadClient, CLIENT);
 define(client, 'status', 'say whether a client is running; exit 1 if none is', loadClient, CLIENT);
 define(client, 'foreground', 'run a client in this terminal', loadClient, CLIENT).option(...UNTIL_DONE);
+const UNIT_DIR = [
+  '--unit-dir <dir>',
+  'where the unit is, if not where systemd looks; systemd is then not told',
+] as const;
+define(client, 'install', 'write a systemd unit for a client with these settings, and start it', loadClient, CLIENT)
+  .option('--user <name>', 'as root: the user to run it as')
+  .option(...UNIT_DIR);
+define(client, 'uninstall', 'stop that client, and remove its unit', loadClient).option(...UNIT_DIR);
+define(client, 'service', 'what the unit runs', loadClient, [], true);
 define(client, 'daemon', 'what `start` runs', loadClient, [], true);
 
 define(program, 'status', 'count the URLs in each state', () => import('./status.ts'), REMOTE).option(
@@ -187,6 +196,26 @@ program
   .action(
     async (options: SimulateOptions) => void (process.exitCode = await (await import('./simulate.ts')).run(options)),
   );
+
+define(program, 'scale', 'start and stop clients to match the work', () => import('./scale.ts'), [
+  'scale',
+  'client.server',
+  'client.ca',
+  'client.roles',
+  'plugins.options',
+  'log',
+]).option('--dry-run', 'say what would be done, and do nothing');
+const release = program.command('release').description('publish signed binaries, for clients that update themselves');
+define(release, 'keygen <file>', 'write a new private key, and print its public one', () => import('./release.ts'));
+define(
+  release,
+  'publish <binary>',
+  "sign a binary, and put it where the folder's coordinator serves it",
+  () => import('./release.ts'),
+)
+  .requiredOption('--key <file>', 'the private key')
+  .option('--platform <name>', "what it runs on, if not this machine's kind, such as linux-arm64")
+  .option('--as-version <version>', 'its version, if it cannot be run here');
 
 const articles = program.command('articles').description('try site files, and prove articles');
 define(

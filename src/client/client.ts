@@ -8,6 +8,8 @@ import type { Fetcher } from '../plugins/parts.ts';
 import type { Named } from '../plugins/plugins.ts';
 import { type ClientApi, RpcError } from '../protocol/api.ts';
 import { type Store, StoreOutage } from '../store/store.ts';
+import { Throttle } from './caps/throttle.ts';
+import { awaitWindow, formatTimeOfDay, isOpen } from './caps/window.ts';
 import { CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { backOffMs } from './fetch/pace.ts';
 import { createDns } from './net/dns.ts';
@@ -22,7 +24,7 @@ import { createSpool, removeSpool } from './spool.ts';
 export interface Peers {
   api: ClientApi;
   persist: Persist;
-  openStore(url: string | null): { store: Store; persist: Persist };
+  openStore(url: string | null, throttle?: Throttle): { store: Store; persist: Persist };
   /** The coordinator may send this client to private addresses. */
   isTrusted: boolean;
 }
@@ -42,6 +44,7 @@ export interface ClientOptions extends Onlookers {
 
 /** Works for a coordinator, one shift after another. */
 export class Client {
+  readonly throttle: Throttle | undefined;
   readonly #options: ClientOptions;
   readonly #network: Network;
   #shift: Shift | undefined;
@@ -49,9 +52,10 @@ export class Client {
   #uploads = 0;
 
   constructor(options: ClientOptions) {
-    const { dnsServers, proxy } = options.config;
+    const { dnsServers, proxy, bandwidth } = options.config;
+    this.throttle = bandwidth ? new Throttle(bandwidth) : undefined;
     this.#options = options;
-    this.#network = { dns: createDns(dnsServers), proxy: proxy ? new URL(proxy) : undefined };
+    this.#network = { dns: createDns(dnsServers), proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle };
   }
 
   /** Pages fetched and processed, though perhaps not yet stored. */
@@ -71,7 +75,7 @@ export class Client {
       await this.#releaseLastRun(stop);
       for (let errors = 0; !stop.aborted;) {
         const uploadsBefore = this.#uploads;
-        const { cause, error } = await this.#work(stop);
+        const { cause, error } = await this.#workInWindow(stop);
         if (cause === 'finished') return;
         if (cause === 'expired')
           log.warn('the leases ran out while the coordinator did not hear from this client; starting over');
@@ -95,6 +99,20 @@ export class Client {
     }
   }
 
+  /** At the window's end, a shift ends as it would on a stop. */
+  async #workInWindow(stop: AbortSignal): Promise<ShiftEnd> {
+    const {
+      config: { window },
+      log,
+    } = this.#options;
+    if (!window) return this.#work(stop);
+    if (!isOpen(window, new Date())) log.info(`outside the window; waiting for ${formatTimeOfDay(window.from)}`);
+    await awaitWindow(window, 'open', stop);
+    const over = new AbortController();
+    void awaitWindow(window, 'closed', AbortSignal.any([stop, over.signal])).then(() => over.abort());
+    return this.#work(AbortSignal.any([stop, over.signal])).finally(() => over.abort());
+  }
+
   async #work(stop: AbortSignal): Promise<ShiftEnd> {
     const { config, peers, workers, log, untilDone } = this.#options;
     const line = new CoordinatorLine(peers.api, peers.persist, this.#options.spool, config);
@@ -115,7 +133,7 @@ export class Client {
         await renderer.start?.({});
         fetchers.push({ name: 'the browser', part: renderer });
       }
-      const { store, persist } = peers.openStore(job.store);
+      const { store, persist } = peers.openStore(job.store, this.throttle);
       const upload = async (name: string, file: string, signal: AbortSignal): Promise<void> => {
         const deadline = performance.now() + config.storeTime * 1000;
         const put = (): Promise<void> =>

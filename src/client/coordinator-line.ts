@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { availableParallelism, hostname, totalmem } from 'node:os';
 import { type Config, VERSION } from '../config/schema.ts';
-import { type ClientApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
+import { type ClientApi, ERROR_CODES, PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
 import type { About, Job, Report } from '../protocol/messages.ts';
 import type { Persist } from './persist.ts';
 
@@ -28,14 +28,15 @@ export class CoordinatorLine {
   #endsAt = { monotonic: -Infinity, wall: -Infinity };
 
   /** `folder` tells this client from others on its machine. */
-  constructor(api: ClientApi, persist: Persist, folder: string, { roles }: Config['client']) {
+  constructor(api: ClientApi, persist: Persist, folder: string, { roles, name }: Config['client']) {
     const hardware = {
       platform: `${process.platform}-${process.arch}`,
       cores: availableParallelism(),
       memoryBytes: totalmem(),
     };
     this.#about = {
-      machine: `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`,
+      protocol: PROTOCOL_VERSION,
+      machine: name ?? `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`,
       version: VERSION,
       roles: [...new Set(roles)],
       hardware,

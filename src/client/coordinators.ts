@@ -57,6 +57,10 @@ export class Coordinators {
     return (await addressesOf(hostname, { dns: this.#dns, proxy: undefined }, ban))[0]!;
   }
 
+  get(path: string, signal: AbortSignal): ReturnType<RpcConnection['get']> {
+    return this.#connectionTo(this.current).get(path, signal);
+  }
+
   close(): void {
     for (const connection of this.#connections.values()) connection.close();
     this.#dns.close();

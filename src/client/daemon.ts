@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import {
   appendFileSync,
   closeSync,
@@ -21,7 +21,12 @@ export interface Launch {
   choices: Choices;
   token: string;
   untilDone: boolean;
+  /** It stands in for a client in the foreground, whose stderr it shares and who waits for it. */
+  isAttached?: boolean;
 }
+
+/** Plug-ins may take two minutes to start. */
+const START_MS = 150_000;
 
 /** The daemon's one message to the command that starts it. */
 export type StartResult = { note?: string } | { error: string; isUsage: boolean };
@@ -65,23 +70,26 @@ export async function startDaemon(
   dir: DataDir,
   [program, ...args]: readonly [string, ...string[]],
   launch: Launch,
-): Promise<{ pid: number; note?: string }> {
-  const log = openSync(dir.clientLog, 'a');
+): Promise<{ child: ChildProcess; note?: string }> {
+  const log = launch.isAttached ? 'inherit' : openSync(dir.clientLog, 'a');
   const child = spawn(program, args, {
-    detached: true,
+    detached: !launch.isAttached,
     windowsHide: true,
     stdio: ['ignore', 'ignore', log, 'ipc'],
   });
-  closeSync(log);
+  if (log !== 'inherit') closeSync(log);
+  const timer = setTimeout(() => child.kill('SIGKILL'), START_MS);
   const result = await new Promise<StartResult>((resolve, reject) => {
     child.once('message', resolve).once('error', reject);
-    child.once('close', () => reject(new Error(`the client ended as it started; see ${dir.clientLog}`)));
-    child.send(launch);
-  });
+    child.once('close', () =>
+      reject(new Error(`the client ended as it started${launch.isAttached ? '' : `; see ${dir.clientLog}`}`)),
+    );
+    child.send(launch, () => {});
+  }).finally(() => clearTimeout(timer));
   if (child.connected) child.disconnect();
-  child.unref();
+  if (!launch.isAttached) child.unref();
   if ('error' in result) throw new (result.isUsage ? UsageError : Error)(result.error);
-  return { pid: child.pid!, note: result.note };
+  return { child, note: result.note };
 }
 
 /** Asks the client to stop, and waits while it stores its pages. */

@@ -40,5 +40,6 @@ export function connectFault(error: unknown): Error {
 }
 
 export function limitFault(reason: string, key: string, limit: number, isPassing = false): Fault {
-  return new Fault(reason, `over limits.${key}, which is ${limit}`, { isPassing });
+  const name = key === 'body_size' ? 'limits.body_size or an eighth of client.disk' : `limits.${key}`;
+  return new Fault(reason, `over ${name}, which is ${limit}`, { isPassing });
 }

@@ -17,13 +17,14 @@ export function remotePeers(coordinators: Coordinators, log: Log): Peers {
     api,
     isTrusted,
     persist: persistWith({ name: 'the coordinator', describe }, log),
-    openStore(named) {
+    openStore(named, throttle) {
       const url = URL.parse(named ?? '');
       if (!url || !/^ftps?:$/.test(url.protocol))
         throw new RpcError(ERROR_CODES.invalidParams, 'the job names no FTP store');
       const store = openFtpStore(seenFromHere(url, coordinators.current).href, {
         ca,
         address: () => coordinators.addressOf(url),
+        pace: throttle && ((chunks) => throttle.pace(chunks)),
       });
       return {
         store,

@@ -6,6 +6,7 @@ import type { Fetcher } from '../plugins/parts.ts';
 import type { Named } from '../plugins/plugins.ts';
 import type { Job } from '../protocol/messages.ts';
 import { Archiver } from './archiver.ts';
+import { DiskGuard, settingsWithin } from './caps/disk-guard.ts';
 import { type CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { createFetchContext, type FetchContext } from './fetch/context.ts';
 import { Resources } from './fetch/resources.ts';
@@ -15,6 +16,7 @@ import { type Onlookers, Pipeline } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { Pulse } from './pulse.ts';
 import { Reporter } from './reporter.ts';
+import { MAX_MEMORY_BYTES } from './spool.ts';
 
 export interface ShiftOptions extends Onlookers {
   config: Config['client'];
@@ -45,6 +47,7 @@ export class Shift {
   readonly #options: ShiftOptions;
   readonly #context: FetchContext;
   readonly #resources: Resources;
+  readonly #disk: DiskGuard | undefined;
   readonly #runs = new Map<number, HostRun>();
   readonly #permitChanged = new Pulse();
   readonly #changed = new Pulse();
@@ -53,12 +56,14 @@ export class Shift {
   #end: Omit<ShiftEnd, 'isClean'> | undefined;
   #leaseTimer: NodeJS.Timeout | undefined;
 
-  constructor({ settings }: Job, options: ShiftOptions) {
+  constructor(job: Job, options: ShiftOptions) {
     const { line, workers, spool, network, config, trustsCoordinator } = options;
+    const settings = settingsWithin(job.settings, config.disk);
     const { signal } = this.#over;
     setMaxListeners(0, signal);
     this.#options = options;
-    const isGiven = (): boolean => this.pipeline.hasRoom && line.leaseLeftMs > 0;
+    const isGiven = (): boolean =>
+      this.pipeline.hasRoom && line.leaseLeftMs > 0 && (this.#disk?.hasRoom ?? true) && !network.throttle?.debtMs;
     const onChange = (): void => void (isGiven() && this.#permitChanged.fire());
     const onError = (error: unknown): void => this.#fail(error, true);
     workers.configure(settings, spool);
@@ -71,13 +76,24 @@ export class Shift {
       onError,
     });
     this.pipeline = new Pipeline(workers, archiver, reporter, onChange, options);
-    const permit = { isGiven, holdsLeases: () => line.leaseLeftMs > 0, changed: () => this.#permitChanged.wait() };
+    const disk = (this.#disk = config.disk
+      ? new DiskGuard(spool, config.disk, {
+          flush: () => archiver.sealAll(),
+          interrupt: () => this.#interrupt(),
+          onRoom: onChange,
+        })
+      : undefined);
+    const changed = (): Promise<void> =>
+      this.#permitChanged.wait(network.throttle ? Math.max(10, Math.min(1000, network.throttle.debtMs)) : Infinity);
+    const permit = { isGiven, holdsLeases: () => line.leaseLeftMs > 0, changed };
     this.#context = createFetchContext({
       settings,
       network,
       permit,
       spool,
-      connections: config.connections,
+      // A small body is in memory until it is whole, where the guard cannot see it.
+      connections: Math.min(config.connections, config.disk ? Math.ceil(config.disk / 8 / MAX_MEMORY_BYTES) : Infinity),
+      onReceived: disk && ((bytes) => disk.noteReceived(bytes)),
       trustsCoordinator,
       fetchers: options.fetchers,
     });
@@ -101,6 +117,7 @@ export class Shift {
     for (const timer of [grace, patience, this.#leaseTimer]) clearTimeout(timer);
     this.pipeline.archiver.close();
     this.#resources.close();
+    this.#disk?.close();
     stop.removeEventListener('abort', onStop);
     return { ...this.#end, isClean };
   }

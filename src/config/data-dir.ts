@@ -18,6 +18,14 @@ export interface DataDir {
   ledger: string;
   /** With which a client signs its votes. */
   clientKey: string;
+  /** What `client install` was given. */
+  clientService: string;
+  /** The release that a client has fetched, and the last that failed to start. */
+  clientUpdate: string;
+  /** The folders of the clients that `scale` runs here. */
+  fleet: string;
+  scaleLock: string;
+  releases: string;
   crawlLock: string;
   ftpLock: string;
   clientLock: string;
@@ -42,6 +50,11 @@ export function dataDirAt(path: string): DataDir {
     token: join(root, 'token'),
     ledger: join(root, 'ledger.json'),
     clientKey: join(root, 'client.key'),
+    clientService: join(root, 'service.json'),
+    clientUpdate: join(root, 'update.json'),
+    fleet: join(root, 'fleet'),
+    scaleLock: join(root, 'scale.lock'),
+    releases: join(root, 'releases'),
     crawlLock: join(root, 'crawl.lock'),
     ftpLock: join(root, 'ftp.lock'),
     clientLock: join(root, 'client.lock'),

@@ -24,10 +24,10 @@ export interface SiteHeader {
   value: string;
 }
 
-const kind = <T>(expected: string, parse: Kind<T>['parse']): Kind<T> => ({ expected, parse });
+export const kind = <T>(expected: string, parse: Kind<T>['parse']): Kind<T> => ({ expected, parse });
 const secret = <T>(of: Kind<T>): Kind<T> => ({ ...of, isSecret: true });
 
-function scaled(text: string, units: Record<string, number>): number | undefined {
+export function scaled(text: string, units: Record<string, number>): number | undefined {
   const [, digits, unit = ''] = /^(\d+\.?\d*|\.\d+)\s*([a-z]*)$/i.exec(text) ?? [];
   const value = Number(digits) * (Object.hasOwn(units, unit.toLowerCase()) ? units[unit.toLowerCase()]! : NaN);
   return Number.isFinite(value) ? value : undefined;

@@ -1,4 +1,5 @@
 import manifest from '../../package.json' with { type: 'json' };
+import * as fleet from './fleet-kinds.ts';
 import * as kinds from './kinds.ts';
 import { type Kind, listOf, oneOf, onOff, optional, seconds, size, whole } from './kinds.ts';
 import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from './strategy-names.ts';
@@ -113,6 +114,7 @@ export const SCHEMA = {
     leaseTime: setting(seconds(1), '60', 'seconds of silence after which a client loses its hosts'),
     turnTime: setting(seconds(0.1), '600', 'seconds after which a client hands a host back, so that others get a turn'),
     summaryInterval: setting(seconds(0.1), '10', 'seconds between summaries in the log'),
+    minClientVersion: setting(optional(fleet.version), '', 'turn away clients that are older than this', '--min-client-version <version>'),
     rpcSize: setting(size, '32MB', 'the largest JSON-RPC request, after decompression'),
   },
   ftp: {
@@ -128,6 +130,7 @@ export const SCHEMA = {
   client: {
     server: setting(kinds.some(listOf(coordinatorUrl, WORD_SEPARATOR)), 'http://127.0.0.1:50001', "a coordinator's address; with several, the client fails over", '--server <url>'),
     ca: setting(path, '', "a PEM certificate to trust for the coordinators and the store, in place of the system's", '--ca <file>'),
+    name: setting(optional(fleet.label), '', "what the coordinator calls this client; by default made of the machine's name and the folder", '--name <name>'),
     roles: setting(kinds.some(listOf(oneOf('crawler', 'scraper'), WORD_SEPARATOR)), 'crawler, scraper', 'crawler finds pages, and scraper extracts articles', '--role <role>'),
     threads: setting(optional(whole(1, 256)), '', 'worker threads; by default one for each core, up to 8', '--threads <n>'),
     connections: setting(whole(1), '256', 'requests at once, over all hosts'),
@@ -137,6 +140,11 @@ export const SCHEMA = {
     dnsServers: setting(listOf(kinds.text, WORD_SEPARATOR), '', "name servers to use instead of the system's"),
     storeTime: setting(seconds(1), '300', 'seconds that a client tries to store an archive before it hands its hosts back and waits for the store'),
     stopTime: setting(seconds(), '30', 'seconds that a stopping client keeps trying to reach the store and the coordinator'),
+    window: setting(optional(fleet.timeWindow), '', 'work only between these local times each day, such as 22:00-06:00', '--window <from-to>'),
+    bandwidth: setting(optional(fleet.rate), '', 'the most bytes a second, downloads and uploads together, such as 500KB or 8Mbit', '--bandwidth <rate>'),
+    disk: setting(optional(fleet.sizeFrom(16 * 2 ** 20, '16MB')), '', 'the most disk space for pages on their way to the store', '--disk <size>'),
+    updateKey: setting(optional(fleet.publicKey), '', 'update the binary to releases that are signed with this key, from `dcrawl release keygen`', '--update-key <key>'),
+    updateInterval: setting(seconds(0.1), '1h', 'time between looks for a release'),
     browser: setting(path, '', 'the Chromium or Chrome to render with; by default the first on the path', '--browser <file>'),
     logSize: setting(size, '5MB', "the size at which the daemon's log is rotated; one older file is kept"),
   },
@@ -157,6 +165,27 @@ export const SCHEMA = {
     batchSize: setting(whole(1, 100_000), '1000', 'anchor once this many articles wait'),
     batchTime: setting(seconds(0.1), '10min', 'or once one has waited this long'),
     confirmations: setting(whole(1), '1', 'blocks, its own included, after which a batch counts as anchored'),
+  },
+  scale: {
+    provider: setting(fleet.provider, 'local', 'where clients run: local, ssh, openstack, or a module', '--provider <name>'),
+    min: setting(fleet.perRole, '0', 'the fewest clients of each role, as a number or as crawler=2,scraper=1', '--min <n>'),
+    max: setting(whole(1), '4', 'the most clients that it runs', '--max <n>'),
+    interval: setting(seconds(0.1), '10', 'seconds between decisions', '--interval <seconds>'),
+    hostsPerClient: setting(whole(1), '100', 'add a client for each this many hosts that have work', '--hosts-per-client <n>'),
+    idleTime: setting(seconds(), '5min', 'how long a client, and then a machine, must be surplus before it goes', '--idle-time <time>'),
+    startTime: setting(seconds(1), '5min', 'how long a new client may take to reach the coordinator'),
+    loadBuffer: setting(fleet.signed, '0.5', "start a client only where the cores exceed the load average by more than this"),
+    machines: setting(listOf(fleet.machine, WORD_SEPARATOR), '', "a machine that it may use: a destination for ssh, or an OpenStack server's name or id", '--machine <name>'),
+    fleet: setting(fleet.fleetName, 'dcrawl', 'the name by which it knows its own clients and servers'),
+    clientServer: setting(optional(coordinatorUrl), '', "the coordinator's address for the clients, if not that of --server"),
+    clientFlags: setting(listOf(kinds.text), '', 'an argument for each client, such as --client-flag=--threads=2', '--client-flag <flag>'),
+    command: setting(kinds.text, 'dcrawl', 'how a shell on the machines runs dcrawl'),
+    sshConfig: setting(path, '', 'a configuration file for ssh, in place of the usual'),
+    sshUser: setting(optional(fleet.machine), '', 'the login on OpenStack servers; with it, a server can run more than one client'),
+    image: setting(path, '', 'the OpenStack image of new servers, which has dcrawl installed', '--image <name>'),
+    flavor: setting(path, '', 'the OpenStack flavor of new servers', '--flavor <name>'),
+    createFlags: setting(listOf(kinds.text), '', 'an argument for `openstack server create`, such as --network=private'),
+    maxMachines: setting(optional(whole(0)), '', 'create no machine beyond this many; by default the same as max'),
   },
   plugins: {
     filter: setting(listOf(kinds.module), '', 'a module that says which URLs to skip', '--filter <module>'),

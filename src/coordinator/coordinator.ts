@@ -15,6 +15,7 @@ import type { Job, JobRequest, Status } from '../protocol/messages.ts';
 import { narrowestScope } from '../web/scope.ts';
 import { accountWith, OWNER } from './accounts.ts';
 import { Colleagues } from './colleagues.ts';
+import { checkAge, fleetApi } from './fleet.ts';
 import { briefingOf } from './settings.ts';
 import { steeringApi } from './steering.ts';
 import { changesBetween } from './summary.ts';
@@ -90,6 +91,7 @@ export class Coordinator {
       ...steeringApi(database, () =>
         Promise.race([this.#follow(), sleep(STEERING_WAIT_MS, undefined, { ref: false })]),
       ),
+      ...fleetApi(database, () => frontier.plan),
       getJob: (request, signal) => this.#getJob({ account, address }, token, request, signal),
       sendAllData: async ({ client, reports }) => ({
         superseded: await frontier.report(clientIdOf(account, client), reports),
@@ -128,6 +130,7 @@ export class Coordinator {
 
   async #getJob(sender: Sender, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
     const frontier = this.#frontier;
+    if ((request.number ?? 1) === 1) checkAge(request.about ?? {}, frontier.plan.config.server);
     const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.plan.rules.leaseMs / 4);
     const waiter = this.#waiters.open(clientIdOf(sender.account, request.client), signal);
     try {

@@ -92,7 +92,7 @@ export function openDashboard(options: DashboardOptions): { routes: Route[]; clo
             .catch((error: unknown) => Promise.reject(new HttpError(404, causeOf(error)))),
         ),
     },
-    { path: /^\/metrics$/, role: () => 'reader', answer: () => readMetrics(database) },
+    { path: /^\/metrics$/, role: () => 'reader', answer: () => readMetrics(database, coordinator.plan.rules) },
     {
       path: /^\/healthz$/,
       role: () => null,

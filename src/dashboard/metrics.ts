@@ -1,13 +1,15 @@
+import { readDemand } from '../frontier/demand.ts';
+import type { Rules } from '../frontier/rules.ts';
 import { URL_STATES, type Database } from '../frontier/tables.ts';
 import { statusIn } from '../frontier/reading.ts';
 import type { Answer } from '../protocol/routes.ts';
 import { statusCodesIn } from './overview.ts';
 
 /** The crawl's figures come from its database, so all its coordinators give the same. */
-export async function readMetrics(database: Database): Promise<Answer> {
+export async function readMetrics(database: Database, rules: Rules): Promise<Answer> {
   const { Counter, Gauge, Registry } = (await import('prom-client')).default;
-  const [status, counts] = await database.read(
-    async (tables) => [await statusIn(tables), await tables.counts()] as const,
+  const [status, counts, demand] = await database.read(
+    async (tables) => [await statusIn(tables), await tables.counts(), await readDemand(tables, rules)] as const,
   );
   const registry = new Registry();
   const add = (name: string, help: string, values: number | [Record<string, string>, number][]): void => {
@@ -46,6 +48,11 @@ export async function readMetrics(database: Database): Promise<Answer> {
   );
   add('revisits_due', 'Pages whose revisit is owed.', status.due);
   add('hosts', 'Hosts with queued URLs or a lease.', status.hosts);
+  add(
+    'demand_hosts',
+    'Hosts that have work for a role, now or within a minute.',
+    Object.entries(demand).map(([role, hosts]) => [{ role }, hosts]),
+  );
   add('clients', 'Clients that are running.', status.clients);
   add('paused', '1 while the crawl is paused.', Number(status.paused));
   add('resident_memory_bytes', "This coordinator's memory.", process.memoryUsage.rss());

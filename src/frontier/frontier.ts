@@ -95,7 +95,8 @@ export class Frontier {
         throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
       if (!client) clients.push((client = await newClient(batch, sender, request, this.#options.isLocal)));
       // A plain crawl has no work for a scraper.
-      const maxHosts = batch.rules.referee || rolesOf(client.notes).includes('crawler') ? request.maxHosts : 0;
+      const hasWork = batch.rules.referee || rolesOf(client.notes).includes('crawler');
+      const maxHosts = hasWork && !client.notes.isDraining ? request.maxHosts : 0;
       if (isFirst)
         await tables.saveClient(
           Object.assign(client, {

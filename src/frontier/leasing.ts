@@ -57,7 +57,9 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     seat ??
     (rules.affinity && active.length > 1 ? await Matching.of(batch, rules.affinity, client, active) : undefined);
   const { held, recalled, busy } = await tables.holdings(client.id);
-  const room = Math.min((matching ? client.maxHosts : share) - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
+  const room = client.notes.isDraining
+    ? 0
+    : Math.min((matching ? client.maxHosts : share) - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
   for (const host of room > 0 ? await (matching?.readyHosts(room, share - held) ?? tables.readyHosts(room)) : []) {
     Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
     const urls = await budget.take(host);
@@ -108,9 +110,9 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
   };
 }
 
-/** Leases that are older than the last steering are ended, so that their URLs are judged and paced anew. */
-async function recallOutdated(batch: Batch, { id }: ClientRow): Promise<number[]> {
-  const { recallUpTo } = batch.rules.steering;
+/** Leases that are older than the last steering are ended, so that their URLs are judged and paced anew. A client that drains loses all. */
+async function recallOutdated(batch: Batch, { id, notes }: ClientRow): Promise<number[]> {
+  const recallUpTo = notes.isDraining ? Infinity : batch.rules.steering.recallUpTo;
   const oldest = async (recallable: number): Promise<HostRow[]> =>
     (await batch.tables.hostsOf(id, { recallable, leasedBefore: Number.MAX_SAFE_INTEGER })).filter(
       ({ lease }) => lease! <= recallUpTo,

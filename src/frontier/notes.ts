@@ -50,5 +50,7 @@ export interface HostNotes {
 
 export interface ClientNotes {
   roles?: Role[];
+  /** It gets no more work, as its machine is to be suspended. */
+  isDraining?: boolean;
   storeTrouble?: string;
 }

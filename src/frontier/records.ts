@@ -65,6 +65,8 @@ export interface Records {
   request: { number: number; seeds: readonly string[]; retryFailed: boolean; hasNewRules: boolean };
   account: Account;
   standing: Standing;
+  /** A supervisor's last decisions. */
+  scaling: { action: string; reason: string; at: number }[];
   /** By the hash of a token, or of an FTP login that derives from it. */
   secret: { account: string; use: 'rpc' | 'client' | 'operator' };
   machine: Machine;

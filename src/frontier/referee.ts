@@ -1,4 +1,4 @@
-import type { Duty } from '../protocol/duties.ts';
+import type { Duty, Role } from '../protocol/duties.ts';
 import type { Link, Outcome, Report } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
 import type { ClientRow, HostRow, UrlRow } from './tables.ts';
@@ -34,6 +34,8 @@ export interface Referee {
   hear(batch: Batch, account: string, reports: readonly Report[], hosts: ReadonlyMap<number, HostRow>): Promise<Link[]>;
   /** Returns the outcomes that are now final, and the links that are agreed on. It gives the other URLs back. */
   judge(batch: Batch, account: string, claims: readonly Claim[]): Promise<{ claims: Claim[]; links: Link[] }>;
+  /** The role whose work a URL waits for. */
+  roleOf(row: UrlRow): Role;
   /** Runs at the start, and about once a second. */
   upkeep(batch: Batch): Promise<void>;
 }

@@ -91,7 +91,7 @@ export async function dropClient(batch: Batch, id: string, isThrownOut = false):
   await saveRecord(tables, 'job', id, undefined);
   await saveRecord(tables, 'machine', client.machine, {
     ...withRun((await readRecord(tables, 'machine', client.machine))!, client),
-    isLost: isThrownOut || undefined,
+    isLost: (isThrownOut && !client.notes.isDraining) || undefined,
   });
   batch.news.forAll = true;
 }

@@ -139,3 +139,38 @@ export interface Store extends Part {
   /** Throws unless a `put` could work now. */
   check?(): Promise<void>;
 }
+
+export interface Machine {
+  /** Letters, digits, "-", "_" and ".", up to 80. Its clients are named `ID.0`, `ID.1` and so on. */
+  readonly id: string;
+  /** One that is `away`, such as in error or out of reach, is left alone. */
+  readonly state: 'running' | 'starting' | 'suspended' | 'away';
+  /** With `load`, the load average, this lets `startClient` be asked. */
+  readonly cores?: number;
+  readonly load?: number;
+  /** The names of the running clients that `stopClient` can stop. */
+  readonly clients?: readonly string[];
+  /** It runs a client by itself whenever it is up. */
+  readonly hasOwnClient?: boolean;
+}
+
+export interface ClientOrder {
+  readonly name: string;
+  /** For `DCRAWL_TOKEN`. */
+  readonly token: string;
+  /** For `dcrawl client start` or `install`. */
+  readonly args: readonly string[];
+}
+
+/** Gives `dcrawl scale` machines. It has those of the optional functions that it can carry out. */
+export interface Provider extends Part {
+  /** Only those that the fleet may touch. */
+  machines(): Promise<Machine[]>;
+  startClient?(machine: string, client: ClientOrder): Promise<void>;
+  /** Resolves once the client has stored its pages and ended. */
+  stopClient?(machine: string, name: string): Promise<void>;
+  /** Makes a machine with this id, which starts `client` by itself. */
+  create?(machine: string, client: ClientOrder): Promise<void>;
+  suspend?(machine: string): Promise<void>;
+  resume?(machine: string): Promise<void>;
+}

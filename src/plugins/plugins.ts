@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { causeOf, UsageError } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
-import type { Fetcher, Order, PageProcessor, Parser, Part, Store, Strategy, UrlFilter } from './parts.ts';
+import type { Fetcher, Order, PageProcessor, Parser, Part, Provider, Store, Strategy, UrlFilter } from './parts.ts';
 
 interface Parts {
   filter: UrlFilter;
@@ -14,12 +14,15 @@ interface Parts {
   processor: PageProcessor;
   strategy: Strategy;
   store: Store;
+  provider: Provider;
 }
 
 export interface Named<T> {
   name: string;
   part: T;
 }
+
+type Modules = Config['plugins'] & { provider?: string };
 
 /** Each entry lists members of which a part must have one. */
 const NEEDS: Record<keyof Parts, string[][]> = {
@@ -29,6 +32,7 @@ const NEEDS: Record<keyof Parts, string[][]> = {
   processor: [['process']],
   strategy: [['urlOrder', 'hostOrder', 'assignment']],
   store: [['put'], ['borrow']],
+  provider: [['machines']],
 };
 const [START_MS, STOP_MS] = [120_000, 10_000];
 
@@ -41,10 +45,10 @@ export class PluginError extends Error {
 
 /** The parts that one thread has started. They come from this machine's configuration, and never from a database. */
 export class Plugins {
-  readonly #config: Config['plugins'];
+  readonly #config: Modules;
   readonly #started: Named<Part>[] = [];
 
-  constructor(config: Config['plugins']) {
+  constructor(config: Modules) {
     this.#config = config;
   }
 

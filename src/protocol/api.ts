@@ -1,7 +1,10 @@
 import type { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
+import type { Demand, Drain, Scaling } from './fleet.ts';
 import type { AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
 
 export const PROTOCOL_VERSION = 1;
+/** The oldest protocol that this build can work with, on either side. */
+export const MIN_PROTOCOL_VERSION = 1;
 /** Of the JSON of a page's fields. */
 export const MAX_FIELDS_LENGTH = 65_536;
 
@@ -26,7 +29,13 @@ export interface SteeringApi {
   lookUp(query: UrlQuery): Promise<Finding>;
 }
 
-export interface CoordinatorApi extends ClientApi, SteeringApi {
+export interface FleetApi {
+  getDemand(params?: object): Promise<Demand>;
+  drain(drain: Drain): Promise<object>;
+  noteScaling(scaling: Scaling): Promise<object>;
+}
+
+export interface CoordinatorApi extends ClientApi, SteeringApi, FleetApi {
   getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
   checkLogin(login: Login, signal?: AbortSignal): Promise<Verdict>;
 }
@@ -49,6 +58,7 @@ export const ERROR_CODES = {
   /** The account's role does not allow the method. */
   forbidden: -32003,
   tooManyFailures: -32004,
+  clientTooOld: -32005,
 } as const;
 
 export class RpcError extends Error {

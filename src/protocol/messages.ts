@@ -229,6 +229,7 @@ export const About = doc(
   z.object({
     machine: doc(z.optional(name()), 'A name that stays the same from run to run.'),
     version: z.optional(text(100)),
+    protocol: doc(z.optional(count()), 'The version of this protocol that it speaks; 1 unless it says.'),
     roles: doc(z.optional(z.array(z.enum(ROLES)).check(z.maxLength(2))), 'Both, unless it says otherwise.'),
     hardware: z.optional(z.object({ platform: text(100), cores: small, memoryBytes: count() })),
   }),

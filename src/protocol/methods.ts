@@ -3,6 +3,7 @@ import * as z from 'zod/mini';
 import { VERSION } from '../config/schema.ts';
 import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
 import { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
+import { Demand, Drain, Scaling } from './fleet.ts';
 import { type AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
 
 z.config(en());
@@ -66,6 +67,24 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
     roles: ['reader'],
     params: UrlQuery,
     result: Finding,
+  },
+  getDemand: {
+    summary: 'Gives the work that more clients could take, and the clients that there are.',
+    roles: ['reader'],
+    params: z.object({}),
+    result: Demand,
+  },
+  drain: {
+    summary: "Recalls a running client's leases and gives it no more, or undoes that.",
+    roles: [],
+    params: Drain,
+    result: z.object({}),
+  },
+  noteScaling: {
+    summary: "Keeps a supervisor's decisions for the dashboard.",
+    roles: [],
+    params: Scaling,
+    result: z.object({}),
   },
   addSeeds: steering('Adds seeds, which widen the scope as the first ones did.', NewSeeds),
   pause: steering('Recalls all leases, and gives none until `resume`.'),

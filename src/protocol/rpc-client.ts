@@ -9,6 +9,8 @@ import { describeIssues, METHODS } from './methods.ts';
 export interface RpcConnection {
   /** An `RpcError` is the coordinator's answer. Any other error means that it may not have heard. */
   call(method: keyof CoordinatorApi, params: object, signal?: AbortSignal): Promise<unknown>;
+  /** Starts a GET of a path beside the coordinator's. */
+  get(path: string, signal: AbortSignal): Promise<http.IncomingMessage>;
   close(): void;
 }
 
@@ -26,18 +28,26 @@ export function connectRpc(server: URL, token: string, { ca, address }: RpcOptio
   const transport = server.protocol === 'https:' ? https : http;
   const agent = new transport.Agent({ keepAlive: true, noDelay: true, timeout: TIMEOUT_MS, ca });
   let id = 0;
+  async function send(url: URL, options: http.RequestOptions, body?: Buffer): Promise<http.IncomingMessage> {
+    const request = transport.request(url.origin + url.pathname, {
+      ...options,
+      ...(address && { hostname: await address() }),
+      headers: { ...options.headers, host: server.host, authorization: `Bearer ${token}` },
+      agent,
+    });
+    request.on('error', () => {}).on('timeout', () => request.destroy(new Error('timed out')));
+    return ((await once(request.end(body), 'response')) as [http.IncomingMessage])[0];
+  }
+
   return {
+    get: (path, signal) => send(new URL(path, server), { signal }),
     async call(method, params, signal) {
       const { body, headers } = await encodeBody({ jsonrpc: '2.0', id: ++id, method, params }, true);
-      const request = transport.request(server.origin + server.pathname, {
-        ...(address && { hostname: await address() }),
-        method: 'POST',
-        headers: { ...headers, host: server.host, authorization: `Bearer ${token}`, 'accept-encoding': 'gzip' },
-        agent,
-        signal,
-      });
-      request.on('error', () => {}).on('timeout', () => request.destroy(new Error('timed out')));
-      const [response] = (await once(request.end(body), 'response')) as [http.IncomingMessage];
+      const response = await send(
+        server,
+        { method: 'POST', headers: { ...headers, 'accept-encoding': 'gzip' }, signal },
+        body,
+      );
       const reply = parseReply(await readBody(response, response.headers['content-encoding'], MAX_REPLY_BYTES));
       if (!reply) throw new Error(`it answered HTTP ${response.statusCode} without JSON-RPC`);
       if ('error' in reply) throw new RpcError(reply.error.code, reply.error.message);

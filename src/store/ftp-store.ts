@@ -18,10 +18,12 @@ export interface FtpOptions {
   ca?: Buffer;
   /** Gives a checked IP address for the URL's host. */
   address?(): Promise<string>;
+  /** Slows an upload. */
+  pace?(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer>;
 }
 
 /** Any FTP server as the store. `ftps://` means explicit TLS. */
-export function openFtpStore(storeUrl: string, { ca, address }: FtpOptions = {}): Store {
+export function openFtpStore(storeUrl: string, { ca, address, pace }: FtpOptions = {}): Store {
   const url = new URL(storeUrl);
   const host = url.hostname.replace(/^\[|\]$/g, '');
   // As in curl, the path is relative to the login's home, and "//" starts at the root.
@@ -80,7 +82,9 @@ export function openFtpStore(storeUrl: string, { ca, address }: FtpOptions = {})
     triedBefore.set(target, partial);
     await makeFoldersFor(client, target);
     const source = createReadStream(file, { highWaterMark: 2 ** 20 });
-    await client.uploadFrom(source, partial).finally(() => source.destroy());
+    await client
+      .uploadFrom(pace ? Readable.from(pace(source), { objectMode: false }) : source, partial)
+      .finally(() => source.destroy());
     const stored = await client.size(partial);
     if (stored !== size) throw new Error(`it kept ${stored} of ${size} bytes`);
     await client.rename(partial, target);

@@ -5,6 +5,7 @@ import { agreedOf, hashOfArticle, signVote } from '../../src/articles/article.ts
 import { MajorityReferee } from '../../src/articles/referee.ts';
 import { readArticles, readMisses, search } from '../../src/articles/shelf.ts';
 import { addAccount, pardonAccount } from '../../src/coordinator/accounts.ts';
+import { readDemand } from '../../src/frontier/demand.ts';
 import { readRecords } from '../../src/frontier/records.ts';
 import { CAPTURE, DATABASES, link, openOn } from '../support/frontier.js';
 
@@ -186,11 +187,11 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
 
   test('an absent account is waited for and then replaced, and a minority alone decides nothing', async () => {
     const crawl = await court(['a', 'b', 'c'], 3, { choices: { 'articles.absent_time': 30 } });
-    await crawl.run(['a', 'b'], 5);
-    expect((await crawl.status()).done).toBe(0);
     await crawl.run(['a'], 40);
     expect((await crawl.status()).done).toBe(0);
-    await crawl.again();
+    await crawl.run(['c'], 1);
+    await crawl.run(['a', 'b'], 8);
+    expect(await crawl.status()).toMatchObject({ done: 1, queued: 2 });
     await crawl.run(['a', 'b']);
     expect(await crawl.texts()).toHaveLength(2);
   });
@@ -212,6 +213,11 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
     const crawl = await court(['finder', 'reader'], 1, {
       roles: { finder: ['crawler'], reader: ['scraper'] },
       see: (_account, path) => path === '/1' && text && { text },
+    });
+    await crawl.run(['finder'], 4);
+    expect(await crawl.database.read((tables) => readDemand(tables, crawl.frontier.plan.rules))).toEqual({
+      crawler: 0,
+      scraper: 1,
     });
     await crawl.run();
     expect(['/', '/0'].map(crawl.by)).toEqual([['finder'], ['finder', 'reader']]);

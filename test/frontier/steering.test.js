@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { fleetApi } from '../../src/coordinator/fleet.ts';
 import { steeringApi } from '../../src/coordinator/steering.ts';
 import { readOverview } from '../../src/dashboard/overview.ts';
 import { DATABASES, done, link, openOn, pathsOf, tasksOf } from '../support/frontier.js';
@@ -50,6 +51,31 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
     expect(await crawl.frontier.isFinished()).toBe(false);
     await crawl.frontier.follow();
     expect(await crawl.reasons()).toEqual(['done', 'queued', 'queued']);
+  });
+
+  test('demand counts hosts that can be worked on soon, and a client that drains gets none', async () => {
+    const crawl = await begun([...Array.from({ length: 50 }, (_, i) => `/${i}`), 'http://b.test/', 'http://c.test/'], {
+      'crawl.scope': 'all',
+    });
+    const fleet = fleetApi(crawl.database, () => crawl.frontier.plan);
+    const { leases } = await crawl.job('a');
+    await crawl.report(
+      'a',
+      leases.find(({ host }) => host === 'c.test'),
+      { release: true, waitMs: 3_600_000 },
+    );
+    expect(await fleet.getDemand()).toMatchObject({
+      hosts: { crawler: 2, scraper: 0 },
+      clients: [{ name: 'unnamed', hosts: 2, draining: false }],
+    });
+
+    await fleet.drain({ name: 'unnamed', draining: true });
+    const { recalls } = await crawl.job('a');
+    expect(recalls).toHaveLength(2);
+    for (const lease of recalls) await crawl.report('a', { lease }, { release: true });
+    expect((await crawl.job('a')).leases).toEqual([]);
+    await crawl.api.pause();
+    expect(await fleet.getDemand()).toMatchObject({ hosts: { crawler: 0 }, clients: [{ hosts: 0, draining: true }] });
   });
 
   test('settings change together or not at all', async () => {

@@ -23,6 +23,7 @@ export interface FetchOptions {
   permit: Permit;
   spool: string;
   connections: number;
+  onReceived?(bytes: number): void;
   /** The coordinator is on this machine, or the client's owner lets it name private addresses. */
   trustsCoordinator: boolean;
   /** The first that matches a URL gets it. */

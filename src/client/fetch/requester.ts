@@ -25,6 +25,7 @@ export interface Turn {
 const MAX_OVERLOAD_WAIT_MS = 60_000;
 const MAX_OUTAGE_WAIT_MS = 300_000;
 const MAX_ORIGINS = 16;
+const DEPOSIT_BYTES = 8192;
 
 /** Sends the requests of one lease. Every request waits here for the host's pace, a slot and the address check. */
 export class Requester {
@@ -177,10 +178,12 @@ export class Requester {
 
   /** Undefined where the request is to be sent again. */
   async #send(url: URL, appetite: Appetite, known: Task['known']): Promise<Response | undefined> {
-    const { settings, cookies, spool, slots, permit } = this.#context;
+    const { settings, cookies, spool, slots, permit, network, onReceived } = this.#context;
     const { pace } = this;
     let response: Response | undefined;
     pace.start();
+    // Were nothing paid in advance, all the hosts would start at once whenever the debt was cleared.
+    network.throttle?.spend(DEPOSIT_BYTES);
     try {
       response = await exchange(this.#poolFor(url), url, {
         requestHeaders: [
@@ -193,6 +196,7 @@ export class Requester {
         running: this.#running,
         maySend: permit.holdsLeases,
         onSent: () => (pace.contact(), slots.sent()),
+        onReceived,
       });
       this.bytes += sizeOf(response.body);
       this.#noteLoad(response);
@@ -204,6 +208,7 @@ export class Requester {
       if (error instanceof SloppyReply) return undefined;
       throw error;
     } finally {
+      network.throttle?.spend(-DEPOSIT_BYTES);
       pace.finish(response?.latencyMs);
       this.changed.fire();
     }

@@ -23,6 +23,7 @@ export interface ExchangeOptions {
   /** Asked at the last moment, as connecting takes time and a process may be frozen. */
   maySend(): boolean;
   onSent(): void;
+  onReceived?(bytes: number): void;
 }
 
 /** One request and its whole response, within the limits on size and time. */
@@ -34,13 +35,13 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
   let wanted = 0;
   let sentAt = 0;
   let abort: ((error: Error) => void) | undefined;
-  let idle: NodeJS.Timeout | undefined;
+  let idle: Deadline | undefined;
 
   return new Promise((resolve, reject) => {
     /** True for the first caller only. */
     const settle = (): boolean => {
-      clearTimeout(total);
-      clearTimeout(idle);
+      total.clear();
+      idle?.clear();
       return running.delete(interrupt);
     };
     const fail = (error: Error): void => {
@@ -64,9 +65,8 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
       });
     const interrupt = (): void => fail(new Interrupted());
     const tooLarge = (): void => fail(limitFault('too-large', 'body_size', limits.bodySize));
-    const total = setTimeout(
-      () => fail(limitFault('too-slow', 'total_time', limits.totalTime)),
-      limits.totalTime * 1000,
+    const total = new Deadline(pool, limits.totalTime * 1000, () =>
+      fail(limitFault('too-slow', 'total_time', limits.totalTime)),
     );
     running.add(interrupt);
 
@@ -76,9 +76,8 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
         if (!running.has(interrupt)) return abortRequest(new Interrupted());
         abort = abortRequest;
         sentAt = performance.now();
-        idle ??= setTimeout(
-          () => fail(limitFault('timeout', 'idle_time', limits.idleTime, true)),
-          limits.idleTime * 1000,
+        idle ??= new Deadline(pool, limits.idleTime * 1000, () =>
+          fail(limitFault('timeout', 'idle_time', limits.idleTime, true)),
         );
         options.onSent();
       },
@@ -104,6 +103,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
         onDisk(() => {
           idle?.refresh();
           sink.write(chunk);
+          options.onReceived?.(chunk.length);
           if (sink.size > wanted) {
             end();
             abort?.(new Interrupted());
@@ -113,4 +113,36 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
       fail,
     });
   });
+}
+
+/** A timer that is put off by the time for which we ourselves have held the connections. */
+class Deadline {
+  readonly #pool: OriginPool;
+  readonly #timer: NodeJS.Timeout;
+  #extension: NodeJS.Timeout | undefined;
+  #heldMs: number;
+
+  constructor(pool: OriginPool, ms: number, onExpired: () => void) {
+    const check = (): void => {
+      const owedMs = pool.heldMs - this.#heldMs;
+      this.#heldMs = pool.heldMs;
+      if (owedMs > 0) this.#extension = setTimeout(check, owedMs);
+      else onExpired();
+    };
+    this.#pool = pool;
+    this.#heldMs = pool.heldMs;
+    this.#timer = setTimeout(check, ms);
+  }
+
+  refresh(): void {
+    clearTimeout(this.#extension);
+    // The hold that the last bytes earned has yet to pass.
+    this.#heldMs = this.#pool.heldMs - this.#pool.lastHoldMs;
+    this.#timer.refresh();
+  }
+
+  clear(): void {
+    clearTimeout(this.#timer);
+    clearTimeout(this.#extension);
+  }
 }

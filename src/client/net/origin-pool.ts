@@ -16,6 +16,9 @@ export class SloppyReply extends Error {}
 export class OriginPool {
   /** The IP address last connected to, unless a proxy stands between. */
   address: string | undefined;
+  /** For how long in all the cap on bandwidth has stopped its connections. That is not the server's time. */
+  heldMs = 0;
+  lastHoldMs = 0;
   readonly #origin: URL;
   readonly #settings: Settings;
   readonly #network: Network;
@@ -98,9 +101,11 @@ export class OriginPool {
       ban: this.#ban,
       timeoutMs: limits.connectTime * 1000,
       checkCertificates,
-      allowH2: !this.#isSloppy,
+      // Node reads HTTP/2 below the socket, where it cannot be slowed.
+      allowH2: !this.#isSloppy && !this.#network.throttle,
       signal: this.#closed.signal,
     });
+    this.#network.throttle?.attach(socket, (ms) => (this.heldMs += this.lastHoldMs = ms));
     if (!this.#network.proxy) this.address = socket.remoteAddress;
     return socket;
   }

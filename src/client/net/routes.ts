@@ -1,12 +1,14 @@
 import { isIP } from 'node:net';
 import { isLoopbackHost, isPrivateAddress } from '../../web/address.ts';
 import { withoutBrackets } from '../../web/url.ts';
+import type { Throttle } from '../caps/throttle.ts';
 import { Fault } from '../fault.ts';
 import type { Dns } from './dns.ts';
 
 export interface Network {
   dns: Dns;
   proxy: URL | undefined;
+  throttle?: Throttle;
 }
 
 /** Where private addresses are refused, what the user can do about it. Undefined where they are allowed. */

@@ -1,0 +1,56 @@
+import { execFile } from 'node:child_process';
+import { hash } from 'node:crypto';
+import { codeOf } from '../../config/errors.ts';
+
+export interface RunOptions {
+  input?: string;
+  env?: NodeJS.ProcessEnv;
+  timeoutMs?: number;
+}
+
+/** Runs a program without a shell, and gives its output. An error holds the last thing that it said. */
+export function runProgram(
+  [program, ...args]: readonly string[],
+  { input, env, timeoutMs = 180_000 }: RunOptions = {},
+): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const child = execFile(
+      program!,
+      args,
+      { env: { ...process.env, ...env }, timeout: timeoutMs, maxBuffer: 64 * 2 ** 20 },
+      (error, stdout, stderr) => {
+        if (!error) return resolve(stdout);
+        const said = stderr
+          .trim()
+          .split('\n')
+          .at(-1)!
+          .replace(/^dcrawl: /, '');
+        reject(
+          new Error(
+            codeOf(error) === 'ENOENT'
+              ? `${program} is not installed`
+              : error.killed
+                ? `${program} timed out`
+                : said || `${program} failed`,
+          ),
+        );
+      },
+    );
+    child.stdin!.on('error', () => {}).end(input);
+  });
+}
+
+/** One word of a POSIX shell. */
+export function quoted(word: string): string {
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** A machine's id, from any name of it. Different names stay different. */
+export function idOf(name: string): string {
+  return /^[\w.-]{1,60}$/.test(name)
+    ? name
+    : `${name
+        .replace(/^ssh:\/\//, '')
+        .replace(/[^\w.-]+/g, '-')
+        .slice(0, 50)}-${hash('sha256', name).slice(0, 4)}`;
+}

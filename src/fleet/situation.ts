@@ -1,0 +1,68 @@
+import type { Machine } from '../plugins/parts.ts';
+import type { Role } from '../protocol/duties.ts';
+import type { Demand } from '../protocol/fleet.ts';
+
+// What a decision is made from, and what it says.
+
+export interface Observation {
+  /** By a clock that only goes forward, in milliseconds. */
+  now: number;
+  /** Undefined where the coordinator cannot be seen. */
+  demand: Demand | undefined;
+  machines: readonly Machine[];
+}
+
+export interface Policy {
+  fleet: string;
+  /** Those of the clients that it starts. */
+  roles: readonly Role[];
+  min: Record<Role, number>;
+  max: number;
+  maxMachines: number;
+  hostsPerClient: number;
+  loadBuffer: number;
+  idleMs: number;
+  startMs: number;
+  can: Record<'start' | 'create' | 'suspend' | 'resume', boolean>;
+}
+
+export interface Decision {
+  /** `hold` and `give-up` change nothing outside. */
+  action: 'start' | 'resume' | 'create' | 'undrain' | 'stop' | 'drain' | 'suspend' | 'give-up' | 'hold';
+  machine?: string;
+  client?: string;
+  reason: string;
+}
+
+/** A client that was asked for, and has yet to call the coordinator. */
+export interface Awaited {
+  machine: string;
+  /** Undefined for the one that the machine brings up by itself. */
+  client?: string;
+  since: number;
+  isCreated?: boolean;
+}
+
+/** What one decision leaves for the next. After a restart it is empty, and that only makes the fleet wait longer. */
+export interface Memory {
+  awaited: Awaited[];
+  /** By machine, or `CREATING`: until when it is not tried again. */
+  barredUntil: Record<string, number>;
+  /** Since when the coordinator has been seen without a break. */
+  watchingSince?: number;
+  /** The clients that were wanted within the idle time. */
+  wants: { at: number; wanted: Record<Role, number> }[];
+  /** By machine. */
+  idleSince: Record<string, number>;
+}
+
+export const CREATING = '';
+export const NO_MEMORY: Memory = { awaited: [], barredUntil: {}, wants: [], idleSince: {} };
+
+/** The second form is the name that a client gives itself on a machine of this name. */
+export function runsOn(client: string, { id, hasOwnClient }: Machine): boolean {
+  return (
+    (client.startsWith(`${id}.`) && /^\d+$/.test(client.slice(id.length + 1))) ||
+    (Boolean(hasOwnClient) && client.startsWith(`${id}:`))
+  );
+}

@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { causeOf } from '../config/errors.ts';
+import type { Log } from '../config/log.ts';
+import type { ClientOrder, Machine, Provider } from '../plugins/parts.ts';
+import type { FleetApi } from '../protocol/api.ts';
+import type { Demand, Scaling } from '../protocol/fleet.ts';
+import { afterFailure, decide } from './decide.ts';
+import { type Decision, type Memory, NO_MEMORY, type Policy } from './situation.ts';
+
+export interface SupervisorOptions {
+  api: FleetApi;
+  provider: Provider;
+  policy: Policy;
+  orderFor(name: string): ClientOrder;
+  /** Says why the coordinator cannot be seen, or throws if waiting will not help. */
+  describe(error: unknown): string;
+  intervalMs: number;
+  isDryRun: boolean;
+  log: Log;
+}
+
+/** Observes, decides and acts, again and again. When it stops, the clients go on. */
+export class Supervisor {
+  readonly #options: SupervisorOptions;
+  #memory: Memory = NO_MEMORY;
+  /** What the last round said, of that which would otherwise be said in every round. */
+  #said = new Set<string>();
+  #saying = new Set<string>();
+
+  constructor(options: SupervisorOptions) {
+    this.#options = options;
+  }
+
+  async run(stop: AbortSignal): Promise<void> {
+    while (!stop.aborted) {
+      await this.#round();
+      [this.#said, this.#saying] = [this.#saying, new Set()];
+      await sleep(this.#options.intervalMs, undefined, { signal: stop }).catch(() => {});
+    }
+  }
+
+  async #round(): Promise<void> {
+    const { api, provider, policy, isDryRun, log } = this.#options;
+    let machines: Machine[];
+    try {
+      machines = checked(await provider.machines());
+    } catch (error) {
+      const trouble = `cannot list the machines (${causeOf(error)}); changing nothing`;
+      return void (this.#isNews(trouble) && log.warn(trouble));
+    }
+    // The coordinator is asked last, as its answer is the one that goes stale.
+    const demand: Demand | undefined = await api.getDemand().catch((error: unknown) => {
+      const trouble = this.#options.describe(error);
+      if (this.#isNews(trouble)) log.warn(trouble);
+      return undefined;
+    });
+    const { decisions, memory } = decide({ now: performance.now(), demand, machines }, this.#memory, policy);
+    this.#memory = isDryRun ? { ...memory, awaited: [] } : memory;
+
+    const notes: Scaling['decisions'] = [];
+    const act = async (decision: Decision): Promise<void> => {
+      const action = actionOf(decision);
+      // A reason's figures move all the time, and that alone is no news.
+      if (
+        (isDryRun || decision.action === 'hold') &&
+        !this.#isNews(`${action} ${decision.reason.replace(/[\d.,]+|s\b/g, '')}`)
+      )
+        return;
+      log.info(`${isDryRun ? 'would ' : ''}${action}: ${decision.reason}`);
+      if (isDryRun) return;
+      notes.push({ action, reason: decision.reason });
+      try {
+        await this.#carryOut(decision);
+      } catch (error) {
+        this.#memory = afterFailure(this.#memory, decision, performance.now(), policy);
+        log.warn(`could not ${action} (${causeOf(error)})`);
+        notes.push({ action: `could not ${action}`, reason: causeOf(error) });
+      }
+    };
+    await Promise.all(decisions.map(act));
+    const short = notes.map(({ action, reason }) => ({ action: action.slice(0, 200), reason: reason.slice(0, 1000) }));
+    if (demand && notes.length > 0) await api.noteScaling({ decisions: short.slice(-1000) }).catch(() => {});
+  }
+
+  async #carryOut({ action, machine = '', client = '' }: Decision): Promise<unknown> {
+    const { api, provider, orderFor } = this.#options;
+    switch (action) {
+      case 'start':
+        return provider.startClient!(machine, orderFor(client));
+      case 'stop':
+        return provider.stopClient!(machine, client);
+      case 'create':
+        return provider.create!(machine, orderFor(`${machine}.0`));
+      case 'resume':
+        return provider.resume!(machine);
+      case 'suspend':
+        return provider.suspend!(machine);
+      case 'drain':
+      case 'undrain':
+        return api.drain({ name: client, draining: action === 'drain' });
+      default:
+        return undefined;
+    }
+  }
+
+  #isNews(text: string): boolean {
+    this.#saying.add(text);
+    return !this.#said.has(text);
+  }
+}
+
+function actionOf({ action, machine, client }: Decision): string {
+  if (action === 'hold') return 'hold';
+  return `${action === 'give-up' ? 'give up on' : action} ${client ? `the client ${client}` : `the machine ${machine}`}`;
+}
+
+function checked(machines: Machine[]): Machine[] {
+  const wrong = machines.find(({ id }) => typeof id !== 'string' || !/^[\w.-]{1,80}$/.test(id));
+  if (wrong) throw new Error(`"${wrong.id}" cannot be a machine's id`);
+  return machines;
+}

@@ -1,0 +1,163 @@
+import {
+  closeSync,
+  createWriteStream,
+  existsSync,
+  fsyncSync,
+  linkSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { hash } from 'node:crypto';
+import { dirname } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import gt from 'semver/functions/gt.js';
+import type { Throttle } from '../client/caps/throttle.ts';
+import type { Coordinators } from '../client/coordinators.ts';
+import type { DataDir } from '../config/data-dir.ts';
+import { causeOf } from '../config/errors.ts';
+import type { Log } from '../config/log.ts';
+import { VERSION } from '../config/schema.ts';
+import { readBody } from '../protocol/body.ts';
+import { runProgram } from './providers/commands.ts';
+import { checkedRelease, PLATFORM, type Release, sha256OfFile } from './releases.ts';
+
+interface UpdateState {
+  staged?: Release;
+  /** The hash of a binary that did not start, which is not tried again. */
+  failed?: string;
+}
+
+const MAX_DESCRIPTION_BYTES = 10_000;
+
+/** The files by which one client replaces the binary that it runs from. Several clients may share that binary. */
+export class Binary {
+  readonly staged: string;
+  readonly #previous: string;
+  readonly #stateFile: string;
+
+  constructor(dir: DataDir) {
+    const mark = hash('sha256', dir.root).slice(0, 8);
+    // Beside it, as only a rename within one file system is atomic.
+    this.staged = `${process.execPath}.new-${mark}`;
+    this.#previous = `${process.execPath}.old-${mark}`;
+    this.#stateFile = dir.clientUpdate;
+  }
+
+  get state(): UpdateState {
+    try {
+      return JSON.parse(readFileSync(this.#stateFile, 'utf8')) as UpdateState;
+    } catch {
+      return {};
+    }
+  }
+
+  set state(state: UpdateState) {
+    writeFileSync(this.#stateFile, JSON.stringify(state));
+  }
+
+  /** At no moment is there no binary, or a part of one. */
+  swap(): void {
+    rmSync(this.#previous, { force: true });
+    linkSync(process.execPath, this.#previous);
+    renameSync(this.staged, process.execPath);
+    syncFile(dirname(process.execPath));
+  }
+
+  keep(): void {
+    rmSync(this.#previous, { force: true });
+  }
+
+  rollBack(): void {
+    this.state = { failed: this.state.staged?.sha256 };
+    if (existsSync(this.#previous)) renameSync(this.#previous, process.execPath);
+    rmSync(this.staged, { force: true });
+  }
+}
+
+export interface UpdaterOptions {
+  binary: Binary;
+  coordinators: Coordinators;
+  publicKey: string;
+  throttle: Throttle | undefined;
+  log: Log;
+}
+
+/** Fetches releases, and lays a good one beside the binary. */
+export class Updater {
+  readonly #options: UpdaterOptions;
+  #complaint = '';
+  /** The hash of a release that was not what it said. It is fetched again only now and then. */
+  #refused: { sha256: string; until: number } | undefined;
+
+  constructor(options: UpdaterOptions) {
+    this.#options = options;
+  }
+
+  /** True once a release is staged, and false on `signal`. */
+  async watch(intervalMs: number, signal: AbortSignal): Promise<boolean> {
+    while (!signal.aborted) {
+      if (await this.look(signal)) return true;
+      await sleep(intervalMs, undefined, { signal }).catch(() => {});
+    }
+    return false;
+  }
+
+  async look(signal: AbortSignal): Promise<boolean> {
+    const { binary, coordinators, publicKey, log } = this.#options;
+    try {
+      const response = await coordinators.get(`releases/${PLATFORM}.json`, signal).catch(() => undefined);
+      if (response?.statusCode !== 200) return (response?.resume(), false);
+      const release = checkedRelease(JSON.parse(await readBody(response, undefined, MAX_DESCRIPTION_BYTES)), publicKey);
+      const { version, platform, sha256 } = release;
+      if (platform !== PLATFORM) throw new Error(`it is for ${platform}`);
+      const isRefused =
+        binary.state.failed === sha256 || (this.#refused?.sha256 === sha256 && this.#refused.until > performance.now());
+      if (!gt(version, VERSION) || isRefused) return false;
+      await this.#stage(release, signal);
+      binary.state = { staged: release };
+      log.info(`version ${version} is signed and whole; storing what is fetched, and then starting it`);
+      return true;
+    } catch (error) {
+      rmSync(binary.staged, { force: true });
+      if (!signal.aborted && this.#complaint !== causeOf(error))
+        log.warn(`refused a release: ${(this.#complaint = causeOf(error))}`);
+      return false;
+    }
+  }
+
+  /** Nothing of it is run before its hash is known to be the signed one. */
+  async #stage({ version, platform, bytes, sha256 }: Release, signal: AbortSignal): Promise<void> {
+    const { binary, coordinators, throttle } = this.#options;
+    const response = await coordinators.get(`releases/${platform}.${sha256}`, signal);
+    async function* bounded(): AsyncIterable<Buffer> {
+      let size = 0;
+      for await (const chunk of throttle?.pace(response) ?? (response as AsyncIterable<Buffer>)) {
+        if ((size += chunk.length) > bytes) return;
+        yield chunk;
+      }
+    }
+    rmSync(binary.staged, { force: true });
+    await pipeline(bounded(), createWriteStream(binary.staged, { mode: 0o755, flags: 'wx', flush: true })).catch(
+      (error: unknown) => {
+        response.destroy();
+        throw new Error(`cannot fetch it to ${binary.staged} (${causeOf(error)})`);
+      },
+    );
+    this.#refused = { sha256, until: performance.now() + 600_000 };
+    if ((await sha256OfFile(binary.staged)) !== sha256) throw new Error('its binary is not the one that was signed');
+    const said = await runProgram([binary.staged, '--version'], { timeoutMs: 60_000 }).catch(causeOf);
+    if (said.trim() !== version)
+      throw new Error(`it does not run here as version ${version} (${said.trim().slice(0, 200)})`);
+  }
+}
+
+function syncFile(path: string): void {
+  if (process.platform === 'win32') return;
+  const fd = openSync(path, 'r');
+  fsyncSync(fd);
+  closeSync(fd);
+}

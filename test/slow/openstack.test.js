@@ -1,0 +1,77 @@
+import { execFile } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { BIN, set } from '../support/dcrawl.js';
+import { hasTool, tempDir } from '../support/files.js';
+import { verified } from '../support/fleet.js';
+import { startOpenstack } from '../support/openstack.js';
+import { burst, endClientsUnder, eventually } from '../support/scale.js';
+
+const IMAGE = ['--provider', 'openstack', '--image', 'dcrawl-image', '--flavor', 'small'];
+
+test.runIf(hasTool('openstack'))(
+  "servers are created, drained, suspended and resumed, and another's is never touched",
+  async () => {
+    const { dir, sites, call, clients, scale } = await burst(4, 20, 0.5);
+    const disks = tempDir();
+    endClientsUnder(disks);
+    // A server boots by running its user data, with a daemon in place of the systemd unit. Suspending freezes that.
+    const cloud = await startOpenstack((server) => {
+      const disk = join(disks, server.name);
+      if (server.hasBooted)
+        process.kill(
+          Number(readFileSync(join(disk, 'client.pid'), 'utf8')),
+          server.status === 'ACTIVE' ? 'SIGCONT' : 'SIGSTOP',
+        );
+      else
+        execFile('sh', [
+          '-c',
+          `dcrawl() { shift 4; '${process.execPath}' '${BIN}' client start --dir '${disk}' "$@"; }\n${server.script}`,
+        ]);
+      server.hasBooted = true;
+    });
+    cloud.add({ name: 'database' });
+    cloud.add({ name: 'other-1', metadata: { 'dcrawl-fleet': 'other' }, status: 'SUSPENDED' });
+    const statuses = () => cloud.servers.map(({ status }) => status).join();
+
+    const first = scale(IMAGE, { env: cloud.env });
+    await eventually(async () => first.child.exitCode !== null || (await clients()).join() === 'dcrawl-1.0,dcrawl-2.0');
+    await eventually(() => statuses() === 'ACTIVE,SUSPENDED,SUSPENDED,SUSPENDED');
+    await first.stop();
+    expect(await call('getStatus')).toMatchObject({ done: 80, leased: 0 });
+
+    const second = scale(IMAGE, { env: cloud.env });
+    sites[0].routes['/late'] = 'late';
+    await call('addSeeds', { urls: [`${sites[0].url}/late`] });
+    await eventually(async () => (await call('getStatus')).done === 81);
+    expect(
+      cloud.actions.slice(0, 5).map((each) => each.replace(/-\d$/, '')),
+      first.stderr + second.stderr,
+    ).toEqual(['create dcrawl', 'create dcrawl', 'suspend dcrawl', 'suspend dcrawl', 'resume dcrawl']);
+    expect(await verified(dir)).toMatch(/^ok: 81 pages/);
+  },
+);
+
+test.runIf(hasTool('openstack'))(
+  'an outage, a conflict, a full quota and a server in error each lead to the next option',
+  async () => {
+    const { scale } = await burst(1, 1, 0);
+    const cloud = await startOpenstack(() => {});
+    Object.assign(cloud, { isAway: true, troubles: ['quota', 'ERROR', 'ERROR'] });
+    cloud.add({ name: 'lent', status: 'SUSPENDED', locked: true });
+    const running = scale([...IMAGE, '--machine', 'lent', ...set('scale.start_time=2', 'scale.max_machines=2')], {
+      env: cloud.env,
+    });
+    await eventually(() => running.stderr.includes('cannot list the machines'));
+    cloud.isAway = false;
+    await eventually(
+      () =>
+        running.stderr.includes('none can be resumed or created') && running.stderr.includes('dcrawl-1 is in error'),
+    );
+    expect(running.stderr).toMatch(
+      /could not resume the machine lent \(.*409.*could not create the machine dcrawl-1 \(.*Quota exceeded.*give up on the machine dcrawl-1/s,
+    );
+    expect(cloud.servers.map(({ status }) => status)).toEqual(['SUSPENDED', 'ERROR']);
+  },
+);
