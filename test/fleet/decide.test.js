@@ -91,7 +91,7 @@ test('one host needs one client, a client counts for each of its roles, and so d
   expect(cloud([{ id: 'a', cores: 9 }]).rounds(5, 1, 1)).toEqual(['start a.0']);
   const world = cloud([{ id: 'a', cores: 9 }]);
   world.clients.push({ name: 'volunteer', roles: ['crawler'], hosts: 5, draining: false });
-  expect(world.rounds(20, 10)).toEqual([]);
+  expect(world.rounds(4, 10)).toEqual([]);
   expect(world.rounds(3, 10, 1)).toEqual(['start a.0']);
   expect(world.rounds(30, 0)).toEqual(['stop a.0', 'suspend a']);
 });

@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { parseAllDocuments } from 'yaml';
 import { ROOT } from '../support/binary.js';
 import { BIN, dcrawl } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
@@ -68,7 +69,20 @@ test.each(PAGES.filter((page) => blocksOf(page).some(({ type }) => type === 'sh'
 
 test('the commands that cannot be run here exist, with their flags', async () => {
   const units = readdirSync(join(ROOT, 'docs/systemd')).map((name) => textOf(`docs/systemd/${name}`));
-  const code = [...PAGES.flatMap(blocksOf).flatMap((block) => (block.type === 'shell' ? block.code : [])), ...units]
+  const manifests = readdirSync(join(ROOT, 'docs/kubernetes'))
+    .filter((name) => name.endsWith('.yaml'))
+    .flatMap((name) => parseAllDocuments(textOf(`docs/kubernetes/${name}`)));
+  expect(manifests.flatMap(({ errors }) => errors)).toEqual([]);
+  const pods = manifests
+    .flatMap((each) => each.toJS().spec?.template?.spec.containers ?? [])
+    .filter(({ image }) => image === 'dcrawl')
+    .map(({ args }) => `dcrawl ${args.join(' ')}`);
+  expect(pods).toHaveLength(3);
+  const code = [
+    ...PAGES.flatMap(blocksOf).flatMap((block) => (block.type === 'shell' ? block.code : [])),
+    ...units,
+    ...pods,
+  ]
     .join('\n')
     .replaceAll('\\\n', '');
   const commands = [
