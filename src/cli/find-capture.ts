@@ -44,7 +44,7 @@ export async function withCapture<T>(
   const archives = await openArchives(view);
   try {
     return await archives.borrow(capture.archive, async (file) => {
-      for await (const stored of storedPages(capture.archive, file, [capture])) return use(checked(stored));
+      for await (const stored of storedPages(capture.archive, file, [capture])) return await use(checked(stored));
       throw new Error('the archive does not hold it');
     });
   } catch (error) {

@@ -6,6 +6,7 @@ import { boundedWriter } from '../../src/client/daemon.ts';
 import { createFetchContext } from '../../src/client/fetch/context.ts';
 import { Pace } from '../../src/client/fetch/pace.ts';
 import { isOnSite } from '../../src/client/fetch/request-headers.ts';
+import { Resources } from '../../src/client/fetch/resources.ts';
 import { Visitor } from '../../src/client/fetch/visitor.ts';
 import { createDns } from '../../src/client/net/dns.ts';
 import { configOf } from '../../src/config/load.ts';
@@ -38,7 +39,8 @@ function visitorFor(site, trustsCoordinator) {
     connections: 1,
   };
   const lease = { host: '127.0.0.1', isSeed: true, delayMs: 0, memory: null, headers: [] };
-  const visitor = new Visitor(lease, createFetchContext({ ...options, trustsCoordinator }), () => {});
+  const context = createFetchContext({ ...options, trustsCoordinator, fetchers: [] });
+  const visitor = new Visitor(lease, context, new Resources(context), () => {});
   onTestFinished(() => visitor.requester.close());
   return async () =>
     (await visitor.visit({ id: 1, url: site.url, kind: 'seed', depth: 0, hops: 0, attempts: 0 })).outcome;

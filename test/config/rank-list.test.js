@@ -5,6 +5,8 @@ const read = (text) => parseRankList({ text, isGuessed: false }, 'ranks');
 
 test.each([
   ['http://a.test/x,0.5', 'http://a.test/x', 0.5],
+  ['"a.test/x";"1,5"', 'https://a.test/x', 1.5],
+  ['http://a.test/x 7', 'http://a.test/x', 7],
   ['http://a.test/x;0,5', 'http://a.test/x', 0.5],
   ['http://a.test/x,"0,5"', 'http://a.test/x', 0.5],
   ['http://a.test/x, 2e-3,,', 'http://a.test/x', 0.002],

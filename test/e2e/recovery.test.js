@@ -1,8 +1,8 @@
-import { copyFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { copyFileSync, renameSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { crawl, dcrawl, set, start, statusOf, until } from '../support/dcrawl.js';
-import { tempDir } from '../support/files.js';
+import { tempDir, written } from '../support/files.js';
 import { fan, reply, startSite } from '../support/site.js';
 
 test('verify names stray archives, and --repair has the lost pages fetched again', async () => {
@@ -37,17 +37,13 @@ test.for([
   ['ends', 'process.exit(1)'],
   ['hangs', 'for (;;);'],
 ])('a page that %s its worker thread fails alone', async ([, harm]) => {
-  const poison = join(tempDir(), 'poison.cjs');
-  // No known page does this, so each thread is taught to take one badly.
-  writeFileSync(
-    poison,
-    `const port = require('worker_threads').parentPort;
-    const on = port?.on.bind(port);
-    if (port) port.on = (event, take) => on(event, (message) => { if (message.input?.task?.url.endsWith('/3')) { ${harm} } take(message); });`,
-  );
+  // No known page does this, so a plug-in takes one badly.
+  const { 'poison.mjs': poison } = written({
+    'poison.mjs': `export default { process({ url }) { if (url.endsWith('/3')) { ${harm} } } };`,
+  });
   const site = await startSite(fan(20));
   const flags = ['--host-concurrency', 8, ...set('limits.process_time=2')];
-  const { outcomes, code } = await crawl(site.url, flags, { env: { NODE_OPTIONS: `--require ${poison}` } });
+  const { outcomes, code } = await crawl(site.url, [...flags, '--processor', poison]);
   expect(code).toBe(0);
   expect(Object.entries(outcomes).filter(([, outcome]) => outcome !== 'done')).toEqual([['/3', 'processing-failed']]);
 });

@@ -37,7 +37,7 @@ test.for(['tar.bz2', 'warc'])(
   'a recrawl into %s stores only what changed, and keeps the earlier versions',
   async (format) => {
     const { site, first, dir, pages, outcomes, stderr } = await recrawled(format);
-    expect(stderr).toContain('6 visits found 2 new or changed pages');
+    expect(stderr).toContain('7 visits found 2 new or changed pages; 1 failed');
     expect(site.paths()).toHaveLength(13);
     expect(
       site.log

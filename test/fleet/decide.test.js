@@ -68,7 +68,8 @@ function cloud(machines, changes = {}) {
           { draining: action === 'drain', hosts: Number(action !== 'drain') },
         );
       else if (action === 'suspend') {
-        expect(world.clients.filter(({ name, draining }) => name.startsWith(`${id}.`) && !draining)).toEqual([]);
+        if (world.clients.some(({ name, draining }) => name.startsWith(`${id}.`) && !draining))
+          throw new Error(`${id} was suspended at work`);
         machine.state = 'suspended';
         leave(`${id}.0`);
       }
@@ -143,7 +144,7 @@ test('whatever the demand does, the fleet stays within its bounds, does not flap
           const before = working();
           world.round(hosts);
           if (working() > before) grewAt = world.now;
-          if (working() < before) expect(world.now - grewAt).toBeGreaterThan(POLICY.idleMs);
+          expect(working() < before && world.now - grewAt <= POLICY.idleMs, 'it shrank just after it grew').toBe(false);
           expect(working()).toBeGreaterThanOrEqual(least);
           expect(working()).toBeLessThanOrEqual(POLICY.max);
         }

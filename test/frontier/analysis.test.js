@@ -3,7 +3,6 @@ import { DirectedGraph } from 'graphology';
 import pagerank from 'graphology-metrics/centrality/pagerank.js';
 import { expect, test } from 'vitest';
 import { configOf } from '../../src/config/load.ts';
-import { parseRankList } from '../../src/config/rank-list.ts';
 import { changeRateOf, intervalOf, withVisit } from '../../src/frontier/interval.ts';
 import { LinkGraph } from '../../src/frontier/link-analysis.ts';
 import { distanceOf, simhashOf } from '../../src/web/simhash.ts';
@@ -58,18 +57,4 @@ test('SimHash puts an edited text near, and another text far', () => {
   expect(distanceOf(simhashOf(text(1)), simhashOf(`${text(1).toUpperCase()} today`))).toBeLessThanOrEqual(3);
   expect(distanceOf(simhashOf(text(1)), simhashOf(text(2)))).toBeGreaterThan(18);
   expect(simhashOf(' - ')).toBeUndefined();
-});
-
-test('a list of ranks may have a heading, any separator and decimal commas', () => {
-  const text =
-    'url,rank\nhttp://a.test/1,2,0.5\n"a.test/2";"1,5"\nhttp://a.test/3\t2e-3\nhttp://a.test/4 7\n\nhttp://a.test/5';
-  expect(parseRankList({ text }, 'r.csv')).toEqual({
-    ranks: [
-      ['http://a.test/1,2', 0.5],
-      ['https://a.test/2', 1.5],
-      ['http://a.test/3', 0.002],
-      ['http://a.test/4', 7],
-    ],
-    problems: [expect.stringContaining('r.csv line 7')],
-  });
 });

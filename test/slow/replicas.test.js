@@ -89,7 +89,7 @@ test.runIf(process.env.CI || existsSync(MANUAL))(
         'utf8',
       );
       expect(letters(title), url).toBe(
-        letters(/^(.*\w.*)\n[=*#-]{4,}$/m.exec(source)[1].replace(/~[\w.]+\.|:\w+:(?=`)| <[^>]*>/g, '')),
+        letters(/^(.*\w.*)\n[=*#-]{4,}$/m.exec(source)[1].replace(/~[\w.]+\.|:(?!rfc|pep)\w+:(?=`)| <[^>]*>/g, '')),
       );
       const plain = source.split('\n').filter((line) => /^[A-Z][A-Za-z ,.]{60,}$/.test(line));
       expect(

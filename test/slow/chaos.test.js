@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { hasTool } from '../support/files.js';
-import { runScene } from './scene.js';
+import { runScene } from '../chaos/scene.js';
 
 const canRun = process.platform === 'linux' && hasTool('cc') && hasTool('bzip2');
 
