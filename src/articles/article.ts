@@ -98,9 +98,13 @@ export function leafOf(article: Article, { replicas, votes }: Verdict): `0x${str
 const messageOf = (articleHash: string, signedAt: number): Buffer =>
   Buffer.from(`dcrawl vote 1 ${articleHash} ${signedAt}`);
 
+export function publicKeyOf(key: KeyObject): string {
+  return createPublicKey(key).export({ format: 'jwk' }).x!;
+}
+
 export function signVote(articleHash: string, key: KeyObject, signedAt: number): Signature {
   return {
-    publicKey: createPublicKey(key).export({ format: 'jwk' }).x!,
+    publicKey: publicKeyOf(key),
     signedAt,
     signature: sign(null, messageOf(articleHash, signedAt), key).toString('base64url'),
   };

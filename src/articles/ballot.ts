@@ -104,6 +104,6 @@ export class Clerk {
 export interface Draw {
   jurors: Jurors;
   now: number;
-  /** It is there, but has long done none of this host's work. */
+  /** It is there, but has long done none of this host's work, or must leave the host alone for now. */
   excluded(account: string, hostId: number): boolean;
 }

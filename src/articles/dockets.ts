@@ -5,6 +5,13 @@ import type { Role } from '../protocol/duties.ts';
 /** The accounts whose word a host's next URLs need. */
 export type Docket = Record<Role, Set<string>> | 'anyone';
 
+export interface Rest {
+  account: string;
+  ms: number;
+  /** Until then it is not asked. 0 where the whole host rests. */
+  until: number;
+}
+
 const FRESH_MS = 3000;
 
 /** Remembers dockets for a moment, as every waiting client asks for each. It also notices who never does their part. */
@@ -15,11 +22,15 @@ export class Dockets {
   /** By host, and then by account. */
   readonly #owedSince = new LRUCache<number, Map<string, number>>({ max: 10_000 });
 
+  readonly #rests = new LRUCache<number, Rest[]>({ max: 10_000 });
+
   constructor(patienceMs: number) {
     this.#patienceMs = patienceMs;
   }
 
-  async of({ id, leasedAt }: HostRow, read: () => Promise<Docket>): Promise<Docket> {
+  async of(host: HostRow, read: () => Promise<Docket>): Promise<Docket> {
+    const { id, leasedAt } = host;
+    this.noteRests(host);
     const known = this.#known.get(id);
     if (known?.leasedAt === leasedAt && this.now - known.at < FRESH_MS) return known.docket;
     const docket = await read();
@@ -37,6 +48,14 @@ export class Dockets {
   isShirking(account: string, hostId: number): boolean {
     const waitedMs = this.now - (this.#owedSince.peek(hostId)?.get(account) ?? this.now);
     return waitedMs > this.#patienceMs && waitedMs < 2 * this.#patienceMs;
+  }
+
+  noteRests({ id, notes }: HostRow): void {
+    this.#rests.set(id, notes.rests);
+  }
+
+  isResting(account: string, hostId: number): boolean {
+    return this.#rests.peek(hostId)?.some((rest) => rest.account === account && rest.until > this.now) ?? false;
   }
 
   noteVote(account: string, hostId: number): void {

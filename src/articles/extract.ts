@@ -54,6 +54,8 @@ export function extract(html: string, url: string, { template }: Site): Extracti
   const miss = matches.find(({ field, value }) => value === null && !field.isOptional);
   if (miss) return { unmatched: `${miss.field.name}: ${miss.note}`, matches };
   const article = template ? articleOf(matches) : extractByFallback(document, url);
+  // Such as a placeholder in a data: URL.
+  if (!/^https?:/.test(article.featuredImageUrl ?? '')) article.featuredImageUrl = null;
   const long = (['title', 'author', 'publishDate', 'featuredImageUrl'] as const).find(
     (name) => (article[name]?.length ?? 0) > MAX_SHORT_LENGTH,
   );

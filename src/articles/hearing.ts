@@ -12,7 +12,15 @@ import { type Cast, castsOfRound, endRound } from './poll.ts';
 import { noteMiss, shelve } from './shelf.ts';
 import { editionOf } from './sites.ts';
 import { noteConduct } from './standing.ts';
-import { agreedLinks, articleIn, commonest, crawlersWord, scrapersWord, type Testimony } from './testimony.ts';
+import {
+  agreedLinks,
+  articleIn,
+  commonest,
+  crawlersWord,
+  inventionsOf,
+  scrapersWord,
+  type Testimony,
+} from './testimony.ts';
 
 export interface Court {
   batch: Batch;
@@ -63,7 +71,11 @@ export class Hearing {
       role === 'crawler'
         ? crawlersWord(testimony, rules)
         : scrapersWord(testimony, this.#claim.row, this.#site, account);
-    const cast = { account, round: poll.round, ...word };
+    // One key is one voice, whatever the accounts.
+    const isEcho =
+      word.publicKey &&
+      castsOfRound(poll).some((other) => other.publicKey === word.publicKey && other.account !== account);
+    const cast = { account, round: poll.round, ...word, ...(isEcho && { verdict: `unsigned ${account}` }) };
     poll.casts = [...poll.casts.filter((other) => other.account !== account || other.round !== poll.round), cast];
     const { outcome, vote } = testimony;
     const needed = role === 'crawler' ? { article: undefined, image: undefined } : { links: [] };
@@ -75,21 +87,17 @@ export class Hearing {
     const { row } = this.#claim;
     const ballot = this.#ballot;
     const before = ballot[role];
-    const count =
-      before.winners || clerk.awaited(row, ballot, role, draw).length > 0
-        ? undefined
-        : endRound(before, settings.replicas);
+    if (before.winners || clerk.awaited(row, ballot, role, draw).length > 0) return;
+    const [casts, quorum] = [castsOfRound(before), quorumOf(settings.replicas)];
+    if (role === 'crawler' && settings.replicas > 1) {
+      const testimonies = await this.#testimonies(role, casts);
+      for (const [i, mark] of (await inventionsOf(batch, testimonies, row, quorum)).entries())
+        casts[i]!.claim = casts[i]!.verdict + mark;
+      for (const link of agreedLinks(testimonies, row, quorum, batch.rules)) this.links.push(link);
+    }
+    const count = endRound(before, settings.replicas);
     if (!count) return;
     ballot[role] = count.poll;
-    if (role === 'crawler') {
-      for (const link of agreedLinks(
-        await this.#testimonies(role, castsOfRound(before)),
-        row,
-        quorumOf(settings.replicas),
-        batch.rules,
-      ))
-        this.links.push(link);
-    }
     for (const account of count.dissenters.filter((each) => !ballot.blamed.includes(each))) {
       ballot.blamed = [...ballot.blamed, account];
       await noteConduct(batch, account, row.url, settings);
@@ -105,7 +113,9 @@ export class Hearing {
     const scrapers = isArticle ? scraper.winners! : [];
 
     // Of the copies that the majority stored, the index gets one whose client was right about the article too.
-    const trusted = majority.filter(({ account }) => scrapers.some((cast) => cast.account === account));
+    const trusted = majority.filter(
+      ({ account }) => !blamed.includes(account) && (!isArticle || scrapers.some((cast) => cast.account === account)),
+    );
     const outcomes = (await this.#testimonies('crawler', trusted.length > 0 ? trusted : majority)).map(
       ({ outcome }) => outcome,
     );

@@ -6,10 +6,12 @@ export interface Cast {
   round: 1 | 2;
   /** What a majority must share. */
   verdict: string;
-  /** All that it said, which may be more. */
-  digest: string;
-  /** It could not get all of the page, which is nobody's lie. */
+  /** What it is answerable for. An image is no part of that, as two honest clients may well get different ones. */
+  claim: string;
+  /** It could not get the page, which is nobody's lie. */
   isExcused?: boolean;
+  /** With which it signed. */
+  publicKey?: string;
 }
 
 export interface Poll {
@@ -36,15 +38,15 @@ export function castsOfRound({ casts, round }: Poll, which = round): Cast[] {
 export function endRound(poll: Poll, replicas: number): Count | undefined {
   const quorum = quorumOf(replicas);
   const [first, second] = [castsOfRound(poll, 1), castsOfRound(poll, 2)];
-  const majorityOf = (casts: Cast[], key: 'verdict' | 'digest'): Cast[] | undefined =>
+  const majorityOf = (casts: Cast[], key: 'verdict' | 'claim'): Cast[] | undefined =>
     casts.map((cast) => casts.filter((other) => other[key] === cast[key])).find(({ length }) => length >= quorum);
   const suspectsIn = (casts: Cast[]): string[] => {
-    const same = majorityOf(casts, 'digest');
+    const same = majorityOf(casts, 'claim');
     return same && !same[0]!.isExcused
       ? casts.filter((cast) => !same.includes(cast) && !cast.isExcused).map(({ account }) => account)
       : [];
   };
-  const winnersIn = (casts: Cast[]): Cast[] | undefined => majorityOf(casts, 'digest') ?? majorityOf(casts, 'verdict');
+  const winnersIn = (casts: Cast[]): Cast[] | undefined => majorityOf(casts, 'verdict');
 
   if (poll.round === 1) {
     if (first.length < quorum) return undefined;

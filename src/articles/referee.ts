@@ -1,3 +1,4 @@
+import { formatDuration } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
 import type { Batch } from '../frontier/batch.ts';
 import { saveRecord } from '../frontier/records.ts';
@@ -9,7 +10,7 @@ import type { Role, Site } from '../protocol/duties.ts';
 import type { Link, Report } from '../protocol/messages.ts';
 import { quorumOf } from './article.ts';
 import { Clerk } from './ballot.ts';
-import { Dockets } from './dockets.ts';
+import { Dockets, type Rest } from './dockets.ts';
 import { type Court, Hearing } from './hearing.ts';
 import { Jurors, shortageOf } from './jurors.ts';
 import { Seat } from './seat.ts';
@@ -20,11 +21,14 @@ declare module '../frontier/notes.ts' {
   interface HostNotes {
     /** The sitemaps that accounts say its robots.txt names, as pairs of account and URL. */
     sitemaps?: [string, string][];
+    /** The long rests that accounts say it has asked of them. */
+    rests?: Rest[];
   }
 }
 
 const MAX_SITEMAPS_PER_ACCOUNT = 50;
 const ROSTER_MS = 1000;
+const TRUSTED_REST_MS = 60_000;
 
 /** Majority rule. A URL goes to one account after another, each under the host's lease, until its ballot closes. */
 export class MajorityReferee implements Referee {
@@ -96,6 +100,30 @@ export class MajorityReferee implements Referee {
     return { claims: final, links: links.flat() };
   }
 
+  /** One account alone could otherwise park a site for a day. It keeps its own rest, and gives up its seats meanwhile. */
+  restOf({ tables, rules, news }: Batch, account: string, host: HostRow, claimedMs: number): number {
+    const { replicas } = this.#config.articles;
+    const trustedMs = Math.max(TRUSTED_REST_MS, 2 * rules.delayMsOf(host.name));
+    if (replicas === 1 || (claimedMs <= trustedMs && !host.notes.rests)) return claimedMs;
+    const before = host.notes.rests ?? [];
+    const others = before.filter((rest) => rest.account !== account);
+    const agreedMs = [claimedMs, ...others.map(({ ms }) => ms)].sort((a, b) => b - a)[quorumOf(replicas) - 1] ?? 0;
+    const restMs = Math.min(claimedMs, Math.max(trustedMs, agreedMs));
+    const isAlone = claimedMs > 1.1 * restMs;
+    const own = claimedMs > trustedMs ? [{ account, ms: claimedMs, until: isAlone ? tables.now + claimedMs : 0 }] : [];
+    host.notes.rests = others.length + own.length > 0 ? [...others, ...own] : undefined;
+    this.#dockets.noteRests(host);
+    if (isAlone && others.length === before.length)
+      news.warnings.push(
+        `the account ${account} says that ${host.name} has asked it to wait ${formatDuration(claimedMs)}; the other replicas go on without it`,
+      );
+    return isAlone ? restMs : claimedMs;
+  }
+
+  retry(batch: Batch): Promise<void> {
+    return this.#retryMisses(batch, true);
+  }
+
   roleOf({ notes }: UrlRow): Role {
     return notes.ballot?.crawler.winners ? 'scraper' : 'crawler';
   }
@@ -104,7 +132,7 @@ export class MajorityReferee implements Referee {
     const { articles, server, limits } = this.#config;
     const { tables, news } = batch;
     const { jurors } = (await this.#courtOf(batch)).draw;
-    if (!this.#hasReviewedMisses) await this.#retryMisses(batch);
+    if (!this.#hasReviewedMisses) await this.#retryMisses(batch, false);
     this.#hasReviewedMisses = true;
 
     const shortage =
@@ -139,7 +167,8 @@ export class MajorityReferee implements Referee {
       draw: {
         jurors: this.#roster.jurors,
         now,
-        excluded: (account, hostId) => this.#dockets.isShirking(account, hostId),
+        excluded: (account, hostId) =>
+          this.#dockets.isShirking(account, hostId) || this.#dockets.isResting(account, hostId),
       },
     };
   }
@@ -163,14 +192,17 @@ export class MajorityReferee implements Referee {
       .map(({ url }) => ({ url, kind: 'sitemap', depth: 1, hops: 0 }));
   }
 
-  /** A site's file has changed, perhaps to mend these. */
-  async #retryMisses(batch: Batch): Promise<void> {
+  /** All of them, or those whose site's file has changed, perhaps to mend them. */
+  async #retryMisses(batch: Batch, isAll: boolean): Promise<void> {
+    await batch.saveUrls();
     for (
       let misses = await missesAfter(batch.tables, 0);
       misses.length > 0;
       misses = await missesAfter(batch.tables, misses.at(-1)!.urlId)
     ) {
-      const outdated = misses.filter(({ url, edition }) => edition !== editionOf(this.#clerk.siteOf(new URL(url))));
+      const outdated = misses.filter(
+        ({ url, edition }) => isAll || edition !== editionOf(this.#clerk.siteOf(new URL(url))),
+      );
       for (const row of (await batch.tables.urlsById(outdated.map(({ urlId }) => urlId))).filter(isRevisitable)) {
         revisitNow(batch, row);
         await noteMiss(batch.tables, row, '', undefined);

@@ -50,11 +50,18 @@ export async function shelve(
 ): Promise<boolean | undefined> {
   const { tables } = batch;
   const hash = hashOfArticle(agreed);
-  const [latest] = await tables.query<{ hash: string }>(
-    'SELECT hash FROM articles WHERE url_id = ? AND is_latest = 1',
+  const [latest] = await tables.query<{ hash: string; facts: string }>(
+    'SELECT hash, facts FROM articles WHERE url_id = ? AND is_latest = 1',
     row.id,
   );
-  if (latest?.hash === hash) return undefined;
+  // An image that cannot be had just now has not changed.
+  const featuredImageHashBefore = latest && (JSON.parse(latest.facts) as Facts).featuredImageHash;
+  if (
+    latest?.hash ===
+    hashOfArticle({ ...agreed, featuredImageHash: agreed.featuredImageHash ?? featuredImageHashBefore ?? null })
+  )
+    return undefined;
+  if (!latest) batch.count('articleUrls', 1);
   batch.count('articles', 1);
   const article: Article = {
     id: batch.counted('articles'),

@@ -1,9 +1,10 @@
-import type { Rules } from '../frontier/rules.ts';
+import type { Batch } from '../frontier/batch.ts';
+import { hashOf, type Rules } from '../frontier/rules.ts';
 import type { UrlRow } from '../frontier/tables.ts';
 import type { Site, Vote } from '../protocol/duties.ts';
 import type { Link, Outcome } from '../protocol/messages.ts';
 import { keyOf } from '../web/url-key.ts';
-import { parseHttpUrl } from '../web/url.ts';
+import { hostOf, parseHttpUrl } from '../web/url.ts';
 import { type Agreed, agreedOf, hashOfArticle, isSigned, sha256 } from './article.ts';
 import { ARTICLE } from './ballot.ts';
 import type { Cast } from './poll.ts';
@@ -24,7 +25,8 @@ declare module '../frontier/records.ts' {
 
 type Word = Omit<Cast, 'account' | 'round'>;
 
-const UNREACHED: Word = { verdict: 'unreached', digest: 'unreached', isExcused: true };
+const MAX_INVENTIONS = 20;
+const UNREACHED: Word = { verdict: 'unreached', claim: 'unreached', isExcused: true };
 
 /** A site may be away for one client, or refuse it, and be fine for the next. Only "not found" is a claim about the page. */
 function isUnreached({ state, status, reason }: Outcome): boolean {
@@ -41,10 +43,37 @@ export function crawlersWord({ outcome, vote }: Testimony, rules: Rules): Word {
         ? ARTICLE
         : 'page'
       : `${reason} ${target ? sha256(keyOf(target, rules.key)).slice(0, 32) : ''}`;
-  return {
-    verdict,
-    digest: sha256(JSON.stringify([verdict, [...linksByKey(vote, rules).keys()].sort()])).slice(0, 32),
-  };
+  return { verdict, claim: verdict };
+}
+
+/**
+ * For each of these, a mark of the links that it may have made up: those that the crawl would follow, that no majority
+ * names, and that the crawl knows from nowhere else. Adverts and "read next" boxes, which change at each visit, are not such.
+ */
+export async function inventionsOf(
+  { tables, rules }: Batch,
+  testimonies: readonly Testimony[],
+  row: UrlRow,
+  quorum: number,
+): Promise<string[]> {
+  const named = testimonies.map(({ vote }) => linksByKey(vote, rules));
+  const marks: string[] = [];
+  for (const links of named) {
+    const lone = [...links].filter(
+      ([key, link]) =>
+        named.filter((other) => other.has(key)).length < quorum &&
+        !rules.reasonToSkip(parseHttpUrl(link.url)!, { ...link, depth: row.depth + 1, hops: 0 }),
+    );
+    const unknown: string[] = [];
+    for (const [key, link] of lone) {
+      const url = parseHttpUrl(link.url)!;
+      const host = await tables.hostNamed(hostOf(url));
+      if (!host || !(await tables.findUrls([{ hostId: host.id, hash: hashOf(url, rules.key) }]))[0]) unknown.push(key);
+      if (unknown.length >= MAX_INVENTIONS) break;
+    }
+    marks.push(unknown.length > 0 ? sha256(unknown.sort().join()).slice(0, 16) : '');
+  }
+  return marks;
 }
 
 /** The hash is made here, from what the client sent. Its own is only what it signed. */
@@ -60,10 +89,11 @@ export function scrapersWord(testimony: Testimony, row: UrlRow, site: Site | und
     : vote!.signed && isSigned(hash, vote!.signed)
       ? hash
       : `unsigned ${account}`;
+  const claim = verdict === hash ? hashOfArticle({ ...article!, featuredImageHash: null }) : verdict;
   return {
     verdict,
-    digest: verdict,
-    isExcused: Boolean(article?.featuredImageUrl && !article.featuredImageHash) || undefined,
+    claim,
+    publicKey: verdict === hash ? Buffer.from(vote!.signed!.publicKey, 'base64url').toString('base64url') : undefined,
   };
 }
 

@@ -1,25 +1,18 @@
 import { createPrivateKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { LRUCache } from 'lru-cache';
 import type { Witness } from '../client/duty.ts';
 import { causeOf } from '../config/errors.ts';
 import { agreedOf, hashOfArticle, signVote } from './article.ts';
 
 /** Fetches an article's image, and signs the whole with the key in `keyFile`, which it makes if there is none. */
 export function createWitness(keyFile: string): Witness {
-  // Many articles share their site's default image.
-  const images = new LRUCache<string, Buffer>({
-    maxSize: 16 * 2 ** 20,
-    ttl: 600_000,
-    sizeCalculation: ({ length }) => length + 200,
-  });
   let key: KeyObject | undefined;
   return async (vote, { url, duty }, download) => {
     const { article } = vote;
     if (!article) return vote;
     const href = article.featuredImageUrl;
-    const image = href ? (images.get(href) ?? (await download(href, duty!.imageSize))) : undefined;
-    if (image && !images.has(href!)) images.set(href!, image);
+    // Never from a cache: replicas whose caches differ would disagree, and all might agree on an image that is gone.
+    const image = href ? await download(href, duty!.imageSize) : undefined;
     const articleHash = hashOfArticle(agreedOf(url, duty!.site!.name, article, image));
     return {
       ...vote,
@@ -29,7 +22,7 @@ export function createWitness(keyFile: string): Witness {
   };
 }
 
-function keyIn(file: string): KeyObject {
+export function keyIn(file: string): KeyObject {
   if (!existsSync(file)) {
     const draft = `${file}.${process.pid}`;
     writeFileSync(draft, generateKeyPairSync('ed25519').privateKey.export({ format: 'pem', type: 'pkcs8' }), {

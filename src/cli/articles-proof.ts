@@ -62,7 +62,8 @@ async function verify(invocation: Invocation): Promise<void> {
     const lines = [
       `ok: ${article.url}`,
       `title     ${article.title}`,
-      `signed    by ${votes.length} of ${replicas}: ${votes.map(({ account }) => account).join(', ')}`,
+      `signed    by ${votes.length} of ${replicas}`,
+      ...votes.map(({ account, publicKey }) => `          ${publicKey} ${account}`),
       `anchored  ${time.toISOString()}, in block ${block} of chain ${ledger.chainId}`,
       `contract  ${ledger.contract}, owned by ${owner}${expected ? '' : '. Anyone can deploy one: --contract checks that it is the one you trust.'}`,
     ];

@@ -31,6 +31,7 @@ export async function run(invocation: Invocation): Promise<number> {
       dir,
       (await import('./client-service.ts')).installedLaunch(dir),
     );
+  if (command === 'key') return printKey(dir);
   if (command === 'uninstall') return (await import('./client-service.ts')).uninstall(dir, invocation);
   const choices = await readChoices(invocation.sources);
   if (command === 'status') return status(dir);
@@ -90,6 +91,16 @@ function status(dir: DataDir): number {
       : `not running${stale}\n`,
   );
   return isRunning ? EXIT.ok : EXIT.failed;
+}
+
+async function printKey(dir: DataDir): Promise<number> {
+  const [{ publicKeyOf }, { keyIn }] = await Promise.all([
+    import('../articles/article.ts'),
+    import('../articles/witness.ts'),
+  ]);
+  createFolder(dir.root);
+  process.stdout.write(`${publicKeyOf(keyIn(dir.clientKey))}\n`);
+  return EXIT.ok;
 }
 
 function say(message: string): void {

@@ -116,7 +116,7 @@ async function summarize(
       `  ${formatCount(queued)} still queued. ${wasStopped ? `Run \`dcrawl crawl${dir}\`` : 'Raise --max-pages'} to go on.`,
     );
   if (crawl.desk) {
-    const [{ articles = 0 }, [misses]] = await crawl.database.read(
+    const [{ articleUrls: articles = 0 }, [misses]] = await crawl.database.read(
       async (tables) =>
         [await tables.counts(), await tables.query<{ count: number }>('SELECT count(*) AS count FROM misses')] as const,
     );

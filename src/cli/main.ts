@@ -84,6 +84,7 @@ define(client, 'stop', 'store what is fetched, hand back the rest, and end', loa
 define(client, 'restart', 'stop and start, with the same settings unless others are given', loadClient, CLIENT);
 define(client, 'status', 'say whether a client is running; exit 1 if none is', loadClient, CLIENT);
 define(client, 'foreground', 'run a client in this terminal', loadClient, CLIENT).option(...UNTIL_DONE);
+define(client, 'key', 'print the public key with which this client signs its votes', loadClient);
 const UNIT_DIR = [
   '--unit-dir <dir>',
   'where the unit is, if not where systemd looks; systemd is then not told',

@@ -39,6 +39,8 @@ export class HostRun {
   #unreported = 0;
   #settled = 0;
   #isEnding = false;
+  #downloads = 0;
+  #hasWarned = false;
 
   constructor(lease: Lease, options: HostRunOptions) {
     this.#lease = lease;
@@ -55,7 +57,7 @@ export class HostRun {
       lease: lease.lease,
       host: lease.host,
       onReported,
-      download: (url, maxBytes) => this.#visitor.download(url, maxBytes),
+      download: (url, maxBytes) => this.#download(url, maxBytes),
     };
   }
 
@@ -104,7 +106,8 @@ export class HostRun {
           `${this.#lease.host} is set aside for ${formatDuration(pace.waitMs)}: ${pace.isBackingOff ? 'it is overloaded or away' : 'that is its delay'}`,
         );
       const retryInMs = (this.#retries[0]?.at ?? Infinity) - now;
-      if (this.#fetching >= context.settings.hostConcurrency) await this.#changed.wait();
+      // Pages do not run ahead of their images, as those that still wait when the lease ends are fetched again.
+      if (Math.max(this.#fetching, this.#downloads) >= context.settings.hostConcurrency) await this.#changed.wait();
       else if (retryInMs <= 0) this.#start(this.#retries.shift()!.task);
       else if (this.#queue.length > 0) this.#start(this.#queue.shift()!);
       else if (this.#fetching + this.#processing + this.#retries.length > 0) await this.#changed.wait(retryInMs);
@@ -160,6 +163,18 @@ export class HostRun {
     this.#reportProgress();
     if (this.#queue.length + this.#fetching === 0 && this.#visitor.requester.pace.waitMs === 0)
       pipeline.reporter.hurry();
+  }
+
+  async #download(url: string, maxBytes: number): Promise<Buffer | undefined> {
+    this.#downloads++;
+    const result = await this.#visitor.download(url, maxBytes).finally(() => (this.#downloads--, this.#changed.fire()));
+    if (typeof result !== 'string') return result;
+    if (!this.#hasWarned)
+      this.#options.log.warn(
+        `cannot get the image ${url.slice(0, 300)} (${result}). Others of ${this.#lease.host} may be missing too.`,
+      );
+    this.#hasWarned = true;
+    return undefined;
   }
 
   #reportProgress(release = false): void {

@@ -263,6 +263,7 @@ export class Frontier {
       return rows.at(-1)?.id;
     });
     await this.#change(async (batch) => {
+      if (review.retryFailed) await batch.rules.referee?.retry(batch);
       await finish(batch);
       await saveRecord(batch.tables, 'crawl', '', { ...(await readRecord(batch.tables, 'crawl'))!, reviewed: choices });
     });

@@ -34,6 +34,10 @@ export interface Referee {
   hear(batch: Batch, account: string, reports: readonly Report[], hosts: ReadonlyMap<number, HostRow>): Promise<Link[]>;
   /** Returns the outcomes that are now final, and the links that are agreed on. It gives the other URLs back. */
   judge(batch: Batch, account: string, claims: readonly Claim[]): Promise<{ claims: Claim[]; links: Link[] }>;
+  /** For how long a host rests where one account says that it asked for `claimedMs`. The caller saves the host. */
+  restOf(batch: Batch, account: string, host: HostRow, claimedMs: number): number;
+  /** Queues again what has failed in a way that the URL's state does not show. */
+  retry(batch: Batch): Promise<void>;
   /** The role whose work a URL waits for. */
   roleOf(row: UrlRow): Role;
   /** Runs at the start, and about once a second. */

@@ -39,7 +39,11 @@ export async function applyReports(batch: Batch, client: string, reports: readon
   for (const { lease, settled, bytes, waitMs, memory, release } of valid) {
     const host = hosts.get(lease)!;
     if (host.lease === null) continue;
-    const longestRestMs = 2 * Math.max(DAY_MS, rules.delayMsOf(host.name));
+    const claimedMs = Math.min(
+      Math.max(waitMs ?? 0, memory?.delayMs ?? 0),
+      2 * Math.max(DAY_MS, rules.delayMsOf(host.name)),
+    );
+    const longestRestMs = referee?.restOf(batch, accountOf(client), host, claimedMs) ?? claimedMs;
     // A client need not count what it has settled: a URL with an outcome is settled at the latest.
     const settledNow = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
     batch.count('fetched', settledNow - host.settled);

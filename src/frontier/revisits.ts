@@ -48,7 +48,8 @@ function ownIntervalOf(row: UrlRow, recrawl: Rules['recrawl']): number {
   const { state, kind, notes } = row;
   if (state === 'done' || kind === 'seed') return intervalOf(notes.history, recrawl);
   // A link that was dead from the start is hardly worth a look. A page that met an outage will soon be back.
-  if (notes.version === undefined) return Math.max(recrawl.maxInterval, recrawl.interval);
+  const isDead = state !== 'failed' || row.status === 404 || row.status === 410;
+  if (notes.version === undefined && isDead) return Math.max(recrawl.maxInterval, recrawl.interval);
   return isOutage(row) ? recrawl.interval / 4 : intervalOf(notes.history, recrawl);
 }
 

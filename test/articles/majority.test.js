@@ -16,7 +16,8 @@ const SITE = {
   classifier: { has: [], lacks: [] },
   template: null,
 };
-const { privateKey } = generateKeyPairSync('ed25519');
+const keys = {};
+const keyOf = (name) => (keys[name] ??= generateKeyPairSync('ed25519').privateKey);
 const all = async (batches) => (await Readable.from(batches).toArray()).flat();
 
 describe.each(Object.keys(DATABASES))('on %s', (kind) => {
@@ -40,7 +41,15 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
         path === '/'
           ? { links: Array.from({ length: stories }, (_, i) => `/${i}`) }
           : { links: [], text: `Text of ${path}` };
-      const { links, text, failure, signs } = {
+      const {
+        links,
+        text,
+        failure,
+        signs,
+        image,
+        key = account,
+        waitMs,
+      } = {
         ...truth,
         ...see(account, path, fetches.filter((each) => each.path === path).length),
       };
@@ -56,7 +65,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
               title: `Title ${path}`,
               contents: text,
               contentsTextOnly: text,
-              featuredImageUrl: null,
+              featuredImageUrl: 'http://a.test/image',
               publishDate: `2026-03-0${(Number(path.slice(1)) % 9) + 1}`,
               author: null,
               fields: {},
@@ -64,10 +73,15 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
           : undefined;
       const signed =
         article &&
-        signVote(hashOfArticle(agreedOf(url, SITE.name, { ...article, ...signs }, undefined)), privateKey, 1);
+        signVote(
+          hashOfArticle(agreedOf(url, SITE.name, { ...article, ...signs }, image && Buffer.from(image))),
+          keyOf(key),
+          1,
+        );
       const found = links.map((href) => link(href));
       return {
         outcomes: [outcome],
+        waitMs,
         links: duty.links === 'none' ? [] : found,
         votes: failure
           ? []
@@ -79,6 +93,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
                 links: duty.links === 'vote' ? found : [],
                 article,
                 signed,
+                image: image && btoa(image),
               },
             ],
       };
@@ -95,7 +110,11 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
             .catch(() => ({ leases: [] }));
           for (const { lease, urls } of job.leases) {
             const reports = urls.map((task) => ({ lease, ...visit(account, task) }));
-            for (const each of [reports, reports, [{ lease, links: [], outcomes: [], release: true }]])
+            for (const each of [
+              reports,
+              reports,
+              [{ lease, links: [], outcomes: [], release: true, waitMs: reports[0].waitMs }],
+            ])
               await crawl.frontier.report(`${account}/c`, each);
           }
           await crawl.frontier.expire();
@@ -183,6 +202,45 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
       'c',
     ]);
     expect(await crawl.standings()).toEqual({ a: 'good 0', b: 'good 0', c: 'good 0', d: 'good 1' });
+  });
+
+  test('links and images that change at each visit are no dissent, but made-up links are', async () => {
+    const see = (account, path, nth) =>
+      path !== '/' && {
+        links: [
+          `http://ads.test/${account === 'a'}`,
+          `/${account === 'b' ? 1 : 0}`,
+          ...(account === 'e' ? [`/made-up${path}`] : []),
+        ],
+        image: account === 'c' ? `other ${nth}` : 'usual',
+      };
+    const crawl = await court(['a', 'b', 'c', 'd', 'e'], 5, { stories: 3, see });
+    await crawl.run();
+    expect(await crawl.texts()).toHaveLength(3);
+    expect(await crawl.standings()).toEqual({ a: 'good 0', b: 'good 0', c: 'good 0', d: 'good 0', e: 'flagged 3' });
+  });
+
+  test('accounts that share a key are one voice, and a dispute can be retried', async () => {
+    let key = 'shared';
+    const crawl = await court(['a', 'b', 'c'], 3, { stories: 1, see: () => ({ key }) });
+    await crawl.run();
+    expect(await crawl.texts()).toEqual([]);
+    key = undefined;
+    await crawl.again({ retryFailed: true });
+    await crawl.run();
+    expect(await crawl.texts()).toEqual(['Text of /0']);
+  });
+
+  test.for([
+    [['c'], 2],
+    [['b', 'c'], 0],
+  ])('a long rest holds for the whole host only when a majority is asked for it: %j', async ([asked, articles]) => {
+    const crawl = await court(['a', 'b', 'c'], 3, {
+      see: (account) => asked.includes(account) && { waitMs: 3_600_000 },
+    });
+    await crawl.run(undefined, 60);
+    expect(await crawl.texts()).toHaveLength(articles);
+    expect(crawl.fetches.filter(({ account }) => account === 'c')).toHaveLength(1);
   });
 
   test('an absent account is waited for and then replaced, and a minority alone decides nothing', async () => {

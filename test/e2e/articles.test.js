@@ -5,7 +5,7 @@ import { dcrawl, exported, until } from '../support/dcrawl.js';
 import { tempDir, written } from '../support/files.js';
 import { clientOf, doneIn, startFleet, tokenOf } from '../support/fleet.js';
 import { newsSite, PICTURE, siteFile, story } from '../support/news.js';
-import { startSite } from '../support/site.js';
+import { inTurn, links, reply, startSite } from '../support/site.js';
 
 const fileOf = (...args) => written({ 'news.json': JSON.stringify(siteFile(...args)) })['news.json'];
 
@@ -48,6 +48,21 @@ test('crawl --sites fetches each page once, and exports the articles', async () 
     replicas: 1,
     accounts: ['owner'],
   });
+});
+
+test('an image host that asks for a long rest holds nothing up, and an image that is away changes no article', async () => {
+  const images = await startSite(
+    { '/i.png': inTurn(reply(200, {}, PICTURE), reply(429, { 'retry-after': 3600 })) },
+    { host: '127.0.0.2' },
+  );
+  const site = await startSite({
+    '/': links('/news/1'),
+    '/news/1': story(1).replace('/picture.png', `${images.url}/i.png`),
+  });
+  const dir = tempDir();
+  await dcrawl(['crawl', '--sites', fileOf(site.url), '--dir', dir, '--delay', 0, '--allow-private']);
+  expect((await dcrawl(['crawl', '--dir', dir, '--recrawl'])).stderr).toContain('cannot get the image');
+  expect(await exported(dir, 'articles')).toMatchObject([{ id: 1, featuredImageHash: hash('sha256', PICTURE) }]);
 });
 
 test('articles test shows what each field matched in a URL or a file, or why not', async () => {

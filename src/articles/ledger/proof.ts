@@ -5,7 +5,7 @@ import type { Tables } from '../../frontier/tables.ts';
 import { Extract } from '../../protocol/duties.ts';
 import { describeIssues } from '../../protocol/methods.ts';
 import { count, sha256 as digest } from '../../protocol/shapes.ts';
-import { hashOfArticle, isSigned, leafOf, quorumOf, sha256 } from '../article.ts';
+import { hashOfArticle, isSigned, leafOf, quorumOf, sha256, type SignedVote } from '../article.ts';
 import { leavesBetween, type Shelved } from '../shelf.ts';
 import { anchoredBatchOf, LEAF_TYPES, treeOf } from './batches.ts';
 import { blockOf, chainTrouble, connectChain, ownerOf } from './chain.ts';
@@ -61,9 +61,10 @@ export function checkedProof(value: unknown): Proof {
   const hash = hashOfArticle(article);
   const forged = votes.find((vote) => !isSigned(hash, vote));
   if (forged) throw new Disproved(`the article is not the one that ${forged.account} signed`);
-  const voters = new Set(votes.map(({ account }) => account)).size;
+  const keyOf = ({ publicKey }: SignedVote): string => Buffer.from(publicKey, 'base64url').toString('hex');
+  const voters = Math.min(new Set(votes.map(({ account }) => account)).size, new Set(votes.map(keyOf)).size);
   if (voters < quorumOf(replicas) || voters < votes.length)
-    throw new Disproved(`its votes are no majority of ${replicas} different accounts`);
+    throw new Disproved(`its votes are no majority of ${replicas} different accounts and keys`);
   if (!StandardMerkleTree.verify(ledger.root, LEAF_TYPES, [leafOf(article, parsed.data)], ledger.path))
     throw new Disproved('the article and its votes do not lead to the root');
   return parsed.data;

@@ -25,6 +25,7 @@ export interface Turn {
 const MAX_OVERLOAD_WAIT_MS = 60_000;
 const MAX_OUTAGE_WAIT_MS = 300_000;
 const MAX_ORIGINS = 16;
+const CHECK_MS = 250;
 const DEPOSIT_BYTES = 8192;
 
 /** Sends the requests of one lease. Every request waits here for the host's pace, a slot and the address check. */
@@ -63,15 +64,11 @@ export class Requester {
     };
   }
 
-  async request(
-    url: URL,
-    appetite: Appetite,
-    known?: Task['known'],
-    isWanted = (): boolean => true,
-  ): Promise<Response> {
+  /** `check` is called now and then while it waits, and may throw to end the wait. */
+  async request(url: URL, appetite: Appetite, known?: Task['known'], check?: () => void): Promise<Response> {
     for (;;) {
-      const address = await this.#awaitTurn(url);
-      if (!isWanted()) throw new Interrupted();
+      const address = await this.#awaitTurn(url, check);
+      check?.();
       const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, appetite, known));
       if (response) return response;
     }
@@ -167,11 +164,13 @@ export class Requester {
     !this.isStopped && this.#context.permit.isGiven() && !this.pace.isBusy && this.pace.waitMs === 0;
 
   /** Returns the host's checked address. The turn is not held, and may be gone again. */
-  async #awaitTurn(url: URL): Promise<string> {
+  async #awaitTurn(url: URL, check?: () => void): Promise<string> {
     const { network, permit } = this.#context;
     while (!this.#mayStart()) {
       if (this.isStopped) throw new Interrupted();
-      await (permit.isGiven() ? this.changed.wait(this.pace.isBusy ? Infinity : this.pace.waitMs) : permit.changed());
+      check?.();
+      const waitMs = Math.min(this.pace.isBusy ? Infinity : this.pace.waitMs, check ? CHECK_MS : Infinity);
+      await (permit.isGiven() ? this.changed.wait(waitMs) : permit.changed());
     }
     return (await addressesOf(url.hostname, network, this.#banFor(url)))[0] ?? url.hostname;
   }

@@ -1,17 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { sizeOf } from '../../archive/payload.ts';
+import { formatDuration } from '../../config/log.ts';
 import type { Job } from '../../protocol/messages.ts';
 import { hostOf } from '../../web/url.ts';
-import { Fault } from '../fault.ts';
+import { Fault, Interrupted } from '../fault.ts';
 import type { Response } from '../net/exchange.ts';
 import { addressesOf } from '../net/routes.ts';
+import { Pulse } from '../pulse.ts';
 import { discard } from '../spool.ts';
 import { type FetchContext, newRobotsCache } from './context.ts';
 import { Gate } from './gate.ts';
 import { locationOf } from './redirect.ts';
 
 const MAX_GUESTS = 500;
+/** A page does not wait longer than this for another host's turn. */
+const MAX_WAIT_MS = 60_000;
 
 /**
  * Fetches what a page needs, such as its scripts, from any host. A host that this client has leased is asked through
@@ -30,7 +34,6 @@ export class Resources {
 
   /** Follows redirects. Throws a `Fault` where a URL may not or cannot be fetched. The caller discards the body. */
   async get(first: URL, from: Gate, maxBytes: number, signal?: AbortSignal): Promise<Response> {
-    const isWanted = (): boolean => !from.requester.isStopped && !signal?.aborted;
     const { exclude, settings, network } = this.#context;
     for (let url = first, hops = 0; hops <= settings.limits.redirects; hops++) {
       const { href, origin } = url;
@@ -43,9 +46,16 @@ export class Resources {
         throw new Fault('out-of-scope', `${href} has a login of its own`, { isSkip: true });
       if (gate !== from && !settings.allowPrivate)
         await addressesOf(url.hostname, network, '--allow-private lets the crawl go there');
-      if (!(await gate.allows(url))) throw new Fault('robots', `robots.txt forbids ${href}`, { isSkip: true });
+      const check = (): void => {
+        if (from.requester.isStopped || signal?.aborted) throw new Interrupted();
+        const { waitMs } = gate.requester.pace;
+        if (waitMs > MAX_WAIT_MS)
+          throw new Fault('resting', `${url.hostname} may not be asked for ${formatDuration(waitMs)}`);
+      };
+      if (!(await checking(gate.allows(url), check)))
+        throw new Fault('robots', `robots.txt forbids ${href}`, { isSkip: true });
       const response = await gate.requester.reach(origin, () =>
-        gate.requester.request(new URL(href), () => maxBytes, undefined, isWanted),
+        gate.requester.request(new URL(href), () => maxBytes, undefined, check),
       );
       const target = locationOf(response);
       if (!target && sizeOf(response.body) <= maxBytes) return response;
@@ -86,4 +96,13 @@ export class Resources {
     this.#guests.set(host, gate);
     return gate;
   }
+}
+
+/** Stops waiting for work that others share, such as reading robots.txt, once `check` throws. */
+async function checking<T>(work: Promise<T>, check: () => void): Promise<T> {
+  const over = new Pulse();
+  let isOver = false;
+  void work.catch(() => {}).finally(() => ((isOver = true), over.fire()));
+  for (await over.wait(250); !isOver; await over.wait(250)) check();
+  return work;
 }

@@ -91,26 +91,27 @@ export class Visitor {
     return { outcome, responses };
   }
 
-  /** For what a page needs. It gets the same tries as a page, and is undefined where it cannot be had. */
-  async download(href: string, maxBytes: number): Promise<Buffer | undefined> {
+  /** For what a page needs. It gets the same tries as a page. Where it cannot be had, the result says why. */
+  async download(href: string, maxBytes: number): Promise<Buffer | string> {
     const url = parseHttpUrl(href);
+    let why = 'it is not an http or https URL';
     for (let tries = 0; url && tries <= this.#context.settings.retries; tries++) {
       let response: Response | undefined;
       try {
         response = await this.#resources.get(url, this.#gate, maxBytes);
-        if (PASSING_STATUSES.has(response.status)) continue;
         const codings = codingsOf(headerValues(response.headers, 'content-encoding').join());
-        return response.status === 200
-          ? await buffer(decodeChunks(chunksOf(response.body), codings, maxBytes))
-          : undefined;
+        if (response.status === 200) return await buffer(decodeChunks(chunksOf(response.body), codings, maxBytes));
+        why = `it answered ${response.status}`;
+        if (!PASSING_STATUSES.has(response.status)) break;
       } catch (error) {
         if (!(error instanceof Fault || error instanceof CodingError || error instanceof TooLargeError)) throw error;
-        if (!(error instanceof Fault && error.traits.isPassing)) return undefined;
+        why = error.message;
+        if (!(error instanceof Fault && error.traits.isPassing)) break;
       } finally {
         if (response) discard(response.body);
       }
     }
-    return undefined;
+    return why;
   }
 
   /** Follows only redirects that respell the URL. Any other goes to the frontier, so no page is fetched twice. */
