@@ -15,7 +15,7 @@ spec:
           args: [client, foreground, --server, 'http://dcrawl-coordinator:50001', --allow-private, --threads, '2']
           env:
             - name: DCRAWL_TOKEN
-              valueFrom: { secretKeyRef: { name: dcrawl, key: token } }
+              valueFrom: { secretKeyRef: { name: dcrawl-client, key: token } }
           resources: { requests: { cpu: '1', memory: 512Mi } }
 ---
 apiVersion: keda.sh/v1alpha1
@@ -33,3 +33,5 @@ spec:
         query: max(dcrawl_demand_hosts)
         # Hosts for each client.
         threshold: '100'
+        # A missing figure is an error, and not a reason to scale to 0.
+        ignoreNullValues: 'false'

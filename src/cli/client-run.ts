@@ -12,7 +12,7 @@ import { VERSION } from '../config/schema.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import type { Updater } from '../fleet/updater.ts';
 import { Plugins } from '../plugins/plugins.ts';
-import { ERROR_CODES, MIN_PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
+import { ERROR_CODES, MIN_PROTOCOL_VERSION, PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
 import { serviceExit, serviceLog, stopSignal, UPDATE_STAGED } from './exit.ts';
 import { tuneEngine } from './engine.ts';
 import { lazyWitness } from './witness.ts';
@@ -84,7 +84,9 @@ async function runClient(
       fetchers: await plugins.start('fetcher'),
     });
     try {
-      const { protocol, version } = await peers.api.isAlive({}, AbortSignal.timeout(FIRST_CONTACT_MS));
+      // One that updates itself may start while it is too old.
+      const about = config.updateKey ? undefined : { version: VERSION, protocol: PROTOCOL_VERSION };
+      const { protocol, version } = await peers.api.isAlive({ about }, AbortSignal.timeout(FIRST_CONTACT_MS));
       if (protocol < MIN_PROTOCOL_VERSION)
         throw new RpcError(
           ERROR_CODES.invalidRequest,

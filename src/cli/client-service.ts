@@ -5,11 +5,12 @@ import { join, resolve } from 'node:path';
 import type { Launch } from '../client/daemon.ts';
 import { createFolder, type DataDir } from '../config/data-dir.ts';
 import { causeOf, UsageError } from '../config/errors.ts';
-import { configOf } from '../config/load.ts';
+import { type Choices, configOf } from '../config/load.ts';
 import { runProgram } from '../fleet/providers/commands.ts';
 import { EXIT } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { Progress } from './progress.ts';
+import { tokenFor } from './remote.ts';
 import { ownCommand } from './self.ts';
 
 const isRoot = process.getuid?.() === 0;
@@ -25,9 +26,18 @@ function unitOf(dir: DataDir, { options }: Invocation): { name: string; folder: 
   return { name, folder, file: join(folder, name) };
 }
 
-export async function install(dir: DataDir, launch: Launch, invocation: Invocation): Promise<number> {
+/** What an earlier install chose stays, unless it is given anew. */
+export async function install(dir: DataDir, given: Choices, invocation: Invocation): Promise<number> {
   const { name, folder, file } = unitOf(dir, invocation);
-  const user = invocation.options.user as string | undefined;
+  const earlier = existsSync(dir.clientService) ? installedLaunch(dir) : undefined;
+  const launch: Launch = {
+    choices: { ...earlier?.choices, ...given },
+    token: earlier && !process.env.DCRAWL_TOKEN ? earlier.token : tokenFor(invocation),
+    untilDone: false,
+  };
+  // From the unit, as the user that it names can write in the folder.
+  const earlierUser = existsSync(file) ? /^User=(.+)/m.exec(readFileSync(file, 'utf8'))?.[1] : undefined;
+  const user = (invocation.options.user as string | undefined) ?? earlierUser;
   if (user && !isRoot) throw new UsageError('only root can install a client for another user');
   const ids =
     user &&
@@ -42,6 +52,7 @@ export async function install(dir: DataDir, launch: Launch, invocation: Invocati
       key === 'client.ca' && value ? resolve(value as string) : value,
     ]),
   );
+  createFolder(dir.root);
   writeFileSync(dir.clientService, JSON.stringify({ ...launch, choices }), { mode: 0o600, flush: true });
   if (ids)
     for (const path of [

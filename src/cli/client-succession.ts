@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Launch, startDaemon } from '../client/daemon.ts';
+import { inspectClient, type Launch, startDaemon } from '../client/daemon.ts';
 import type { DataDir } from '../config/data-dir.ts';
 import { causeOf } from '../config/errors.ts';
 import type { Log } from '../config/log.ts';
@@ -39,7 +39,10 @@ export async function succeed(
   for (;;) {
     const version = binary.state.staged?.version;
     let exit: Promise<number>;
+    const unlock = await binary.lock();
     try {
+      // A supervisor may have filled the gap, and its client updates itself.
+      if (inspectClient(dir).isRunning) return EXIT.ok;
       binary.swap();
       ({ exit } = await start());
       const early = await Promise.race([exit, sleep(PROBATION_MS)]);
@@ -52,6 +55,8 @@ export async function succeed(
       log.warn(`version ${version} failed to start (${causeOf(error)}); going back to the one before`);
       if (stop.aborted) return EXIT.ok;
       ({ exit } = await start());
+    } finally {
+      unlock();
     }
     if (!isForeground) return EXIT.ok;
     const code = await exit;

@@ -35,7 +35,8 @@ export async function run(invocation: Invocation): Promise<number> {
   if (command === 'uninstall') return (await import('./client-service.ts')).uninstall(dir, invocation);
   const choices = await readChoices(invocation.sources);
   if (command === 'status') return status(dir);
-  if (command === 'stop') return stop(dir);
+  if (command === 'stop') return stop(dir, Boolean(invocation.options.force));
+  if (command === 'install') return (await import('./client-service.ts')).install(dir, choices, invocation);
 
   const earlier = command === 'restart' ? lastLaunch(dir) : undefined;
   createFolder(dir.root);
@@ -45,7 +46,6 @@ export async function run(invocation: Invocation): Promise<number> {
     untilDone: Boolean(invocation.options.exitWhenDone ?? earlier?.untilDone),
   };
   if (command === 'foreground') return (await import('./client-run.ts')).runForeground(dir, launch);
-  if (command === 'install') return (await import('./client-service.ts')).install(dir, launch, invocation);
   if (command === 'restart') await stop(dir);
   return start(dir, launch);
 }
@@ -63,7 +63,7 @@ async function start(dir: DataDir, launch: Launch): Promise<number> {
   return EXIT.ok;
 }
 
-async function stop(dir: DataDir): Promise<number> {
+async function stop(dir: DataDir, mayKill = false): Promise<number> {
   const { isRunning, pid } = inspectClient(dir);
   if (!isRunning) {
     if (pid) forgetClient(dir);
@@ -76,7 +76,15 @@ async function stop(dir: DataDir): Promise<number> {
     () => say(`The client is storing its pages. If the store or the coordinator is away, it tries for ${stopTime} s.`),
     2000,
   );
-  await stopDaemon(dir, pid, stopTime * 1000 + STOP_MARGIN_MS).finally(() => clearTimeout(slow));
+  const hasStopped = await stopDaemon(dir, pid, 'SIGTERM', stopTime * 1000 + STOP_MARGIN_MS).finally(() =>
+    clearTimeout(slow),
+  );
+  if (!hasStopped) {
+    if (!mayKill || !(await stopDaemon(dir, pid, 'SIGKILL', STOP_MARGIN_MS)))
+      throw new Error(`the client (pid ${pid}) is still stopping; see ${dir.clientLog}`);
+    forgetClient(dir);
+    say('It did not end in time, and was killed. What it had not stored will be fetched again.');
+  }
   say(`Client stopped (pid ${pid}).`);
   return EXIT.ok;
 }

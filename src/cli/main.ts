@@ -80,7 +80,10 @@ const client = program.command('client').description('fetch pages for a coordina
 const loadClient: Loader = () => import('./client.ts');
 const CLIENT = ['client', 'plugins.fetcher', 'plugins.parser', 'plugins.processor', 'plugins.options', 'log'];
 define(client, 'start', 'start a client in the background', loadClient, CLIENT).option(...UNTIL_DONE);
-define(client, 'stop', 'store what is fetched, hand back the rest, and end', loadClient, CLIENT);
+define(client, 'stop', 'store what is fetched, hand back the rest, and end', loadClient, CLIENT).option(
+  '--force',
+  'kill it if it does not end in time',
+);
 define(client, 'restart', 'stop and start, with the same settings unless others are given', loadClient, CLIENT);
 define(client, 'status', 'say whether a client is running; exit 1 if none is', loadClient, CLIENT);
 define(client, 'foreground', 'run a client in this terminal', loadClient, CLIENT).option(...UNTIL_DONE);

@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { isOpen } from '../client/caps/window.ts';
 import { Coordinators, isPassing } from '../client/coordinators.ts';
 import { describeTrouble } from '../client/remote-peers.ts';
 import { createFolder, type DataDir, dataDirAt } from '../config/data-dir.ts';
@@ -15,9 +15,12 @@ import type { Policy } from '../fleet/situation.ts';
 import { Supervisor } from '../fleet/supervisor.ts';
 import type { Provider } from '../plugins/parts.ts';
 import { Plugins } from '../plugins/plugins.ts';
+import { ROLES } from '../protocol/duties.ts';
+import { isLoopbackHost } from '../web/address.ts';
 import { serviceExit, serviceLog, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { tokenFor } from './remote.ts';
+import { fleetClients } from './scale-clients.ts';
 import { ownCommand } from './self.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -27,12 +30,10 @@ export async function run(invocation: Invocation): Promise<number> {
   const log = serviceLog(config.log.format);
   const isDryRun = Boolean(invocation.options.dryRun);
   const isLocal = scale.provider === 'local';
-  if (Math.max(...client.roles.map((role) => scale.min[role])) > scale.max)
-    throw new UsageError(`--min is more than --max, which is ${scale.max}`);
+  check(config);
+  const clients = await fleetClients(config, invocation.sources);
   const token = tokenFor(invocation);
   const clientToken = process.env.DCRAWL_CLIENT_TOKEN?.trim() || token;
-  if (clientToken === token && !isLocal)
-    log.warn("the machines will get this operator's token. Give them a client account's, in DCRAWL_CLIENT_TOKEN.");
 
   createFolder(dir.root);
   const unlock = isDryRun ? () => {} : tryLock(dir.scaleLock);
@@ -45,15 +46,13 @@ export async function run(invocation: Invocation): Promise<number> {
   const coordinators = new Coordinators(client, token, log);
   const stop = stopSignal();
   try {
-    const provider = builtIn ?? (await plugins.start('provider'))[0]!.part;
-    // Files are this machine's, so only its own clients can be given them.
-    const files = isLocal
-      ? [
-          ...(invocation.sources.file ? ['--config', resolve(invocation.sources.file)] : []),
-          ...(client.ca ? ['--ca', resolve(client.ca)] : []),
-        ]
-      : [];
-    const servers = (scale.clientServer ? [scale.clientServer] : client.server).flatMap((url) => ['--server', url]);
+    const provider = builtIn ?? (await pluggedProvider(plugins));
+    if (clientToken === token && !isLocal)
+      log.warn("the machines will get this operator's token. Give them a client account's, in DCRAWL_CLIENT_TOKEN.");
+    if (!isLocal && clients.servers.every((url) => isLoopbackHost(new URL(url).hostname)))
+      log.warn(
+        'the clients will call a loopback address, which on another machine is not this coordinator. Set scale.client_server.',
+      );
     log.info(
       `sizing the fleet of ${withoutLogin(coordinators.current.href)} with ${scale.provider}, up to ${scale.max}${isDryRun ? '; this is a dry run' : ''}`,
     );
@@ -61,11 +60,8 @@ export async function run(invocation: Invocation): Promise<number> {
       api: coordinators.api,
       provider,
       policy: policyOf(config, provider),
-      orderFor: (name) => ({
-        name,
-        token: clientToken,
-        args: [...files, ...servers, '--name', name, '--role', client.roles.join(), ...scale.clientFlags],
-      }),
+      orderFor: (name) => ({ name, token: clientToken, args: clients.argsFor(name) }),
+      isOffDuty: () => clients.window !== null && !isOpen(clients.window, new Date()),
       describe(error) {
         if (isPassing(error)) return describeTrouble(coordinators.current, error);
         throw new Error(
@@ -82,6 +78,24 @@ export async function run(invocation: Invocation): Promise<number> {
     coordinators.close();
     await Promise.all([builtIn?.stop?.(), plugins.stop(log)]);
     unlock();
+  }
+}
+
+function check({ scale, client }: Config): void {
+  const most = Math.max(...client.roles.map((role) => scale.min[role]));
+  if (most > scale.max) throw new UsageError(`--min is more than --max, which is ${scale.max}`);
+  const unserved = ROLES.find((role) => scale.min[role] > most);
+  if (unserved) throw new UsageError(`--min asks for ${unserved}s, and --role leaves them out`);
+  if (scale.provider === 'local' && scale.machines.length > 0)
+    throw new UsageError('--machine needs --provider ssh or openstack');
+}
+
+async function pluggedProvider(plugins: Plugins): Promise<Provider> {
+  try {
+    return (await plugins.start('provider'))[0]!.part;
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    throw new UsageError(`${error.message}. The built-in providers are local, ssh and openstack.`);
   }
 }
 

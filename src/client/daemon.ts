@@ -92,13 +92,18 @@ export async function startDaemon(
   return { child, note: result.note };
 }
 
-/** Asks the client to stop, and waits while it stores its pages. */
-export async function stopDaemon(dir: DataDir, pid: number, patienceMs: number): Promise<void> {
-  process.kill(pid, 'SIGTERM');
+/** False where the client has not ended in time. */
+export async function stopDaemon(
+  dir: DataDir,
+  pid: number,
+  signal: NodeJS.Signals,
+  patienceMs: number,
+): Promise<boolean> {
+  process.kill(pid, signal);
   for (const deadline = performance.now() + patienceMs; isLocked(dir.clientLock); await sleep(30)) {
-    if (performance.now() > deadline)
-      throw new Error(`the client (pid ${pid}) is still stopping; see ${dir.clientLog}`);
+    if (performance.now() > deadline) return false;
   }
+  return true;
 }
 
 /** Appends to a log, and keeps it and one older part each under `maxBytes`. */

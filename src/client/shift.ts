@@ -6,7 +6,8 @@ import type { Fetcher } from '../plugins/parts.ts';
 import type { Named } from '../plugins/plugins.ts';
 import type { Job } from '../protocol/messages.ts';
 import { Archiver } from './archiver.ts';
-import { DiskGuard, settingsWithin } from './caps/disk-guard.ts';
+import { DiskGuard } from './caps/disk-guard.ts';
+import { settingsWithin } from './caps/settings.ts';
 import { type CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { createFetchContext, type FetchContext } from './fetch/context.ts';
 import { Resources } from './fetch/resources.ts';
@@ -58,7 +59,7 @@ export class Shift {
 
   constructor(job: Job, options: ShiftOptions) {
     const { line, workers, spool, network, config, trustsCoordinator } = options;
-    const settings = settingsWithin(job.settings, config.disk);
+    const settings = settingsWithin(job.settings, config);
     const { signal } = this.#over;
     setMaxListeners(0, signal);
     this.#options = options;
@@ -93,7 +94,7 @@ export class Shift {
       spool,
       // A small body is in memory until it is whole, where the guard cannot see it.
       connections: Math.min(config.connections, config.disk ? Math.ceil(config.disk / 8 / MAX_MEMORY_BYTES) : Infinity),
-      onReceived: disk && ((bytes) => disk.noteReceived(bytes)),
+      disk,
       trustsCoordinator,
       fetchers: options.fetchers,
     });
@@ -108,7 +109,13 @@ export class Shift {
     while (!this.#end) await this.#changed.wait();
 
     const grace = setTimeout(() => this.#interrupt(), GRACE_MS);
-    const patience = setTimeout(() => this.#giveUp(), GRACE_MS + this.#options.config.stopTime * 1000);
+    const { config, network } = this.#options;
+    // An upload that only our own cap holds back is no reason to give up.
+    const isUploading = (): boolean => performance.now() - (network.throttle?.pacedAt ?? -Infinity) < GRACE_MS;
+    const patience: NodeJS.Timeout = setTimeout(
+      () => (isUploading() ? patience.refresh() : this.#giveUp()),
+      GRACE_MS + config.stopTime * 1000,
+    );
     while (this.#runs.size > 0 && !this.#over.signal.aborted) await this.#changed.wait();
     await this.pipeline.reporter.drain();
     const isClean = !this.#over.signal.aborted;

@@ -99,7 +99,10 @@ export class Coordinator {
       cExit: async ({ client, reports }) => ({
         superseded: await frontier.report(clientIdOf(account, client), reports, true),
       }),
-      isAlive: async () => ({ alive: true, version: VERSION, protocol: PROTOCOL_VERSION }),
+      isAlive: async ({ about } = {}) => {
+        if (about) checkAge(about, frontier.plan.config.server);
+        return { alive: true, version: VERSION, protocol: PROTOCOL_VERSION };
+      },
       getStatus: () => this.getStatus(),
       checkLogin: async ({ user, passwordSha256 }) => ({
         valid: Boolean(await accountWith(this.#options.database, passwordSha256, user)),

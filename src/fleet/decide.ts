@@ -6,6 +6,7 @@ import {
   type Awaited,
   CREATING,
   type Decision,
+  isGone,
   type Memory,
   type Observation,
   type Policy,
@@ -42,7 +43,8 @@ export function decide(
     return { decisions: [{ action: 'hold', reason: 'the coordinator cannot be seen' }], memory };
   }
   const round = new Round({ ...observation, demand }, structuredClone(before), policy);
-  round.checkAwaited();
+  if (observation.isOffDuty) round.memory.awaited = [];
+  else round.checkAwaited();
   if (!round.grow()) round.shrink();
   return { decisions: round.decisions, memory: round.memory };
 }
@@ -71,21 +73,26 @@ class Round {
   readonly #hosts: PerRole;
   readonly #machines: readonly Machine[];
   readonly #policy: Policy;
+  readonly #stopping: readonly string[];
   readonly #wanted: PerRole;
   /** The fleet's and others', without those that this round has let go. */
   #clients: Client[];
 
-  constructor({ now, demand, machines }: Observation & { demand: Demand }, memory: Memory, policy: Policy) {
+  constructor(
+    { now, demand, machines, stopping = [], isOffDuty }: Observation & { demand: Demand },
+    memory: Memory,
+    policy: Policy,
+  ) {
     this.#now = now;
     this.#hosts = demand.hosts;
     this.#machines = machines;
     this.#policy = policy;
-    // The coordinator takes a while to miss a client that was suspended.
+    this.#stopping = stopping;
     this.#clients = demand.clients.filter(
-      ({ name }) => !machines.some((machine) => machine.state === 'suspended' && runsOn(name, machine)),
+      ({ name }) => !stopping.includes(name) && !machines.some((machine) => isGone(name, machine)),
     );
     this.#wanted = perRole((role) =>
-      policy.roles.includes(role)
+      policy.roles.includes(role) && !isOffDuty
         ? Math.max(policy.min[role], Math.ceil(demand.hosts[role] / policy.hostsPerClient))
         : 0,
     );
@@ -101,7 +108,9 @@ class Round {
         state === 'starting' || (state === 'running' && hasOwnClient) ? [{ machine: id, since: this.#now }] : [];
       return [
         ...(this.#isBarred(id) ? [] : own),
-        ...(state === 'running' ? clients : []).map((client) => ({ machine: id, client, since: this.#now })),
+        ...(state === 'running' ? clients : [])
+          .filter((client) => !this.#stopping.includes(client))
+          .map((client) => ({ machine: id, client, since: this.#now, isAdopted: true })),
       ];
     });
     const known = this.memory.awaited;
@@ -112,7 +121,7 @@ class Round {
       ),
     ];
 
-    this.memory.awaited = all.filter(({ machine: id, client, since, isCreated }) => {
+    this.memory.awaited = all.filter(({ machine: id, client, since, isCreated, isAdopted }) => {
       const machine = this.#machines.find((each) => each.id === id);
       const isUp =
         machine?.state === 'running' &&
@@ -134,6 +143,7 @@ class Round {
         client,
         reason,
       });
+      if (isAdopted) return false;
       for (const key of isCreated ? [id, CREATING] : [id])
         this.memory.barredUntil[key] = this.#now + BARRED_FOR * startMs;
       return false;
@@ -156,7 +166,7 @@ class Round {
       else if (this.memory.awaited.length === 0)
         this.decisions.push({
           action: 'hold',
-          reason: `${reason}, but no machine has a free core, and none can be resumed or created`,
+          reason: `${reason}, but ${this.#whyNoMachine()}`,
         });
       break;
     }
@@ -181,7 +191,10 @@ class Round {
         : `${this.#describe(this.#policy.roles[0]!, peak)}, for ${formatDuration(idleMs)} now`;
     const remove = (client: Client): void => void (this.#clients = this.#clients.filter((each) => each !== client));
     const running = this.#machines.filter(
-      ({ id, state }) => state === 'running' && !this.memory.awaited.some(({ machine }) => machine === id),
+      ({ id, state, clients }) =>
+        state === 'running' &&
+        !this.memory.awaited.some(({ machine }) => machine === id) &&
+        !clients?.some((name) => this.#stopping.includes(name)),
     );
 
     for (const machine of running) {
@@ -269,6 +282,15 @@ class Round {
       },
       'no machine has room, and none can be resumed',
     );
+  }
+
+  #whyNoMachine(): string {
+    const barred = Object.keys(this.memory.barredUntil).filter((key) => this.#isBarred(key));
+    const waitMs = Math.min(...barred.map((key) => this.memory.barredUntil[key]! - this.#now));
+    const rest = 'cores above its load and scale.load_buffer, and none can be resumed or created';
+    return barred.length > 0
+      ? `what failed is next tried in ${Math.ceil(waitMs / 1000)} s, no other machine has ${rest}`
+      : `no machine has ${rest}`;
   }
 
   /** A client of two roles counts for each. */

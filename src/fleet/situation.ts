@@ -10,6 +10,10 @@ export interface Observation {
   /** Undefined where the coordinator cannot be seen. */
   demand: Demand | undefined;
   machines: readonly Machine[];
+  /** The clients whose stop is still under way. */
+  stopping?: readonly string[];
+  /** It is outside the daily window of the fleet's clients, in which they do not call. */
+  isOffDuty?: boolean;
 }
 
 export interface Policy {
@@ -41,6 +45,8 @@ export interface Awaited {
   client?: string;
   since: number;
   isCreated?: boolean;
+  /** It was found running, so its silence says nothing about the machine. */
+  isAdopted?: boolean;
 }
 
 /** What one decision leaves for the next. After a restart it is empty, and that only makes the fleet wait longer. */
@@ -65,4 +71,12 @@ export function runsOn(client: string, { id, hasOwnClient }: Machine): boolean {
     (client.startsWith(`${id}.`) && /^\d+$/.test(client.slice(id.length + 1))) ||
     (Boolean(hasOwnClient) && client.startsWith(`${id}:`))
   );
+}
+
+/** The coordinator takes a while to miss a client that was suspended or killed, and the provider knows at once. */
+export function isGone(client: string, machine: Machine): boolean {
+  const { id, state, clients, hasOwnClient } = machine;
+  if (!runsOn(client, machine)) return false;
+  const isOwn = hasOwnClient && (client === `${id}.0` || client.startsWith(`${id}:`));
+  return state === 'suspended' || (state === 'running' && !isOwn && clients?.includes(client) === false);
 }

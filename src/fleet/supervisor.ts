@@ -14,6 +14,7 @@ export interface SupervisorOptions {
   orderFor(name: string): ClientOrder;
   /** Says why the coordinator cannot be seen, or throws if waiting will not help. */
   describe(error: unknown): string;
+  isOffDuty(): boolean;
   intervalMs: number;
   isDryRun: boolean;
   log: Log;
@@ -26,6 +27,8 @@ export class Supervisor {
   /** What the last round said, of that which would otherwise be said in every round. */
   #said = new Set<string>();
   #saying = new Set<string>();
+  /** By client. A stop may take minutes, and the rounds go on meanwhile. */
+  readonly #stops = new Map<string, Promise<void>>();
 
   constructor(options: SupervisorOptions) {
     this.#options = options;
@@ -37,10 +40,13 @@ export class Supervisor {
       [this.#said, this.#saying] = [this.#saying, new Set()];
       await sleep(this.#options.intervalMs, undefined, { signal: stop }).catch(() => {});
     }
+    await Promise.all(this.#stops.values());
   }
 
   async #round(): Promise<void> {
     const { api, provider, policy, isDryRun, log } = this.#options;
+    // Taken first, as a stop may end between here and the answers.
+    const stopping = [...this.#stops.keys()];
     let machines: Machine[];
     try {
       machines = checked(await provider.machines());
@@ -54,32 +60,47 @@ export class Supervisor {
       if (this.#isNews(trouble)) log.warn(trouble);
       return undefined;
     });
-    const { decisions, memory } = decide({ now: performance.now(), demand, machines }, this.#memory, policy);
+    const isOffDuty = this.#options.isOffDuty();
+    if (isOffDuty && this.#isNews('off duty')) log.info("outside the clients' window, no client is wanted");
+    const { decisions, memory } = decide(
+      { now: performance.now(), demand, machines, stopping, isOffDuty },
+      this.#memory,
+      policy,
+    );
     this.#memory = isDryRun ? { ...memory, awaited: [] } : memory;
 
-    const notes: Scaling['decisions'] = [];
-    const act = async (decision: Decision): Promise<void> => {
-      const action = actionOf(decision);
+    const fresh = decisions.filter(
       // A reason's figures move all the time, and that alone is no news.
-      if (
-        (isDryRun || decision.action === 'hold') &&
-        !this.#isNews(`${action} ${decision.reason.replace(/[\d.,]+|s\b/g, '')}`)
-      )
-        return;
-      log.info(`${isDryRun ? 'would ' : ''}${action}: ${decision.reason}`);
-      if (isDryRun) return;
-      notes.push({ action, reason: decision.reason });
-      try {
-        await this.#carryOut(decision);
-      } catch (error) {
-        this.#memory = afterFailure(this.#memory, decision, performance.now(), policy);
-        log.warn(`could not ${action} (${causeOf(error)})`);
-        notes.push({ action: `could not ${action}`, reason: causeOf(error) });
-      }
-    };
-    await Promise.all(decisions.map(act));
+      (decision) =>
+        !(isDryRun || decision.action === 'hold') ||
+        this.#isNews(`${actionOf(decision)} ${decision.reason.replace(/[\d.,]+|s\b/g, '')}`),
+    );
+    for (const decision of fresh) log.info(`${isDryRun ? 'would ' : ''}${actionOf(decision)}: ${decision.reason}`);
+    if (isDryRun || !demand) return;
+    await this.#note(fresh.map((decision) => ({ action: actionOf(decision), reason: decision.reason })));
+    for (const decision of fresh.filter(({ action }) => action === 'stop'))
+      this.#stops.set(
+        decision.client!,
+        this.#act(decision).finally(() => this.#stops.delete(decision.client!)),
+      );
+    await Promise.all(fresh.filter(({ action }) => action !== 'stop').map((decision) => this.#act(decision)));
+  }
+
+  async #act(decision: Decision): Promise<void> {
+    const { policy, log } = this.#options;
+    try {
+      await this.#carryOut(decision);
+    } catch (error) {
+      this.#memory = afterFailure(this.#memory, decision, performance.now(), policy);
+      log.warn(`could not ${actionOf(decision)} (${causeOf(error)})`);
+      await this.#note([{ action: `could not ${actionOf(decision)}`, reason: causeOf(error) }]);
+    }
+  }
+
+  /** For the dashboard. */
+  async #note(notes: Scaling['decisions']): Promise<void> {
     const short = notes.map(({ action, reason }) => ({ action: action.slice(0, 200), reason: reason.slice(0, 1000) }));
-    if (demand && notes.length > 0) await api.noteScaling({ decisions: short.slice(-1000) }).catch(() => {});
+    if (short.length > 0) await this.#options.api.noteScaling({ decisions: short.slice(-1000) }).catch(() => {});
   }
 
   async #carryOut({ action, machine = '', client = '' }: Decision): Promise<unknown> {

@@ -11,7 +11,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { hash } from 'node:crypto';
-import { dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import gt from 'semver/functions/gt.js';
@@ -19,6 +19,7 @@ import type { Throttle } from '../client/caps/throttle.ts';
 import type { Coordinators } from '../client/coordinators.ts';
 import type { DataDir } from '../config/data-dir.ts';
 import { causeOf } from '../config/errors.ts';
+import { tryLock, type Unlock } from '../config/lock.ts';
 import type { Log } from '../config/log.ts';
 import { VERSION } from '../config/schema.ts';
 import { readBody } from '../protocol/body.ts';
@@ -57,6 +58,16 @@ export class Binary {
 
   set state(state: UpdateState) {
     writeFileSync(this.#stateFile, JSON.stringify(state));
+  }
+
+  /** One client at a time may change it, or one would take the binary that another is trying out for a good one. */
+  async lock(): Promise<Unlock> {
+    const file = join(dirname(process.execPath), `.${basename(process.execPath)}.lock`);
+    for (;;) {
+      const unlock = tryLock(file, 0);
+      if (unlock) return unlock;
+      await sleep(50 + 100 * Math.random());
+    }
   }
 
   /** At no moment is there no binary, or a part of one. */

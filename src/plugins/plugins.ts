@@ -95,7 +95,7 @@ async function load<T>(kind: keyof Parts, module: string): Promise<T> {
   try {
     ({ default: part } = (await import(locate(module))) as { default?: Record<string, unknown> });
   } catch (error) {
-    throw new UsageError(`cannot load the ${kind} ${module} (${causeOf(error).split('\n')[0]})`);
+    throw new UsageError(`cannot load the ${kind} ${module} (${causeOf(error).split(/\n| imported from /)[0]})`);
   }
   const missing = NEEDS[kind].find((names) => !names.some((name) => part?.[name]));
   if (missing) throw new UsageError(`${module} is no ${kind}: its default export needs "${missing.join('" or "')}"`);

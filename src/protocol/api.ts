@@ -1,6 +1,17 @@
 import type { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
 import type { Demand, Drain, Scaling } from './fleet.ts';
-import type { AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
+import type {
+  About,
+  AccountRole,
+  Health,
+  Job,
+  JobRequest,
+  Login,
+  Receipt,
+  Reports,
+  Status,
+  Verdict,
+} from './messages.ts';
 
 export const PROTOCOL_VERSION = 1;
 /** The oldest protocol that this build can work with, on either side. */
@@ -13,7 +24,7 @@ export interface ClientApi {
   getJob(request: JobRequest, signal?: AbortSignal): Promise<Job>;
   sendAllData(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
   cExit(reports: Reports, signal?: AbortSignal): Promise<Receipt>;
-  isAlive(params?: object, signal?: AbortSignal): Promise<Health>;
+  isAlive(params?: { about?: About }, signal?: AbortSignal): Promise<Health>;
 }
 
 /** What an operator does to a crawl. It needs only the database, so it works without a coordinator too. */

@@ -4,7 +4,18 @@ import { VERSION } from '../config/schema.ts';
 import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
 import { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
 import { Demand, Drain, Scaling } from './fleet.ts';
-import { type AccountRole, Health, Job, JobRequest, Login, Receipt, Reports, Status, Verdict } from './messages.ts';
+import {
+  About,
+  type AccountRole,
+  Health,
+  Job,
+  JobRequest,
+  Login,
+  Receipt,
+  Reports,
+  Status,
+  Verdict,
+} from './messages.ts';
 
 z.config(en());
 
@@ -43,7 +54,12 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
     params: Reports,
     result: Receipt,
   },
-  isAlive: { summary: 'Answers a health check.', roles: ['client', 'reader'], params: z.object({}), result: Health },
+  isAlive: {
+    summary: 'Answers a health check. With `about`, it refuses a client that is too old, as `getJob` would.',
+    roles: ['client', 'reader'],
+    params: z.object({ about: z.optional(About) }),
+    result: Health,
+  },
   getStatus: {
     summary: 'Counts the URLs in each state, as `dcrawl status --json` does.',
     roles: ['reader'],

@@ -38,6 +38,8 @@ function cloud(machines, changes = {}) {
     }));
     const observation = structuredClone({
       now: world.now++,
+      stopping: world.stopping,
+      isOffDuty: world.isOffDuty,
       machines: seen,
       demand: crawler === null ? undefined : { hosts: { crawler, scraper }, clients: world.clients },
     });
@@ -129,6 +131,30 @@ test('it changes nothing while blind, and after that or a restart it adopts what
   world.memory = NO_MEMORY;
   expect(changes([...world.rounds(4, 0), ...world.rounds(20, null), ...world.rounds(5, 0)])).toEqual([]);
   expect(world.rounds(30, 0)).toEqual(['stop a.0', 'suspend a']);
+});
+
+test('a killed client is replaced at once, and a hung one while it is still being stopped', () => {
+  const world = cloud([{ id: 'a', cores: 9 }]);
+  world.rounds(9, 1);
+  world.machines[0].clients = [];
+  expect(world.round(1)).toEqual(['start a.0']);
+
+  world.clients.pop();
+  world.round(1);
+  world.clients = [];
+  expect(world.rounds(5, 1)).toEqual(['stop a.0', 'start a.1']);
+  world.machines[0].clients.push('a.0');
+  world.stopping = ['a.0'];
+  expect(world.rounds(20, 1)).toEqual([]);
+});
+
+test('outside their window, clients are neither started nor taken for hung', () => {
+  const world = cloud([{ id: 'a', clients: ['a.0'] }], { min: { crawler: 2, scraper: 0 }, can: { start: true } });
+  world.isOffDuty = true;
+  expect(world.rounds(20, 100)).toEqual([]);
+  world.isOffDuty = false;
+  world.clients.push({ name: 'a.0', roles: BOTH, hosts: 1, draining: false });
+  expect(world.rounds(3, 1)).toEqual(['start a.1']);
 });
 
 test('whatever the demand does, the fleet stays within its bounds, does not flap, and settles', () => {

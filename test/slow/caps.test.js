@@ -2,10 +2,11 @@ import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { dcrawl, exported, launch, set, statusOf, until } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
 import { clientOf, doneIn, rpc, startFleet, tokenOf, verified } from '../support/fleet.js';
+import { endClientsUnder } from '../support/scale.js';
 import { fan, reply, startSite } from '../support/site.js';
 
 const file = (bytes) => reply(200, { 'content-type': 'application/octet-stream' }, randomBytes(bytes));
@@ -44,6 +45,58 @@ test('the bandwidth cap holds for downloads and uploads together, and is no faul
   expect(performance.now() - site.log[0].at).toBeGreaterThan(7500);
   expect(site.paths()).toHaveLength(5);
   expect(await verified(fleet.dir)).toMatch(/^ok: 5 pages/);
+});
+
+test('a stop waits for an upload that only the bandwidth cap holds back', async () => {
+  const site = await startSite(fan(1, () => file(900_000)));
+  const fleet = await startFleet([site.url], ['--format', 'warc', '--delay', 0]);
+  const client = clientOf(fleet).foreground('--bandwidth', '100KB', ...set('client.stop_time=1'));
+  await until(() => site.paths().length === 2);
+  await vi.waitUntil(() => performance.now() - site.log.at(-1).at > 8000, { timeout: 20_000 });
+  await client.stop();
+  expect(await verified(fleet.dir)).toMatch(/^ok: 2 pages/);
+});
+
+test('under a disk cap, large files are seldom broken off', async () => {
+  const page = file(3_500_000);
+  const sites = await Promise.all(
+    Array.from({ length: 20 }, (_, i) =>
+      startSite(
+        fan(2, () => page),
+        { host: `127.0.3.${i + 1}` },
+      ),
+    ),
+  );
+  const fleet = await startFleet(
+    sites.map(({ url }) => url),
+    ['--format', 'warc', '--delay', 0],
+  );
+  await clientOf(fleet).foreground('--exit-when-done', '--disk', '32MB').ended;
+  expect(await verified(fleet.dir)).toMatch(/^ok: 60 pages/);
+  expect(sites.flatMap((site) => site.paths()).length).toBeLessThan(80);
+});
+
+test('a client that is too old does not seem to start, and one that hangs is stopped by force', async () => {
+  const { url } = await startSite({});
+  const attempt = async (flags) => {
+    const { dir, serve } = await startFleet([url], flags);
+    endClientsUnder(dir);
+    return {
+      dir,
+      ...(await dcrawl(['client', 'start', '--dir', dir, '--server', serve.url, ...set('client.stop_time=0')])),
+    };
+  };
+  expect(await attempt(['--min-client-version', '9.0.0'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('too old'),
+  });
+  const { dir } = await attempt([]);
+  process.kill(Number(readFileSync(join(dir, 'client.pid'), 'utf8')), 'SIGSTOP');
+  expect(await dcrawl(['client', 'stop', '--force', '--dir', dir])).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('killed'),
+  });
+  expect((await dcrawl(['client', 'status', '--dir', dir])).stdout).toBe('not running\n');
 });
 
 test('the disk cap holds while the store is away, and a body that cannot fit is named', async () => {
@@ -90,9 +143,15 @@ test('client install writes a unit whose command runs the client, and uninstall 
   const fleet = await startFleet([site.url]);
   const [units, dir] = [tempDir(), join(tempDir(), '100% "odd" $name')];
   const place = ['--dir', dir, '--unit-dir', units];
+  expect(await dcrawl(['client', 'install', ...place])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('needs a token'),
+  });
   await dcrawl(['client', 'install', ...place, '--server', fleet.serve.url], {
     env: { DCRAWL_TOKEN: tokenOf(fleet.dir) },
   });
+  // The server and the token stay.
+  await dcrawl(['client', 'install', ...place, '--threads', 1]);
   const unit = join(units, readdirSync(units)[0]);
   const text = readFileSync(unit, 'utf8');
   expect(text).not.toContain(tokenOf(fleet.dir));

@@ -27,7 +27,7 @@ test.runIf(hasTool('openstack'))(
       else
         execFile('sh', [
           '-c',
-          `dcrawl() { shift 4; '${process.execPath}' '${BIN}' client start --dir '${disk}' "$@"; }\n${server.script}`,
+          `dcrawl() { shift 6; '${process.execPath}' '${BIN}' client start --dir '${disk}' "$@"; }\n${server.script}`,
         ]);
       server.hasBooted = true;
     });

@@ -2,6 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { lastLaunch } from '../../src/client/daemon.ts';
+import { dataDirAt } from '../../src/config/data-dir.ts';
 import { BIN, launch, set } from '../support/dcrawl.js';
 import { hasTool, tempDir, written } from '../support/files.js';
 import { tokenOf, verified } from '../support/fleet.js';
@@ -78,4 +80,27 @@ test.runIf(hasTool('sshd'))('ssh runs clients over one connection, and passes by
   expect((await running.stop()).stderr.match(/cannot use down/g)).toHaveLength(1);
   expect(sshd.stderr.match(/Accepted publickey/g)).toHaveLength(1);
   expect(await verified(dir)).toMatch(/^ok: 48 pages/);
+});
+
+test('settings reach the clients, and flags that would be ignored are refused', async () => {
+  const { dir, scale, clients } = await burst(1, 1, 0);
+  for (const [flags, text] of [
+    [['--machine', 'lab'], 'needs --provider'],
+    [['--min', 'scraper=2', '--role', 'crawler'], 'leaves them out'],
+    [['--provider', 'sssh'], 'local, ssh and openstack'],
+  ])
+    expect(await scale(flags).ended).toMatchObject({ code: 2, stderr: expect.stringContaining(text) });
+
+  const hour = new Date().getHours();
+  const closed = scale(['--min', 1, `--client-flag=--window=${(hour + 2) % 24}-${(hour + 3) % 24}`]);
+  await eventually(() => closed.stderr.includes('no client is wanted'));
+  await closed.stop();
+  expect(existsSync(join(dir, 'fleet'))).toBe(false);
+
+  scale(['--min', 1, ...set('client.bandwidth=10KB', `client.window=${hour}-${(hour + 2) % 24}`)]);
+  const [name] = await eventually(async () => (await clients()).length > 0 && clients());
+  expect(lastLaunch(dataDirAt(join(dir, 'fleet', name))).choices).toMatchObject({
+    'client.bandwidth': 10_240,
+    'client.window': { from: 3600 * hour },
+  });
 });

@@ -16,6 +16,12 @@ beforeAll(() => {
   return () => rmSync(cache, { recursive: true, force: true });
 });
 
+function script(body) {
+  const file = written({ dcrawl: `#!/bin/sh\n[ "$1" = --version ] && echo 1.10.0 && exit\n${body}\n` }).dcrawl;
+  chmodSync(file, 0o755);
+  return file;
+}
+
 async function scene(pages, flags) {
   const site = await startSite(fan(pages - 1));
   const fleet = await startFleet([site.url], flags);
@@ -31,14 +37,14 @@ async function scene(pages, flags) {
     ...fleet,
     site,
     home,
-    client: (command) =>
+    client: (command, dir = home) =>
       launch(
         binary,
         [
           'client',
           command,
           '--dir',
-          home,
+          dir,
           '--server',
           fleet.serve.url,
           '--threads',
@@ -62,11 +68,6 @@ test('a binary refuses forged and tampered releases, rolls a broken one back, an
   const running = client('foreground');
   const logged = (text) => eventually(() => running.stderr.includes(text));
   const releases = join(dir, 'releases');
-  const script = (body) => {
-    const file = written({ dcrawl: `#!/bin/sh\n[ "$1" = --version ] && echo 1.10.0 && exit\n${body}\n` }).dcrawl;
-    chmodSync(file, 0o755);
-    return file;
-  };
   await eventually(() => site.paths().length > 2);
 
   await publish(script('echo forged'), 'theirs');
@@ -106,4 +107,16 @@ test('a daemon that is too old for the crawl updates itself, and then does the w
   await doneIn(dir, 3);
   await eventually(() => readFileSync(join(home, 'client.log'), 'utf8').includes('updated to version 1.10.0'));
   expect((await client('stop').ended).stderr).toContain('Client stopped');
+});
+
+test('clients that share a binary all go back to the good one', async () => {
+  const { home, client, publish, version } = await scene(3, []);
+  const running = ['a', 'b'].map((name) => client('foreground', join(home, name)));
+  const starts = (count) =>
+    eventually(() => running.every(({ stderr }) => stderr.split('as version 1.9.0').length > count));
+  await starts(1);
+  await publish(script('sleep 2; exit 1'));
+  await starts(2);
+  expect(await version()).toBe('1.9.0');
+  await Promise.all(running.map((each) => each.stop()));
 });

@@ -1,8 +1,10 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Settings } from '../../protocol/messages.ts';
 
 const LOOK_MS = 250;
+const BREAK_OFF_SHARE = 0.45;
+/** What is left of the memory of a large body after each look. */
+const FADING = 0.99;
 
 export interface DiskActions {
   /** Has what is on the disk packed and stored. */
@@ -10,17 +12,6 @@ export interface DiskActions {
   /** Breaks off the downloads that are under way. */
   interrupt(): void;
   onRoom(): void;
-}
-
-/** A body and an archive may each be an eighth of the cap. */
-export function settingsWithin(settings: Settings, cap: number | null): Settings {
-  if (!cap) return settings;
-  const most = Math.floor(cap / 8);
-  return {
-    ...settings,
-    archiveSize: Math.min(settings.archiveSize, most),
-    limits: { ...settings.limits, bodySize: Math.min(settings.limits.bodySize, most) },
-  };
 }
 
 /**
@@ -34,23 +25,39 @@ export class DiskGuard {
   readonly #timer: NodeJS.Timeout;
   #measured = 0;
   #since = 0;
+  #underWay = 0;
+  #largest = 0;
 
   constructor(folder: string, cap: number, actions: DiskActions) {
     this.#folder = folder;
     this.#cap = cap;
     this.#actions = actions;
-    this.#timer = setInterval(() => this.#measure(), LOOK_MS);
+    this.#timer = setInterval(() => {
+      this.#largest *= FADING;
+      this.#measure();
+    }, LOOK_MS);
   }
 
+  /** Each download may turn out as large as the largest of late, and one that is broken off costs the site twice. */
   get hasRoom(): boolean {
-    return this.#measured + this.#since < this.#cap / 4;
+    const used = this.#measured + this.#since;
+    return used < this.#cap / 4 && used + (this.#underWay + 1) * this.#largest < BREAK_OFF_SHARE * this.#cap;
+  }
+
+  noteStart(): void {
+    this.#underWay++;
+  }
+
+  noteEnd(): void {
+    this.#underWay--;
   }
 
   /** On a fast network, much can come between two looks. */
-  noteReceived(bytes: number): void {
+  noteReceived(bytes: number, bodyBytes: number): void {
+    this.#largest = Math.min(this.#cap / 8, Math.max(this.#largest, bodyBytes));
     if ((this.#since += bytes) < this.#cap / 32) return;
     this.#measure();
-    if (this.#measured > 0.45 * this.#cap) queueMicrotask(this.#actions.interrupt);
+    if (this.#measured > BREAK_OFF_SHARE * this.#cap) queueMicrotask(this.#actions.interrupt);
   }
 
   close(): void {
@@ -68,6 +75,6 @@ export class DiskGuard {
     }
     this.#since = 0;
     if (this.hasRoom) this.#actions.onRoom();
-    else this.#actions.flush();
+    else if (this.#measured >= this.#cap / 4) this.#actions.flush();
   }
 }

@@ -8,6 +8,8 @@ const BURST_MS = 250;
 export class Throttle {
   readonly #bytesPerMs: number;
   #paidUpAt = -Infinity;
+  /** When `pace` last let bytes through. */
+  pacedAt = -Infinity;
 
   constructor(bytesPerSecond: number) {
     this.#bytesPerMs = bytesPerSecond / 1000;
@@ -31,6 +33,7 @@ export class Throttle {
       for (let at = 0; at < chunk.length; at += most) {
         const piece = chunk.subarray(at, at + most);
         await sleep(this.spend(piece.length));
+        this.pacedAt = performance.now();
         yield piece;
       }
     }

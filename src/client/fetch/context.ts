@@ -4,6 +4,7 @@ import type { Named } from '../../plugins/plugins.ts';
 import type { Settings } from '../../protocol/messages.ts';
 import { blockerOf } from '../../web/blocks.ts';
 import type { Robots } from '../../web/robots.ts';
+import type { DiskGuard } from '../caps/disk-guard.ts';
 import type { Fault } from '../fault.ts';
 import type { Network } from '../net/routes.ts';
 import { Cookies } from './cookies.ts';
@@ -23,7 +24,7 @@ export interface FetchOptions {
   permit: Permit;
   spool: string;
   connections: number;
-  onReceived?(bytes: number): void;
+  disk?: DiskGuard;
   /** The coordinator is on this machine, or the client's owner lets it name private addresses. */
   trustsCoordinator: boolean;
   /** The first that matches a URL gets it. */

@@ -177,12 +177,13 @@ export class Requester {
 
   /** Undefined where the request is to be sent again. */
   async #send(url: URL, appetite: Appetite, known: Task['known']): Promise<Response | undefined> {
-    const { settings, cookies, spool, slots, permit, network, onReceived } = this.#context;
+    const { settings, cookies, spool, slots, permit, network, disk } = this.#context;
     const { pace } = this;
     let response: Response | undefined;
     pace.start();
     // Were nothing paid in advance, all the hosts would start at once whenever the debt was cleared.
     network.throttle?.spend(DEPOSIT_BYTES);
+    disk?.noteStart();
     try {
       response = await exchange(this.#poolFor(url), url, {
         requestHeaders: [
@@ -195,7 +196,7 @@ export class Requester {
         running: this.#running,
         maySend: permit.holdsLeases,
         onSent: () => (pace.contact(), slots.sent()),
-        onReceived,
+        onReceived: disk && ((bytes, bodyBytes) => disk.noteReceived(bytes, bodyBytes)),
       });
       this.bytes += sizeOf(response.body);
       this.#noteLoad(response);
@@ -208,6 +209,7 @@ export class Requester {
       throw error;
     } finally {
       network.throttle?.spend(-DEPOSIT_BYTES);
+      disk?.noteEnd();
       pace.finish(response?.latencyMs);
       this.changed.fire();
     }

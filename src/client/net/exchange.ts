@@ -23,7 +23,7 @@ export interface ExchangeOptions {
   /** Asked at the last moment, as connecting takes time and a process may be frozen. */
   maySend(): boolean;
   onSent(): void;
-  onReceived?(bytes: number): void;
+  onReceived?(bytes: number, bodyBytes: number): void;
 }
 
 /** One request and its whole response, within the limits on size and time. */
@@ -103,7 +103,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
         onDisk(() => {
           idle?.refresh();
           sink.write(chunk);
-          options.onReceived?.(chunk.length);
+          options.onReceived?.(chunk.length, sink.size);
           if (sink.size > wanted) {
             end();
             abort?.(new Interrupted());

@@ -18,6 +18,6 @@ export function localProvider(fleet: string, root: string, dcrawl: readonly stri
     },
     startClient: async (_machine, { name, token, args }) =>
       void (await runProgram([...client('start', name), ...args], { env: { DCRAWL_TOKEN: token } })),
-    stopClient: async (_machine, name) => void (await runProgram(client('stop', name))),
+    stopClient: async (_machine, name) => void (await runProgram([...client('stop', name), '--force'])),
   };
 }

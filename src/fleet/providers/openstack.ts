@@ -70,7 +70,7 @@ export function openstackProvider(settings: Config['scale'], log: Log): Provider
     try {
       await writeFile(
         script,
-        `#!/bin/sh\nexport DCRAWL_TOKEN=${quoted(token)}\n${settings.command} client install --dir /var/lib/dcrawl-client ${args.map(quoted).join(' ')}\n`,
+        `#!/bin/sh\nexport DCRAWL_TOKEN=${quoted(token)}\n${settings.command} client install --dir /var/lib/dcrawl-client --user nobody ${args.map(quoted).join(' ')}\n`,
       );
       await openstack(
         'create',

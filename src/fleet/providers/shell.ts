@@ -50,7 +50,7 @@ export class RemoteShell {
   }
 
   async stop(destination: string, name: string): Promise<void> {
-    await this.#run(destination, `${this.#settings.command} client stop --dir ${this.#folderOf(name)}`);
+    await this.#run(destination, `${this.#settings.command} client stop --force --dir ${this.#folderOf(name)}`);
   }
 
   async close(): Promise<void> {
