@@ -1,3 +1,4 @@
+import { causeOf, UsageError } from '../config/errors.ts';
 import { jsonLine, type Log, type LogFormat, printable, timedLog } from '../config/log.ts';
 
 export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130 } as const;
@@ -36,6 +37,9 @@ export function serviceLog(format: LogFormat): Log {
   return timedLog(format);
 }
 
-export function lastWords(message: string): string {
-  return logFormat === 'json' ? jsonLine('error', message) : `dcrawl: ${printable(message)}\n`;
+/** Returns the exit code. */
+export function sayLastWords(error: unknown, what?: string): number {
+  const message = what ? `${what} (${causeOf(error)})` : causeOf(error);
+  process.stderr.write(logFormat === 'json' ? jsonLine('error', message) : `dcrawl: ${printable(message)}\n`);
+  return error instanceof UsageError ? EXIT.usage : EXIT.failed;
 }

@@ -1,15 +1,19 @@
 import { Argument, Command, CommanderError, Option } from 'commander';
-import { causeOf, codeOf, UsageError } from '../config/errors.ts';
-import { VERSION } from '../config/schema.ts';
-import { EXIT, lastWords } from './exit.ts';
-import { addCommonFlags, addSettingFlags, collect, type Invocation, invocationOf } from './flags.ts';
+import manifest from '../../package.json' with { type: 'json' };
+import { addCommonFlags, collect, invocationOf } from './common-flags.ts';
+import type { GivenFlag, Invocation } from './flags.ts';
 import type { SimulateOptions } from './simulate.ts';
 
 type Loader = () => Promise<{ run(invocation: Invocation): Promise<number> }>;
 
+// For start-up time, the settings are loaded only once a command is named, and become flags of that one alone.
+const words = process.argv.slice(2);
+const settingFlags = words.some((word) => !word.startsWith('-')) ? await import('./setting-flags.ts') : undefined;
+const givenFlags: GivenFlag[] = [];
+
 const program = new Command('dcrawl')
   .description('A distributed web crawler. Start with: dcrawl crawl https://example.org/')
-  .version(VERSION)
+  .version(manifest.version)
   .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, 'dcrawl:')) })
   .exitOverride();
 
@@ -22,10 +26,10 @@ function define(
   hidden = false,
 ): Command {
   const command = parent.command(usage, { hidden }).description(description);
-  addSettingFlags(command, settings);
-  addCommonFlags(command);
+  if (words.includes(command.name())) settingFlags?.addSettingFlags(command, settings, givenFlags);
+  if (parent === program || words.includes(parent.name())) addCommonFlags(command);
   return command.action(async () => {
-    process.exitCode = await (await load()).run(invocationOf(command));
+    process.exitCode = await (await load()).run(invocationOf(command, givenFlags));
   });
 }
 
@@ -270,24 +274,22 @@ defineAccounts('list', 'list the accounts, with their clients and totals').optio
 defineAccounts('pardon <name>', "clear an account's dissents, and lift its ban");
 defineAccounts('revoke <name>', "end an account's token, leases and store access");
 
+async function fail(error: unknown, what?: string): Promise<void> {
+  const { EXIT, sayLastWords } = await import('./exit.ts');
+  process.exitCode = error instanceof CommanderError ? EXIT.usage : sayLastWords(error, what);
+}
+
 // `dcrawl export pages | head` is no failure.
-process.stdout.on('error', (error) => {
-  if (codeOf(error) !== 'EPIPE') process.stderr.write(`dcrawl: cannot write the output (${causeOf(error)})\n`);
-  process.exit(codeOf(error) === 'EPIPE' ? EXIT.ok : EXIT.failed);
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code === 'EPIPE') process.exit(0);
+  void fail(error, 'cannot write the output').then(() => process.exit());
 });
 // Nor does a crawl end because nothing reads its progress.
 process.stderr.on('error', () => {});
 
 program
   .parseAsync()
-  .catch((error: unknown) => {
-    if (error instanceof CommanderError) {
-      process.exitCode = error.exitCode === 0 ? EXIT.ok : EXIT.usage;
-      return;
-    }
-    process.stderr.write(lastWords(causeOf(error)));
-    process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failed;
-  })
+  .catch((error: unknown) => (error instanceof CommanderError && error.exitCode === 0 ? undefined : fail(error)))
   .finally(() => {
     // A plug-in may have left a timer or a connection behind.
     setTimeout(() => process.stdout.write('', () => process.exit()), 1000).unref();
