@@ -132,7 +132,7 @@ export class Frontier {
     const remembers = this.plan.config.articles.replicas === 1;
     const fresh = reports.map((report) => ({
       ...report,
-      links: report.links.filter((link) => !this.#recent.covers(link)),
+      links: this.#recent.sift(report.links),
     }));
     const superseded = await this.#change(async (batch) => {
       const ignored = await applyReports(batch, client, fresh);

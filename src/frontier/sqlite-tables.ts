@@ -1,4 +1,5 @@
 import type Sqlite from 'better-sqlite3';
+import { HostIds } from './host-ids.ts';
 import * as rows from './rows.ts';
 import { marksFor, type Statements, statementsOf } from './sqlite-statements.ts';
 import type { SqliteUrls } from './sqlite-urls.ts';
@@ -20,13 +21,12 @@ import type {
 const IN_LIST = 'IN (SELECT value FROM json_each(?))';
 const SAVE_HOST = `UPDATE hosts SET (${rows.HOST_CHANGES}) = (${marksFor(rows.HOST_CHANGES)}) WHERE id = ?`;
 const ADD_CAPTURE = `INSERT INTO captures (${rows.CAPTURE_COLUMNS}) VALUES (${marksFor(rows.CAPTURE_COLUMNS)})`;
-const MAX_CACHED_HOSTS = 200_000;
 
 export class SqliteTables implements Tables {
   now = 0;
   readonly #sql: Statements;
   readonly #urls: SqliteUrls;
-  readonly #hostIds = new Map<string, number>();
+  readonly #hostIds = new HostIds();
 
   constructor(sqlite: Sqlite.Database, urls: SqliteUrls) {
     this.#sql = statementsOf(sqlite);
@@ -80,15 +80,13 @@ export class SqliteTables implements Tables {
   }
 
   async hostIds(names: readonly string[]): Promise<number[]> {
-    if (this.#hostIds.size > MAX_CACHED_HOSTS) this.forget();
     return names.map((name) => {
       const cached = this.#hostIds.get(name);
       if (cached) return cached;
       const id =
         this.#value<number>('SELECT id FROM hosts WHERE name = ?', name) ??
         Number(this.#sql('INSERT INTO hosts (name, ready_at) VALUES (?, ?)').run(name, this.now).lastInsertRowid);
-      // The name is a slice of its URL, and would keep all of that alive.
-      this.#hostIds.set(Buffer.from(name).toString(), id);
+      this.#hostIds.set(name, id);
       return id;
     });
   }

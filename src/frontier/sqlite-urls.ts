@@ -15,12 +15,22 @@ const FLOOR = `iif(state = 'skipped', ${NO_FLOOR}, min(depth, ${NO_FLOOR}))`;
 const BAND_BITS = 20;
 const FILTER_FROM = 200_000;
 const ROWS_PER_INSERT = 32;
-const INSERTS = [1, ROWS_PER_INSERT].map(
-  (rows) =>
-    `INSERT INTO urls (${NEW_URL_COLUMNS}) VALUES ${Array(rows)
-      .fill(`(${marksFor(NEW_URL_COLUMNS)})`)
-      .join()}`,
+const insertOf = (rows: number, row: string): string =>
+  `INSERT INTO urls (${NEW_URL_COLUMNS}) VALUES ${Array(rows).fill(`(${row})`).join()}`;
+/** Binding values takes longer than writing them, and most new URLs differ in only four. */
+const INSERTS = [
+  insertOf(1, marksFor(NEW_URL_COLUMNS)),
+  insertOf(ROWS_PER_INSERT, marksFor(NEW_URL_COLUMNS)),
+  insertOf(ROWS_PER_INSERT, "?, ?, 'queued', NULL, ?, 0, 'page', 0, ?, NULL, NULL"),
+];
+const KEYS_PER_LOOK = 64;
+const LOOKS = [1, KEYS_PER_LOOK].map(
+  (keys) =>
+    `SELECT packed FROM (VALUES ${Array.from({ length: keys }, (_, i) => `(${i}, ?, ?)`).join()})
+    LEFT JOIN seen ON host_id = column2 AND hash = column3 ORDER BY column1`,
 );
+const isPlain = ({ state, reason, hops, kind, nofollow, priority, notes }: NewUrl): boolean =>
+  state === 'queued' && kind === 'page' && priority === null && !(reason || hops || nofollow || notes);
 
 /**
  * The `urls` table, and its two large indexes: `seen` and `queue`.
@@ -71,35 +81,40 @@ export class SqliteUrls {
 
   find(keys: readonly UrlKey[]): (KnownUrl | undefined)[] {
     const tail = this.#tail;
-    const seen = this.#sql('SELECT packed FROM seen WHERE host_id = ? AND hash = ?').pluck();
-    const scan = this.#sql(
-      `SELECT id * ${FLOORS} + ${FLOOR} FROM urls WHERE id > (SELECT up_to FROM indexed) AND host_id = ? AND hash = ?`,
-    ).pluck();
     const known = (id: number, floor: number): KnownUrl => ({ id, floor: floor === NO_FLOOR ? Infinity : floor });
-    return keys.map((key) => {
+    const unsure: number[] = [];
+    const found = keys.map((key, i) => {
       const place = tail?.placeOf(key) ?? -1;
       if (place >= 0) return known(this.#indexedUpTo + 1 + place, tail!.floorAt(place));
-      if (this.#filter?.mayHave(key.hash) === false) return undefined;
-      const packed = (seen.get(key.hostId, key.hash) ?? (tail ? undefined : scan.get(key.hostId, key.hash))) as
-        number | undefined;
-      return packed === undefined ? undefined : known(Math.floor(packed / FLOORS), packed % FLOORS);
+      if (this.#filter?.mayHave(key.hash) !== false) unsure.push(i);
+      return undefined;
     });
+    // In the index's order, neighbours share its pages.
+    unsure.sort((a, b) => keys[a]!.hostId - keys[b]!.hostId);
+    this.#seen(unsure.map((i) => keys[i]!)).forEach((stored, n) => {
+      const i = unsure[n]!;
+      const packed = stored ?? (tail ? undefined : this.#scan(keys[i]!));
+      if (packed !== undefined) found[i] = known(Math.floor(packed / FLOORS), packed % FLOORS);
+    });
+    return found;
   }
 
   insert(urls: readonly NewUrl[]): void {
     const tail = this.#tail!;
     const lastId = this.#indexedUpTo + tail.length;
-    const [one, many] = INSERTS.map(this.#sql);
+    const [one, many, manyPlain] = INSERTS.map(this.#sql);
     for (let at = 0; at < urls.length;) {
-      const rows = urls.length - at >= ROWS_PER_INSERT ? ROWS_PER_INSERT : 1;
+      const rows = urls.slice(at, (at += urls.length - at >= ROWS_PER_INSERT ? ROWS_PER_INSERT : 1));
+      const insert = rows.length === 1 ? one : rows.every(isPlain) ? manyPlain : many;
       const values: unknown[] = [];
-      for (const end = at + rows; at < end; at++) {
-        const { hash, state, depth } = urls[at]!;
-        values.push(...newUrlValues(urls[at]!));
+      for (const row of rows) {
+        const { hostId, hash, state, depth, url } = row;
+        if (insert === manyPlain) values.push(hostId, hash, depth, url);
+        else values.push(...newUrlValues(row));
         this.#filter?.add(hash);
-        tail.push(urls[at]!, state === 'skipped' ? NO_FLOOR : Math.min(depth, NO_FLOOR));
+        tail.push(row, state === 'skipped' ? NO_FLOOR : Math.min(depth, NO_FLOOR));
       }
-      (rows === 1 ? one : many)!.run(...values);
+      insert!.run(...values);
     }
     this.#enqueueAfter(lastId);
   }
@@ -157,6 +172,24 @@ export class SqliteUrls {
       UPDATE indexed SET up_to = (SELECT max(id) FROM urls);
     `);
     return true;
+  }
+
+  #seen(keys: readonly UrlKey[]): (number | null)[] {
+    const [one, many] = LOOKS.map((sql) => this.#sql(sql).pluck());
+    const packed: unknown[] = [];
+    while (packed.length < keys.length) {
+      const count = keys.length - packed.length >= KEYS_PER_LOOK ? KEYS_PER_LOOK : 1;
+      const values: unknown[] = [];
+      for (const { hostId, hash } of keys.slice(packed.length, packed.length + count)) values.push(hostId, hash);
+      packed.push(...(count === 1 ? one : many)!.all(...values));
+    }
+    return packed as (number | null)[];
+  }
+
+  /** For a process that has no tail in memory. */
+  #scan({ hostId, hash }: UrlKey): number | undefined {
+    const sql = `SELECT id * ${FLOORS} + ${FLOOR} FROM urls WHERE id > (SELECT up_to FROM indexed) AND host_id = ? AND hash = ?`;
+    return this.#sql(sql).pluck().get(hostId, hash) as number | undefined;
   }
 
   #filterOfSeen(): KeyFilter {

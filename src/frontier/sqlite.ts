@@ -68,6 +68,7 @@ function connect(file: string, role: Role): Sqlite.Database {
       PRAGMA journal_mode = WAL;
       PRAGMA synchronous = ${role === 'crawl' ? 'NORMAL' : 'FULL'};
       PRAGMA cache_size = -${role === 'serve' ? 24_000 : 4000};
+      PRAGMA threads = 1;
       PRAGMA wal_autocheckpoint = 10000;
       PRAGMA journal_size_limit = ${64 * 2 ** 20};
     `);

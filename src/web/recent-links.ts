@@ -14,6 +14,13 @@ export class RecentLinks {
     this.#maxBytes = maxBytes;
   }
 
+  /** Drops covered links. A look costs a tenth of what a hit saves, so a long list with fewer hits is passed on whole. */
+  sift(links: Link[]): Link[] {
+    const sample = links.length < 1000 ? [] : links.filter((_link, i) => i % 37 === 0);
+    const isWorthIt = 10 * sample.filter((link) => this.covers(link)).length >= sample.length;
+    return isWorthIt ? links.filter((link) => !this.covers(link)) : links;
+  }
+
   /** Whether this link adds nothing: it was passed on before, by a way at least as short. */
   covers(link: Link): boolean {
     if (link.hops > 0 || link.modifiedAt) return false;
