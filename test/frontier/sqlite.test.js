@@ -42,6 +42,9 @@ test('a queue of over a million keeps its order and knows its URLs, across merge
     const [queue, known] = await database.read(check);
     expect(queue.map(({ url }) => url / 300_000)).toEqual([0, 1, 2, 3, 4]);
     expect(known.map((each) => each?.id)).toEqual([1, 700_001, 1_200_001, undefined]);
+    const scattered = Array.from({ length: 300 }, (_, i) => (i * 611_953) % 1_500_000);
+    const found = await database.read((tables) => tables.findUrls(scattered.map(keyOf)));
+    expect(found.map((each) => each?.id)).toEqual(scattered.map((n) => (n < 1_250_000 ? n + 1 : undefined)));
     await database.close();
     database = openSqlite(file, { role: 'crawl' });
   }
