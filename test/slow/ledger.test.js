@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts';
 import { expect, test } from 'vitest';
+import { ANVIL, callChain, postTo } from '../support/chain.js';
 import { dcrawl, launch, service, until } from '../support/dcrawl.js';
 import { tempDir, written } from '../support/files.js';
 import { clientOf, doneIn } from '../support/fleet.js';
@@ -11,17 +11,12 @@ import { freePort } from '../support/free-port.js';
 import { newsSite, siteFile } from '../support/news.js';
 import { startSite } from '../support/site.js';
 
-const ANVIL = createRequire(import.meta.url).resolve(
-  `@foundry-rs/anvil-${process.platform}-${process.arch.replace('x64', 'amd64')}/bin/anvil`,
-);
-
 async function startChain() {
   const port = await freePort();
   launch(ANVIL, ['--host', '127.0.0.1', '--port', port, '--silent']);
   const url = `http://127.0.0.1:${port}`;
-  const post = (body) => fetch(url, { method: 'POST', headers: { 'content-type': 'application/json' }, body });
-  const call = async (method, ...params) =>
-    (await (await post(JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }))).json()).result;
+  const post = (body) => postTo(url, body);
+  const call = (...words) => callChain(url, ...words);
   await until(() => call('eth_chainId').catch(() => false));
   const key = generatePrivateKey();
   const address = privateKeyToAddress(key);
