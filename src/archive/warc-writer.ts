@@ -17,6 +17,8 @@ export interface HttpExchange {
   body: Payload;
   /** A fetcher made this response, and no server sent it so. */
   isMade?: boolean;
+  /** The body ends early. */
+  isTruncated?: boolean;
 }
 
 /** A gzip member that holds one record. */
@@ -50,6 +52,7 @@ export async function exchangeRecords(
     'WARC-Target-URI': url,
     'WARC-IP-Address': exchange.address,
     'WARC-Payload-Digest': `sha256:${bodySha256}`,
+    ...truncationField(exchange),
     'Content-Type': 'application/http; msgtype=response',
   };
   const response = await record('response', startedAt, responseFields, [head, body], newFile);
@@ -95,22 +98,29 @@ function requestRecord({ url, startedAt, requestHeaders }: HttpExchange, respons
 
 /** A page as a fetcher made it, such as by running its scripts. */
 export function resourceRecord(
-  { url, startedAt, body }: HttpExchange,
+  exchange: HttpExchange,
   contentType: string | null,
   newFile: () => string,
 ): Promise<WarcRecord> {
+  const { url, startedAt, body } = exchange;
   return record(
     'resource',
     startedAt,
-    { 'WARC-Target-URI': url, 'Content-Type': contentType ?? 'application/octet-stream' },
+    { 'WARC-Target-URI': url, 'Content-Type': contentType ?? 'application/octet-stream', ...truncationField(exchange) },
     [body],
     newFile,
   );
 }
 
 /** A page saved as parsed XML. */
-export function conversionRecord(url: string, startedAt: number, xml: Uint8Array): Promise<WarcRecord> {
-  return record('conversion', startedAt, { 'WARC-Target-URI': url, 'Content-Type': 'application/xml' }, [xml]);
+export function conversionRecord(exchange: HttpExchange, xml: Uint8Array): Promise<WarcRecord> {
+  const fields = { 'WARC-Target-URI': exchange.url, 'Content-Type': 'application/xml', ...truncationField(exchange) };
+  return record('conversion', exchange.startedAt, fields, [xml]);
+}
+
+/** WARC 1.1 §5.13. */
+function truncationField({ isTruncated }: HttpExchange): Fields {
+  return isTruncated ? { 'WARC-Truncated': 'disconnect' } : {};
 }
 
 async function record(

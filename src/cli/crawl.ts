@@ -1,9 +1,10 @@
 import { causeOf, codeOf, UsageError } from '../config/errors.ts';
 import { formatBytes, formatCount, formatDuration, type Log } from '../config/log.ts';
+import { describeGivenUp } from '../coordinator/summary.ts';
 import { readPages } from '../frontier/reading.ts';
 import type { Status } from '../protocol/messages.ts';
 import { tuneEngine } from './engine.ts';
-import { EXIT, stopSignal } from './exit.ts';
+import { EXIT, finishedExit, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import type { Listener } from './listener.ts';
 import { openLocalCrawl } from './local-crawl.ts';
@@ -49,7 +50,7 @@ export async function run(invocation: Invocation): Promise<number> {
       log.info(
         `${formatCount(client.visits, 'visit')} found ${formatCount(after.versions - before.versions, 'new or changed page')}${others > 0 ? `; ${formatCount(others)} failed, redirected or were skipped` : ''}.`,
       );
-    return await summarize(crawl, store.where, stop.aborted, log, invocation.dir);
+    return await summarize(crawl, store.where, stop.aborted, log, invocation);
   } catch (error) {
     if (error instanceof UsageError) throw error;
     const what = /^(?:E[A-Z]+|SQLITE_\w+)$/.test(codeOf(error))
@@ -78,7 +79,7 @@ async function summarize(
   store: string,
   wasStopped: boolean,
   log: Log,
-  dirFlag: string,
+  { dir: dirFlag, options }: Invocation,
 ): Promise<number> {
   const status = await crawl.coordinator.getStatus();
   const { done, failed, skipped, queued, bytes, reasons } = status;
@@ -104,7 +105,9 @@ async function summarize(
   log.info(
     `${wasStopped ? 'Stopped' : 'Finished'} after ${formatDuration(process.uptime() * 1000)}: ${formatCount(done, 'page')} stored, ${formatBytes(bytes)} received.`,
   );
-  if (failed > 0) log.info(`  ${formatCount(failed)} failed: ${top(reasons.failed)}. --retry-failed tries them again.`);
+  const givenUp = await crawl.coordinator.givenUp();
+  if (failed > 0) log.info(`  ${formatCount(failed)} failed: ${top(reasons.failed)}.`);
+  for (const line of describeGivenUp(givenUp)) log.info(`  ${line}`);
   if (skipped > 0) log.info(`  ${formatCount(skipped)} skipped: ${top(reasons.skipped)}.`);
   if (done <= 2 && reasons.skipped['out-of-scope'])
     log.info(
@@ -126,5 +129,5 @@ async function summarize(
   }
   log.info(`The archives are in ${store}`);
   log.info(`List the pages with: dcrawl export pages${dir}`);
-  return wasStopped ? EXIT.interrupted : EXIT.ok;
+  return wasStopped ? EXIT.interrupted : finishedExit(givenUp, Boolean(options.strict));
 }

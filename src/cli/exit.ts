@@ -1,7 +1,13 @@
 import { causeOf, UsageError } from '../config/errors.ts';
 import { jsonLine, type Log, type LogFormat, printable, timedLog } from '../config/log.ts';
+import type { GivenUp } from '../frontier/given-up.ts';
 
-export const EXIT = { ok: 0, failed: 1, usage: 2, interrupted: 130 } as const;
+export const EXIT = { ok: 0, failed: 1, usage: 2, gaveUp: 3, interrupted: 130 } as const;
+
+/** Returns the exit code of a crawl that has finished with some pages. */
+export function finishedExit({ urls, truncated }: GivenUp, isStrict: boolean): number {
+  return isStrict && urls + truncated > 0 ? EXIT.gaveUp : EXIT.ok;
+}
 
 /** No exit code that a user sees: a client says by it that the binary is to be replaced. */
 export const UPDATE_STAGED = 75;

@@ -47,6 +47,7 @@ const PAGE_FIELDS: Fields<MarkedPage> = {
   nearDuplicateOf: (page) => page.nearDuplicateOf,
   mirrorOf: (page) => page.mirrorOf,
   soft404: (page) => page.isSoft404,
+  truncated: ({ notes, state }) => (state === 'done' ? Boolean(notes.isTruncated) : null),
 };
 
 const HOST_FIELDS: Fields<HostTotals> = {

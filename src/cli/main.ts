@@ -39,6 +39,7 @@ const STORED = [...DATABASE, 'server.store', 'client.ca'];
 const REMOTE = [...DATABASE, 'client.server', 'client.ca'];
 const RETRY = ['--retry-failed', 'queue the URLs that failed in earlier runs again'] as const;
 const RECRAWL = ['--recrawl', 'revisit every page once, and store those that have changed'] as const;
+const STRICT = ['--strict', 'exit with 3 if a URL was given up on, or a page is truncated'] as const;
 const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
 
 define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./crawl.ts'), [
@@ -57,7 +58,8 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
 ])
   .option('--ui', 'serve the dashboard while the crawl runs')
   .option(...RETRY)
-  .option(...RECRAWL);
+  .option(...RECRAWL)
+  .option(...STRICT);
 define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./serve.ts'), [
   'server',
   'crawl',
@@ -72,6 +74,7 @@ define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () =
 ])
   .option(...RETRY)
   .option(...RECRAWL)
+  .option(...STRICT)
   .option(...UNTIL_DONE);
 define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./ftp.ts'), [
   'ftp',

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatCount, type Log } from '../config/log.ts';
 import { withoutLogin } from '../config/secrets.ts';
-import { summaryOf } from '../coordinator/summary.ts';
+import { describeGivenUp, summaryOf } from '../coordinator/summary.ts';
 import type { Status } from '../protocol/messages.ts';
 import { tuneEngine } from './engine.ts';
-import { EXIT, serviceExit, serviceLog, stopSignal } from './exit.ts';
+import { EXIT, finishedExit, serviceExit, serviceLog, stopSignal } from './exit.ts';
 import type { Invocation } from './flags.ts';
 import { listen, type Listener } from './listener.ts';
 import { type OpenCrawl, openCrawl } from './open-crawl.ts';
@@ -34,7 +34,9 @@ export async function run(invocation: Invocation): Promise<number> {
       log.info(`clients with another --dir need DCRAWL_TOKEN, from ${dir.token} or \`dcrawl accounts add\``);
     const status = await watch(crawl, Boolean(invocation.options.exitWhenDone), stop, log);
     if (status) log.info(summaryOf(status, process.uptime() * 1000));
-    return stop.aborted ? serviceExit(stop) : (await coordinator.hasPages()) ? EXIT.ok : EXIT.failed;
+    if (stop.aborted) return serviceExit(stop);
+    if (!(await coordinator.hasPages())) return EXIT.failed;
+    return finishedExit(await coordinator.givenUp(), Boolean(invocation.options.strict));
   } finally {
     await listener?.close();
     await crawl?.close();
@@ -72,6 +74,7 @@ async function watch(
           ? `the crawl is finished: ${formatCount(status.done, 'page')} stored`
           : 'no seed could be fetched; see `dcrawl export pages`',
       );
+      for (const line of await coordinator.givenUp().then(describeGivenUp, () => [])) log.info(line);
     }
     if (untilDone && finishedAt !== undefined && (status.clients === 0 || now - finishedAt > FAREWELL_MS))
       return status;

@@ -6,7 +6,7 @@ import { causeOf, codeOf } from '../config/errors.ts';
 import { formatCount, type Log } from '../config/log.ts';
 import { type CapturedPage, readNewest } from '../frontier/reading.ts';
 import type { CaptureRow } from '../frontier/tables.ts';
-import { codingsOf, decodeChunks } from '../web/content-coding.ts';
+import { decodeChunks, parseCodings } from '../web/coding/content-coding.ts';
 import type { CrawlView } from './read-crawl.ts';
 import { openArchives, StoreAway } from './archives.ts';
 
@@ -100,5 +100,5 @@ async function* warcChunks(file: string, capture: CaptureRow, isEncoded: boolean
     offset: capture.offset ?? 0,
     size: capture.length ?? 0,
   });
-  yield* isEncoded ? decodeChunks(chunks, codingsOf(contentEncoding), Infinity) : chunks;
+  yield* isEncoded ? decodeChunks(chunks, parseCodings(contentEncoding), Infinity) : chunks;
 }

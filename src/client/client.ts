@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backoffMs } from '../config/backoff.ts';
 import { causeOf } from '../config/errors.ts';
 import { formatDuration, type Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
@@ -11,9 +12,9 @@ import { type Store, StoreOutage } from '../store/store.ts';
 import { Throttle } from './caps/throttle.ts';
 import { awaitWindow, formatTimeOfDay, isOpen } from './caps/window.ts';
 import { CoordinatorLine, isExpiry } from './coordinator-line.ts';
-import { backOffMs } from './fetch/pace.ts';
-import { createDns } from './net/dns.ts';
-import type { Network } from './net/routes.ts';
+import type { Network } from './net/address-policy.ts';
+import { createDns, type Dns } from './net/dns.ts';
+import { NetworkMonitor } from './net/network-monitor.ts';
 import type { Persist } from './persist.ts';
 import type { Onlookers } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
@@ -47,6 +48,7 @@ export class Client {
   readonly throttle: Throttle | undefined;
   readonly #options: ClientOptions;
   readonly #network: Network;
+  readonly #monitor: NetworkMonitor;
   #shift: Shift | undefined;
   #earlier = { pages: 0, visits: 0 };
   #uploads = 0;
@@ -55,7 +57,13 @@ export class Client {
     const { dnsServers, proxy, bandwidth } = options.config;
     this.throttle = bandwidth ? new Throttle(bandwidth) : undefined;
     this.#options = options;
-    this.#network = { dns: createDns(dnsServers), proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle };
+    const dns: Dns = createDns(dnsServers, (host) => this.#monitor.dns.noteSuccess(host, () => dns.recheck(host)));
+    this.#monitor = new NetworkMonitor({
+      log: options.log,
+      isService: options.outlastsErrors,
+      checkRootZone: dns.checkRoot,
+    });
+    this.#network = { dns, proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle };
   }
 
   /** Pages fetched and processed, though perhaps not yet stored. */
@@ -87,7 +95,7 @@ export class Client {
           continue;
         }
         errors = this.#uploads > uploadsBefore ? 1 : errors + 1;
-        const waitMs = backOffMs(errors, 300_000);
+        const waitMs = backoffMs(errors, 300_000);
         log.warn(
           `cannot go on (${causeOf(error)}). The URLs went back to the coordinator. Retrying in ${formatDuration(waitMs)}.`,
         );
@@ -125,7 +133,10 @@ export class Client {
       // A folder of its own keeps what the last shift's threads still write out of this one's way.
       const spool = join(this.#options.spool, line.client.slice(-8));
       mkdirSync(spool);
-      const job = await line.nextJob(config.hosts, untilDone, stop);
+      const job = await line.nextJob(
+        { maxHosts: this.#monitor.hostsWanted(config.hosts), untilDone, networkTrouble: this.#monitor.trouble },
+        stop,
+      );
       hasLeases = true;
       const fetchers = [...this.#options.fetchers];
       if (job.settings.render.length > 0) {
@@ -152,6 +163,7 @@ export class Client {
         line,
         workers,
         network: this.#network,
+        monitor: this.#monitor,
         spool,
         trustsCoordinator: peers.isTrusted,
         untilDone,

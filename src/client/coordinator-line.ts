@@ -2,13 +2,15 @@ import { hash, randomBytes } from 'node:crypto';
 import { availableParallelism, hostname, totalmem } from 'node:os';
 import { type Config, VERSION } from '../config/schema.ts';
 import { type ClientApi, ERROR_CODES, PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
-import type { About, Job, Report } from '../protocol/messages.ts';
+import type { About, Job, JobRequest, Report } from '../protocol/messages.ts';
 import type { Persist } from './persist.ts';
 
 const HOSTNAME = hostname()
   .replace(/[^\w.-]/g, '')
   .slice(0, 60);
 const WAIT_MS = 5000;
+/** While its network is down, a client asks more often, so that it gets hosts soon after the network is back. */
+const OUTAGE_WAIT_MS = 1000;
 /** The share of a lease that is used. The rest allows for clocks that run at different speeds. */
 const LEASE_SHARE = 0.9;
 
@@ -50,7 +52,7 @@ export class CoordinatorLine {
     return Math.min(this.#endsAt.monotonic - performance.now(), this.#endsAt.wall - Date.now());
   }
 
-  nextJob(maxHosts: number, untilDone: boolean, signal: AbortSignal): Promise<Job> {
+  nextJob(wish: Pick<JobRequest, 'maxHosts' | 'untilDone' | 'networkTrouble'>, signal: AbortSignal): Promise<Job> {
     const number = ++this.#number;
     return this.#persist(async () => {
       const [monotonic, wall] = [performance.now(), Date.now()];
@@ -59,9 +61,8 @@ export class CoordinatorLine {
           client: this.client,
           about: number === 1 ? this.#about : undefined,
           number,
-          maxHosts,
-          waitMs: WAIT_MS,
-          untilDone,
+          ...wish,
+          waitMs: wish.networkTrouble ? OUTAGE_WAIT_MS : WAIT_MS,
           storeTrouble: this.storeTrouble,
         },
         signal,

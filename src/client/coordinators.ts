@@ -8,7 +8,7 @@ import type { Job } from '../protocol/messages.ts';
 import { apiOver, connectRpc, type RpcConnection } from '../protocol/rpc-client.ts';
 import { isLoopbackHost } from '../web/address.ts';
 import { createDns } from './net/dns.ts';
-import { addressesOf } from './net/routes.ts';
+import { allowedAddresses } from './net/address-policy.ts';
 
 const MAX_LEARNED = 32;
 
@@ -54,7 +54,7 @@ export class Coordinators {
   async addressOf({ hostname }: URL): Promise<string> {
     const isAllowed = this.isTrusted || this.#given.some((each) => each.hostname === hostname);
     const ban = isAllowed ? undefined : 'the client needs --allow-private to use it';
-    return (await addressesOf(hostname, { dns: this.#dns, proxy: undefined }, ban))[0]!;
+    return (await allowedAddresses(hostname, { dns: this.#dns, proxy: undefined }, ban))[0]!;
   }
 
   get(path: string, signal: AbortSignal): ReturnType<RpcConnection['get']> {

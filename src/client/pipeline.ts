@@ -1,9 +1,10 @@
 import { sizeOf } from '../archive/payload.ts';
-import type { Outcome, Task } from '../protocol/messages.ts';
+import type { Outcome } from '../protocol/messages.ts';
 import type { Archiver } from './archiver.ts';
 import type { Download, Witness } from './duty.ts';
-import { Interrupted } from './fault.ts';
-import type { Visit } from './fetch/visitor.ts';
+import { Interrupted } from './fetch-error.ts';
+import { incompleteCodingError, truncationOf } from './fetch/truncations.ts';
+import type { Attempt } from './fetch/url-fetcher.ts';
 import type { PageOutput } from './process/process-page.ts';
 import { PageLost, WorkFailed, type WorkerPool } from './process/worker-pool.ts';
 import type { Reporter } from './reporter.ts';
@@ -12,6 +13,8 @@ import { discard } from './spool.ts';
 export interface Destination {
   lease: number;
   host: string;
+  /** A compressed body that turns out to end early is stored, and not tried again. */
+  keepsTruncated: boolean;
   /** The outcome is with the reporter. */
   onReported(): void;
   download: Download;
@@ -72,22 +75,31 @@ export class Pipeline {
     );
   }
 
-  /** Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored. */
-  async accept(task: Task, visit: Visit, { lease, host, onReported, download }: Destination): Promise<void> {
+  /**
+   * Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored.
+   * Throws a `FetchError` where the page is worth another try.
+   */
+  async accept(attempt: Attempt, { lease, host, keepsTruncated, onReported, download }: Destination): Promise<void> {
+    const { task, responses } = attempt;
     const { links, outlinks, pieces, facts, failure, page, vote } =
-      visit.responses.length > 0 ? await this.#process(task, visit) : NOTHING;
+      responses.length > 0 ? await this.#process(attempt, keepsTruncated) : NOTHING;
     const outcome: Outcome =
       failure && task.kind !== 'probe'
-        ? { id: task.id, state: 'failed', status: visit.responses.at(-1)!.status, ...failure }
-        : { ...visit.outcome, ...facts };
+        ? { id: task.id, state: 'failed', status: responses.at(-1)!.status, ...failure }
+        : { ...attempt.outcome, ...facts };
     const report = (captures?: Outcome['captures']): void => {
       this.reporter.outcome(lease, { ...outcome, captures });
       onReported();
     };
     this.reporter.links(lease, links);
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
-    if (vote) this.reporter.vote(lease, await this.#witness(vote, task, download));
-    if (page) await this.#show(page);
+    try {
+      if (vote) this.reporter.vote(lease, await this.#witness(vote, task, download));
+      if (page) await this.#show(page);
+    } catch (error) {
+      for (const { payloads } of pieces) payloads.forEach(discard);
+      throw error;
+    }
     this.visits++;
     if (outcome.state === 'done') this.pages++;
     if (pieces.length > 0) this.archiver.add(host, pieces, report);
@@ -104,8 +116,10 @@ export class Pipeline {
     }
   }
 
-  async #process(task: Task, { outcome, responses }: Visit): Promise<PageOutput> {
+  async #process({ task, outcome, responses }: Attempt, keepsTruncated: boolean): Promise<PageOutput> {
     const bytes = responses.reduce((total, { body }) => total + sizeOf(body), 0);
+    // The body is about to move to another thread.
+    const truncation = truncationOf(responses.at(-1)!);
     this.#queuedPages++;
     this.#queuedBytes += bytes;
     let output = NOTHING;
@@ -115,6 +129,7 @@ export class Pipeline {
           task,
           responses,
           isPage: outcome.state === 'done' || task.kind === 'probe',
+          keepsTruncated,
           isWatched: this.#watcher !== undefined,
         },
         this.#suspects.delete(task.id),
@@ -135,6 +150,7 @@ export class Pipeline {
       this.#queuedBytes -= bytes;
       this.#onChange();
     }
+    if (output.isIncomplete) throw incompleteCodingError(truncation);
     return output;
   }
 }

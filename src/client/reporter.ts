@@ -74,7 +74,11 @@ export class Reporter {
   }
 
   progress(progress: Progress): void {
-    this.#push({ lease: progress.lease, progress, bytes: 250 });
+    this.#push({
+      lease: progress.lease,
+      progress,
+      bytes: 300 + (progress.memory?.controlUrl?.length ?? 0) + (progress.outage ? 3000 : 0),
+    });
   }
 
   /** Something waits for the coordinator's answer. */

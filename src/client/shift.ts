@@ -10,9 +10,10 @@ import { DiskGuard } from './caps/disk-guard.ts';
 import { settingsWithin } from './caps/settings.ts';
 import { type CoordinatorLine, isExpiry } from './coordinator-line.ts';
 import { createFetchContext, type FetchContext } from './fetch/context.ts';
-import { Resources } from './fetch/resources.ts';
-import { HostRun } from './host-run.ts';
-import type { Network } from './net/routes.ts';
+import { ResourceFetcher } from './fetch/resource-fetcher.ts';
+import { HostCrawler } from './host-crawler.ts';
+import type { Network } from './net/address-policy.ts';
+import type { NetworkMonitor } from './net/network-monitor.ts';
 import { type Onlookers, Pipeline } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
 import { Pulse } from './pulse.ts';
@@ -24,6 +25,7 @@ export interface ShiftOptions extends Onlookers {
   line: CoordinatorLine;
   workers: WorkerPool;
   network: Network;
+  monitor: NetworkMonitor;
   spool: string;
   trustsCoordinator: boolean;
   untilDone: boolean;
@@ -47,9 +49,9 @@ export class Shift {
   readonly pipeline: Pipeline;
   readonly #options: ShiftOptions;
   readonly #context: FetchContext;
-  readonly #resources: Resources;
+  readonly #resources: ResourceFetcher;
   readonly #disk: DiskGuard | undefined;
-  readonly #runs = new Map<number, HostRun>();
+  readonly #runs = new Map<number, HostCrawler>();
   readonly #permitChanged = new Pulse();
   readonly #changed = new Pulse();
   /** Aborts all that still waits for the store or the coordinator. */
@@ -58,7 +60,7 @@ export class Shift {
   #leaseTimer: NodeJS.Timeout | undefined;
 
   constructor(job: Job, options: ShiftOptions) {
-    const { line, workers, spool, network, config, trustsCoordinator } = options;
+    const { line, workers, spool, network, monitor, config, trustsCoordinator } = options;
     const settings = settingsWithin(job.settings, config);
     const { signal } = this.#over;
     setMaxListeners(0, signal);
@@ -90,6 +92,7 @@ export class Shift {
     this.#context = createFetchContext({
       settings,
       network,
+      monitor,
       permit,
       spool,
       // A small body is in memory until it is whole, where the guard cannot see it.
@@ -98,7 +101,8 @@ export class Shift {
       trustsCoordinator,
       fetchers: options.fetchers,
     });
-    this.#resources = new Resources(this.#context);
+    this.#resources = new ResourceFetcher(this.#context);
+    monitor.onDown = () => this.#endLeases();
   }
 
   async run(firstJob: Job, stop: AbortSignal): Promise<ShiftEnd> {
@@ -131,15 +135,20 @@ export class Shift {
 
   /** Goes on while the shift winds down, as each call also renews the leases. */
   async #takeJobs(first: Job): Promise<void> {
-    const { line, config, untilDone } = this.#options;
-    for (let job = first; !this.#over.signal.aborted;) {
+    const { line, config, untilDone, monitor } = this.#options;
+    for (let job = first, wasUp = !monitor.trouble; !this.#over.signal.aborted;) {
       clearTimeout(this.#leaseTimer);
       this.#leaseTimer = setTimeout(() => this.#interrupt(), Math.min(line.leaseLeftMs, 2 ** 31 - 1));
       if (job.finished && untilDone) this.#finish({ cause: 'finished' });
       if (job.store !== first.store || !isDeepStrictEqual(job.settings, first.settings))
         this.#finish({ cause: 'new-settings' });
       if (!this.#end) this.#accept(job);
-      job = await line.nextJob(this.#end ? 0 : config.hosts, untilDone && !this.#end, this.#over.signal);
+      // The network went down while this job was on its way.
+      if (wasUp && monitor.trouble) this.#endLeases();
+      const networkTrouble = monitor.trouble;
+      wasUp = !networkTrouble;
+      const maxHosts = this.#end ? 0 : monitor.hostsWanted(config.hosts);
+      job = await line.nextJob({ maxHosts, untilDone: untilDone && !this.#end, networkTrouble }, this.#over.signal);
     }
   }
 
@@ -152,7 +161,7 @@ export class Shift {
       pipeline.archiver.sealAll();
     };
     for (const lease of leases) {
-      const run = new HostRun(lease, {
+      const run = new HostCrawler(lease, {
         context: this.#context,
         resources: this.#resources,
         pipeline,
@@ -170,15 +179,19 @@ export class Shift {
         });
     }
     for (const { lease, urls } of refills) this.#runs.get(lease)?.refill(urls);
-    for (const lease of recalls) this.#runs.get(lease)?.end();
+    for (const lease of recalls) this.#runs.get(lease)?.endLease();
     this.#permitChanged.fire();
   }
 
   #finish(end: Omit<ShiftEnd, 'isClean'>): void {
     if (!this.#end || (end.cause === 'error' && this.#end.cause !== 'error')) this.#end = end;
-    for (const run of this.#runs.values()) run.end();
-    this.#permitChanged.fire();
+    this.#endLeases();
     this.#changed.fire();
+  }
+
+  #endLeases(): void {
+    for (const run of this.#runs.values()) run.endLease();
+    this.#permitChanged.fire();
   }
 
   /** Trouble with one page still lets the others be stored. Trouble with storing or reporting does not. */

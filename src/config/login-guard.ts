@@ -15,23 +15,22 @@ export class TooManyFailures extends Error {
  * that has worked from there still does, so one bad client cannot shut out the others behind its router.
  */
 export class LoginGuard {
-  readonly #failures = new LRUCache<string, number>({
-    max: 100_000,
-    ttl: LOGIN_PAUSE_SECONDS * 1000,
-    noUpdateTTL: true,
-  });
+  readonly #failures = counterByAddress(LOGIN_PAUSE_SECONDS * 1000);
+  /** Logins that could not be checked are no failures. They are limited to ten a second, as some may be guesses. */
+  readonly #undecided = counterByAddress(1000);
   readonly #proven = new LRUCache<string, true>({ max: 100_000 });
 
   /** `check` gives something false for a wrong secret, and throws where it cannot tell. */
   async attempt<T>(address: string, secret: string, check: () => Promise<T>): Promise<T> {
     const key = `${address} ${hashSecret(secret)}`;
     const refuseIfSpent = (): void => {
-      if ((this.#failures.get(address) ?? 0) >= MAX_FAILURES && !this.#proven.has(key)) throw new TooManyFailures();
+      if (this.#proven.has(key)) return;
+      if ((this.#failures.get(address) ?? 0) >= MAX_FAILURES) throw new TooManyFailures();
+      if ((this.#undecided.get(address) ?? 0) >= MAX_FAILURES) throw new Error('logins cannot be checked now');
     };
     refuseIfSpent();
-    const fail = (): void => void this.#failures.set(address, (this.#failures.get(address) ?? 0) + 1);
     const result = await check().catch((error: unknown) => {
-      if (!this.#proven.has(key)) fail();
+      increment(this.#undecided, address);
       throw error;
     });
     // Guesses that were sent together are judged one after another.
@@ -39,8 +38,16 @@ export class LoginGuard {
     if (result) this.#proven.set(key, true);
     else {
       this.#proven.delete(key);
-      fail();
+      increment(this.#failures, address);
     }
     return result;
   }
+}
+
+function counterByAddress(ttl: number): LRUCache<string, number> {
+  return new LRUCache({ max: 100_000, ttl, noUpdateTTL: true });
+}
+
+function increment(counter: LRUCache<string, number>, address: string): void {
+  counter.set(address, (counter.get(address) ?? 0) + 1);
 }

@@ -6,6 +6,7 @@ import { VERSION } from '../config/schema.ts';
 import { hashSecret, sameSecret, withStoreLogin } from '../config/secrets.ts';
 import type { News } from '../frontier/batch.ts';
 import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
+import { type GivenUp, readGivenUp } from '../frontier/given-up.ts';
 import type { Plan } from '../frontier/plan.ts';
 import { hasPages, readStatus } from '../frontier/reading.ts';
 import { clientIdOf, type Sender } from '../frontier/roster.ts';
@@ -61,6 +62,7 @@ export class Coordinator {
     const onNews = (news: News): void => {
       waiters.tell(news);
       for (const warning of news.warnings) log.warn(warning);
+      for (const notice of news.notices) log.info(notice);
       if (frontier) for (const stray of news.strays) log.warn(describeStray(stray, frontier.plan));
     };
     frontier = await Frontier.open(database, { ...options, onNews });
@@ -114,12 +116,21 @@ export class Coordinator {
     return this.#frontier.plan;
   }
 
+  /** False while the database takes no writes, as with a standby after a failover. */
+  get canWrite(): boolean {
+    return !this.#wasAway;
+  }
+
   getStatus(): Promise<Status> {
     return readStatus(this.#options.database);
   }
 
   hasPages(): Promise<boolean> {
     return this.#options.database.read(async (tables) => hasPages(await tables.counts()));
+  }
+
+  givenUp(): Promise<GivenUp> {
+    return this.#options.database.read(readGivenUp);
   }
 
   isFinished(): Promise<boolean> {
@@ -188,10 +199,11 @@ export class Coordinator {
   async #tick(): Promise<void> {
     const { log, isLocal } = this.#options;
     try {
-      // A process that was paused has been away too.
-      const wasPaused = Date.now() - this.#tickedAt > 2 * TICK_MS;
+      // A client calls at least four times in a lease, so a shorter stall cannot cost it one.
+      const hasStalled = Date.now() - this.#tickedAt > TICK_MS + this.#frontier.plan.rules.leaseMs / 4;
       this.#tickedAt = Date.now();
-      if ((this.#wasAway || wasPaused) && !isLocal) await this.#frontier.takeOverClients();
+      if (this.#wasAway && !isLocal) await this.#frontier.takeOverClients();
+      else if (hasStalled && !isLocal) await this.#frontier.extendLeases();
       for (const { id, isRevoked } of await this.#frontier.expire()) {
         log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
       }

@@ -25,6 +25,8 @@ const MEANINGS: Record<string, string> = {
   'too-many-redirects': 'too many redirects lead to it',
   dns: 'its host name could not be looked up',
   'robots-unreachable': "the site's robots.txt could not be read, which closes the whole site",
+  challenge: 'a firewall wanted proof that a browser is asking',
+  'endless-stream': 'it is a stream without an end',
   disputed: 'its replicas could not agree on it',
   'plugin-failed': 'a plug-in failed on it',
 };
@@ -65,9 +67,9 @@ export async function lookUp(database: Database, url: URL): Promise<Finding> {
   };
 }
 
-function explain({ state, reason, detail, location, capture }: Page, host: string): string {
+function explain({ state, reason, detail, location, capture, notes }: Page, host: string): string {
   if (state === 'done')
-    return `Crawled at ${new Date(capture!.fetchedAt).toISOString()}, and stored in ${capture!.archive}.`;
+    return `Crawled at ${new Date(capture!.fetchedAt).toISOString()}, and stored in ${capture!.archive}.${notes.isTruncated ? ' Its body ends early.' : ''}`;
   if (state === 'queued') return `Not yet: it is queued. Its host: ${host}.`;
   if (state === 'leased')
     return `Not yet: a client has it, and will fetch it or is about to store it. Its host: ${host}.`;

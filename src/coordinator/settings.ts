@@ -6,6 +6,7 @@ import { hashesText, keepsGraph } from '../frontier/rules.ts';
 import type { Lease, Settings } from '../protocol/messages.ts';
 import type { Blocks } from '../web/blocks.ts';
 import { hostOf } from '../web/url.ts';
+import { robotsTokensFor } from '../web/user-agent.ts';
 
 const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
 
@@ -27,13 +28,14 @@ export function briefingOf(plan: Plan): Briefing {
 export function settingsOf(config: Config, { hosts, patterns }: Blocks = { hosts: [], patterns: [] }): Settings {
   const { crawl, limits, server, recrawl } = config;
   const simhash = hashesText(config);
-  const { userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
+  const { userAgent, from, robots, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
+  const robotsTokens = robotsTokensFor(userAgent, crawl.robotsToken);
   const { globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency } = crawl;
   const { allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveAge } = crawl;
   const archiveSize = crawl.archiveSize ?? DEFAULT_ARCHIVE_BYTES[format];
   // prettier-ignore
   return {
-    userAgent, from, robots, robotsToken, sitemaps, assets, documents, exclude, dropQuery, dropIndex,
+    userAgent, from, robots, robotsToken: robotsTokens[0]!, robotsTokens, sitemaps, assets, documents, exclude, dropQuery, dropIndex,
     globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
     allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
     linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,

@@ -1,5 +1,6 @@
 import { formatBytes, formatCount, formatDuration } from '../config/log.ts';
 import { type NamedSetting, SETTINGS } from '../config/schema.ts';
+import type { GivenUp } from '../frontier/given-up.ts';
 import type { Plan } from '../frontier/plan.ts';
 import type { Status } from '../protocol/messages.ts';
 import type { Blocks } from '../web/blocks.ts';
@@ -21,6 +22,21 @@ export function summaryOf(
     `bytes ${formatBytes(bytes)}`,
     `uptime ${formatDuration(uptimeMs)}`,
   ].join(', ');
+}
+
+/** Returns the lines that say what a crawl has given up on, if anything. */
+export function describeGivenUp({ urls, reasons, truncated, origins, hasMoreOrigins }: GivenUp): string[] {
+  const commonest = reasons.slice(0, 5).map(([reason, count]) => `${reason} ${formatCount(count)}`);
+  return [
+    ...(urls > 0
+      ? [`Gave up on ${formatCount(urls, 'URL')}: ${commonest.join(', ')}. --retry-failed tries again.`]
+      : []),
+    ...origins.map(({ origin, detail }) => `  ${origin} stayed down: ${detail}`),
+    ...(hasMoreOrigins ? ['  and more: see `dcrawl export failed`'] : []),
+    ...(truncated > 0
+      ? [`${formatCount(truncated, 'page')} ended early on every try; \`export pages\` marks them as truncated.`]
+      : []),
+  ];
 }
 
 /** What steering has changed, for the log. */

@@ -1,4 +1,5 @@
 import { formatDuration } from '../config/log.ts';
+import { currentOutage } from '../frontier/circuit-breaker.ts';
 import type { Rules } from '../frontier/rules.ts';
 import type { HostRow } from '../frontier/tables.ts';
 
@@ -28,6 +29,8 @@ export function describeHost(host: HostRow, { now, rules, counts, clients }: Sit
       ? `Its next revisit is due in ${formatDuration(Math.max(0, host.dueAt - now))}`
       : 'Nothing is queued';
   if (rules.steering.isPaused) return 'The crawl is paused';
+  const outage = currentOutage(host);
+  if (outage) return `It is down (${outage.detail}); ${client ? 'it is being probed' : `the next probe is in ${rest}`}`;
   if (memory?.strikes && readyAt > now) return `It does not answer; the next try is in ${rest}`;
   if (readyAt - now > 2 * Math.max(delayMs, memory?.delayMs ?? 0) + 500)
     return `It is overloaded or away; the next try is in ${rest}`;

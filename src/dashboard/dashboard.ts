@@ -100,6 +100,7 @@ export function openDashboard(options: DashboardOptions): { routes: Route[]; clo
         await database
           .read((tables) => tables.counts())
           .catch(() => Promise.reject(new HttpError(503, 'the database is away')));
+        if (!coordinator.canWrite) throw new HttpError(503, 'the database takes no writes');
         return json({ ok: true });
       },
     },

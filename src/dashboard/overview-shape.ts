@@ -10,7 +10,7 @@ export interface Sample {
 
 export interface ClientHealth {
   name: string;
-  health: 'working' | 'idle' | 'silent' | 'cannot store' | 'lost' | 'stopped';
+  health: 'working' | 'idle' | 'silent' | 'cannot store' | 'offline' | 'lost' | 'stopped';
   version: string;
   hosts: number;
   pages: number;

@@ -32,6 +32,8 @@ export async function readOverview(
 
   const warnings = clients.flatMap(({ name, health, silentMs, trouble }) => {
     if (health === 'cannot store') return `The store is away for ${name}: ${trouble}.`;
+    if (health === 'offline')
+      return `The network is down for ${name}: ${trouble}. It has handed its hosts back, and waits.`;
     if (health === 'lost') return `The client ${name} is lost. Its URLs were queued again.`;
     return health === 'silent' ? `The client ${name} has been silent for ${formatDuration(silentMs)}.` : [];
   });
@@ -99,20 +101,37 @@ async function readClients(tables: Tables): Promise<(ClientHealth & { trouble?: 
     .sort((a, b) => Number(b.isRunning) - Number(a.isRunning))
     .map(({ account, name, version = '', isRunning, isLost, storeTrouble, seenAt, pages, failed, bytes }) => {
       const machine = clientIdOf(account, name);
-      const ids = running.filter((client) => client.machine === machine).map(({ id }) => id);
+      const runs = running.filter((client) => client.machine === machine);
+      const ids = runs.map(({ id }) => id);
+      const networkTrouble = runs.find(({ notes }) => notes.networkTrouble)?.notes.networkTrouble;
       const hosts = held.reduce((total, row) => total + (ids.includes(row.client) ? row.hosts : 0), 0);
       const silentMs = tables.now - seenAt;
-      const health = storeTrouble
-        ? 'cannot store'
-        : !isRunning
-          ? isLost
-            ? 'lost'
-            : 'stopped'
-          : silentMs > SILENT_MS
-            ? 'silent'
-            : hosts > 0
-              ? 'working'
-              : 'idle';
-      return { name: machine, health, version, hosts, pages, failed, bytes, silentMs, trouble: storeTrouble };
+      const health = healthOf({ storeTrouble, networkTrouble, isRunning, isLost, silentMs, hosts });
+      return {
+        name: machine,
+        health,
+        version,
+        hosts,
+        pages,
+        failed,
+        bytes,
+        silentMs,
+        trouble: storeTrouble ?? networkTrouble,
+      };
     });
+}
+
+function healthOf(client: {
+  storeTrouble?: string;
+  networkTrouble?: string;
+  isRunning: boolean;
+  isLost?: boolean;
+  silentMs: number;
+  hosts: number;
+}): ClientHealth['health'] {
+  if (client.storeTrouble) return 'cannot store';
+  if (!client.isRunning) return client.isLost ? 'lost' : 'stopped';
+  if (client.silentMs > SILENT_MS) return 'silent';
+  if (client.networkTrouble) return 'offline';
+  return client.hosts > 0 ? 'working' : 'idle';
 }

@@ -1,3 +1,4 @@
+import { isPresumedDead } from './circuit-breaker.ts';
 import type { Rules } from './rules.ts';
 import type { HostRow, Tables, UrlRow, UrlState } from './tables.ts';
 import { isSunk } from './waste.ts';
@@ -12,6 +13,7 @@ export interface News {
   strays: { url: string; reason: string }[];
   /** For the log. */
   warnings: string[];
+  notices: string[];
 }
 
 /** The `dueAt` of a page whose revisit is owed now. Such pages are ordered by their priority alone. */
@@ -23,7 +25,7 @@ export class Batch {
   readonly tables: Tables;
   readonly countsBefore: Readonly<Record<string, number>>;
   readonly rules: Rules;
-  readonly news: News = { clients: new Set(), forAll: false, strays: [], warnings: [] };
+  readonly news: News = { clients: new Set(), forAll: false, strays: [], warnings: [], notices: [] };
   readonly #counts = new Map<string, number>();
   #moves: { row: UrlRow; was: UrlState }[] = [];
   readonly #waiting = new Set<number>();
@@ -86,7 +88,10 @@ export class Batch {
   async saveHosts(hosts: readonly HostRow[]): Promise<void> {
     const { hostOrder, random } = this.rules;
     for (const host of hosts)
-      Object.assign(host, { priority: hostOrder.priorityOf(host, random) ?? 0, isSunk: isSunk(host) });
+      Object.assign(host, {
+        priority: hostOrder.priorityOf(host, random) ?? 0,
+        isSunk: isSunk(host) || isPresumedDead(host),
+      });
     await this.tables.saveHosts(hosts);
   }
 

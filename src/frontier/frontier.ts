@@ -215,6 +215,19 @@ export class Frontier {
     });
   }
 
+  /**
+   * Extends the leases after this process has stalled, as its clients could not renew them meanwhile. A client that has
+   * not called since the last extension gets no other, so a coordinator that stalls often still expires the dead.
+   */
+  extendLeases(): Promise<void> {
+    return this.#change(async ({ tables, rules }) => {
+      for (const client of (await tables.clients()).filter(({ notes }) => !notes.isExtended)) {
+        const expiresAt = Math.max(client.expiresAt, tables.now + rules.leaseMs);
+        await tables.saveClient({ ...client, expiresAt, notes: { ...client.notes, isExtended: true } });
+      }
+    });
+  }
+
   #publish(record: CrawlRecord, isFirst: boolean): Promise<void> {
     return this.#change(async (batch) => {
       await saveRecord(batch.tables, 'crawl', '', { ...(await readRecord(batch.tables, 'crawl')), ...record });

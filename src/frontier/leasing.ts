@@ -1,7 +1,8 @@
 import type { Job, Lease, Task } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
+import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-breaker.ts';
 import { Matching } from './matching.ts';
-import type { Picker } from './referee.ts';
+import type { Matcher, Picker } from './referee.ts';
 import { wakeDueHosts } from './revisits.ts';
 import type { Rules } from './rules.ts';
 import { fairShare } from './share.ts';
@@ -24,10 +25,19 @@ export interface Assignment extends Work {
 /** A client that has not asked for this long gets no share, though its leases still stand. */
 const ACTIVE_MS = 15_000;
 const BLOCKED_REST_MS = 5000;
+/** How far into the ready hosts a client looks past those that have just failed for it. */
+const MAX_PASSED_OVER = 500;
 
 export function isFinished(counts: Readonly<Record<string, number>>, rules: Rules): boolean {
   if (hasRequests(counts) || counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
   return !counts.queued || (counts.done ?? 0) >= rules.maxPages;
+}
+
+/** Returns the clients that are asking for hosts and can reach the web. */
+export function activeClients(clients: readonly ClientRow[], now: number): ClientRow[] {
+  return clients.filter(
+    ({ seenAt, maxHosts, notes }) => maxHosts > 0 && seenAt > now - ACTIVE_MS && !notes.networkTrouble,
+  );
 }
 
 /** Decides what one client does next: more URLs for its hosts, new hosts up to its share, and hosts to hand back. */
@@ -35,7 +45,8 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
   const { tables, rules } = batch;
   await wakeDueHosts(batch);
   const work: Work = { leases: [], refills: [], recalls: await recallOutdated(batch, client) };
-  const active = clients.filter(({ seenAt, maxHosts }) => maxHosts > 0 && seenAt > tables.now - ACTIVE_MS);
+  const healthy = activeClients(clients, tables.now);
+  const active = client.maxHosts > 0 && client.notes.networkTrouble ? [...healthy, client] : healthy;
   const seat = await rules.referee?.seat(batch, client, active);
   const budget = new Budget(batch, seat);
   const changed: HostRow[] = [];
@@ -57,10 +68,9 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
     seat ??
     (rules.affinity && active.length > 1 ? await Matching.of(batch, rules.affinity, client, active) : undefined);
   const { held, recalled, busy } = await tables.holdings(client.id);
-  const room = client.notes.isDraining
-    ? 0
-    : Math.min((matching ? client.maxHosts : share) - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
-  for (const host of room > 0 ? await (matching?.readyHosts(room, share - held) ?? tables.readyHosts(room)) : []) {
+  const room = client.notes.isDraining ? 0 : Math.min(client.maxHosts - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
+  const { chosen, hasPassedOver } = await chooseHosts(batch, client, { active, matching, room, share: share - held });
+  for (const host of chosen) {
     Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
     const urls = await budget.take(host);
     changed.push(host);
@@ -70,7 +80,16 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
       batch.count('leases', 1);
       Object.assign(host, { client: client.id, lease: batch.counted('leases'), leasedAt: tables.now });
       const { name, isSeed, memory } = host;
-      work.leases.push({ lease: host.lease!, host: name, isSeed, memory, delayMs: rules.delayMsOf(name), urls });
+      const outages = outagesForLease(batch, host, client);
+      work.leases.push({
+        lease: host.lease!,
+        host: name,
+        isSeed,
+        memory,
+        delayMs: rules.delayMsOf(name),
+        urls,
+        outages,
+      });
     } else if (!host.waiting) batch.count('hosts', -1);
     // A host that a budget holds back must not block the front of the index.
     else if (host.done < rules.maxHostPages) host.readyAt = tables.now + BLOCKED_REST_MS;
@@ -101,13 +120,42 @@ export async function assign(batch: Batch, client: ClientRow, clients: readonly 
   await batch.saveHosts(recalls);
   work.recalls.push(...recalls.map(({ lease }) => lease!));
 
-  const mayRest = share > held && budget.urlsLeft > 0 && readyAt !== undefined && !(matching && othersWait);
+  const mayRest =
+    share > held && budget.urlsLeft > 0 && readyAt !== undefined && !((matching || hasPassedOver) && othersWait);
   return {
     ...work,
     wantsHosts: client.maxHosts > held,
     finished: isFinished(batch.countsBefore, rules),
     readyInMs: mayRest ? readyAt - tables.now : undefined,
   };
+}
+
+/** Picks up to `room` ready hosts for a client. It gets more than its `share` only of those that it is preferred for. */
+async function chooseHosts(
+  { tables }: Batch,
+  client: ClientRow,
+  {
+    active,
+    matching,
+    room,
+    share,
+  }: { active: readonly ClientRow[]; matching: Matcher | undefined; room: number; share: number },
+): Promise<{ chosen: HostRow[]; hasPassedOver: boolean }> {
+  const isAlone = active.length <= 1;
+  if (room <= 0) return { chosen: [], hasPassedOver: false };
+  const isWanted = (host: HostRow): boolean => !prefersOtherClient(host, client, active, tables.now);
+  if (matching) return { chosen: (await matching.readyHosts(room, share)).filter(isWanted), hasPassedOver: false };
+
+  const most = Math.max(0, Math.min(room, share));
+  const front = most > 0 ? await tables.readyHosts(most) : [];
+  if (isAlone || (most === room && front.every(isWanted))) return { chosen: front, hasPassedOver: false };
+
+  const ready = await tables.readyHosts(most + MAX_PASSED_OVER);
+  const wanted = ready.filter(isWanted);
+  const hasFailedElsewhere = (host: HostRow): boolean =>
+    currentOutage(host)?.machines.includes(client.machine) === false;
+  const chosen = wanted.filter((host, i) => i < share || hasFailedElsewhere(host)).slice(0, room);
+  return { chosen, hasPassedOver: wanted.length < ready.length };
 }
 
 /** Leases that are older than the last steering are ended, so that their URLs are judged and paced anew. A client that drains loses all. */

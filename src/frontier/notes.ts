@@ -1,4 +1,5 @@
 import type { Role } from '../protocol/duties.ts';
+import type { HostOutage } from '../protocol/messages.ts';
 import type { History } from './interval.ts';
 import type { UrlRow } from './tables.ts';
 
@@ -15,6 +16,8 @@ export interface UrlNotes {
   fetchedAt?: number;
   /** It is a redirect that set a new cookie. */
   setsCookie?: boolean;
+  /** The body of its newest version ends early. */
+  isTruncated?: boolean;
   etag?: string;
   lastModified?: string;
   /** The latest lastmod that a sitemap gave. */
@@ -32,7 +35,21 @@ export interface UrlNotes {
   nearDuplicateOf?: number;
 }
 
+/** The state of the circuit breaker for one origin that is down. */
+export interface Outage extends HostOutage {
+  since: number;
+  failedAt: number;
+  /** The failure that opened the breaker, and the failed probes. */
+  failures: number;
+  /** The machines for which it failed, the latest last. */
+  machines: string[];
+  /** Set once its budget is spent, to the counter `revision`. */
+  givenUpInRevision?: number;
+}
+
 export interface HostNotes {
+  /** The latest last. */
+  outages?: Outage[];
   /** URLs admitted, while an order needs that. */
   found?: number;
   rank?: number;
@@ -53,4 +70,7 @@ export interface ClientNotes {
   /** It gets no more work, as its machine is to be suspended. */
   isDraining?: boolean;
   storeTrouble?: string;
+  networkTrouble?: string;
+  /** Its leases have been extended since its last call, because the coordinator had stalled. */
+  isExtended?: boolean;
 }

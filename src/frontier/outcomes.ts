@@ -99,11 +99,14 @@ function settle(batch: Batch, { row, host, outcome }: Claim, lastCaptureId: numb
   const { now } = batch.tables;
   const { version, was } = row.notes;
   if (state === 'done') noteVisit(batch, row, outcome, now);
-  // Should it come back, it must be read again for its links.
-  else if (isGone(outcome)) Object.assign(row.notes, { etag: undefined, lastModified: undefined });
+  // The next visit must get the whole page: one that comes back, for its links, and a cut-off one, for its end.
+  if (isGone(outcome) || outcome.truncated) Object.assign(row.notes, { etag: undefined, lastModified: undefined });
+  if (state === 'done')
+    batch.count('truncated', Number(Boolean(outcome.truncated)) - Number(Boolean(row.notes.isTruncated)));
   Object.assign(row.notes, {
     was: undefined,
     fetchedAt: outcome.fetchedAt,
+    isTruncated: state === 'done' ? outcome.truncated || undefined : row.notes.isTruncated,
     setsCookie: outcome.setCookie || undefined,
   });
   if (row.kind === 'probe') host.notes.notFound = simhash;

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { userInfo } from 'node:os';
 import pLimit from 'p-limit';
 import pg from 'pg';
-import { causeOf } from '../config/errors.ts';
+import { causeOf, codeOf } from '../config/errors.ts';
 import { withoutLogin } from '../config/secrets.ts';
 import { MIGRATIONS } from './postgres-schema.ts';
 import { type Query, queryOn } from './postgres-sql.ts';
@@ -16,7 +16,11 @@ export interface Postgres extends Database {
 
 /** Advisory locks. Each writing transaction holds the first, and each coordinator the second while it lives. */
 const [WRITE_LOCK, PRESENCE_LOCK] = ['1684238956, 1', '1684238956, 2'];
-const NOW = 'SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint AS now';
+const BEGIN_WRITE = `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(${WRITE_LOCK})`;
+const BEGIN_READ = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY';
+const STATE = `SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint AS now,
+  current_setting('transaction_read_only') = 'on' AS "isReadOnly"`;
+const READ_ONLY_TRANSACTION = '25006';
 // A coordinator that freezes inside a transaction is thrown out, or it would stop all the others. Every statement
 // has an index made for it, and the planner is kept from plans that suit only the empty tables it first sees.
 const SETTINGS = `SET search_path = dcrawl; SET idle_in_transaction_session_timeout = '10s'; SET jit = off;
@@ -27,19 +31,35 @@ const RECONNECT_MS = 1000;
 export async function openPostgres(url: string, role: Role, now?: () => number): Promise<Postgres> {
   const options = optionsFor(url);
   const pool = new pg.Pool({ ...options, max: 4 }).on('error', () => {});
-  const prepared = new WeakSet<pg.PoolClient>();
+  /** The value of `failovers` when each connection was first used. */
+  const prepared = new WeakMap<pg.PoolClient, number>();
+  let failovers = 0;
   const alone = pLimit(1);
   const self = randomBytes(4).toString('hex');
   let presence: Presence | undefined;
   let onNews: ((text: string) => void) | undefined;
 
-  async function within<T>(begin: string, work: (client: pg.PoolClient, now: number) => Promise<T>): Promise<T> {
-    const client = await pool.connect();
+  /** Takes a connection from the pool, and closes those that lead to a former primary. */
+  async function checkOut(): Promise<pg.PoolClient> {
+    for (;;) {
+      const client = await pool.connect();
+      if ((prepared.get(client) ?? failovers) === failovers) return client;
+      client.release(true);
+    }
+  }
+
+  async function within<T>(isWrite: boolean, work: (client: pg.PoolClient, now: number) => Promise<T>): Promise<T> {
+    const client = await checkOut();
     try {
       if (!prepared.has(client)) await client.on('error', () => {}).query(SETTINGS);
-      prepared.add(client);
-      const results = (await client.query(`${begin}; ${NOW}`)) as unknown as pg.QueryResult<{ now: number }>[];
-      const result = await work(client, now?.() ?? results.at(-1)!.rows[0]!.now);
+      if (!prepared.has(client)) prepared.set(client, failovers);
+      const results = (await client.query(
+        `${isWrite ? BEGIN_WRITE : BEGIN_READ}; ${STATE}`,
+      )) as unknown as pg.QueryResult[];
+      const state = results.at(-1)!.rows[0] as { now: number; isReadOnly: boolean };
+      if (isWrite && state.isReadOnly)
+        throw Object.assign(new Error('it is read-only, as a standby is'), { code: READ_ONLY_TRANSACTION });
+      const result = await work(client, now?.() ?? state.now);
       await client.query('COMMIT');
       client.release();
       return result;
@@ -49,12 +69,16 @@ export async function openPostgres(url: string, role: Role, now?: () => number):
         () => false,
       );
       client.release(!isAlive);
+      // The address may lead to a new primary by now, but only for new connections.
+      if (codeOf(error) === READ_ONLY_TRANSACTION) {
+        failovers++;
+        presence?.restart();
+      }
       throw error;
     }
   }
-  const write: Run = (work) =>
-    alone(() => within(`BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(${WRITE_LOCK})`, work));
-  const read: Run = (work) => within('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY', work);
+  const write: Run = (work) => alone(() => within(true, work));
+  const read: Run = (work) => within(false, work);
   const onTables =
     (run: Run) =>
     <T>(work: (tables: Tables) => Promise<T>): Promise<T> =>
@@ -156,6 +180,11 @@ class Presence {
   tell(text: string): void {
     if (this.#sending.pendingCount < 100)
       this.#sending(() => this.#client?.query("SELECT pg_notify('dcrawl', $1)", [text])).catch(() => {});
+  }
+
+  /** Ends the connection, which is then made anew. */
+  restart(): void {
+    this.#client?.end().catch(() => {});
   }
 
   async close(): Promise<void> {

@@ -1,8 +1,9 @@
-import type { Link, Outlinks, Report } from '../protocol/messages.ts';
+import type { HostOutage, Link, Outlinks, Report } from '../protocol/messages.ts';
 import type { Batch } from './batch.ts';
+import { noteOutage, noteRecovery, settleOutages } from './circuit-breaker.ts';
 import { recordOutlinks } from './graph.ts';
 import { offer } from './intake.ts';
-import { endLease } from './leasing.ts';
+import { activeClients, endLease } from './leasing.ts';
 import { applyOutcomes, claimsIn, isGone } from './outcomes.ts';
 import { accountOf } from './roster.ts';
 import type { Rules } from './rules.ts';
@@ -36,9 +37,15 @@ export async function applyReports(batch: Batch, client: string, reports: readon
   const totals = { pages: count('done'), failed: count('failed'), bytes: 0 };
   await recordOutlinks(batch, outlinks);
   const machine = rules.measuresLatency ? (await tables.clients()).find(({ id }) => id === client)?.machine : undefined;
-  for (const { lease, settled, bytes, waitMs, memory, release } of valid) {
+  // A client of the first release reports no recovery.
+  for (const { host, row, outcome } of claims)
+    if (host.notes.outages && outcome.state === 'done') noteRecovery(batch, host, new URL(row.url).origin);
+  const outages = new Map<HostRow, HostOutage>();
+  for (const { lease, settled, bytes, waitMs, memory, recovered = [], outage, release } of valid) {
     const host = hosts.get(lease)!;
     if (host.lease === null) continue;
+    for (const origin of recovered) noteRecovery(batch, host, origin);
+    if (outage && release) outages.set(host, outage);
     const claimedMs = Math.min(
       Math.max(waitMs ?? 0, memory?.delayMs ?? 0),
       2 * Math.max(DAY_MS, rules.delayMsOf(host.name)),
@@ -60,10 +67,26 @@ export async function applyReports(batch: Batch, client: string, reports: readon
     if (release) await endLease(batch, host, waitMs === undefined ? tables.now : undefined);
   }
   await batch.saveHosts([...hosts.values()]);
+  if (outages.size > 0) await openBreakers(batch, client, outages);
   batch.count('bytes', totals.bytes);
   if (totals.pages + totals.failed + totals.bytes > 0) await tables.addTotals(client, totals);
   batch.news.clients.add(client);
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
+}
+
+/** Backs off from the hosts that a client has just handed back as down. */
+async function openBreakers(batch: Batch, client: string, outages: ReadonlyMap<HostRow, HostOutage>): Promise<void> {
+  const { tables, rules } = batch;
+  const clients = await tables.clients();
+  const { machine } = clients.find(({ id }) => id === client)!;
+  const hosts = [...outages.keys()];
+  for (const [host, outage] of outages) noteOutage(batch, host, outage, machine);
+  await batch.saveHosts(hosts);
+  for (const [host, backoffMs] of await settleOutages(batch, hosts, activeClients(clients, tables.now))) {
+    const waitMs = rules.referee?.restOf(batch, accountOf(client), host, backoffMs) ?? backoffMs;
+    host.readyAt = Math.max(host.readyAt, tables.now + waitMs);
+  }
+  await batch.saveHosts(hosts);
 }
 
 /** Those of pages that are out under the report's lease. A redirect has one link, and a page that is gone has none. */

@@ -1,6 +1,7 @@
 import { UsageError } from '../config/errors.ts';
 import type { Config } from '../config/schema.ts';
 import { isRefusal } from '../web/admission.ts';
+import { robotsTokensFor } from '../web/user-agent.ts';
 import { type Batch, RIPE } from './batch.ts';
 import { dueAtOf, isRevisitable, revisitNow } from './revisits.ts';
 import { hashesText, keepsGraph } from './rules.ts';
@@ -60,7 +61,7 @@ export function reviewOf(before: Config, after: Config, reasons: Occasion): Revi
     ]);
   const lifted = Object.entries({
     'host-budget': differs(({ crawl }) => crawl.maxHostPages),
-    robots: differs(({ crawl }) => [crawl.robots, crawl.robotsToken]),
+    robots: differs(({ crawl }) => [crawl.robots, robotsTokensFor(crawl.userAgent, crawl.robotsToken)]),
     document: differs(({ crawl }) => crawl.documents),
     'private-address': differs(({ crawl }) => crawl.allowPrivate) || reasons.hasNewSeeds || reasons.retryFailed,
   }).flatMap(([reason, isLifted]) => (isLifted ? [reason] : []));

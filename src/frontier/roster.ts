@@ -71,13 +71,13 @@ export async function newClient(
 export async function noteClient(
   { tables }: Batch,
   client: ClientRow,
-  { storeTrouble }: JobRequest,
+  { storeTrouble, networkTrouble }: JobRequest,
 ): Promise<ClientNotes> {
   if (storeTrouble !== client.notes.storeTrouble) {
     const machine = (await readRecord(tables, 'machine', client.machine))!;
     await saveRecord(tables, 'machine', client.machine, { ...machine, storeTrouble });
   }
-  return { ...client.notes, storeTrouble };
+  return { ...client.notes, storeTrouble, networkTrouble, isExtended: undefined };
 }
 
 /** A client that is thrown out may not hear of it, and then goes on fetching until its leases would have ended. */

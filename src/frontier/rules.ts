@@ -30,6 +30,8 @@ export interface Rules {
   urlsPerJob: number;
   leaseMs: number;
   turnMs: number;
+  retries: number;
+  hostRetries: number;
   delayMsOf(host: string): number;
   hostOrder: HostOrder;
   urlOrder: UrlOrder;
@@ -114,6 +116,8 @@ export function rulesOf(
     urlsPerJob: server.urlsPerJob,
     leaseMs: server.leaseTime * 1000,
     turnMs: server.turnTime * 1000,
+    retries: crawl.retries,
+    hostRetries: crawl.hostRetries,
     delayMsOf: (host) => (hostDelays.get(host) ?? crawl.delay) * 1000,
     hostOrder,
     urlOrder,

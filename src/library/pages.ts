@@ -1,7 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Interrupted } from '../client/fault.ts';
+import { Interrupted } from '../client/fetch-error.ts';
 import type { Watcher } from '../client/pipeline.ts';
 import { withText } from '../client/process/page.ts';
 import { Pulse } from '../client/pulse.ts';

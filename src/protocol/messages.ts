@@ -7,6 +7,7 @@ import { amount, count, doc, sha256, text } from './shapes.ts';
 
 const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
 const small = z.int().check(z.gte(0), z.lte(1e9));
+const reason = z.string().check(z.regex(/^[a-z][a-z\d-]{0,39}$/));
 const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/));
 const clientId = doc(name(), 'A name that the client makes up anew for each run.');
 
@@ -32,7 +33,7 @@ export const Task = z.object({
   kind,
   depth: count(),
   hops: count(),
-  attempts: doc(count(), 'Tries that ended in a passing fault so far.'),
+  attempts: doc(count(), 'Tries so far that failed and were charged to the URL.'),
   known: doc(
     z.optional(
       z.object({
@@ -84,7 +85,7 @@ export const Outcome = z
   .object({
     id: doc(count(), "The URL's id in the job."),
     state: doc(z.enum(['done', 'failed', 'skipped', 'queued']), '`queued` hands the URL back.'),
-    reason: z.optional(z.string().check(z.regex(/^[a-z][a-z\d-]{0,39}$/))),
+    reason: z.optional(reason),
     detail: z.optional(text(2000)),
     status: z.optional(small),
     attempts: z.optional(small),
@@ -96,6 +97,7 @@ export const Outcome = z
     fetchedAt: doc(z.optional(amount()), 'When the request was made. It tells one visit from the next.'),
     ...validators,
     unchanged: doc(z.optional(z.boolean()), 'A revisit found the known version, and needs no capture.'),
+    truncated: doc(z.optional(z.boolean()), 'The stored body ends early, as it did on every try.'),
     simhash: doc(
       z.optional(z.string().check(z.regex(/^[0-9a-f]{16}$/))),
       "Of the page's text, where the settings ask for it.",
@@ -120,10 +122,23 @@ export const HostMemory = doc(
     crawlDelayMs: amount(),
     latencyMs: doc(z.optional(amount()), 'Its recent response time.'),
     address: z.optional(text(50)),
-    strikes: doc(small, 'Overload replies and failed contacts in a row.'),
+    strikes: doc(small, 'Failed contacts in a row, from a client that reports no `outage`.'),
     origins: doc(z.array(text(300)).check(z.maxLength(16)), 'Origins of this host that have answered.'),
+    controlUrl: doc(z.optional(text(2000)), 'The page that last worked.'),
   }),
   'What one lease of a host passes to the next.',
+);
+
+const outage = { origin: text(300), reason, detail: text(500) };
+
+export const HostOutage = doc(
+  z.object({
+    ...outage,
+    wasUp: doc(z.boolean(), 'The origin has worked before in this crawl.'),
+    isUnreachable: doc(z.boolean(), 'No connection to it could be made.'),
+    isPermanent: doc(z.boolean(), 'Waiting is unlikely to help, as with an unknown name or a bad certificate.'),
+  }),
+  'An origin of the host is down. Send it with `release`: the URLs stay queued, and a later lease probes the origin.',
 );
 
 export const Report = z.object({
@@ -136,6 +151,11 @@ export const Report = z.object({
   bytes: doc(z.optional(count()), 'Body bytes received under this lease, in total.'),
   waitMs: doc(z.optional(amount()), 'Time until the host may be asked again.'),
   memory: z.optional(HostMemory),
+  outage: z.optional(HostOutage),
+  recovered: doc(
+    z.optional(z.array(text(300)).check(z.maxLength(16))),
+    "Origins among the lease's `outages` that have answered.",
+  ),
   release: doc(z.optional(z.boolean()), 'Ends the lease. URLs without an outcome return to the front of the queue.'),
 });
 
@@ -145,6 +165,10 @@ export const Settings = doc(
     from: z.string(),
     robots: z.boolean(),
     robotsToken: z.string(),
+    robotsTokens: doc(
+      z.array(z.string()),
+      '`robotsToken`, and then the names to obey where a site does not know that.',
+    ),
     sitemaps: z.boolean(),
     assets: z.boolean(),
     documents: z.boolean(),
@@ -183,6 +207,7 @@ export const Settings = doc(
       connectTime: amount(),
       idleTime: amount(),
       totalTime: amount(),
+      streamTime: amount(),
       processTime: amount(),
       redirects: count(),
       linksPerPage: count(),
@@ -205,6 +230,10 @@ export const Lease = z.object({
     'Extra headers, each for one site: a host, host:port or origin.',
   ),
   urls: z.array(Task),
+  outages: doc(
+    z.optional(z.array(z.object({ ...outage, isGivenUp: z.boolean() }))),
+    'Origins that were down. Probe each with one request at a time, or fail its URLs if it is given up on.',
+  ),
 });
 
 export const Job = z.object({
@@ -247,6 +276,7 @@ export const JobRequest = z.object({
   waitMs: doc(z._default(amount(), 0), 'How long the coordinator may wait for work to turn up.'),
   untilDone: doc(z._default(z.boolean(), false), 'Do not wait once the crawl is finished.'),
   storeTrouble: doc(z.optional(text(500)), 'Why the client cannot store its archives just now.'),
+  networkTrouble: doc(z.optional(text(500)), 'Why the client cannot reach the web just now.'),
 });
 
 export const Reports = z.object({ client: clientId, reports: z._default(z.array(Report), []) });
@@ -283,6 +313,7 @@ export type Task = z.infer<typeof Task>;
 export type Capture = z.infer<typeof Capture>;
 export type Outcome = z.infer<typeof Outcome>;
 export type HostMemory = z.infer<typeof HostMemory>;
+export type HostOutage = z.infer<typeof HostOutage>;
 export type Report = z.infer<typeof Report>;
 export type Settings = z.infer<typeof Settings>;
 export type Lease = z.infer<typeof Lease>;

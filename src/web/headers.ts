@@ -10,17 +10,17 @@ export function headerValues(headers: RawHeaders, lowerCaseName: string): string
   return values;
 }
 
-/** For headers that should occur once. As for `Content-Type` in browsers, the last one wins. */
+/** Returns the last value of a header that should occur once. */
 export function headerValue(headers: RawHeaders, lowerCaseName: string): string | undefined {
   return headerValues(headers, lowerCaseName).at(-1);
 }
 
-/** By their names in lower case. Repeated headers are joined, except for those that may occur once only. */
+/** Returns the headers by their names in lower case, with the values of a repeated one joined. */
 export function headersByName(headers: RawHeaders): Record<string, string> {
   const byName = Object.create(null) as Record<string, string>;
   for (let i = 0; i < headers.length; i += 2) {
     const name = headers[i]!.toLowerCase();
-    byName[name] = name in byName && name !== 'content-type' ? `${byName[name]}, ${headers[i + 1]}` : headers[i + 1]!;
+    byName[name] = name in byName ? `${byName[name]}, ${headers[i + 1]}` : headers[i + 1]!;
   }
   return byName;
 }

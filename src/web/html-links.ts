@@ -1,6 +1,7 @@
 import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
 import { decode } from './charset.ts';
 import { cssUrls, refreshTarget, srcsetUrls } from './references.ts';
+import { isAddressed } from './robots-tag.ts';
 import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
 
 /** A URL as a document spells it. */
@@ -24,7 +25,7 @@ export interface HtmlFindings {
 
 export interface HtmlOptions {
   assets: boolean;
-  robotsToken: string;
+  robotsTokens: readonly string[];
   text?: boolean;
   /** Scanning ends once there are more distinct links than this. */
   maxLinks?: number;
@@ -150,7 +151,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     } else if (name === 'meta') {
       const content = attribute('content') ?? '';
       const addressee = attribute('name')?.trim().toLowerCase();
-      if (addressee === 'robots' || addressee === options.robotsToken.toLowerCase()) found.robots.push(content);
+      if (isAddressed(addressee, options.robotsTokens)) found.robots.push(content);
       if (attribute('http-equiv')?.toLowerCase() === 'refresh') page(refreshTarget(content));
     }
 

@@ -27,11 +27,11 @@ interface Group {
 
 const FIELD = /^(user[- ]?agent|allow|diss?all?ow|crawl[- ]?delay|site-?map)(?:[ \t]*:|[ \t])(.*)$/is;
 
-/** Reads the rules that a robots.txt gives to the crawler named `token`. */
-export function parseRobots(body: Buffer, token: string): Robots {
+/** Reads the rules that a robots.txt gives to a crawler: those for the first of `tokens` that it names, or else for "*". */
+export function parseRobots(body: Buffer, tokens: readonly string[]): Robots {
   const groups = new Map<string, Group>();
   const sitemaps: string[] = [];
-  const ours = token.toLowerCase();
+  const ours = [...tokens.map((token) => token.toLowerCase()), '*'];
   let current = new Set<Group>();
   let inRules = false;
 
@@ -42,7 +42,7 @@ export function parseRobots(body: Buffer, token: string): Robots {
       if (inRules) current = new Set();
       inRules = false;
       const agent = /^(?:\*(?!\S)|[\w-]+)/.exec(value)?.[0].toLowerCase();
-      if (agent !== ours && agent !== '*') continue;
+      if (!agent || !ours.includes(agent)) continue;
       // §2.2.1: groups for the same agent are combined.
       if (!groups.has(agent)) groups.set(agent, { rules: [], crawlDelaySeconds: 0 });
       current.add(groups.get(agent)!);
@@ -58,7 +58,7 @@ export function parseRobots(body: Buffer, token: string): Robots {
     }
   }
 
-  const { rules, crawlDelaySeconds } = groups.get(ours) ?? groups.get('*') ?? ALLOW_ALL;
+  const { rules, crawlDelaySeconds } = ours.map((token) => groups.get(token)).find(Boolean) ?? ALLOW_ALL;
   // §2.2.2: the longest match wins, and allow wins a tie.
   const sorted = rules.toSorted((a, b) => b.length - a.length || Number(b.allow) - Number(a.allow));
   return { rules: sorted, crawlDelaySeconds, sitemaps };

@@ -11,5 +11,5 @@ test('122 robots.txt cases apply', () => {
 });
 
 test.for(cases)('robots.txt case %#: $url', ({ robots, url, agent, allowed }) => {
-  expect(robotsAllow(parseRobots(Buffer.from(robots, 'latin1'), agent), new URL(url))).toBe(allowed);
+  expect(robotsAllow(parseRobots(Buffer.from(robots, 'latin1'), [agent]), new URL(url))).toBe(allowed);
 });

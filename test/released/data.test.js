@@ -45,7 +45,7 @@ describe.for(RELEASES)('what %s stored', (commit) => {
 
     const site = await startSite();
     onTestFinished(site.close);
-    const flags = [...site.flags, ...(crawl.hasArticles ? ['--sites', join(home, 'tides.json')] : [])];
+    const flags = ['--delay', 0, ...site.flags, ...(crawl.hasArticles ? ['--sites', join(home, 'tides.json')] : [])];
     await run('crawl', ...flags);
     expect(site.paths).toEqual(crawl.isKilled ? ['/robots.txt', ...PAGES.slice(5)] : []);
     await run('crawl', '--recrawl', ...flags);

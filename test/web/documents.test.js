@@ -1,7 +1,5 @@
-import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { encodingOf } from '../../src/web/charset.ts';
-import { codingsOf, decodeChunks, decodeWhole, TooLargeError } from '../../src/web/content-coding.ts';
 import { parsedPageXml } from '../../src/web/parsed-page.ts';
 import { retryAfterMs } from '../../src/web/retry-after.ts';
 import { NestingError, sitemapFormatOf, textSitemapReader, xmlSitemapReader } from '../../src/web/sitemap.ts';
@@ -16,35 +14,6 @@ test.for([
   ['caf\xe9', undefined, 'windows-1252'],
 ])('the charset of %j served as %s is %s', ([bytes, type, expected]) => {
   expect(encodingOf(Buffer.from(bytes, 'latin1'), type)).toBe(expected);
-});
-
-const TEXT = Buffer.from('a page '.repeat(100));
-
-async function streamed(bytes, codings, most) {
-  const chunks = [];
-  const oneByOne = (async function* () {
-    for (const byte of bytes) yield Buffer.of(byte);
-  })();
-  for await (const chunk of decodeChunks(oneByOne, codings, most)) chunks.push(chunk);
-  return Buffer.concat(chunks);
-}
-
-test.for([
-  ['X-GZIP', gzipSync(TEXT)],
-  ['gzip', gzipSync(TEXT).subarray(0, -8)],
-  ['gzip', TEXT],
-  ['deflate', deflateSync(TEXT)],
-  ['deflate', deflateRawSync(TEXT)],
-  ['gzip, br', brotliCompressSync(gzipSync(TEXT))],
-  ['identity, utf-8', TEXT],
-])('a body coded as %s is decoded, whole and as a stream (%#)', async ([header, bytes]) => {
-  expect(decodeWhole(bytes, codingsOf(header), 1000)).toEqual(TEXT);
-  expect(await streamed(bytes, codingsOf(header), 1000)).toEqual(TEXT);
-});
-
-test('decoding stops at the limit', async () => {
-  expect(() => decodeWhole(gzipSync(TEXT), ['gzip'], 699)).toThrow(TooLargeError);
-  await expect(streamed(gzipSync(TEXT), ['gzip'], 699)).rejects.toThrow(TooLargeError);
 });
 
 function entriesOf(text, nesting = 10) {

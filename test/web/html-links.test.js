@@ -7,7 +7,7 @@ import { baseOf, resolveLink } from '../../src/web/resolve.ts';
 import { SEEDED } from '../support/files.js';
 
 const scan = (html, assets = false, encoding = 'utf-8') =>
-  scanHtml(Buffer.from(html), encoding, { assets, robotsToken: 'dcrawl' });
+  scanHtml(Buffer.from(html), encoding, { assets, robotsTokens: ['dcrawl'] });
 const hrefs = (...args) => scan(...args).references.map(({ href }) => href);
 
 test.for([

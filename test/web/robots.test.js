@@ -4,7 +4,7 @@ import { directivesOf } from '../../src/web/robots-tag.ts';
 import { parseRobots, ROBOTS_MAX_BYTES, robotsAllow } from '../../src/web/robots.ts';
 import { SEEDED } from '../support/files.js';
 
-const parse = (text) => parseRobots(Buffer.from(text), 'dcrawl');
+const parse = (text) => parseRobots(Buffer.from(text), ['dcrawl']);
 const allows = (text, path) => robotsAllow(parse(text), new URL(`http://a.test${path}`));
 
 test.for([
@@ -71,5 +71,5 @@ test.for([
   ['dcrawl: nofollow', false, true],
   ['max-image-preview: none, nofollow', false, true],
 ])('the robots tag "%s"', ([value, noindex, nofollow]) => {
-  expect(directivesOf([value], 'dcrawl')).toEqual({ noindex, nofollow });
+  expect(directivesOf([value], ['dcrawl'])).toEqual({ noindex, nofollow });
 });

@@ -8,8 +8,14 @@ export function settingsWithin(settings: Settings, { disk, bandwidth, stopTime }
   const mostAge = bandwidth ? Math.max(1, stopTime) : Infinity;
   return {
     ...settings,
+    // The first release's coordinator sends neither this nor `streamTime`.
+    robotsTokens: settings.robotsTokens ?? [settings.robotsToken],
     archiveAge: Math.min(settings.archiveAge, mostAge),
     archiveSize: Math.min(settings.archiveSize, mostBytes),
-    limits: { ...settings.limits, bodySize: Math.min(settings.limits.bodySize, mostBytes) },
+    limits: {
+      ...settings.limits,
+      bodySize: Math.min(settings.limits.bodySize, mostBytes),
+      streamTime: settings.limits.streamTime ?? 20,
+    },
   };
 }

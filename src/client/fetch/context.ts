@@ -5,10 +5,11 @@ import type { Settings } from '../../protocol/messages.ts';
 import { blockerOf } from '../../web/blocks.ts';
 import type { Robots } from '../../web/robots.ts';
 import type { DiskGuard } from '../caps/disk-guard.ts';
-import type { Fault } from '../fault.ts';
-import type { Network } from '../net/routes.ts';
+import type { Network } from '../net/address-policy.ts';
+import type { NetworkMonitor } from '../net/network-monitor.ts';
 import { Cookies } from './cookies.ts';
 import { Slots } from './slots.ts';
+import { Truncations } from './truncations.ts';
 
 /** Whether the client as a whole may send requests: its leases stand, and the later stages have room. */
 export interface Permit {
@@ -21,6 +22,7 @@ export interface Permit {
 export interface FetchOptions {
   settings: Settings;
   network: Network;
+  monitor: NetworkMonitor;
   permit: Permit;
   spool: string;
   connections: number;
@@ -40,23 +42,23 @@ export interface KnownRobots {
 export interface FetchContext extends FetchOptions {
   slots: Slots;
   cookies: Cookies;
-  exclude: RegExp[];
+  isExcluded(url: URL): boolean;
   isBlocked(url: URL): boolean;
   robots: LRUCache<string, KnownRobots>;
-  /** Origins that were given up on. Their URLs fail without a request for a while. */
-  deadOrigins: LRUCache<string, Fault>;
+  truncations: Truncations;
 }
 
 export function createFetchContext(options: FetchOptions): FetchContext {
-  const { ipConcurrency, hostConcurrency, globalDelay, exclude } = options.settings;
+  const { ipConcurrency, hostConcurrency, globalDelay, exclude, retries } = options.settings;
+  const excluded = exclude.map((pattern) => new RegExp(pattern));
   return {
     ...options,
     slots: new Slots(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
     cookies: new Cookies(),
-    exclude: exclude.map((pattern) => new RegExp(pattern)),
+    isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
     isBlocked: blockerOf(options.settings.blocked),
     robots: newRobotsCache(),
-    deadOrigins: new LRUCache({ max: 10_000, ttl: 600_000 }),
+    truncations: new Truncations(retries),
   };
 }
 

@@ -1,5 +1,5 @@
 import type { Lease, Settings, Task } from '../../protocol/messages.ts';
-import { ACCEPT_ENCODING } from '../../web/content-coding.ts';
+import { ACCEPT_ENCODING } from '../../web/coding/content-coding.ts';
 import { headerValue, type RawHeaders } from '../../web/headers.ts';
 import { hostOf } from '../../web/url.ts';
 

@@ -1,148 +1,138 @@
 import { once } from 'node:events';
 import net, { type Socket } from 'node:net';
-import tls from 'node:tls';
-import { causeOf } from '../../config/errors.ts';
-import { basicAuth } from '../../config/kinds.ts';
-import { loginOf, withoutLogin } from '../../config/secrets.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
+import tls, { type TLSSocket } from 'node:tls';
+import { causeOf, codeOf } from '../../config/errors.ts';
 import { withoutBrackets } from '../../web/url.ts';
-import { connectFault, Fault } from '../fault.ts';
-import { addressesOf, type Network, type PrivateBan } from './routes.ts';
+import { FetchError, ProxyUnavailable } from '../fetch-error.ts';
+import { allowedAddresses, type Network, type PrivateBan } from './address-policy.ts';
+import { openHttpTunnel, openSocksTunnel, portOf, proxyUnreachable } from './proxy.ts';
+import { handshake } from './tls.ts';
 
 export interface ConnectOptions {
   network: Network;
-  ban: PrivateBan;
+  banFor(url: URL): PrivateBan;
   timeoutMs: number;
   checkCertificates: boolean;
-  allowH2: boolean;
-  signal: AbortSignal;
+  offersHttp2?: boolean;
+  signal?: AbortSignal;
 }
 
-/** Makes a socket the one to destroy if the attempt is given up. */
-type Track = <T extends Socket>(socket: T) => T;
+/** This machine has run out of something. The error ends the client's session, and is charged to no URL or host. */
+const RESOURCE_CODES = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS', 'ENOSPC']);
+const UNROUTABLE_CODES = new Set(['ENETUNREACH', 'ENETDOWN', 'EADDRNOTAVAIL']);
+const CERTIFICATE_CODE = /CERT|SIGNATURE|ISSUER|INVALID_(?:CA|PURPOSE)/;
+const CHECK_LINGER_MS = 100;
+const REASONS: Record<string, string> = { ECONNREFUSED: 'connection-refused', ETIMEDOUT: 'connect-timeout' };
 
-/** The proxy cannot be reached, which is the client's trouble and no site's. */
-export class ProxyAway extends Error {}
-
-const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'https:': 443, 'socks5:': 1080, 'socks5h:': 1080 };
-
-/** A plain http request goes to an HTTP proxy as it is. Everything else is tunnelled. */
-export function isForwarded(origin: URL, proxy: URL | undefined): proxy is URL {
-  return origin.protocol === 'http:' && proxy !== undefined && proxy.protocol.startsWith('http');
-}
-
-export function proxyHeaders(proxy: URL): string[] {
-  const { user, password } = loginOf(proxy);
-  return user ? ['Proxy-Authorization', basicAuth(`${user}:${password}`)] : [];
-}
-
-/** Opens a connection on which requests for `origin` can be written. */
+/** Opens a connection on which requests for `origin` can be written: DNS, the address check, TCP, the proxy and TLS. */
 export async function connect(origin: URL, options: ConnectOptions): Promise<Socket> {
-  let current: Socket | undefined;
-  let failure: Error | undefined;
-  let giveUp!: (error: Error) => void;
-  const givenUp = new Promise<never>((_resolve, reject) => (giveUp = (error) => reject((failure = error))));
-  const timer = setTimeout(
-    () => giveUp(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' })),
-    options.timeoutMs,
-  );
-  const abort = (): void => giveUp(new Error('closed'));
-  options.signal.addEventListener('abort', abort);
-  const track: Track = (socket) => {
-    current = socket.on('error', () => {});
-    return failure ? socket.destroy(failure) : socket;
-  };
+  const dialer = new Dialer(options);
+  const timeOut = (): void => dialer.abort(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' }));
+  const timer = setTimeout(timeOut, options.timeoutMs);
+  const abort = (): void => dialer.abort(new Error('closed'));
+  options.signal?.addEventListener('abort', abort);
   try {
-    return await Promise.race([open(origin, options, track), givenUp]);
+    return await Promise.race([dialer.open(origin), dialer.aborted]);
   } catch (error) {
-    current?.destroy(error as Error);
-    throw error instanceof ProxyAway ? error : connectFault(error);
+    dialer.abort(error as Error);
+    throw dialer.translate(error);
   } finally {
     clearTimeout(timer);
-    options.signal.removeEventListener('abort', abort);
+    options.signal?.removeEventListener('abort', abort);
   }
 }
 
-async function open(origin: URL, options: ConnectOptions, track: Track): Promise<Socket> {
-  const { network, ban } = options;
-  const { proxy } = network;
-  const addresses = await addressesOf(origin.hostname, network, ban);
-  const socket = proxy ? await openProxy(proxy, network, track) : await dial(addresses, portOf(origin), track);
-  if (proxy?.protocol.startsWith('socks'))
-    await socksTunnel(socket, proxy, addresses[0] ?? withoutBrackets(origin.hostname), portOf(origin));
-  else if (proxy && origin.protocol === 'https:')
-    await httpTunnel(socket, proxy, `${origin.hostname}:${portOf(origin)}`);
-  if (origin.protocol === 'http:') return socket;
-  const ALPNProtocols = options.allowH2 ? ['h2', 'http/1.1'] : ['http/1.1'];
-  // Saying "true" would overrule Node's own switch for the check.
-  return secure(
-    socket,
-    origin,
-    { ALPNProtocols, ...(!options.checkCertificates && { rejectUnauthorized: false }) },
-    track,
-  );
+/** Connects without sending a request. It rejects unless the connection opens and the server keeps it for a moment. */
+export async function checkConnection(origin: URL, options: ConnectOptions): Promise<void> {
+  const socket = (await connect(origin, options)).resume();
+  await sleep(CHECK_LINGER_MS);
+  const wasClosed = socket.destroyed || socket.readableEnded;
+  socket.destroy();
+  if (wasClosed) throw new Error('the connection was closed');
 }
 
-function portOf(url: URL): number {
-  return Number(url.port) || DEFAULT_PORTS[url.protocol]!;
-}
+/** One attempt to connect. It may open several sockets, and destroys them all if it is aborted. */
+class Dialer {
+  readonly aborted: Promise<never>;
+  readonly #options: ConnectOptions;
+  readonly #sockets: Socket[] = [];
+  #reject!: (error: Error) => void;
+  #failure: Error | undefined;
+  #isDialingProxy = false;
 
-async function dial(addresses: readonly string[], port: number, track: Track): Promise<Socket> {
-  const choices = addresses.map((address) => ({ address, family: net.isIP(address) }));
-  const lookup: net.LookupFunction = (_name, _options, done) => process.nextTick(done, null, choices);
-  // Node tries several addresses in turn only when it takes them for the answer to a lookup.
-  const target = addresses.length === 1 ? { host: addresses[0] } : { host: 'checked', lookup, autoSelectFamily: true };
-  const socket = track(net.connect({ ...target, port, noDelay: true, autoSelectFamilyAttemptTimeout: 1500 }));
-  await once(socket, 'connect');
-  return socket;
-}
-
-async function secure(socket: Socket, url: URL, options: tls.ConnectionOptions, track: Track): Promise<Socket> {
-  const host = withoutBrackets(url.hostname).replace(/\.$/, '');
-  const secured = track(tls.connect({ ...options, socket, host, servername: net.isIP(host) ? undefined : host }));
-  await once(secured, 'secureConnect');
-  return secured;
-}
-
-async function openProxy(proxy: URL, { dns }: Network, track: Track): Promise<Socket> {
-  try {
-    const socket = await dial(await dns.resolve(withoutBrackets(proxy.hostname)), portOf(proxy), track);
-    return proxy.protocol === 'https:' ? await secure(socket, proxy, {}, track) : socket;
-  } catch (error) {
-    throw new ProxyAway(`cannot reach the proxy at ${withoutLogin(proxy.href)} (${causeOf(error)})`);
+  constructor(options: ConnectOptions) {
+    this.#options = options;
+    this.aborted = new Promise((_resolve, reject) => (this.#reject = reject));
   }
-}
 
-export function proxyRefusal(proxy: URL): ProxyAway {
-  return new ProxyAway(
-    `the proxy at ${withoutLogin(proxy.href)} wants another login; give it as user:password@ in --proxy`,
-  );
-}
-
-async function httpTunnel(socket: Socket, proxy: URL, authority: string): Promise<void> {
-  const { request } = await import('node:http');
-  const [name, value] = proxyHeaders(proxy);
-  const headers = { host: authority, ...(name && { [name]: value }) };
-  const asked = request({ method: 'CONNECT', path: authority, headers, createConnection: () => socket }).end();
-  const [{ statusCode }] = (await once(asked, 'connect')) as [{ statusCode: number }];
-  if (statusCode === 407) throw proxyRefusal(proxy);
-  if (statusCode >= 300)
-    throw new Fault('proxy', `the proxy answered ${statusCode}`, { isOnConnect: true, isPassing: true });
-}
-
-async function socksTunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<void> {
-  const { SocksClient } = (await import('socks')).default;
-  const { user: userId, password } = loginOf(proxy);
-  try {
-    await SocksClient.createConnection({
-      command: 'connect',
-      proxy: { type: 5, host: proxy.hostname, port: portOf(proxy), userId, password },
-      destination: { host, port },
-      existing_socket: socket,
+  open(origin: URL): Promise<Socket> {
+    if (origin.protocol === 'http:') return this.#openPlain(origin);
+    return handshake(origin, this.#options, {
+      secure: async (options) => this.#secure(await this.#openPlain(origin), origin, options),
+      openPlain: (url) => this.#openPlain(url),
     });
-    // The library hands the socket back to its new owner one turn later.
-    await new Promise(setImmediate);
-  } catch (error) {
-    if (/authentication/i.test(causeOf(error))) throw proxyRefusal(proxy);
-    throw new Fault('proxy', causeOf(error), { isOnConnect: true, isPassing: true });
+  }
+
+  abort(error: Error): void {
+    this.#reject((this.#failure ??= error));
+    for (const socket of this.#sockets) socket.destroy(error);
+  }
+
+  translate(error: unknown): unknown {
+    if (this.#isDialingProxy) return proxyUnreachable(this.#options.network.proxy!, error);
+    if (error instanceof FetchError || error instanceof ProxyUnavailable) return error;
+    const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
+    const code = codeOf(first);
+    if (RESOURCE_CODES.has(code)) return first;
+    const isCertificate = CERTIFICATE_CODE.test(code);
+    if (isCertificate || /^ERR_(?:TLS|SSL)|^EPROTO$/.test(code)) {
+      const detail = (first as { reason?: string }).reason ?? causeOf(first);
+      return new FetchError('tls', detail, { stage: 'connect', isTransient: !isCertificate });
+    }
+    const traits = { stage: 'connect', isTransient: true, isUnroutable: UNROUTABLE_CODES.has(code) } as const;
+    return new FetchError(REASONS[code] ?? 'connect-failed', causeOf(first), traits);
+  }
+
+  async #openPlain(url: URL): Promise<Socket> {
+    const { network, banFor } = this.#options;
+    const { proxy, dns } = network;
+    const addresses = await allowedAddresses(url.hostname, network, banFor(url));
+    if (!proxy) return this.#dial(addresses, portOf(url));
+
+    this.#isDialingProxy = true;
+    let socket = await this.#dial(await dns.resolve(withoutBrackets(proxy.hostname)), portOf(proxy));
+    if (proxy.protocol === 'https:') socket = await this.#secure(socket, proxy, {});
+    this.#isDialingProxy = false;
+    if (proxy.protocol.startsWith('socks'))
+      await openSocksTunnel(socket, proxy, addresses[0] ?? withoutBrackets(url.hostname), portOf(url));
+    else if (url.protocol === 'https:') await openHttpTunnel(socket, proxy, `${url.hostname}:${portOf(url)}`);
+    return socket;
+  }
+
+  async #dial(addresses: readonly string[], port: number): Promise<Socket> {
+    if (this.#failure) throw this.#failure;
+    const choices = addresses.map((address) => ({ address, family: net.isIP(address) }));
+    const lookup: net.LookupFunction = (_name, _options, done) => process.nextTick(done, null, choices);
+    // Node tries several addresses in turn only when it takes them for the answer to a lookup.
+    const target =
+      addresses.length === 1 ? { host: addresses[0] } : { host: 'checked', lookup, autoSelectFamily: true };
+    const socket = this.#track(net.connect({ ...target, port, noDelay: true, autoSelectFamilyAttemptTimeout: 1500 }));
+    await once(socket, 'connect');
+    return socket;
+  }
+
+  async #secure(socket: Socket, url: URL, options: tls.ConnectionOptions): Promise<TLSSocket> {
+    const host = withoutBrackets(url.hostname).replace(/\.$/, '');
+    const secured = this.#track(
+      tls.connect({ ...options, socket, host, servername: net.isIP(host) ? undefined : host }),
+    );
+    await once(secured, 'secureConnect');
+    return secured;
+  }
+
+  #track<T extends Socket>(socket: T): T {
+    this.#sockets.push(socket.on('error', () => {}));
+    return this.#failure ? socket.destroy(this.#failure) : socket;
   }
 }

@@ -4,24 +4,30 @@ import { isIP } from 'node:net';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { causeOf, codeOf, UsageError } from '../../config/errors.ts';
-import { Fault } from '../fault.ts';
+import { FetchError } from '../fetch-error.ts';
 
 export interface Dns {
   /** At least one address, IPv4 first. */
   resolve(host: string): Promise<string[]>;
+  /** Asks the name server about a host again, past the cache. */
+  recheck(host: string): Promise<unknown>;
+  /** Asks the name server for the root zone, which any that works knows. */
+  checkRoot(): Promise<void>;
   close(): void;
 }
 
 const HOSTS_FILE =
   process.platform === 'win32' ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : '/etc/hosts';
+/** The name server answered that there is no such host. */
+const NO_SUCH_HOST = ['ENOTFOUND', 'ENODATA', 'EBADNAME'];
 const [MIN_TTL_S, MAX_TTL_S] = [30, 3600];
 
 /**
  * A cache over c-ares, which runs on the event loop. The system's resolver holds a thread of Node's small pool for
  * each lookup, so a few dead names would stop all the others. It is asked last, and two names at a time, for what
- * only it knows: search domains, mDNS, a VPN's names.
+ * only it knows: search domains, mDNS, a VPN's names. `onAnswer` is called when a name server has given an address.
  */
-export function createDns(servers: readonly string[]): Dns {
+export function createDns(servers: readonly string[], onAnswer = (_host: string): void => {}): Dns {
   const resolver = new Resolver({ timeout: 3000, tries: 2 });
   try {
     if (servers.length > 0) resolver.setServers(servers);
@@ -36,6 +42,12 @@ export function createDns(servers: readonly string[]): Dns {
     const listed =
       (hostsFile ??= readHostsFile()).get(host) ?? (/(?:^|\.)localhost$/.test(host) ? ['127.0.0.1', '::1'] : undefined);
     if (listed) return { addresses: listed, ttl: MAX_TTL_S };
+    const answer = await askServers(host);
+    onAnswer(host);
+    return answer;
+  }
+
+  async function askServers(host: string): Promise<{ addresses: string[]; ttl: number }> {
     const answers = await Promise.allSettled([
       resolver.resolve4(host, { ttl: true }),
       resolver.resolve6(host, { ttl: true }),
@@ -44,7 +56,9 @@ export function createDns(servers: readonly string[]): Dns {
     if (records.length > 0) return { addresses: records.map(({ address }) => address), ttl: records[0]!.ttl };
     const error: unknown = answers[0].status === 'rejected' ? answers[0].reason : new Error('it has no address');
     if (servers.length > 0 || ['ETIMEOUT', 'ECANCELLED'].includes(codeOf(error))) throw error;
-    const found = await system(() => lookup(host, { all: true }));
+    const found = await system(() => lookup(host, { all: true })).catch((systemError: unknown) =>
+      Promise.reject(NO_SUCH_HOST.includes(codeOf(error)) ? error : systemError),
+    );
     return { addresses: found.sort((a, b) => a.family - b.family).map(({ address }) => address), ttl: MIN_TTL_S };
   }
 
@@ -60,16 +74,32 @@ export function createDns(servers: readonly string[]): Dns {
         },
         (error: unknown) => {
           cache.delete(host);
-          throw new Fault('dns', `cannot look up ${host} (${causeOf(error)})`, { isOnConnect: true, isPassing: true });
+          const traits = { stage: 'dns', isTransient: !NO_SUCH_HOST.includes(codeOf(error)) } as const;
+          throw new FetchError('dns', `cannot look up ${host} (${describe(error)})`, traits);
         },
       );
       cache.set(host, answer);
       return answer;
     },
+    recheck: askServers,
+    async checkRoot() {
+      await resolver.resolveNs('.').catch((error: unknown) => codeOf(error) === 'ENODATA' || Promise.reject(error));
+    },
     close() {
       resolver.cancel();
     },
   };
+}
+
+function describe(error: unknown): string {
+  const meanings: Record<string, string> = {
+    ECONNREFUSED: 'the name server cannot be reached',
+    ENODATA: 'it has no address',
+    EREFUSED: 'the name server refused',
+    ESERVFAIL: 'the name server failed',
+    ETIMEOUT: 'the name server did not answer',
+  };
+  return meanings[codeOf(error)] ?? causeOf(error);
 }
 
 function readHostsFile(): Map<string, string[]> {

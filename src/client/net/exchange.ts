@@ -1,21 +1,22 @@
 import type { HttpExchange } from '../../archive/warc-writer.ts';
 import type { Settings } from '../../protocol/messages.ts';
 import { headerValue, type RawHeaders } from '../../web/headers.ts';
-import { Interrupted, limitFault } from '../fault.ts';
+import { Interrupted, limitError } from '../fetch-error.ts';
 import { BodySink } from '../spool.ts';
+import { endlessStreamError, isLiveStream, LIVE_STREAM_SHARE, watchTrickle } from './endless-stream.ts';
 import type { OriginPool } from './origin-pool.ts';
 
-export interface Response extends HttpExchange {
+export interface HttpResponse extends HttpExchange {
   /** From sending the request to the response's head. */
   latencyMs: number;
 }
 
-/** How much of a body is of use. Beyond it the connection is dropped, and what came so far is the body. */
-export type Appetite = (status: number, headers: RawHeaders) => number;
+/** Returns how many bytes of a body are of use. Beyond them the connection is dropped, and what came is the body. */
+export type BodyLimit = (status: number, headers: RawHeaders) => number;
 
 export interface ExchangeOptions {
   requestHeaders: string[];
-  appetite: Appetite;
+  bodyLimit: BodyLimit;
   limits: Settings['limits'];
   spool: string;
   /** Holds the way to interrupt this exchange while it lasts. */
@@ -26,22 +27,25 @@ export interface ExchangeOptions {
   onReceived?(bytes: number, bodyBytes: number): void;
 }
 
-/** One request and its whole response, within the limits on size and time. */
-export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): Promise<Response> {
+/** Sends one request and reads its whole response, within the limits on size and time. */
+export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): Promise<HttpResponse> {
   const { requestHeaders, limits, running } = options;
   const startedAt = Date.now();
   const sink = new BodySink(options.spool);
-  let head: Omit<Response, 'body'>;
+  let head: Omit<HttpResponse, 'body'>;
   let wanted = 0;
   let sentAt = 0;
   let abort: ((error: Error) => void) | undefined;
   let idle: Deadline | undefined;
+  let live: Deadline | undefined;
+  let isTrickling: ((bytes: number) => boolean) | undefined;
 
   return new Promise((resolve, reject) => {
     /** True for the first caller only. */
     const settle = (): boolean => {
       total.clear();
       idle?.clear();
+      live?.clear();
       return running.delete(interrupt);
     };
     const fail = (error: Error): void => {
@@ -58,30 +62,34 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
         fail(error as Error);
       }
     };
-    const end = (): void =>
+    const end = (isComplete: boolean): void =>
       onDisk(() => {
-        resolve({ ...head, body: sink.finish() });
+        resolve({ ...head, body: sink.finish(), isTruncated: !isComplete });
         settle();
       });
     const interrupt = (): void => fail(new Interrupted());
-    const tooLarge = (): void => fail(limitFault('too-large', 'body_size', limits.bodySize));
+    const tooLarge = (): void => fail(limitError('too-large', 'body_size', limits.bodySize));
+    const endless = (): void => fail(endlessStreamError());
     const total = new Deadline(pool, limits.totalTime * 1000, () =>
-      fail(limitFault('too-slow', 'total_time', limits.totalTime)),
+      fail(limitError('too-slow', 'total_time', limits.totalTime)),
     );
     running.add(interrupt);
 
     pool.send(url, requestHeaders, {
+      isSettled: () => !running.has(interrupt),
       sent(abortRequest) {
         if (!options.maySend()) interrupt();
         if (!running.has(interrupt)) return abortRequest(new Interrupted());
         abort = abortRequest;
         sentAt = performance.now();
         idle ??= new Deadline(pool, limits.idleTime * 1000, () =>
-          fail(limitFault('timeout', 'idle_time', limits.idleTime, true)),
+          fail(limitError('timeout', 'idle_time', limits.idleTime, { stage: 'request', isTransient: true })),
         );
+        idle.refresh();
         options.onSent();
       },
       head(status, statusText, headers) {
+        if (!running.has(interrupt)) return;
         idle?.refresh();
         const latencyMs = performance.now() - sentAt;
         head = {
@@ -94,8 +102,12 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
           headers,
           latencyMs,
         };
-        wanted = options.appetite(status, headers);
-        const announced = wanted === Infinity ? Math.floor(Number(headerValue(headers, 'content-length'))) : 0;
+        wanted = options.bodyLimit(status, headers);
+        const length = headerValue(headers, 'content-length');
+        if (isLiveStream(headers, length))
+          live = new Deadline(pool, limits.streamTime * 1000 * LIVE_STREAM_SHARE, endless);
+        else if (length === undefined) isTrickling = watchTrickle(headers, limits.streamTime * 1000);
+        const announced = wanted === Infinity ? Math.floor(Number(length)) : 0;
         if (announced > limits.bodySize) tooLarge();
         else onDisk(() => sink.expect(announced));
       },
@@ -105,9 +117,10 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
           sink.write(chunk);
           options.onReceived?.(chunk.length, sink.size);
           if (sink.size > wanted) {
-            end();
+            end(true);
             abort?.(new Interrupted());
           } else if (wanted === Infinity && sink.size > limits.bodySize) tooLarge();
+          else if (pool.pausedMs === 0 && isTrickling?.(chunk.length)) endless();
         }),
       end,
       fail,
@@ -115,29 +128,29 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
   });
 }
 
-/** A timer that is put off by the time for which we ourselves have held the connections. */
+/** A timer that leaves out the time for which the bandwidth cap has paused the connections. */
 class Deadline {
   readonly #pool: OriginPool;
   readonly #timer: NodeJS.Timeout;
   #extension: NodeJS.Timeout | undefined;
-  #heldMs: number;
+  #pausedMs: number;
 
   constructor(pool: OriginPool, ms: number, onExpired: () => void) {
     const check = (): void => {
-      const owedMs = pool.heldMs - this.#heldMs;
-      this.#heldMs = pool.heldMs;
+      const owedMs = pool.pausedMs - this.#pausedMs;
+      this.#pausedMs = pool.pausedMs;
       if (owedMs > 0) this.#extension = setTimeout(check, owedMs);
       else onExpired();
     };
     this.#pool = pool;
-    this.#heldMs = pool.heldMs;
+    this.#pausedMs = pool.pausedMs;
     this.#timer = setTimeout(check, ms);
   }
 
   refresh(): void {
     clearTimeout(this.#extension);
-    // The hold that the last bytes earned has yet to pass.
-    this.#heldMs = this.#pool.heldMs - this.#pool.lastHoldMs;
+    // Do not count the current pause as idle time.
+    this.#pausedMs = this.#pool.pausedMs - this.#pool.lastPauseMs;
     this.#timer.refresh();
   }
 

@@ -1,129 +1,160 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
-import Pool from 'undici/lib/dispatcher/pool.js';
-import { causeOf, codeOf } from '../../config/errors.ts';
+import { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
 import type { Settings } from '../../protocol/messages.ts';
-import { Fault, limitFault } from '../fault.ts';
-import { connect, isForwarded, ProxyAway, proxyHeaders, proxyRefusal } from './connect.ts';
-import { exchangeLeniently } from './lenient-reader.ts';
-import type { Receiver } from './receiver.ts';
-import type { Network, PrivateBan } from './routes.ts';
+import { connectionLost } from '../fetch-error.ts';
+import type { Network, PrivateBan } from './address-policy.ts';
+import { checkConnection, connect, type ConnectOptions } from './connect.ts';
+import { type Connection, type HttpRequest, MalformedResponse, NoResponse, type Receiver } from './connection.ts';
+import { Http1Connection } from './http1-connection.ts';
+import { LenientConnection } from './lenient-connection.ts';
+import type { ControlCheck } from './network-monitor.ts';
+import { isForwarded, proxyHeaders, proxyRefusal } from './proxy.ts';
 
-/** undici refused the reply. The same request will now be read leniently. */
-export class SloppyReply extends Error {}
+/** The pool has changed how it talks to its origin. The request must be sent again, at the host's pace. */
+export class ProtocolChanged extends Error {}
 
-/** The connections to one origin. */
+/** A receiver that can tell when it wants nothing more. */
+export interface PoolReceiver extends Receiver {
+  isSettled(): boolean;
+}
+
+const MAX_RESENDS = 3;
+/** "Upgrade Required" and "HTTP Version Not Supported". */
+const WRONG_VERSION_STATUSES = [426, 505];
+
+/** The connections to one origin. It speaks HTTP/1.1, which costs less CPU, unless the server shows that it cannot. */
 export class OriginPool {
   /** The IP address last connected to, unless a proxy stands between. */
   address: string | undefined;
-  /** For how long in all the cap on bandwidth has stopped its connections. That is not the server's time. */
-  heldMs = 0;
-  lastHoldMs = 0;
+  /** The total time for which the bandwidth cap has paused its connections. Timeouts leave that time out. */
+  pausedMs = 0;
+  lastPauseMs = 0;
+  /** Undefined where an HTTP proxy forwards the requests, as a connection then reaches only the proxy. */
+  readonly controlCheck: ControlCheck | undefined;
   readonly #origin: URL;
-  readonly #settings: Settings;
-  readonly #network: Network;
-  readonly #ban: PrivateBan;
-  readonly #pool: Pool;
+  readonly #options: ConnectOptions;
+  readonly #maxHeadBytes: number;
+  readonly #connections = new Set<Connection>();
   readonly #closed = new AbortController();
-  #isSloppy = false;
+  #isLenient = false;
+  #offersHttp2 = false;
 
-  constructor(origin: string, settings: Settings, network: Network, ban: PrivateBan) {
+  constructor(origin: string, settings: Settings, network: Network, banFor: (url: URL) => PrivateBan) {
+    const { checkCertificates, limits } = settings;
     this.#origin = new URL(origin);
-    this.#settings = settings;
-    this.#network = network;
-    this.#ban = ban;
+    this.#options = { network, banFor, checkCertificates, timeoutMs: limits.connectTime * 1000 };
+    this.#maxHeadBytes = limits.headerSize;
+    if (!isForwarded(this.#origin, network.proxy))
+      this.controlCheck = () => checkConnection(this.#origin, this.#options);
     setMaxListeners(0, this.#closed.signal);
-    this.#pool = new Pool(origin, {
-      connections: settings.hostConcurrency,
-      allowH2: true,
-      maxHeaderSize: settings.limits.headerSize,
-      // The caller keeps the time, for both readers alike.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      connect: (_target, done) =>
-        void this.#connect().then(
-          (socket) => done(null, socket),
-          (error: Error) => done(error, null),
-        ),
-    });
   }
 
-  send(url: URL, requestHeaders: string[], receiver: Receiver): void {
-    const { proxy } = this.#network;
-    const forwarded = isForwarded(url, proxy);
-    const target = forwarded ? url.href : url.href.slice(url.origin.length);
-    const headers = forwarded ? [...requestHeaders, ...proxyHeaders(proxy)] : requestHeaders;
-    let hasHead = false;
-    const fail = (error: Error): void => receiver.fail(this.#faultOf(error, hasHead));
-    const head: Receiver['head'] = (status, ...rest) => {
-      hasHead = true;
-      if (forwarded && status === 407) receiver.fail(proxyRefusal(proxy));
-      else receiver.head(status, ...rest);
-    };
-
-    if (this.#isSloppy) {
-      const { headerSize } = this.#settings.limits;
-      this.#connect()
-        .then((socket) => exchangeLeniently(socket, { target, headers }, { ...receiver, head }, headerSize))
-        .catch(fail);
-      return;
-    }
-    // These callbacks are undici's older ones. They alone give the headers as the server wrote them, which WARC needs.
-    this.#pool.dispatch(
-      { method: 'GET', path: target, headers },
-      {
-        onConnect: receiver.sent,
-        onHeaders(status, raw, _resume, statusText) {
-          if (status >= 200)
-            head(
-              status,
-              statusText,
-              raw.map((bytes) => bytes.toString('latin1')),
-            );
-          return true;
-        },
-        onData: (chunk) => (receiver.data(chunk), true),
-        onComplete: receiver.end,
-        onError: fail,
-      },
-    );
+  send(url: URL, headers: string[], receiver: PoolReceiver): void {
+    const { proxy } = this.#options.network;
+    if (!isForwarded(url, proxy))
+      return this.#send({ target: url.href.slice(url.origin.length), headers }, receiver, 0);
+    const head: Receiver['head'] = (status, ...rest) =>
+      status === 407 ? receiver.fail(proxyRefusal(proxy)) : receiver.head(status, ...rest);
+    this.#send({ target: url.href, headers: [...headers, ...proxyHeaders(proxy)] }, { ...receiver, head }, 0);
   }
 
   close(): void {
     this.#closed.abort();
-    this.#pool.destroy().catch(() => {});
+    for (const connection of this.#connections) connection.close();
   }
 
-  async #connect(): Promise<Socket> {
-    const { checkCertificates, limits } = this.#settings;
-    const socket = await connect(this.#origin, {
-      network: this.#network,
-      ban: this.#ban,
-      timeoutMs: limits.connectTime * 1000,
-      checkCertificates,
-      // Node reads HTTP/2 below the socket, where it cannot be slowed.
-      allowH2: !this.#isSloppy && !this.#network.throttle,
-      signal: this.#closed.signal,
+  /** A resent request gets a new connection, as the other idle ones may be stale too. */
+  #send(request: HttpRequest, receiver: PoolReceiver, resends: number): void {
+    const resend = (): void => this.#send(request, receiver, resends + 1);
+    const idle = resends === 0 ? this.#idleConnection() : undefined;
+    if (idle) {
+      // A server may close an idle connection, with or without a 408, just as the request is on its way.
+      let isStale = false;
+      return idle.send(request, {
+        sent: receiver.sent,
+        head(status, ...rest) {
+          isStale = status === 408 && idle instanceof Http1Connection;
+          if (!isStale) return receiver.head(status, ...rest);
+          idle.close();
+          resend();
+        },
+        data: (chunk) => isStale || receiver.data(chunk),
+        end: (isComplete) => isStale || receiver.end(isComplete),
+        fail: (error) => {
+          if (isStale || receiver.isSettled()) return;
+          if (error instanceof NoResponse) resend();
+          else receiver.fail(this.#translate(error));
+        },
+      });
+    }
+
+    const mayNeedHttp2 = this.#origin.protocol === 'https:' && !this.#offersHttp2;
+    const switchToHttp2 = (): void => {
+      this.#offersHttp2 = true;
+      for (const connection of this.#connections) if (connection.isAvailable) connection.close();
+      receiver.fail(new ProtocolChanged());
+    };
+    this.#open().then(({ connection, hasAgreedProtocol }) => {
+      connection.send(request, {
+        ...receiver,
+        head: (status, ...rest) =>
+          mayNeedHttp2 && WRONG_VERSION_STATUSES.includes(status) ? switchToHttp2() : receiver.head(status, ...rest),
+        fail: (error) => {
+          if (receiver.isSettled()) return;
+          const isNotHttp1 = error instanceof NoResponse || error instanceof MalformedResponse;
+          if (error instanceof NoResponse && error.isRefused && resends < MAX_RESENDS) resend();
+          else if (isNotHttp1 && mayNeedHttp2 && !hasAgreedProtocol) switchToHttp2();
+          else receiver.fail(this.#translate(error));
+        },
+      });
+    }, receiver.fail);
+  }
+
+  #idleConnection(): Connection | undefined {
+    for (const connection of this.#connections) {
+      if (connection.isAvailable) return connection;
+      if (connection.isClosed) this.#connections.delete(connection);
+    }
+    return undefined;
+  }
+
+  async #open(): Promise<{ connection: Connection; hasAgreedProtocol: boolean }> {
+    const { proxy, throttle } = this.#options.network;
+    const { signal } = this.#closed;
+    const socket = await connect(this.#origin, { ...this.#options, offersHttp2: this.#offersHttp2, signal });
+    throttle?.attach(socket, (ms) => {
+      this.lastPauseMs = ms;
+      this.pausedMs += ms;
     });
-    this.#network.throttle?.attach(socket, (ms) => (this.heldMs += this.lastHoldMs = ms));
-    if (!this.#network.proxy) this.address = socket.remoteAddress;
-    return socket;
+    if (!proxy) this.address = socket.remoteAddress;
+    const { alpnProtocol } = socket as TLSSocket;
+    const connection = alpnProtocol === 'h2' ? await this.#overHttp2(socket) : this.#overHttp1(socket);
+    this.#connections.add(connection);
+    if (signal.aborted) connection.close();
+    return { connection, hasAgreedProtocol: Boolean(alpnProtocol) };
   }
 
-  #faultOf(error: Error, hasHead: boolean): Error {
-    const code = codeOf(error);
-    if (error instanceof Fault || error instanceof ProxyAway || /^E[MN]FILE$/.test(code)) return error;
-    if (code === 'UND_ERR_HEADERS_OVERFLOW')
-      return limitFault('header-too-large', 'header_size', this.#settings.limits.headerSize);
-    if (code === 'UND_ERR_INVALID_ARG') return new Fault('bad-request', causeOf(error));
-    const isRefused =
-      error.name === 'HTTPParserError' ||
-      error.message === 'bad response' ||
-      (code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH' && !hasHead) ||
-      code === 'ERR_HTTP2_ERROR' ||
-      /NGHTTP2_(?:PROTOCOL_ERROR|HTTP_1_1_REQUIRED|ENHANCE_YOUR_CALM)/.test(error.message);
-    if (!isRefused) return new Fault('connection-lost', causeOf(error), { isPassing: true });
-    this.#isSloppy = true;
-    return new SloppyReply();
+  #overHttp1(socket: Socket): Connection {
+    return this.#isLenient
+      ? new LenientConnection(socket, this.#maxHeadBytes)
+      : new Http1Connection(this.#origin.origin, socket, this.#maxHeadBytes);
+  }
+
+  async #overHttp2(socket: Socket): Promise<Connection> {
+    this.#offersHttp2 = true;
+    const { Http2Connection } = await import('./http2-connection.ts');
+    // Node reads HTTP/2 below the socket, where the throttle cannot slow it, unless it is given a plain stream.
+    const stream = this.#options.network.throttle ? Duplex.from({ readable: socket, writable: socket }) : socket;
+    return new Http2Connection(this.#origin.origin, stream, this.#maxHeadBytes);
+  }
+
+  #translate(error: Error): Error {
+    if (error instanceof NoResponse) return connectionLost(error.message);
+    if (!(error instanceof MalformedResponse)) return error;
+    this.#isLenient = true;
+    for (const connection of this.#connections) if (connection.isAvailable) connection.close();
+    return new ProtocolChanged();
   }
 }

@@ -1,24 +1,36 @@
-import { bytesOf, chunksOf, type Payload } from '../../archive/payload.ts';
+import { bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc-writer.ts';
-import { codingsOf, decodeChunks, decodeWhole, TooLargeError } from '../../web/content-coding.ts';
-import { headerValues } from '../../web/headers.ts';
+import { codingsOf, decodeChunks, tryDecodeSync } from '../../web/coding/content-coding.ts';
+import { headerValue } from '../../web/headers.ts';
 import { BodySink, MAX_MEMORY_BYTES } from '../spool.ts';
 
+export interface DecodedBody {
+  body: Payload;
+  /** False if a compressed stream ended early. The body is then what it held. */
+  isComplete: boolean;
+}
+
 /** Undoes the content codings. Returns the body itself where there are none. */
-export async function decodeBody({ headers, body }: HttpExchange, maxBytes: number, spool: string): Promise<Payload> {
-  const codings = codingsOf(headerValues(headers, 'content-encoding').join());
-  if (codings.length === 0) return body;
-  if (body instanceof Uint8Array) {
-    try {
-      return decodeWhole(bytesOf(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
-    } catch (error) {
-      if (!(error instanceof TooLargeError)) throw error;
-    }
-  }
+export async function decodeBody(
+  { status, headers, body }: HttpExchange,
+  maxBytes: number,
+  spool: string,
+): Promise<DecodedBody> {
+  const codings = codingsOf(headers);
+  if (codings.length === 0) return { body, isComplete: true };
+  // A compressed stream has at least a header. Servers do send none for an empty page, but then they give its length.
+  if (sizeOf(body) === 0)
+    return { body, isComplete: status !== 200 || headerValue(headers, 'content-length') !== undefined };
+  const whole =
+    body instanceof Uint8Array && tryDecodeSync(bytesOf(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
+  if (whole) return { body: whole, isComplete: true };
+
   const sink = new BodySink(spool);
+  let isComplete = true;
   try {
-    for await (const chunk of decodeChunks(chunksOf(body), codings, maxBytes)) sink.write(chunk);
-    return sink.finish();
+    for await (const chunk of decodeChunks(chunksOf(body), codings, maxBytes, () => (isComplete = false)))
+      sink.write(chunk);
+    return { body: sink.finish(), isComplete };
   } catch (error) {
     sink.discard();
     throw error;

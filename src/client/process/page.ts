@@ -2,9 +2,18 @@ import type { Fields, Page, PageProcessor, Resource } from '../../plugins/parts.
 import { type Named, PluginError } from '../../plugins/plugins.ts';
 import { MAX_FIELDS_LENGTH } from '../../protocol/api.ts';
 import { decode, encodingOf } from '../../web/charset.ts';
+import { headersByName, type RawHeaders } from '../../web/headers.ts';
+import { contentTypeOf } from '../../web/media-type.ts';
 
 /** A page as it travels between threads. */
 export type PageData = Omit<Page, 'text'>;
+
+/** Returns a response's headers as plug-ins see them: by name, and with the one Content-Type that counts. */
+export function pageHeadersOf(headers: RawHeaders): Record<string, string> {
+  const byName = headersByName(headers);
+  if (byName['content-type']?.includes(',')) byName['content-type'] = contentTypeOf(headers)!;
+  return byName;
+}
 
 export function withText<T extends Omit<Resource, 'text'>>(resource: T): T & Resource {
   const { body, headers } = resource;

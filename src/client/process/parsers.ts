@@ -7,14 +7,14 @@ import { cssUrls } from '../../web/references.ts';
 const bufferOf = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body.byteOffset, body.length);
 
 /** The parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead. */
-export function builtInParsers({ assets, robotsToken, limits, linkGraph, simhash }: Settings): Parser[] {
+export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash }: Settings): Parser[] {
   const html: Parser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],
     parse(resource): Parsed {
       const [bytes, contentType] = [bufferOf(resource), resource.headers['content-type']];
       const xml = resource.mediaType !== 'text/html';
       const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : encodingOf(bytes, contentType);
-      const options = { assets, robotsToken, xml, maxLinks: limits.linksPerPage, text: linkGraph || simhash };
+      const options = { assets, robotsTokens, xml, maxLinks: limits.linksPerPage, text: linkGraph || simhash };
       const { references, base, title, text, robots } = scanHtml(bytes, encoding, options);
       return { links: references, base, title, text, robots, encoding };
     },

@@ -10,13 +10,13 @@ import {
 } from '../../archive/warc-writer.ts';
 import type { Capture, Settings } from '../../protocol/messages.ts';
 import { decode } from '../../web/charset.ts';
-import { headerValue } from '../../web/headers.ts';
+import { contentTypeOf } from '../../web/media-type.ts';
 import { newSpoolFile } from '../spool.ts';
 import type { Reading } from './read-document.ts';
 
 /** One response, ready for an archive. */
 export interface Piece {
-  capture: Omit<Capture, 'archive'> & { url: string };
+  capture: Omit<Capture, 'archive'> & { url: string; truncated?: true };
   /** The entry of a tarball, or the gzip members of a WARC file. */
   payloads: Payload[];
 }
@@ -56,7 +56,7 @@ export async function pieceOf(
     url,
     entry: '',
     status,
-    contentType: headerValue(response.headers, 'content-type')?.slice(0, 1000).replaceAll('\0', '') ?? null,
+    contentType: contentTypeOf(response.headers)?.slice(0, 1000).replaceAll('\0', '') ?? null,
     bytes: sizeOf(body),
     sha256,
     entrySha256: stored === body ? undefined : await sha256Of(stored),
@@ -64,13 +64,14 @@ export async function pieceOf(
     title: reading?.title?.slice(0, MAX_TITLE_LENGTH).toWellFormed().replaceAll('\0', '\ufffd') ?? null,
     noindex: reading?.noindex ?? false,
     fetchedAt: startedAt,
+    truncated: response.isTruncated || undefined,
   };
   if (settings.format !== 'warc') {
     capture.entry = entryName(new URL(url), reading!.mediaType, Boolean(xml));
     return { capture, payloads: [stored] };
   }
   const records = xml
-    ? [await conversionRecord(url, startedAt, xml)]
+    ? [await conversionRecord(response, xml)]
     : isRendered
       ? [await resourceRecord(response, capture.contentType, () => newSpoolFile(spool))]
       : await exchangeRecords(response, capture.entrySha256 ?? sha256, () => newSpoolFile(spool));

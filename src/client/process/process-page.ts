@@ -1,20 +1,21 @@
 import { unescape } from 'node:querystring';
-import { bytesOf, type Payload, sha256Of } from '../../archive/payload.ts';
+import { bytesOf, type Payload, sha256Of, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc-writer.ts';
 import type { Fields, PageProcessor } from '../../plugins/parts.ts';
 import { type Named, PluginError } from '../../plugins/plugins.ts';
 import type { Vote } from '../../protocol/duties.ts';
 import type { Outcome, Outlinks, Settings, Task } from '../../protocol/messages.ts';
-import { CodingError, TooLargeError } from '../../web/content-coding.ts';
-import { headersByName } from '../../web/headers.ts';
+import { challengeInBody, MAX_CHALLENGE_BYTES } from '../../web/challenge.ts';
+import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
 import type { Link } from '../../web/link.ts';
+import { isHtml } from '../../web/media-type.ts';
 import type { RecentLinks } from '../../web/recent-links.ts';
 import { simhashOf } from '../../web/simhash.ts';
 import type { Examiner } from '../duty.ts';
-import { Fault, limitFault } from '../fault.ts';
+import { challengeError, FetchError, limitError } from '../fetch-error.ts';
 import { discard } from '../spool.ts';
 import { decodeBody } from './decode-body.ts';
-import { fieldsOf, type PageData, withText } from './page.ts';
+import { fieldsOf, type PageData, pageHeadersOf, withText } from './page.ts';
 import { type Piece, pieceOf, revisitPiece } from './piece.ts';
 import { type Parsers, readDocument, type Reading } from './read-document.ts';
 
@@ -23,6 +24,8 @@ export interface PageInput {
   responses: HttpExchange[];
   /** The last response is a page to read. The others are only recorded. */
   isPage: boolean;
+  /** The page is kept even if its compressed stream ends early. */
+  keepsTruncated: boolean;
   /** The page itself is wanted back. */
   isWatched: boolean;
 }
@@ -33,7 +36,9 @@ export interface PageOutput {
   /** All the page's links, for the link graph. */
   outlinks?: Outlinks['links'];
   /** What the page's outcome gains. */
-  facts?: Pick<Outcome, 'unchanged' | 'simhash'>;
+  facts?: Pick<Outcome, 'unchanged' | 'simhash' | 'truncated'>;
+  /** The page's compressed stream ends early, and nothing was made of it. */
+  isIncomplete?: boolean;
   failure?: { reason: string; detail: string };
   page?: PageData & { fields?: Fields };
   vote?: Vote;
@@ -50,7 +55,7 @@ export interface ProcessContext {
 
 /** The second stage: decode, find links, hash, and make what the archive will hold. It leaves the input's files. */
 export async function processPage(
-  { task, responses, isPage, isWatched }: PageInput,
+  { task, responses, isPage, keepsTruncated, isWatched }: PageInput,
   context: ProcessContext,
 ): Promise<PageOutput> {
   const { settings, spool, recent, parsers, processors } = context;
@@ -61,12 +66,24 @@ export async function processPage(
     let body = response.body;
     let reading: Reading | undefined;
     let fields: Fields | undefined;
+    const dropAll = (result: Partial<PageOutput>): PageOutput => {
+      for (const payload of [body, ...output.pieces.flatMap(({ payloads }) => payloads)]) discard(payload);
+      return { links: [], pieces: [], ...result };
+    };
     let isUnchanged = known !== undefined && response.status === 304;
     try {
-      if (!isUnchanged) body = await decodeBody(response, settings.limits.bodySize, spool);
+      if (!isUnchanged) {
+        const decoded = await decodeBody(response, settings.limits.bodySize, spool);
+        body = decoded.body;
+        if (response === page && !decoded.isComplete && !response.isTruncated && !keepsTruncated)
+          return dropAll({ isIncomplete: true });
+        response.isTruncated ||= !decoded.isComplete;
+      }
       isUnchanged ||= known !== undefined && (await sha256Of(body)) === known.sha256;
       if (response === page && response.status !== 304)
         reading = await readDocument({ task, url: page.url, headers: page.headers, body }, settings, parsers);
+      const firewall = reading && challengeIn(reading, body);
+      if (firewall) return dropAll({ failure: failureOf(challengeError(firewall)) });
       if (reading && !isUnchanged && task.kind !== 'probe' && (isWatched || processors.length > 0)) {
         const data = pageDataOf(task, response, body, reading);
         fields = await fieldsOf(data, processors);
@@ -75,8 +92,8 @@ export async function processPage(
       if (reading && task.duty)
         output.vote = await voteOn(pageDataOf(task, response, body, reading), task, reading, context);
     } catch (error) {
-      const fault = faultOf(error, settings);
-      if (response === page) output.failure = { reason: fault.reason, detail: fault.message };
+      const failure = failureOf(asFetchError(error, settings));
+      if (response === page) output.failure = failure;
     }
     let piece: Piece | undefined;
     if (isUnchanged)
@@ -89,6 +106,7 @@ export async function processPage(
     if (response === page)
       output.facts = {
         unchanged: isUnchanged || undefined,
+        truncated: response.isTruncated || undefined,
         simhash: settings.simhash ? textHashOf(page.url, reading) : undefined,
       };
     if (!reading || task.kind === 'probe') continue;
@@ -99,6 +117,14 @@ export async function processPage(
   // Last of all: a link that is remembered but never reported would be lost.
   for (const link of output.links) recent.remember(link);
   return output;
+}
+
+function challengeIn({ mediaType }: Reading, body: Payload): string | undefined {
+  return isHtml(mediaType) && sizeOf(body) <= MAX_CHALLENGE_BYTES ? challengeInBody(bytesOf(body)) : undefined;
+}
+
+function failureOf({ reason, message }: FetchError): NonNullable<PageOutput['failure']> {
+  return { reason, detail: message };
 }
 
 /** A vote travels in one call, of which its links, its text and its image may each fill a quarter. */
@@ -136,7 +162,7 @@ function pageDataOf(
     mediaType,
     title,
     depth,
-    headers: { ...headersByName(headers) },
+    headers: { ...pageHeadersOf(headers) },
     // A copy, so that no plug-in can change what is stored.
     body: new Uint8Array(bytesOf(body)),
     fetchedAt: new Date(startedAt),
@@ -152,10 +178,10 @@ function textHashOf(url: string, reading: Reading | undefined): string | undefin
   return simhashOf(names.reduce((text, name) => text.replace(name, ' '), `${reading.title ?? ''} ${reading.text}`));
 }
 
-function faultOf(error: unknown, { limits }: Settings): Fault {
-  if (error instanceof Fault) return error;
-  if (error instanceof PluginError) return new Fault('plugin-failed', error.message);
-  if (error instanceof TooLargeError) return limitFault('too-large', 'body_size', limits.bodySize);
-  if (error instanceof CodingError) return new Fault('bad-encoding', error.message);
+function asFetchError(error: unknown, { limits }: Settings): FetchError {
+  if (error instanceof FetchError) return error;
+  if (error instanceof PluginError) return new FetchError('plugin-failed', error.message);
+  if (error instanceof TooLargeError) return limitError('too-large', 'body_size', limits.bodySize);
+  if (error instanceof CodingError) return new FetchError('bad-encoding', error.message);
   throw error;
 }

@@ -4,10 +4,13 @@ import type { Parsed, Parser, Resource } from '../../plugins/parts.ts';
 import { type Named, PluginError } from '../../plugins/plugins.ts';
 import type { Settings, Task } from '../../protocol/messages.ts';
 import { declaredEncoding, decode, encodingNamed } from '../../web/charset.ts';
-import { CodingError, decodeChunks, isGzip, peek, TooLargeError } from '../../web/content-coding.ts';
-import { headersByName, headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
+import { ByteReader } from '../../web/coding/byte-reader.ts';
+import { decodeChunks } from '../../web/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
+import { isGzip } from '../../web/coding/zlib-decoders.ts';
+import { headerValues, type RawHeaders } from '../../web/headers.ts';
 import type { Link } from '../../web/link.ts';
-import { isHtml, isXml, mediaTypeOf, sniffMediaType } from '../../web/media-type.ts';
+import { contentTypeOf, isHtml, isXml, mediaTypeOf, sniffMediaType } from '../../web/media-type.ts';
 import { nextLinks, refreshTarget } from '../../web/references.ts';
 import { baseOf, resolveLink } from '../../web/resolve.ts';
 import { directivesOf } from '../../web/robots-tag.ts';
@@ -19,8 +22,8 @@ import {
   xmlSitemapReader,
 } from '../../web/sitemap.ts';
 import { escapeBytes, withoutFragment } from '../../web/url.ts';
-import { limitFault } from '../fault.ts';
-import { withText } from './page.ts';
+import { limitError } from '../fetch-error.ts';
+import { pageHeadersOf, withText } from './page.ts';
 
 export interface Document {
   task: Task;
@@ -69,7 +72,7 @@ class Links {
     const written = withoutFragment(href);
     const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
     if (!this.#written.has(key)) {
-      if (this.#written.size >= this.#most) throw limitFault('too-many-links', 'links_per_page', this.#most);
+      if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
       // What is over every limit on length is still reported, so that it has a reason, but not whole.
       const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
       this.#written.set(key, url);
@@ -83,11 +86,11 @@ class Links {
 /** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
 export async function readDocument(document: Document, settings: Settings, parsers: Parsers): Promise<Reading> {
   const { task, url, headers, body } = document;
-  const { limits, assets, robotsToken } = settings;
-  const contentType = headerValue(headers, 'content-type');
+  const { limits, assets, robotsTokens } = settings;
+  const contentType = contentTypeOf(headers);
   const mediaType = mediaTypeOf(contentType) ?? sniffMediaType(bytesOf(body, SNIFFED_BYTES));
   const robotsTags = headerValues(headers, 'x-robots-tag');
-  let directives = directivesOf(robotsTags, robotsToken);
+  let directives = directivesOf(robotsTags, robotsTokens);
   const links = new Links(limits.linksPerPage);
   const reading: Reading = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
 
@@ -102,12 +105,12 @@ export async function readDocument(document: Document, settings: Settings, parse
   if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
     reading.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
   } else if (parser) {
-    if (sizeOf(body) > limits.parseSize) throw limitFault('too-large', 'parse_size', limits.parseSize);
+    if (sizeOf(body) > limits.parseSize) throw limitError('too-large', 'parse_size', limits.parseSize);
     // The built-in parsers never wait, so they can borrow.
     const bytes = body instanceof Uint8Array ? body : plugin ? bytesOf(body) : borrowBytes(body);
-    const resource = withText({ url, mediaType, headers: headersByName(headers), body: bytes });
+    const resource = withText({ url, mediaType, headers: pageHeadersOf(headers), body: bytes });
     const found = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Parsed);
-    directives = directivesOf([...robotsTags, ...(found.robots ?? [])], robotsToken);
+    directives = directivesOf([...robotsTags, ...(found.robots ?? [])], robotsTokens);
     const { title, text, encoding } = found;
     const base = baseOf(url, found.base);
     for (const link of found.links ?? []) {
@@ -177,9 +180,10 @@ async function readSitemap(
   // Servers gzip a .gz file once more, or forget to say that they have.
   const layers = isGzip(bytesOf(body, 2)) ? (['gzip', 'gzip'] as const) : [];
   let format: ReturnType<typeof sitemapFormatOf>;
+  const input = new ByteReader(decodeChunks(chunksOf(body), layers, limits.parseSize));
   try {
-    const [head, chunks] = await peek(decodeChunks(chunksOf(body), layers, limits.parseSize), SNIFFED_BYTES);
-    const encoding = declaredEncoding(head, headerValue(headers, 'content-type')) ?? 'utf-8';
+    const head = await input.peek(SNIFFED_BYTES);
+    const encoding = declaredEncoding(head, contentTypeOf(headers)) ?? 'utf-8';
     const decoder = new TextDecoder(encoding === 'replacement' ? 'utf-8' : encoding);
     format = sitemapFormatOf(decode(head.subarray(0, 64 * 1024), encoding));
     const depth = task.depth + (isNamed ? 0 : 1);
@@ -192,17 +196,19 @@ async function readSitemap(
         modifiedAt: lastmod && modifiedAt ? Math.min(modifiedAt, Date.now()) : undefined,
       });
     const reader = format === 'xml' ? xmlSitemapReader(found, limits.nesting) : textSitemapReader(found);
-    for await (const chunk of chunks) {
-      if (!format) return false;
+    if (!format) return false;
+    for await (const chunk of input.rest()) {
       if (sizeOf(body) > limits.parseSize) throw new TooLargeError();
       reader.write(decoder.decode(chunk, { stream: true }));
     }
     reader.end();
     return true;
   } catch (error) {
-    if (error instanceof NestingError) throw limitFault('too-nested', 'nesting', limits.nesting);
+    if (error instanceof NestingError) throw limitError('too-nested', 'nesting', limits.nesting);
     // A .gz file that is no sitemap is kept like any other document, whatever is in it.
     if (!format && (error instanceof CodingError || error instanceof TooLargeError)) return false;
-    throw error instanceof TooLargeError ? limitFault('too-large', 'parse_size', limits.parseSize) : error;
+    throw error instanceof TooLargeError ? limitError('too-large', 'parse_size', limits.parseSize) : error;
+  } finally {
+    await input.close();
   }
 }

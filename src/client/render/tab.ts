@@ -5,8 +5,9 @@ import type { Browser, Page, Request, Route } from 'playwright-core';
 import { causeOf } from '../../config/errors.ts';
 import type { FetchRequest } from '../../plugins/parts.ts';
 import type { Settings } from '../../protocol/messages.ts';
+import { isTransientStatus } from '../../web/status.ts';
 import { withoutFragment } from '../../web/url.ts';
-import { Fault, Interrupted, PASSING_STATUSES } from '../fault.ts';
+import { FetchError, Interrupted } from '../fetch-error.ts';
 
 export interface Reply {
   status: number;
@@ -73,10 +74,10 @@ export class Tab {
       if (!isShown && browser.isConnected()) return undefined;
       await this.#awaitRest(page);
       const html = await within(page.content(), ANSWER_MS);
-      if (html === undefined) throw new Fault('render-failed', 'a script of the page never ends');
+      if (html === undefined) throw new FetchError('render-failed', 'a script of the page never ends');
       return html + [...this.#targets].map((href) => `<link rel="next" href="${escapeAttribute(href)}">`).join('');
     } catch (error) {
-      if (error instanceof Fault || error === this.#trouble || signal.aborted) throw error;
+      if (error instanceof FetchError || error === this.#trouble || signal.aborted) throw error;
       return crashed(error);
     } finally {
       await within(
@@ -102,7 +103,7 @@ export class Tab {
   /** The page is tried again for what may be there then. The last try keeps it as it is. */
   #noteMissing(asked: Request, why: string): void {
     if (!this.#request.isLastTry && asked.resourceType() !== 'stylesheet')
-      this.#trouble ??= new Fault('render-failed', `${asked.url()}: ${why}`, { isPassing: true });
+      this.#trouble ??= new FetchError('render-failed', `${asked.url()}: ${why}`, { isTransient: true });
   }
 
   async #answer(route: Route): Promise<void> {
@@ -131,7 +132,7 @@ export class Tab {
     try {
       const response = await this.#request.get(href);
       let reply = await replyOf(response);
-      if (PASSING_STATUSES.has(reply.status)) this.#noteMissing(asked, `it answered ${reply.status}`);
+      if (isTransientStatus(reply.status)) this.#noteMissing(asked, `it answered ${reply.status}`);
       else if (SHARED_TYPES.includes(type)) {
         this.#cache.set(response.url, reply);
         if (
@@ -147,7 +148,7 @@ export class Tab {
     } catch (error) {
       // A page must not be stored half made because its lease has ended.
       if (error instanceof Interrupted) this.#trouble = error;
-      else if (error instanceof Fault && error.traits.isPassing) this.#noteMissing(asked, error.message);
+      else if (error instanceof FetchError && error.traits.isTransient) this.#noteMissing(asked, error.message);
       await route.abort();
     } finally {
       this.#waiting--;
@@ -176,7 +177,7 @@ function forwarderTo(href: string, { headers }: Reply): Reply {
 }
 
 function crashed(error: unknown): never {
-  throw new Fault('render-failed', causeOf(error).split('\n')[0]!, { isPassing: true });
+  throw new FetchError('render-failed', causeOf(error).split('\n')[0]!, { isTransient: true });
 }
 
 /** Undefined where it takes longer. */

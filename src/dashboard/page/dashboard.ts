@@ -21,6 +21,7 @@ const TONES: Record<string, string> = {
   working: 'good',
   silent: 'bad',
   lost: 'bad',
+  offline: 'bad',
   'cannot store': 'bad',
 };
 

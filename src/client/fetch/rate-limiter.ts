@@ -1,33 +1,38 @@
+import { backoffMs } from '../../config/backoff.ts';
 import type { Lease, Settings } from '../../protocol/messages.ts';
 
 /** No site gets to park a crawl for longer than this with one Crawl-delay or Retry-After. */
 export const MAX_WAIT_MS = 24 * 3600 * 1000;
 
-export interface Chance {
+const MAX_OVERLOAD_WAIT_MS = 60_000;
+
+export interface Clock {
   /** Monotonic milliseconds. */
   now(): number;
   random(): number;
 }
 
-/** When one host may next be asked. The delay and the back-off are separate clocks. */
-export class Pace {
+/** Says when one host may next be asked. The delay and the back-off are separate clocks. */
+export class HostRateLimiter {
   crawlDelayMs: number;
   /** Called when the site has asked for more patience. */
   onSlowed = (): void => {};
   readonly #delayMs: number;
   readonly #settings: Settings;
-  readonly #chance: Chance;
+  readonly #clock: Clock;
   latencyMs = 0;
   #jitter = 1;
   #lastContactAt = -Infinity;
   #backOffUntil = -Infinity;
-  #isWary = false;
+  #isDegraded = false;
   #inFlight = 0;
+  /** 429 responses in a row. Those to requests that were under way together count once. */
+  #rateLimits = 0;
 
-  constructor({ delayMs, memory }: Pick<Lease, 'delayMs' | 'memory'>, settings: Settings, chance: Chance) {
+  constructor({ delayMs, memory }: Pick<Lease, 'delayMs' | 'memory'>, settings: Settings, clock: Clock) {
     this.#delayMs = delayMs;
     this.#settings = settings;
-    this.#chance = chance;
+    this.#clock = clock;
     this.crawlDelayMs = settings.robots ? (memory?.crawlDelayMs ?? 0) : 0;
   }
 
@@ -41,27 +46,27 @@ export class Pace {
   get waitMs(): number {
     return Math.max(
       0,
-      Math.max(this.#lastContactAt + this.delayMs * this.#jitter, this.#backOffUntil) - this.#chance.now(),
+      Math.max(this.#lastContactAt + this.delayMs * this.#jitter, this.#backOffUntil) - this.#clock.now(),
     );
   }
 
   /** A host that sets a Crawl-delay, or is in trouble, gets one request at a time. */
   get isBusy(): boolean {
-    return this.#inFlight >= (this.crawlDelayMs > 0 || this.#isWary ? 1 : this.#settings.hostConcurrency);
+    return this.#inFlight >= (this.crawlDelayMs > 0 || this.#isDegraded ? 1 : this.#settings.hostConcurrency);
   }
 
   get isBackingOff(): boolean {
-    return this.#backOffUntil > this.#chance.now();
+    return this.#backOffUntil > this.#clock.now();
   }
 
   /** The delay counts from the latest of a request's start, its sending and its end, so it holds at the server too. */
   contact(): void {
-    this.#lastContactAt = this.#chance.now();
+    this.#lastContactAt = this.#clock.now();
   }
 
   start(): void {
     this.#inFlight++;
-    this.#jitter = 1 + this.#settings.jitter * this.#chance.random();
+    this.#jitter = 1 + this.#settings.jitter * this.#clock.random();
     this.contact();
   }
 
@@ -86,17 +91,22 @@ export class Pace {
     if (latencyMs === undefined) return;
     // Quick to slow down, and slow to speed up.
     this.latencyMs = Math.max(latencyMs, 0.7 * this.latencyMs + 0.3 * latencyMs);
-    if (!this.isBackingOff) this.#isWary = false;
+    if (!this.isBackingOff) this.#isDegraded = false;
   }
 
-  backOff(ms: number): void {
-    this.#isWary = true;
-    this.#backOffUntil = Math.max(this.#backOffUntil, this.#chance.now() + Math.min(ms, MAX_WAIT_MS));
+  /**
+   * Pauses the host after a 429 or 503, for as long as it asked. If it did not say, the pause doubles with each 429.
+   * For a 503 it stays short: that may be one broken page, and a run of them opens the circuit breaker.
+   */
+  noteOverload(status: number, retryAfterMs: number | undefined): void {
+    if (status === 429 && !this.isBackingOff) this.#rateLimits++;
+    const pauseMs = retryAfterMs || backoffMs(status === 429 ? this.#rateLimits : 1, MAX_OVERLOAD_WAIT_MS);
+    this.#isDegraded = true;
+    this.#backOffUntil = Math.max(this.#backOffUntil, this.#clock.now() + Math.min(pauseMs, MAX_WAIT_MS));
     this.onSlowed();
   }
-}
 
-/** 1 s for the first, then twice as long each time. */
-export function backOffMs(times: number, mostMs: number): number {
-  return Math.min(1000 * 2 ** Math.max(0, times - 1), mostMs);
+  noteNoOverload(): void {
+    if (!this.isBackingOff) this.#rateLimits = 0;
+  }
 }

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { isLoopbackHost, isPrivateAddress } from '../../web/address.ts';
 import { withoutBrackets } from '../../web/url.ts';
 import type { Throttle } from '../caps/throttle.ts';
-import { Fault } from '../fault.ts';
+import { FetchError } from '../fetch-error.ts';
 import type { Dns } from './dns.ts';
 
 export interface Network {
@@ -15,10 +15,10 @@ export interface Network {
 export type PrivateBan = string | undefined;
 
 /**
- * The addresses at which a host may be contacted. Connections are made to these and never to the name, so a name
+ * Returns the addresses at which a host may be contacted. Connections are made to these and never to the name, so a name
  * server cannot answer the check with one address and the connection with another. Empty where a proxy looks it up.
  */
-export async function addressesOf(hostname: string, { dns, proxy }: Network, ban: PrivateBan): Promise<string[]> {
+export async function allowedAddresses(hostname: string, { dns, proxy }: Network, ban: PrivateBan): Promise<string[]> {
   const host = withoutBrackets(hostname).replace(/\.$/, '');
   const isProxyLookup = proxy !== undefined && proxy.protocol !== 'socks5:';
   let addresses: string[];
@@ -29,7 +29,7 @@ export async function addressesOf(hostname: string, { dns, proxy }: Network, ban
   const allowed = ban ? addresses.filter((address) => !isPrivateAddress(address)) : addresses;
   if (allowed.length < addresses.length && (isProxyLookup || allowed.length === 0)) {
     const address = addresses.find(isPrivateAddress);
-    throw new Fault('private-address', `${address} is a private address; ${ban}`, { isSkip: true });
+    throw new FetchError('private-address', `${address} is a private address; ${ban}`, { isSkip: true });
   }
   return isProxyLookup ? [] : allowed;
 }

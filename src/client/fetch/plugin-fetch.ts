@@ -2,34 +2,35 @@ import { chunksOf, sizeOf } from '../../archive/payload.ts';
 import type { Fetcher } from '../../plugins/parts.ts';
 import { type Named, PluginError } from '../../plugins/plugins.ts';
 import type { Task } from '../../protocol/messages.ts';
-import { codingsOf, decodeChunks } from '../../web/content-coding.ts';
-import { headersByName, headerValues } from '../../web/headers.ts';
+import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
+import { headersByName } from '../../web/headers.ts';
 import { parseHttpUrl } from '../../web/url.ts';
-import { Fault, limitFault } from '../fault.ts';
-import type { Response as Exchange } from '../net/exchange.ts';
+import { FetchError, limitError } from '../fetch-error.ts';
+import type { HttpResponse } from '../net/exchange.ts';
 import { BodySink, discard } from '../spool.ts';
 import type { FetchContext } from './context.ts';
-import type { Gate } from './gate.ts';
-import type { Resources } from './resources.ts';
+import type { HostClient } from './host-client.ts';
+import type { ResourceFetcher } from './resource-fetcher.ts';
+import { cutOffError, endsEarly, truncationOf } from './truncations.ts';
 
-export interface Errand {
+export interface FetchJob {
   url: URL;
-  isLastTry: boolean;
-  gate: Gate;
+  task: Task;
+  hostClient: HostClient;
   context: FetchContext;
-  resources: Resources;
+  resources: ResourceFetcher;
   /** The built-in way to fetch the URL. */
-  request(): Promise<Exchange>;
+  request(): Promise<HttpResponse>;
 }
 
 /** They describe a body as it was sent, and a `Response` holds it decoded. */
 const FRAMING = /^(?:content-encoding|content-length|transfer-encoding)$/i;
 const WITHOUT_BODY = [204, 205, 304];
 
-const failure = (name: string, error: unknown): Fault =>
-  new Fault('plugin-failed', new PluginError(name, error).message);
+const failure = (name: string, error: unknown): FetchError =>
+  new FetchError('plugin-failed', new PluginError(name, error).message);
 
-export function fetcherFor(
+export function findFetcher(
   fetchers: readonly Named<Fetcher>[],
   url: URL,
   { kind, depth, hops }: Task,
@@ -43,45 +44,54 @@ export function fetcherFor(
   });
 }
 
-/** Has a fetcher get a URL in the host's turn. A response that it passes on from `fetch` is kept as the server sent it. */
-export function fetchWith(
+/** Has a fetcher get a URL in the host's next slot. A response that it passes on from `fetch` is kept as the server sent it. */
+export function fetchWithPlugin(
   { name, part }: Named<Fetcher>,
-  { url, isLastTry, gate, context, resources, request }: Errand,
-): Promise<Exchange> {
-  const { limits } = context.settings;
-  return gate.requester.lendTurn(url, async ({ requestHeaders, signal, handBack, onReply }) => {
+  { url, task, hostClient, context, resources, request }: FetchJob,
+): Promise<HttpResponse> {
+  const { limits, retries } = context.settings;
+  /** The fetcher sees the page decoded, and could not tell that it is cut off. */
+  const requestWhole = async (): Promise<HttpResponse> => {
+    const response = await request();
+    if (response.status >= 300 || !(await endsEarly(response, limits.parseSize))) return response;
+    const truncation = truncationOf(response);
+    if (context.truncations.mayKeep(task, truncation)) return { ...response, isTruncated: true };
+    discard(response.body);
+    throw cutOffError(truncation);
+  };
+  return hostClient.withSlot(url, async ({ requestHeaders, signal, yieldTo, onReply }) => {
     const startedAt = Date.now();
-    const lent = new Map<Response, Exchange>();
+    const lent = new Map<Response, HttpResponse>();
     const ourErrors = new Set<unknown>();
-    let own: Exchange | undefined;
-    let kept: Exchange | undefined;
-    const borrow = async (work: () => Promise<Exchange>): Promise<Response> => {
+    let own: HttpResponse | undefined;
+    let kept: HttpResponse | undefined;
+    const borrow = async (work: () => Promise<HttpResponse>): Promise<Response> => {
       signal.throwIfAborted();
-      const exchange = await handBack(work).catch((error: unknown) => (ourErrors.add(error), Promise.reject(error)));
+      const exchange = await yieldTo(work).catch((error: unknown) => (ourErrors.add(error), Promise.reject(error)));
       if (signal.aborted) discard(exchange.body);
       const response = toResponse(exchange, limits.parseSize);
       lent.set(response, exchange);
       return response;
     };
-    const lend = (work: () => Promise<Exchange>): Promise<Response> => {
+    const lend = (work: () => Promise<HttpResponse>): Promise<Response> => {
       const response = borrow(work);
       // A fetcher that does not wait for it must not end the process.
       response.catch(() => {});
       return response;
     };
-    const run = async (): Promise<Exchange> => {
+    const run = async (): Promise<HttpResponse> => {
       const response = await part.fetch({
         url: new URL(url),
         headers: headersByName(requestHeaders),
         signal,
-        fetch: () => lend(async () => (own = await request())),
+        fetch: () => lend(async () => (own = await requestWhole())),
         get: (href) =>
           lend(async () => {
             const target = parseHttpUrl(String(href), url.href);
-            if (!target) throw new Fault('plugin-failed', `${name}: ${href} is not an http or https URL`);
-            return resources.get(target, gate, limits.parseSize, signal);
+            if (!target) throw new FetchError('plugin-failed', `${name}: ${href} is not an http or https URL`);
+            return resources.get(target, hostClient, limits.parseSize, signal);
           }),
-        isLastTry,
+        isLastTry: task.attempts >= retries,
       });
       if (!(response instanceof Response) || response.status < 200)
         throw new Error('it must return a Response with a status');
@@ -100,6 +110,7 @@ export function fetchWith(
         body,
         latencyMs: 0,
         isMade: true,
+        isTruncated: own?.isTruncated,
       };
     };
     try {
@@ -108,21 +119,23 @@ export function fetchWith(
         new Promise<never>((_resolve, reject) => signal.addEventListener('abort', () => reject(signal.reason))),
       ]);
     } catch (error) {
-      throw error instanceof Fault || error === signal.reason || ourErrors.has(error) ? error : failure(name, error);
+      throw error instanceof FetchError || error === signal.reason || ourErrors.has(error)
+        ? error
+        : failure(name, error);
     } finally {
       for (const exchange of lent.values()) if (exchange !== kept) discard(exchange.body);
     }
   });
 }
 
-function toResponse({ url, status, headers, body }: Exchange, maxBytes: number): Response {
+function toResponse({ url, status, headers, body }: HttpResponse, maxBytes: number): Response {
   const fields = new Headers();
   for (let i = 0; i < headers.length; i += 2) {
     if (!FRAMING.test(headers[i]!) && /^[\w!#$%&'*+.^`|~-]+$/.test(headers[i]!))
       fields.append(headers[i]!, headers[i + 1]!.replace(/[\0\r\n]/g, ' '));
   }
   const isEmpty = WITHOUT_BODY.includes(status) || sizeOf(body) === 0;
-  const chunks = decodeChunks(chunksOf(body), codingsOf(headerValues(headers, 'content-encoding').join()), maxBytes);
+  const chunks = decodeChunks(chunksOf(body), codingsOf(headers), maxBytes);
   const response = new Response(isEmpty ? null : chunks, { status: Math.min(status, 599), headers: fields });
   return Object.defineProperty(response, 'url', { value: url });
 }
@@ -131,13 +144,13 @@ async function spooled(
   { body }: Response,
   { spool, settings }: FetchContext,
   signal: AbortSignal,
-): Promise<Exchange['body']> {
+): Promise<HttpResponse['body']> {
   const { bodySize } = settings.limits;
   const sink = new BodySink(spool);
   try {
     for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
       signal.throwIfAborted();
-      if (sink.size + chunk.length > bodySize) throw limitFault('too-large', 'body_size', bodySize);
+      if (sink.size + chunk.length > bodySize) throw limitError('too-large', 'body_size', bodySize);
       sink.write(chunk);
     }
     return sink.finish();

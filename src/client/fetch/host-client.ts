@@ -1,0 +1,310 @@
+import { sizeOf } from '../../archive/payload.ts';
+import type { HostMemory, Lease, Task } from '../../protocol/messages.ts';
+import { headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
+import type { Link } from '../../web/link.ts';
+import { retryAfterMs } from '../../web/retry-after.ts';
+import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots.ts';
+import { isGatewayStatus, isTransientStatus } from '../../web/status.ts';
+import { hostOf } from '../../web/url.ts';
+import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
+import { allowedAddresses, type PrivateBan } from '../net/address-policy.ts';
+import { type BodyLimit, exchange, type HttpResponse } from '../net/exchange.ts';
+import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
+import { isForwarded } from '../net/proxy.ts';
+import { Pulse } from '../pulse.ts';
+import { discard } from '../spool.ts';
+import type { FetchContext } from './context.ts';
+import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
+import { conditionsFor, requestHeadersFor, withoutSecrets } from './request-headers.ts';
+import { RobotsCache } from './robots-cache.ts';
+import { cutOffError, endsEarly, isSameTruncation, truncationOf } from './truncations.ts';
+
+export type HostLease = Omit<Lease, 'lease' | 'urls'>;
+
+export interface RequestOptions {
+  bodyLimit: BodyLimit;
+  /** The stored version, which makes the request conditional. */
+  known?: Task['known'];
+  /** Called now and then while the request waits. It may throw to end the wait. */
+  whileWaiting?(): void;
+}
+
+/** One request's place in the host's pace, lent to a fetcher plug-in. */
+export interface Slot {
+  requestHeaders: string[];
+  /** Aborts once the work is over, is interrupted or has taken too long. */
+  signal: AbortSignal;
+  /** Gives the slot up unused, for a request that waits for its own slot and keeps its own time. */
+  yieldTo<T>(request: () => Promise<T>): Promise<T>;
+  /** Reports what the host answered, where the work used the slot. */
+  onReply(status: number, headers: RawHeaders): void;
+}
+
+const MAX_ORIGINS = 16;
+const WAIT_CHECK_MS = 250;
+const RESERVED_BYTES = 8192;
+
+function retryAfterOf(headers: RawHeaders): number | undefined {
+  return retryAfterMs(headerValue(headers, 'retry-after'), headerValue(headers, 'date'), Date.now());
+}
+
+/** Returns the error for a response with a transient status. */
+export function statusError({ status, headers }: HttpResponse): FetchError {
+  const asked = status === 429 || status === 503 ? retryAfterOf(headers) : undefined;
+  const traits = { stage: 'request', isTransient: true, status, retryAfterMs: asked } as const;
+  return new FetchError(`http-${status}`, `it answered ${status}`, traits);
+}
+
+/** Sends all requests to one host. Each waits here for the host's pace, a connection slot and the address check. */
+export class HostClient {
+  readonly lease: HostLease;
+  readonly rateLimiter: HostRateLimiter;
+  /** Fires whenever the pace changes. */
+  readonly changed = new Pulse();
+  bytes = 0;
+  isStopped = false;
+  readonly #context: FetchContext;
+  readonly #robots: RobotsCache;
+  readonly #pools = new Map<string, OriginPool>();
+  /** The way to interrupt each request that is under way. */
+  readonly #running = new Set<() => void>();
+  readonly #answered: Set<string>;
+  #hasRobotsDelay = false;
+
+  constructor(lease: HostLease, context: FetchContext, onSitemaps: (links: Link[]) => void) {
+    this.lease = lease;
+    this.#context = context;
+    this.rateLimiter = new HostRateLimiter(lease, context.settings, {
+      now: () => performance.now(),
+      random: Math.random,
+    });
+    this.#answered = new Set(lease.memory?.origins);
+    this.#robots = new RobotsCache(context, {
+      request: (url) => this.requestWhole(url, ROBOTS_MAX_BYTES),
+      onSitemaps,
+      onCrawlDelay: (seconds) => this.#setCrawlDelay(seconds),
+    });
+  }
+
+  get memory(): HostMemory {
+    const { delayMs, crawlDelayMs, latencyMs } = this.rateLimiter;
+    const address = [...this.#pools.values()][0]?.address ?? this.lease.memory?.address;
+    const origins = [...this.#answered].slice(0, MAX_ORIGINS);
+    return { delayMs, crawlDelayMs, latencyMs, address: address?.slice(0, 50), strikes: 0, origins };
+  }
+
+  /** Tells whether the origin has ever answered with something other than a transient error, to any client. */
+  hasAnswered(origin: string): boolean {
+    return this.#answered.has(origin);
+  }
+
+  /** Asks robots.txt, which it fetches if need be. Throws a `FetchError` where that is unreachable. */
+  async isAllowed(url: URL): Promise<boolean> {
+    return robotsAllow(await this.#robots.rulesFor(url.origin), url);
+  }
+
+  async request(url: URL, options: RequestOptions): Promise<HttpResponse> {
+    for (;;) {
+      const address = await this.#awaitPace(url, options.whileWaiting);
+      options.whileWaiting?.();
+      const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, options));
+      if (response) return response;
+    }
+  }
+
+  /** Requests a file that has no row in the frontier. A body that ends early must do so the same way twice. */
+  async requestWhole(url: URL, maxBytes: number, whileWaiting?: () => void): Promise<HttpResponse> {
+    const options = { bodyLimit: () => maxBytes, whileWaiting };
+    const isWhole = async (response: HttpResponse): Promise<boolean> =>
+      response.status >= 300 || sizeOf(response.body) > maxBytes || !(await endsEarly(response, maxBytes));
+    const first = await this.request(url, options);
+    if (await isWhole(first)) return first;
+    discard(first.body);
+    const second = await this.request(url, options);
+    if (await isWhole(second)) return second;
+    if (isSameTruncation(truncationOf(first), truncationOf(second))) return second;
+    discard(second.body);
+    throw cutOffError(truncationOf(second));
+  }
+
+  /** Requests robots.txt only to see whether the origin answers. Returns the error if it does not. */
+  async checkRobotsFile(origin: string): Promise<FetchError | undefined> {
+    if (!this.#context.settings.robots) return undefined;
+    try {
+      const response = await this.request(new URL('/robots.txt', origin), { bodyLimit: () => ROBOTS_MAX_BYTES });
+      discard(response.body);
+      return isTransientStatus(response.status) ? statusError(response) : undefined;
+    } catch (error) {
+      if (!(error instanceof FetchError)) throw error;
+      return error.traits.stage && error;
+    }
+  }
+
+  /** Gives the host's next slot to a fetcher, which may send a request of its own in it. */
+  async withSlot<T>(url: URL, work: (slot: Slot) => Promise<T>): Promise<T> {
+    const { settings, cookies } = this.#context;
+    const { totalTime } = settings.limits;
+    do await this.#awaitPace(url);
+    while (!this.#mayStart());
+    const release = this.rateLimiter.reserve();
+    const over = new AbortController();
+    const interrupt = (): void => over.abort(new Interrupted());
+    const startedAt = performance.now();
+    let ownRequests = 0;
+    let isUsed = true;
+    let latencyMs: number | undefined;
+    const timer = setTimeout(() => {
+      if (ownRequests === 0) over.abort(limitError('too-slow', 'total_time', totalTime));
+    }, totalTime * 1000);
+    this.#running.add(interrupt);
+    try {
+      return await work({
+        requestHeaders: requestHeadersFor(url, settings, this.lease.headers, cookies.headerFor(url)),
+        signal: over.signal,
+        yieldTo: (request) => {
+          isUsed = false;
+          release(false);
+          this.changed.fire();
+          ownRequests++;
+          return request().finally(() => {
+            ownRequests--;
+            if (!over.signal.aborted) timer.refresh();
+          });
+        },
+        onReply: (status, headers) => {
+          if (!isUsed) return;
+          latencyMs = performance.now() - startedAt;
+          this.#noteStatus(status, headers);
+        },
+      });
+    } finally {
+      clearTimeout(timer);
+      this.#running.delete(interrupt);
+      interrupt();
+      release(true, latencyMs);
+      this.changed.fire();
+    }
+  }
+
+  /** Starts no more requests. Those under way go on. */
+  stop(): void {
+    this.isStopped = true;
+    this.changed.fire();
+  }
+
+  /** Breaks off the requests under way. */
+  interrupt(): void {
+    for (const interrupt of this.#running) interrupt();
+  }
+
+  close(): void {
+    this.stop();
+    this.interrupt();
+    for (const pool of this.#pools.values()) pool.close();
+  }
+
+  readonly #mayStart = (): boolean =>
+    !this.isStopped && this.#context.permit.isGiven() && !this.rateLimiter.isBusy && this.rateLimiter.waitMs === 0;
+
+  /** Waits until a request may start, and returns the host's checked address. Another request may start first. */
+  async #awaitPace(url: URL, whileWaiting?: () => void): Promise<string> {
+    const { network, permit } = this.#context;
+    const { rateLimiter } = this;
+    while (!this.#mayStart()) {
+      if (this.isStopped) throw new Interrupted();
+      whileWaiting?.();
+      const waitMs = Math.min(
+        rateLimiter.isBusy ? Infinity : rateLimiter.waitMs,
+        whileWaiting ? WAIT_CHECK_MS : Infinity,
+      );
+      await (permit.isGiven() ? this.changed.wait(waitMs) : permit.changed());
+    }
+    return (await allowedAddresses(url.hostname, network, this.#banFor(url)))[0] ?? url.hostname;
+  }
+
+  /** Returns undefined where the request is to be sent again. */
+  async #send(url: URL, { bodyLimit, known }: RequestOptions): Promise<HttpResponse | undefined> {
+    const { settings, cookies, spool, slots, permit, network, disk } = this.#context;
+    const { rateLimiter } = this;
+    const pool = this.#poolFor(url);
+    let response: HttpResponse | undefined;
+    rateLimiter.start();
+    // Reserve some bandwidth for each request, or all hosts would start at once whenever the throttle opens.
+    network.throttle?.spend(RESERVED_BYTES);
+    disk?.noteStart();
+    try {
+      response = await exchange(pool, url, {
+        requestHeaders: [
+          ...requestHeadersFor(url, settings, this.lease.headers, cookies.headerFor(url)),
+          ...conditionsFor(known),
+        ],
+        bodyLimit,
+        limits: settings.limits,
+        spool,
+        running: this.#running,
+        maySend: permit.holdsLeases,
+        onSent() {
+          rateLimiter.contact();
+          slots.sent();
+        },
+        onReceived: disk && ((bytes, bodyBytes) => disk.noteReceived(bytes, bodyBytes)),
+      });
+      this.bytes += sizeOf(response.body);
+      this.#noteStatus(response.status, response.headers);
+      this.#noteAnswer(url, response.status, pool);
+      const setCookies = settings.cookies ? headerValues(response.headers, 'set-cookie') : [];
+      if (setCookies.length > 0) await cookies.keep(url, setCookies);
+      response.requestHeaders = withoutSecrets(response.requestHeaders, this.lease.headers);
+      return response;
+    } catch (error) {
+      if (error instanceof ProtocolChanged) return undefined;
+      throw error;
+    } finally {
+      network.throttle?.spend(-RESERVED_BYTES);
+      disk?.noteEnd();
+      rateLimiter.finish(response?.latencyMs);
+      this.changed.fire();
+    }
+  }
+
+  #noteStatus(status: number, headers: RawHeaders): void {
+    if (status === 429 || status === 503) this.rateLimiter.noteOverload(status, retryAfterOf(headers));
+    else this.rateLimiter.noteNoOverload();
+  }
+
+  #noteAnswer(url: URL, status: number, pool: OriginPool): void {
+    const { monitor, network } = this.#context;
+    const { origin } = url;
+    if (!isTransientStatus(status) && origin.length <= 300) this.#answered.add(origin);
+    const mayBeProxys = isGatewayStatus(status) && isForwarded(url, network.proxy);
+    if (!mayBeProxys) monitor.route.noteSuccess(this.lease.host, pool.controlCheck);
+  }
+
+  /** One pace serves all the origins of a host, and the slowest sets it. */
+  #setCrawlDelay(seconds: number): void {
+    const { rateLimiter } = this;
+    const askedMs = Math.min(seconds * 1000, MAX_WAIT_MS);
+    rateLimiter.crawlDelayMs = Math.max(askedMs, this.#hasRobotsDelay ? rateLimiter.crawlDelayMs : 0);
+    this.#hasRobotsDelay = true;
+    if (askedMs > 0) rateLimiter.onSlowed();
+    this.changed.fire();
+  }
+
+  #poolFor({ origin }: URL): OriginPool {
+    let pool = this.#pools.get(origin);
+    if (!pool) {
+      pool = new OriginPool(origin, this.#context.settings, this.#context.network, (url) => this.#banFor(url));
+      this.#pools.set(origin, pool);
+    }
+    return pool;
+  }
+
+  #banFor(url: URL): PrivateBan {
+    const { settings, trustsCoordinator } = this.#context;
+    const isSeed = this.lease.isSeed && hostOf(url) === this.lease.host;
+    if (!isSeed && !settings.allowPrivate) return '--allow-private lets the crawl go there';
+    return trustsCoordinator
+      ? undefined
+      : 'the client needs --allow-private to go there for a coordinator on another machine';
+  }
+}

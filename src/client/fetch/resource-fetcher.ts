@@ -1,0 +1,121 @@
+import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
+import { sizeOf } from '../../archive/payload.ts';
+import { formatDuration } from '../../config/log.ts';
+import type { Job } from '../../protocol/messages.ts';
+import { hostOf } from '../../web/url.ts';
+import { FetchError, Interrupted } from '../fetch-error.ts';
+import { allowedAddresses } from '../net/address-policy.ts';
+import type { HttpResponse } from '../net/exchange.ts';
+import { Pulse } from '../pulse.ts';
+import { discard } from '../spool.ts';
+import { type FetchContext, newRobotsCache } from './context.ts';
+import { isClientSide, MAX_PAUSE_MS, ResourcePolicy } from './failure-policy.ts';
+import { HostClient } from './host-client.ts';
+import { locationOf } from './redirect.ts';
+
+const MAX_EXTERNAL_HOSTS = 500;
+
+/**
+ * Fetches what a page needs, such as its scripts, from any host. A host that this client has leased is asked through
+ * the lease's `HostClient`. Any other gets one of its own, whose pace only this client keeps.
+ */
+export class ResourceFetcher {
+  readonly #context: FetchContext;
+  readonly #policy: ResourcePolicy;
+  readonly #leased = new Map<string, HostClient>();
+  readonly #external = new LRUCache<string, HostClient>({ max: MAX_EXTERNAL_HOSTS, dispose: (host) => host.close() });
+  #delays: Job['delays'] = { usualMs: 1000, byHost: [] };
+
+  constructor(context: FetchContext) {
+    // A lease must read robots.txt for itself, as that is when its sitemaps are reported.
+    this.#context = { ...context, robots: newRobotsCache() };
+    this.#policy = new ResourcePolicy(context);
+  }
+
+  /** Follows redirects. Throws a `FetchError` where a URL may not or cannot be fetched. The caller discards the body. */
+  async get(first: URL, from: HostClient, maxBytes: number, signal?: AbortSignal): Promise<HttpResponse> {
+    for (let url = first, hops = 0; hops <= this.#context.settings.limits.redirects; hops++) {
+      const givenUp = this.#policy.givenUpError(url);
+      if (givenUp) throw givenUp;
+      let response: HttpResponse;
+      try {
+        response = await this.#request(url, from, maxBytes, signal);
+      } catch (error) {
+        if (error instanceof FetchError) throw await this.#policy.judge(url, error);
+        throw isClientSide(error, this.#context) ? new Interrupted() : error;
+      }
+      this.#policy.noteAnswer(url);
+      const target = locationOf(response);
+      if (!target && sizeOf(response.body) <= maxBytes) return response;
+      discard(response.body);
+      if (!target) throw new FetchError('too-large', `${url.href} is over ${maxBytes} bytes`);
+      url = target;
+    }
+    throw new FetchError('redirect-loop', `${first.href} redirects too often`);
+  }
+
+  setDelays(delays: Job['delays']): void {
+    if (!isDeepStrictEqual(delays, this.#delays)) this.#external.clear();
+    this.#delays = delays;
+  }
+
+  /** From now on the host is asked through its lease alone. */
+  addLease(host: HostClient): void {
+    if (this.#external.delete(host.lease.host)) host.rateLimiter.contact();
+    this.#leased.set(host.lease.host, host);
+  }
+
+  removeLease(host: HostClient): void {
+    if (this.#leased.get(host.lease.host) === host) this.#leased.delete(host.lease.host);
+  }
+
+  close(): void {
+    this.#external.clear();
+  }
+
+  async #request(url: URL, from: HostClient, maxBytes: number, signal?: AbortSignal): Promise<HttpResponse> {
+    const { isExcluded, isBlocked, settings, network } = this.#context;
+    const skip = (reason: string, why: string): FetchError =>
+      new FetchError(reason, `${url.href} ${why}`, { isSkip: true });
+    if (isExcluded(url)) throw skip('excluded', 'is excluded');
+    if (isBlocked(url)) throw skip('blocked', 'is blocked');
+    const host = this.#clientFor(hostOf(url));
+    // A page must not read another host with the logins and the trust that its lease has.
+    if (host !== from && host.lease.headers.length > 0) throw skip('out-of-scope', 'has a login of its own');
+    if (host !== from && !settings.allowPrivate)
+      await allowedAddresses(url.hostname, network, '--allow-private lets the crawl go there');
+    const whileWaiting = (): void => {
+      if (from.isStopped || signal?.aborted) throw new Interrupted();
+      const { waitMs } = host.rateLimiter;
+      if (waitMs > MAX_PAUSE_MS)
+        throw new FetchError('resting', `${url.hostname} may not be asked for ${formatDuration(waitMs)}`);
+    };
+    if (!(await polling(host.isAllowed(url), whileWaiting))) throw skip('robots', 'is forbidden by robots.txt');
+    return host.requestWhole(url, maxBytes, whileWaiting);
+  }
+
+  #clientFor(host: string): HostClient {
+    const known = this.#leased.get(host) ?? this.#external.get(host);
+    if (known) return known;
+    const delayMs = this.#delays.byHost.findLast(([name]) => name === host)?.[1] ?? this.#delays.usualMs;
+    const client = new HostClient({ host, isSeed: false, delayMs, memory: null, headers: [] }, this.#context, () => {});
+    // It may have been asked a moment ago, through a client that has closed.
+    client.rateLimiter.contact();
+    this.#external.set(host, client);
+    return client;
+  }
+}
+
+/** Waits for work that others share, such as reading robots.txt, and stops waiting once `poll` throws. */
+async function polling<T>(work: Promise<T>, poll: () => void): Promise<T> {
+  const over = new Pulse();
+  let isOver = false;
+  const end = (): void => {
+    isOver = true;
+    over.fire();
+  };
+  work.then(end, end);
+  for (await over.wait(250); !isOver; await over.wait(250)) poll();
+  return work;
+}

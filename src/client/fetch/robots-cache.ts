@@ -1,0 +1,124 @@
+import { chunksOf } from '../../archive/payload.ts';
+import { causeOf } from '../../config/errors.ts';
+import { challengeInHeaders } from '../../web/challenge.ts';
+import { ByteReader } from '../../web/coding/byte-reader.ts';
+import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
+import type { Link } from '../../web/link.ts';
+import { ALLOW_ALL, parseRobots, type Robots, ROBOTS_MAX_BYTES } from '../../web/robots.ts';
+import { parseHttpUrl } from '../../web/url.ts';
+import { challengeError, FetchError } from '../fetch-error.ts';
+import type { HttpResponse } from '../net/exchange.ts';
+import { discard } from '../spool.ts';
+import type { FetchContext, KnownRobots } from './context.ts';
+import { locationOf } from './redirect.ts';
+
+/** The host whose robots.txt files are kept. */
+export interface RobotsHost {
+  request(url: URL): Promise<HttpResponse>;
+  onSitemaps(links: Link[]): void;
+  onCrawlDelay(seconds: number): void;
+}
+
+/** RFC 9309 §2.4. */
+const EXPIRY_MS = 24 * 3600 * 1000;
+/** §2.3.1.2 asks for at least five. */
+const MAX_REDIRECTS = 10;
+
+/** The robots.txt files of one host's origins. */
+export class RobotsCache {
+  readonly #context: FetchContext;
+  readonly #host: RobotsHost;
+  /** Held here too, so that a busy shared cache cannot make a lease fetch the file again and again. */
+  readonly #byOrigin = new Map<string, Promise<KnownRobots>>();
+
+  constructor(context: FetchContext, host: RobotsHost) {
+    this.#context = context;
+    this.#host = host;
+  }
+
+  /** Throws a `FetchError` where the file is unreachable, which closes the whole origin (§2.3.1.4). */
+  async rulesFor(origin: string): Promise<Robots> {
+    if (!this.#context.settings.robots) return ALLOW_ALL;
+    const loading = this.#byOrigin.get(origin) ?? this.#load(origin);
+    this.#byOrigin.set(origin, loading);
+    let known: KnownRobots | undefined;
+    try {
+      known = await loading;
+    } finally {
+      if ((!known || known.expiresAt < Date.now()) && this.#byOrigin.get(origin) === loading) {
+        this.#byOrigin.delete(origin);
+        this.#context.robots.delete(origin);
+      }
+    }
+    return known.expiresAt < Date.now() ? this.rulesFor(origin) : known.robots;
+  }
+
+  async #load(origin: string): Promise<KnownRobots> {
+    let known = this.#context.robots.get(origin);
+    if (!known) {
+      const robots = await this.#fetch(origin);
+      const sitemaps = this.#context.settings.sitemaps
+        ? robots.sitemaps.flatMap((href) => parseHttpUrl(href, origin) ?? [])
+        : [];
+      this.#host.onSitemaps(sitemaps.map(({ href }) => ({ url: href, kind: 'sitemap', depth: 1, hops: 0 })));
+      known = { robots: { ...robots, sitemaps: [] }, expiresAt: Date.now() + EXPIRY_MS };
+      this.#context.robots.set(origin, known);
+    }
+    this.#host.onCrawlDelay(known.robots.crawlDelaySeconds);
+    return known;
+  }
+
+  async #fetch(origin: string): Promise<Robots> {
+    let url: URL | undefined = new URL('/robots.txt', origin);
+    for (let hops = 0; url && hops <= MAX_REDIRECTS; hops++) {
+      let response: HttpResponse | undefined;
+      try {
+        response = await this.#host.request(url);
+        const { status } = response;
+        if (status < 300) return parseRobots(await decodedStart(response), this.#context.settings.robotsTokens);
+        if (status >= 500 || status === 429) throw unreachableError(response);
+        url = locationOf(response);
+      } catch (error) {
+        throw asRobotsError(error, hops > 0 ? url : undefined);
+      } finally {
+        if (response) discard(response.body);
+      }
+    }
+    // §2.3.1.2 and §2.3.1.3: too many redirects, or a 4xx, mean that there is no file.
+    return ALLOW_ALL;
+  }
+}
+
+function unreachableError({ status, headers }: HttpResponse): FetchError {
+  const firewall = challengeInHeaders(headers);
+  const { reason, message } = firewall ? challengeError(firewall) : { reason: 'robots-unreachable', message: '' };
+  return new FetchError(reason, message || `it answered ${status}`, {
+    stage: 'request',
+    status,
+    isTransient: !firewall,
+  });
+}
+
+/** Makes any failure on robots.txt the origin's, and not one URL's. */
+function asRobotsError(error: unknown, redirectedTo: URL | undefined): unknown {
+  const where = redirectedTo ? `robots.txt redirects to ${redirectedTo.href}` : 'robots.txt';
+  const detail = `${where}: ${causeOf(error)}`;
+  if (error instanceof CodingError || error instanceof TooLargeError)
+    return new FetchError('robots-unreachable', detail, { stage: 'request', isOnRobots: true });
+  if (!(error instanceof FetchError)) return error;
+  const { reason, traits } = error;
+  if (traits.isSkip || traits.stage === 'dns' || traits.stage === 'connect')
+    return redirectedTo ? new FetchError(reason, detail, traits) : error;
+  const isTelling = reason === 'timeout' || reason === 'challenge';
+  return new FetchError(isTelling ? reason : 'robots-unreachable', detail, {
+    ...traits,
+    stage: 'request',
+    isOnRobots: true,
+  });
+}
+
+async function decodedStart({ headers, body }: HttpResponse): Promise<Buffer> {
+  const input = new ByteReader(decodeChunks(chunksOf(body), codingsOf(headers), 8 * ROBOTS_MAX_BYTES));
+  return input.peek(ROBOTS_MAX_BYTES + 1).finally(() => input.close());
+}

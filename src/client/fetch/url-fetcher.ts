@@ -1,0 +1,214 @@
+import { buffer } from 'node:stream/consumers';
+import { chunksOf, sizeOf } from '../../archive/payload.ts';
+import type { Outcome, Task } from '../../protocol/messages.ts';
+import { challengeInHeaders } from '../../web/challenge.ts';
+import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
+import { headerValue, type RawHeaders } from '../../web/headers.ts';
+import type { Link } from '../../web/link.ts';
+import { contentTypeOf, isHtml, isXml, mediaTypeOf } from '../../web/media-type.ts';
+import { isTransientStatus } from '../../web/status.ts';
+import { keyOf } from '../../web/url-key.ts';
+import { hostOf, parseHttpUrl } from '../../web/url.ts';
+import { challengeError, FetchError } from '../fetch-error.ts';
+import type { HttpResponse } from '../net/exchange.ts';
+import { discard } from '../spool.ts';
+import type { FetchContext } from './context.ts';
+import { type HostClient, statusError } from './host-client.ts';
+import { fetchWithPlugin, findFetcher } from './plugin-fetch.ts';
+import { locationOf } from './redirect.ts';
+import { validatorsOf } from './request-headers.ts';
+import type { ResourceFetcher } from './resource-fetcher.ts';
+import { cutOffError, truncationOf } from './truncations.ts';
+
+/** One try at a URL. The failure policy decides whether it is the last. */
+export interface Attempt {
+  task: Task;
+  /** The URL's outcome if this try is the last. A `done` page has yet to be processed and stored. */
+  outcome: Outcome;
+  /** The responses to archive. */
+  responses: HttpResponse[];
+  error?: FetchError;
+  /** When the request was sent that the server answered, with anything but a transient error. */
+  answeredAt?: number;
+}
+
+type Result = Omit<Outcome, 'id'>;
+
+/** Reading this much of an unwanted body is cheaper than a new connection. */
+const DRAIN_BYTES = 64 * 1024;
+const MAX_CONTROL_BYTES = 2 * 2 ** 20;
+const MAX_CONTROL_URL_LENGTH = 2000;
+
+export function failedAttempt(task: Task, error: FetchError, responses: HttpResponse[] = []): Attempt {
+  const { isSkip, status, isOnRobots } = error.traits;
+  const result: Result = { state: isSkip ? 'skipped' : 'failed', reason: error.reason };
+  // For a status, the reason says it all.
+  if (status === undefined || isOnRobots) result.detail = error.message.slice(0, 500);
+  else result.status = status;
+  return { task, outcome: outcomeOf(task, result, responses), responses, error };
+}
+
+function outcomeOf({ id, kind }: Task, result: Result, responses: readonly HttpResponse[]): Outcome {
+  const outcome = { id, ...result, fetchedAt: responses.at(-1)?.startedAt ?? Date.now() };
+  return kind === 'probe' ? { ...outcome, state: 'skipped', reason: 'probe' } : outcome;
+}
+
+/** Makes single tries at the URLs of one lease, and says what each response means. It never retries. */
+export class UrlFetcher {
+  readonly hostClient: HostClient;
+  /** The page that last worked. Requesting it again tells an outage from a run of broken pages. */
+  controlUrl: string | undefined;
+  readonly #context: FetchContext;
+  readonly #resources: ResourceFetcher;
+  readonly #onRedirect: (link: Link) => void;
+
+  constructor(
+    hostClient: HostClient,
+    context: FetchContext,
+    resources: ResourceFetcher,
+    onRedirect: (link: Link) => void,
+  ) {
+    this.hostClient = hostClient;
+    this.#context = context;
+    this.#resources = resources;
+    this.#onRedirect = onRedirect;
+    const earlier = parseHttpUrl(hostClient.lease.memory?.controlUrl ?? '');
+    const isAllowed = earlier && !context.isBlocked(earlier) && !context.isExcluded(earlier);
+    this.controlUrl = isAllowed ? earlier.href : undefined;
+  }
+
+  /** Throws only for what is this client's own trouble, or an interruption. */
+  async fetch(task: Task): Promise<Attempt> {
+    const isWarc = this.#context.settings.format === 'warc' && task.kind !== 'probe';
+    const responses: HttpResponse[] = [];
+    const keepLast = (count: number): void => {
+      for (const { body } of responses.splice(0, responses.length - count)) discard(body);
+    };
+    try {
+      const result = await this.#follow(task, responses);
+      const attempt = { task, outcome: outcomeOf(task, result, responses), responses };
+      const answeredAt = responses.at(-1)?.startedAt;
+      const isRead = task.kind === 'probe' ? result.status === 200 : result.state === 'done' && !result.unchanged;
+      // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
+      if (!isWarc || result.reason === 'document') keepLast(Number(isRead));
+      return { ...attempt, answeredAt };
+    } catch (error) {
+      const isErrorPage = error instanceof FetchError && error.traits.status !== undefined && !error.traits.isOnRobots;
+      if (!isWarc || !isErrorPage) keepLast(0);
+      if (!(error instanceof FetchError)) throw error;
+      return failedAttempt(task, error, responses);
+    }
+  }
+
+  hasControlPage(origin: string): boolean {
+    return this.controlUrl?.startsWith(`${origin}/`) ?? false;
+  }
+
+  /** Requests the page that last worked, or else robots.txt. Returns the error if the origin seems to be down. */
+  async requestControl(origin: string): Promise<FetchError | undefined> {
+    if (!this.hasControlPage(origin)) return this.hostClient.checkRobotsFile(origin);
+    const task: Task = { id: 0, url: this.controlUrl!, kind: 'page', depth: 0, hops: 0, attempts: 0 };
+    // A redirect there is no link of ours to report.
+    const { error, responses } = await new UrlFetcher(this.hostClient, this.#context, this.#resources, () => {}).fetch(
+      task,
+    );
+    for (const { body } of responses) discard(body);
+    return error?.traits.stage ? error : undefined;
+  }
+
+  /** Fetches and decodes a file that a page needs. Throws a `FetchError` where it cannot be had. */
+  async download(href: string, maxBytes: number): Promise<Buffer> {
+    const url = parseHttpUrl(href);
+    if (!url) throw new FetchError('bad-request', 'it is not an http or https URL');
+    const { status, headers, body } = await this.#resources.get(url, this.hostClient, maxBytes);
+    try {
+      if (status === 200) return await buffer(decodeChunks(chunksOf(body), codingsOf(headers), maxBytes));
+      throw new FetchError(`http-${status}`, `it answered ${status}`, { isTransient: isTransientStatus(status) });
+    } catch (error) {
+      if (error instanceof TooLargeError) throw new FetchError('too-large', `it is over ${maxBytes} bytes`);
+      throw error instanceof CodingError ? new FetchError('bad-encoding', error.message) : error;
+    } finally {
+      discard(body);
+    }
+  }
+
+  /** Follows only redirects that respell the URL. Any other goes to the frontier, so no page is fetched twice. */
+  async #follow(task: Task, responses: HttpResponse[]): Promise<Result> {
+    const { settings, cookies, isExcluded } = this.#context;
+    let url = parseHttpUrl(task.url);
+    if (!url || hostOf(url) !== this.hostClient.lease.host)
+      throw new FetchError('bad-request', 'the URL is not on the leased host');
+    for (;;) {
+      if (!(await this.hostClient.isAllowed(url))) return { state: 'skipped', reason: 'robots' };
+      const response = await this.#request(url, task);
+      responses.push(response);
+      const { status, headers } = response;
+      const firewall = challengeInHeaders(headers);
+      if (firewall) throw challengeError(firewall);
+      if (isTransientStatus(status)) throw statusError(response);
+      if (task.kind === 'probe') return { state: 'skipped', reason: 'probe', status };
+      if (status < 300 || (status === 304 && task.known)) return this.#judgePage(task, response);
+
+      const target = locationOf(response);
+      if (!target || target.href.length > 65_536) {
+        const unusable = status < 400 ? headerValue(headers, 'location') : undefined;
+        const detail = unusable && `it leads to ${unusable.slice(0, 500)}`;
+        return { state: 'failed', reason: `http-${status}`, status, detail };
+      }
+      const sentCookies = headerValue(response.requestHeaders, 'cookie') ?? '';
+      const setCookie = headerValue(headers, 'set-cookie') !== undefined && cookies.headerFor(target) !== sentCookies;
+      const location = target.href;
+      if (keyOf(target, settings) !== keyOf(url, settings)) {
+        this.#onRedirect({ url: location, kind: task.kind, depth: task.depth, hops: task.hops + 1 });
+        return { state: 'skipped', reason: 'redirect', status, location, setCookie };
+      }
+      if (isExcluded(target)) return { state: 'skipped', reason: 'redirect', status, location };
+      const isLoop = !setCookie && responses.some((each) => each.url === location);
+      if (isLoop || responses.length > settings.limits.redirects)
+        return { state: 'failed', reason: 'redirect-loop', status, location };
+      url = target;
+    }
+  }
+
+  #judgePage(task: Task, response: HttpResponse): Result {
+    const { url, status, headers, body, isTruncated, isMade } = response;
+    if (status === 206 && !isWholeRange(headers))
+      return { state: 'failed', reason: 'http-206', status, detail: 'only a part was sent' };
+    if (status !== 304 && !this.#wants(task, headers)) return { state: 'skipped', reason: 'document', status };
+    if (isTruncated && !isMade && !this.#context.truncations.mayKeep(task, truncationOf(response)))
+      throw cutOffError(truncationOf(response));
+
+    // A front server often has the static files by itself, so HTML says more of the site behind it.
+    const isTelling = !this.controlUrl || status === 304 || isHtml(mediaTypeOf(contentTypeOf(headers)) ?? '');
+    const isCheap = sizeOf(body) <= MAX_CONTROL_BYTES && url.length <= MAX_CONTROL_URL_LENGTH;
+    if (isTelling && isCheap && !isTruncated && (task.kind === 'page' || task.kind === 'seed')) this.controlUrl = url;
+    return status === 304 ? { state: 'done', unchanged: true } : { state: 'done', ...validatorsOf(headers) };
+  }
+
+  #request(url: URL, task: Task): Promise<HttpResponse> {
+    const { hostClient } = this;
+    const context = this.#context;
+    const bodyLimit = (status: number, headers: RawHeaders): number => {
+      if (status < 300) return this.#wants(task, headers) ? Infinity : 0;
+      return context.settings.format === 'warc' ? Infinity : DRAIN_BYTES;
+    };
+    const fetcher = findFetcher(context.fetchers, url, task);
+    // What a fetcher makes of a page may change while the page does not, and a vote needs the page itself.
+    const known = fetcher || task.duty ? undefined : task.known;
+    const request = (): Promise<HttpResponse> => hostClient.request(url, { bodyLimit, known });
+    if (!fetcher) return request();
+    return fetchWithPlugin(fetcher, { url, task, hostClient, context, resources: this.#resources, request });
+  }
+
+  #wants({ kind }: Task, headers: RawHeaders): boolean {
+    if (this.#context.settings.documents || kind !== 'page') return true;
+    const type = mediaTypeOf(contentTypeOf(headers));
+    return !type || isHtml(type) || (isXml(type) && /rss|atom/.test(type));
+  }
+}
+
+function isWholeRange(headers: RawHeaders): boolean {
+  const [, last, size] = /^bytes 0-(\d+)\/(\d+)$/i.exec(headerValue(headers, 'content-range') ?? '') ?? [];
+  return Number(last) + 1 === Number(size);
+}

@@ -1,0 +1,236 @@
+import { formatDuration, type Log } from '../config/log.ts';
+import type { HostOutage, Lease, Task } from '../protocol/messages.ts';
+import { FetchError } from './fetch-error.ts';
+import type { FetchContext } from './fetch/context.ts';
+import { type FailureActions, FailurePolicy, isClientSide, MAX_PAUSE_MS } from './fetch/failure-policy.ts';
+import { HostClient } from './fetch/host-client.ts';
+import type { ResourceFetcher } from './fetch/resource-fetcher.ts';
+import { truncationOf } from './fetch/truncations.ts';
+import { type Attempt, failedAttempt, UrlFetcher } from './fetch/url-fetcher.ts';
+import type { Pipeline } from './pipeline.ts';
+import type { Pulse } from './pulse.ts';
+import { discard } from './spool.ts';
+import { TaskQueue } from './task-queue.ts';
+
+export interface HostCrawlerOptions {
+  context: FetchContext;
+  resources: ResourceFetcher;
+  pipeline: Pipeline;
+  log: Log;
+  /** Called once the lease will add no more pages to the archives. */
+  onQuiet(): void;
+  onError(error: unknown): void;
+}
+
+/** A host with nothing to do is kept for this long, as other hosts' pages may yet link to it. */
+const LINGER_MS = 3000;
+
+/** Crawls one lease, from its first URL to its release. This is the crawl loop. */
+export class HostCrawler implements FailureActions {
+  isQuiet = false;
+  readonly #lease: Lease;
+  readonly #options: HostCrawlerOptions;
+  readonly #host: HostClient;
+  readonly #fetcher: UrlFetcher;
+  readonly #policy: FailurePolicy;
+  readonly #queue: TaskQueue;
+  readonly #changed: Pulse;
+  #fetching = 0;
+  #processing = 0;
+  #downloading = 0;
+  #unreported = 0;
+  #isEnding = false;
+  #outage: HostOutage | undefined;
+  #hasWarned = false;
+
+  constructor(lease: Lease, options: HostCrawlerOptions) {
+    const { context, resources, pipeline } = options;
+    this.#lease = lease;
+    this.#options = options;
+    this.#host = new HostClient(lease, context, (links) => pipeline.reporter.links(lease.lease, links));
+    // If this process is killed now, the next client must still know of a longer wait.
+    this.#host.rateLimiter.onSlowed = () => this.#reportProgress();
+    this.#changed = this.#host.changed;
+    this.#fetcher = new UrlFetcher(this.#host, context, resources, (link) =>
+      pipeline.reporter.links(lease.lease, [link]),
+    );
+    this.#policy = new FailurePolicy(lease, context, this.#fetcher, this);
+    this.#queue = new TaskQueue(this.#policy.inProbeOrder(lease.urls));
+    resources.addLease(this.#host);
+  }
+
+  async run(): Promise<void> {
+    const { pipeline, resources, onQuiet } = this.#options;
+    await this.#fetchAll();
+    const isPaused = !this.#isEnding;
+    this.endLease();
+    do {
+      while (this.#fetching + this.#processing > 0) await this.#changed.wait();
+      this.#policy.close(isPaused);
+    } while (this.#processing > 0);
+    resources.removeLease(this.#host);
+    this.#host.close();
+    pipeline.archiver.flush(this.#lease.host);
+    this.isQuiet = true;
+    onQuiet();
+    while (this.#unreported > 0) await this.#changed.wait();
+
+    for (const { id, attempts } of this.#queue.remaining()) {
+      if (attempts > 0) pipeline.reporter.outcome(this.#lease.lease, { id, state: 'queued', attempts });
+    }
+    this.#reportProgress(true);
+    pipeline.reporter.hurry();
+  }
+
+  refill(tasks: readonly Task[]): void {
+    this.#queue.add(tasks);
+    this.#changed.fire();
+  }
+
+  /** Starts no more requests. What was fetched is stored, and the rest goes back. */
+  endLease(outage?: HostOutage): void {
+    this.#outage ??= outage;
+    this.#isEnding = true;
+    this.#host.stop();
+  }
+
+  /** Breaks off the requests under way. Their URLs are tried again. */
+  interrupt(): void {
+    this.#host.interrupt();
+  }
+
+  finish(attempt: Attempt): void {
+    this.#processing++;
+    this.#track(attempt.task, this.#process(attempt), () => this.#processing--);
+  }
+
+  retry({ task, responses }: Attempt, delayMs: number): void {
+    for (const { body } of responses.splice(0)) discard(body);
+    this.#queue.retryLater(task, delayMs);
+    this.#reportProgress();
+  }
+
+  handBack({ task, responses }: Attempt): void {
+    for (const { body } of responses.splice(0)) discard(body);
+    this.#queue.putBack(task);
+  }
+
+  async #fetchAll(): Promise<void> {
+    const { rateLimiter } = this.#host;
+    const { hostConcurrency } = this.#options.context.settings;
+    let activeAt = performance.now();
+    while (!this.#isEnding) {
+      if (rateLimiter.waitMs > MAX_PAUSE_MS) return this.#logPause();
+      const next = this.#queue.peek();
+      const suspect = this.#policy.originToCheck(!next);
+      // A check or a probe runs alone. Pages do not run ahead of their images, which a lease's end would waste.
+      const most = suspect || (next && this.#policy.isProbe(next)) ? 1 : hostConcurrency;
+      if (Math.max(this.#fetching, this.#downloading) >= most) await this.#changed.wait();
+      else if (suspect) this.#startFetching(undefined, this.#policy.check(suspect));
+      else if (next) this.#startFetching(next, this.#attempt(this.#queue.take()));
+      else if (this.#fetching + this.#processing > 0 || this.#queue.hasRetries)
+        await this.#changed.wait(this.#queue.retryInMs);
+      else {
+        const lingerMs = Math.max(activeAt + LINGER_MS - performance.now(), rateLimiter.waitMs);
+        if (lingerMs <= 0) return;
+        await this.#changed.wait(lingerMs);
+        continue;
+      }
+      activeAt = performance.now();
+    }
+  }
+
+  #startFetching(task: Task | undefined, work: Promise<void>): void {
+    this.#fetching++;
+    this.#track(task, work, () => this.#fetching--);
+  }
+
+  /** Watches work that runs beside the loop. If this client breaks it off, its URL goes back to the queue. */
+  #track(task: Task | undefined, work: Promise<void>, onEnd: () => void): void {
+    work
+      .catch((error: unknown) => {
+        if (task) this.#queue.putBack(task);
+        if (!isClientSide(error, this.#options.context)) throw error;
+        if (this.#options.context.monitor.trouble) this.endLease();
+      })
+      .catch(this.#options.onError)
+      .finally(() => {
+        onEnd();
+        this.#changed.fire();
+      });
+  }
+
+  async #attempt(task: Task): Promise<void> {
+    const givenUp = this.#policy.givenUpError(task);
+    await this.#policy.judge(givenUp ? failedAttempt(task, givenUp) : await this.#fetcher.fetch(task));
+  }
+
+  async #process(attempt: Attempt): Promise<void> {
+    const { pipeline, context } = this.#options;
+    const { task, responses } = attempt;
+    const page = responses.at(-1);
+    this.#unreported++;
+    try {
+      await pipeline.accept(attempt, {
+        lease: this.#lease.lease,
+        host: this.#lease.host,
+        keepsTruncated: page !== undefined && context.truncations.mayKeep(task, truncationOf(page)),
+        download: (url, maxBytes) => this.#download(task, url, maxBytes),
+        onReported: () => this.#noteReported(),
+      });
+    } catch (error) {
+      this.#noteReported();
+      if (!(error instanceof FetchError)) throw error;
+      return this.#policy.judge(failedAttempt(task, error));
+    }
+    this.#queue.settle(task);
+    this.#reportProgress();
+    if (!this.#queue.peek() && this.#fetching === 0 && this.#host.rateLimiter.waitMs === 0) pipeline.reporter.hurry();
+  }
+
+  /** Returns undefined for a file that cannot be had. Where another try may get it, the whole page is tried again. */
+  async #download(task: Task, url: string, maxBytes: number): Promise<Buffer | undefined> {
+    const { context, log } = this.#options;
+    this.#downloading++;
+    try {
+      return await this.#fetcher.download(url, maxBytes);
+    } catch (error) {
+      if (!(error instanceof FetchError)) throw error;
+      if (error.traits.isTransient && task.attempts < context.settings.retries) throw error;
+      if (!this.#hasWarned)
+        log.warn(
+          `cannot get the image ${url.slice(0, 300)} (${error.message}). Others of ${this.#lease.host} may be missing too.`,
+        );
+      this.#hasWarned = true;
+      return undefined;
+    } finally {
+      this.#downloading--;
+      this.#changed.fire();
+    }
+  }
+
+  #noteReported(): void {
+    if (--this.#unreported === 0) this.#changed.fire();
+  }
+
+  #logPause(): void {
+    const { waitMs, isBackingOff } = this.#host.rateLimiter;
+    const why = isBackingOff ? 'it is overloaded or away' : 'that is its delay';
+    this.#options.log.info(`${this.#lease.host} is set aside for ${formatDuration(waitMs)}: ${why}`);
+  }
+
+  #reportProgress(release = false): void {
+    const { bytes, memory, rateLimiter } = this.#host;
+    const { recovered } = this.#policy;
+    this.#options.pipeline.reporter.progress({
+      lease: this.#lease.lease,
+      settled: this.#queue.settled,
+      bytes,
+      waitMs: rateLimiter.waitMs,
+      memory: { ...memory, controlUrl: this.#fetcher.controlUrl },
+      recovered: recovered.length > 0 ? recovered : undefined,
+      outage: release ? this.#outage : undefined,
+      release,
+    });
+  }
+}

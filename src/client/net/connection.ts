@@ -1,0 +1,39 @@
+export interface HttpRequest {
+  /** The path and query, or the whole URL for a proxy. */
+  target: string;
+  headers: string[];
+}
+
+/** Takes one response from a connection. Any of its methods may abort the request. */
+export interface Receiver {
+  /** The request is about to be written. */
+  sent(abort: (error: Error) => void): void;
+  head(status: number, statusText: string, headers: string[]): void;
+  data(chunk: Buffer): void;
+  /** `isComplete` is false if the connection ended before the body's announced end. */
+  end(isComplete: boolean): void;
+  fail(error: Error): void;
+}
+
+/** An open connection to an origin, in one version of HTTP. */
+export interface Connection {
+  /** It is open, and can take a request now. */
+  readonly isAvailable: boolean;
+  readonly isClosed: boolean;
+  send(request: HttpRequest, receiver: Receiver): void;
+  close(): void;
+}
+
+/** The connection ended before any of the response came. */
+export class NoResponse extends Error {
+  /** The server said that it did not process the request (RFC 9113 §8.7). */
+  readonly isRefused: boolean;
+
+  constructor(message: string, isRefused = false) {
+    super(message);
+    this.isRefused = isRefused;
+  }
+}
+
+/** The response breaks HTTP/1.1's grammar, though a browser might read it. */
+export class MalformedResponse extends Error {}

@@ -1,0 +1,36 @@
+// Recognizes the bot challenges of web application firewalls, which come in place of a page and often with a 2xx status.
+import { headerValue, type RawHeaders } from './headers.ts';
+
+const BY_HEADER: readonly [firewall: string, header: string, value: RegExp][] = [
+  ['Cloudflare', 'cf-mitigated', /^challenge$/i],
+  ['AWS WAF', 'x-amzn-waf-action', /^(?:challenge|captcha)$/i],
+  ['Vercel', 'x-vercel-mitigated', /^challenge$/i],
+  ['SiteGround', 'sg-captcha', /^challenge$/i],
+];
+
+/** Each needs a real tag, so a page that quotes one as text does not match. */
+const BY_MARKUP: readonly [firewall: string, markup: RegExp][] = [
+  ['Cloudflare', /<script[^<>]{0,200}>[^<]{0,200}window\._cf_chl_opt\s*=/],
+  ['AWS WAF', /<script[^<>]{0,200}>[^<]{0,500}window\.gokuProps\s*=/],
+  ['Anubis', /<script id="anubis_challenge"/],
+  ['DataDome', /<script[^<>]{0,200} src="https:\/\/ct\.captcha-delivery\.com\//],
+  ['Sucuri', /<script>[^<]{0,200}sucuri_cloudproxy_js=/],
+  ['Imperva', /<iframe[^<>]{0,200} src="\/_Incapsula_Resource\?/],
+  // Imperva adds this script to real pages too, so the body must be empty.
+  ['Imperva', /<script src="\/_Incapsula_Resource\?[^<>]{0,300}>\s*<\/script>\s*<body>\s*<\/body>/],
+];
+const ANY_MARKER = /_cf_chl_opt|gokuProps|anubis_challenge|captcha-delivery|sucuri_cloudproxy_js|_Incapsula_Resource/;
+
+/** Larger pages are not searched: a challenge is small. */
+export const MAX_CHALLENGE_BYTES = 32 * 1024;
+
+/** Returns the name of the firewall whose challenge these headers announce, or undefined. */
+export function challengeInHeaders(headers: RawHeaders): string | undefined {
+  return BY_HEADER.find(([, name, value]) => value.test(headerValue(headers, name) ?? ''))?.[0];
+}
+
+/** Returns the name of the firewall whose challenge this HTML is, or undefined. */
+export function challengeInBody(body: Buffer): string | undefined {
+  const html = body.toString('latin1');
+  return ANY_MARKER.test(html) ? BY_MARKUP.find(([, markup]) => markup.test(html))?.[0] : undefined;
+}
