@@ -24,6 +24,8 @@ export interface HostCrawlerOptions {
 
 /** A host with nothing to do is kept for this long, as other hosts' pages may yet link to it. */
 const LINGER_MS = 3000;
+/** With no retry due within this time, a request to check the host delays nothing. */
+const IDLE_MS = 1000;
 
 /** Crawls one lease, from its first URL to its release. This is the crawl loop. */
 export class HostCrawler implements FailureActions {
@@ -122,7 +124,7 @@ export class HostCrawler implements FailureActions {
     while (!this.#isEnding) {
       if (rateLimiter.waitMs > MAX_PAUSE_MS) return this.#logPause();
       const next = this.#queue.peek();
-      const suspect = this.#policy.originToCheck(!next);
+      const suspect = this.#policy.originToCheck(!next && this.#queue.retryInMs > IDLE_MS);
       // A check or a probe runs alone. Pages do not run ahead of their images, which a lease's end would waste.
       const most = suspect || (next && this.#policy.isProbe(next)) ? 1 : hostConcurrency;
       if (Math.max(this.#fetching, this.#downloading) >= most) await this.#changed.wait();

@@ -135,7 +135,7 @@ export const HostOutage = doc(
   z.object({
     ...outage,
     wasUp: doc(z.boolean(), 'The origin has worked before in this crawl.'),
-    isUnreachable: doc(z.boolean(), 'No connection to it could be made.'),
+    isUnreachable: doc(z.boolean(), 'It took no connection, or stayed silent.'),
     isPermanent: doc(z.boolean(), 'Waiting is unlikely to help, as with an unknown name or a bad certificate.'),
   }),
   'An origin of the host is down. Send it with `release`: the URLs stay queued, and a later lease probes the origin.',

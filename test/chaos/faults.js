@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { webFaultsOf } from './web-faults.js';
 
 export const LEASE_MS = 2000;
 
@@ -10,7 +11,7 @@ export function faultsOf({ roles, web, wires, postgres }, pick) {
   const named = (prefix) => roles.filter(({ name }) => name.startsWith(prefix));
   const kill = (role) => role.signal('SIGKILL');
   const killCaller = ({ caller }) => kill(named(caller)[0]);
-  const faults = {};
+  const faults = webFaultsOf(web, pick);
   for (const kind of ['crawl', 'client', 'serve', 'ftp'].filter((each) => named(each).length > 0)) {
     faults[`kill ${kind}`] = () => kill(pick(named(kind)));
     if (kind === 'serve' && postgres) continue;

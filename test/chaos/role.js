@@ -18,8 +18,9 @@ export class Role {
     writeFileSync(this.#switch, '\0');
   }
 
-  start(args, token) {
+  start(args, token, moreEnv) {
     const env = {
+      ...moreEnv,
       PATH: process.env.PATH,
       DCRAWL_TOKEN: token,
       LD_PRELOAD: join(this.home, 'disk-fault.so'),

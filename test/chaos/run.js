@@ -3,7 +3,7 @@ import { parseArgs } from 'node:util';
 import { runScene } from './scene.js';
 
 const { values } = parseArgs({
-  options: { faults: { type: 'string', default: '200' }, seed: { type: 'string', default: '1' } },
+  options: { faults: { type: 'string', default: '500' }, seed: { type: 'string', default: '1' } },
 });
 const SCENES = [
   { mode: 'fleet', database: 'sqlite', format: 'tar.bz2', share: 0.4 },

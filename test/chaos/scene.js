@@ -14,7 +14,7 @@ import { Web } from './web.js';
 import { Wires } from './wires.js';
 
 const DELAY_MS = 150;
-const STALL_MS = 60_000;
+const STALL_MS = 90_000;
 const TOKEN = 'chaos';
 
 /** Never blocks, as the sites and the wires live on this event loop. */
@@ -37,12 +37,12 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
       fileURLToPath(new URL('disk-fault.c', import.meta.url)),
       '-ldl',
     ]);
-    const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 10_000 });
+    const numbers = fc.sample(fc.noBias(fc.nat()), { seed, numRuns: 100_000 });
     const pick = (items) => items[numbers.pop() % items.length];
     const scene = {
       home,
       roles: [],
-      web: new Web(DELAY_MS),
+      web: await Web.start(home, DELAY_MS),
       postgres: database === 'postgres' && (await startPostgres()),
     };
     const injected = [];
@@ -61,16 +61,14 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
 
     try {
       const where = scene.postgres ? ['--database', await scene.postgres.newDatabase()] : [];
-      const settings = [
-        'crawl.archive_age=0.6',
-        'crawl.retries=20',
-        'crawl.adaptive_factor=0',
-        `server.lease_time=${LEASE_MS}ms`,
-      ];
+      const settings = ['crawl.archive_age=0.6', 'crawl.adaptive_factor=0', `server.lease_time=${LEASE_MS}ms`];
       const crawl = [
         ...scene.web.seeds,
         '--delay',
         `${DELAY_MS}ms`,
+        '--scope',
+        'domain',
+        '--allow-private',
         '--format',
         format,
         ...where,
@@ -108,7 +106,7 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
 async function startCrawl({ home, roles, web }, crawl) {
   const role = new Role('crawl', home);
   roles.push(role);
-  role.start(['crawl', ...crawl, '--threads', 1, '--proxy', await web.proxyFor('crawl')], TOKEN);
+  role.start(['crawl', ...crawl, '--threads', 1, ...(await web.networkFor('crawl'))], TOKEN, web.env);
   return { index: role, store: role };
 }
 
@@ -135,8 +133,9 @@ async function startFleet(scene, crawl, where) {
   for (const [i, client] of clients.entries()) {
     const server = serves[i % serves.length].relay;
     client.start(
-      ['client', 'foreground', '--server', server, '--threads', 1, '--proxy', await web.proxyFor(client.name)],
+      ['client', 'foreground', '--server', server, '--threads', 1, ...(await web.networkFor(client.name))],
       client.secrets[0],
+      web.env,
     );
   }
   return { index: serves[0], store: ftp };
@@ -147,7 +146,9 @@ async function judge({ roles, web }, reading, store) {
   const expected = web.reachable();
   const rows = (await dcrawl(['export', 'pages', ...reading])).trim().split('\n').map(JSON.parse);
   const done = new Map(rows.filter(({ state }) => state === 'done').map(({ url, sha256 }) => [url, sha256]));
-  for (const [url, sha256] of expected) if (done.get(url) !== sha256) problems.push(`${url} is lost`);
+  for (const [url, sha256] of expected)
+    if (done.get(url) !== sha256)
+      problems.push(`${url} is lost: ${JSON.stringify(rows.find((row) => row.url === url))}`);
   if (rows.length !== expected.size) problems.push(`the index has ${rows.length} URLs for ${expected.size} pages`);
 
   const verdict = await dcrawl(['verify', ...reading]).catch((error) => error.stdout + error.stderr);

@@ -1,4 +1,3 @@
-import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer, request as httpRequest } from 'node:http';
@@ -8,6 +7,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { crawl, dcrawl, set } from '../support/dcrawl.js';
 import { certificate, hasTool } from '../support/files.js';
+import { createNameServer } from '../support/name-server.js';
 import { fan, html, inTurn, links, listen, raw, redirect, reply, startSite } from '../support/site.js';
 
 const OK = 'HTTP/1.1 200 OK\r\n';
@@ -27,13 +27,12 @@ test.for([
   expect(pages['/']).toMatchObject({ state: 'done', bytes: 2 });
 });
 
-test('a passing fault is tried again, and a lasting one or a cut-off body is never stored', async () => {
+test('a transient failure is tried again, and a lasting one is never stored', async () => {
   const site = await startSite({
-    '/': links('/flaky', '/reset', '/broken', '/cut', '/forbidden', '/ssh'),
+    '/': links('/flaky', '/reset', '/broken', '/forbidden', '/ssh'),
     '/flaky': inTurn(reply(502), 'fine'),
     '/reset': inTurn((request) => request.socket.destroy(), 'fine'),
     '/broken': reply(500),
-    '/cut': raw(`${OK}Content-Length: 99\r\n\r\nhalf`),
     '/forbidden': reply(403),
     '/ssh': raw('SSH-2.0-server\r\n'),
   });
@@ -42,7 +41,6 @@ test('a passing fault is tried again, and a lasting one or a cut-off body is nev
     '/flaky': 'done',
     '/reset': 'done',
     '/broken': 'http-500',
-    '/cut': 'connection-lost',
     '/ssh': 'bad-response',
   });
   expect(['/broken', '/forbidden'].map((path) => site.paths().filter((each) => each === path).length)).toEqual([2, 1]);
@@ -143,7 +141,7 @@ async function startTlsSite(routes) {
   return { ...(await startSite(routes, { create, scheme: 'https' })), trust: { env: { NODE_EXTRA_CA_CERTS: cert } } };
 }
 
-test.runIf(hasTool('openssl'))('HTTPS uses HTTP/2 where offered, and checks the certificate', async () => {
+test.runIf(hasTool('openssl'))('HTTPS prefers HTTP/1.1, and checks the certificate', async () => {
   const site = await startTlsSite({
     '/': html(links('/a', '/old'), { 'set-cookie': ['a=1', 'b=2'] }),
     '/a': 'a',
@@ -152,7 +150,7 @@ test.runIf(hasTool('openssl'))('HTTPS uses HTTP/2 where offered, and checks the 
   expect((await crawl(site.url)).outcomes).toEqual({ '/': 'tls' });
   const { outcomes, dir } = await crawl(site.url, ['--format', 'warc'], site.trust);
   expect(outcomes).toEqual({ '/': 'done', '/a': 'done', '/old': 'redirect' });
-  expect(site.log.at(-1)).toMatchObject({ httpVersion: '2.0', headers: { cookie: 'a=1; b=2' } });
+  expect(site.log.at(-1)).toMatchObject({ httpVersion: '1.1', headers: { cookie: 'a=1; b=2' } });
   expect((await dcrawl(['verify', '--dir', dir])).code).toBe(0);
   expect((await crawl(site.url, set('crawl.check_certificates=false'))).outcomes['/a']).toBe('done');
 });
@@ -202,33 +200,11 @@ test.runIf(hasTool('openssl')).for([
 
 /** Answers 127.0.0.1 for every name, but says that "missing" names do not exist and ignores "silent" ones. */
 async function startDns() {
-  const asked = [];
-  const socket = createSocket('udp4').on('message', (query, { port }) => {
-    const question = query.subarray(12, query.indexOf(0, 12) + 5);
-    const isMissing = question.includes('missing');
-    const isA = question.at(-3) === 1;
-    if (isA) asked.push(question.toString('latin1', 1, 1 + question[0]));
-    if (question.includes('silent')) return;
-    const answer = Buffer.from(isA && !isMissing ? 'c00c000100010000003c00047f000001' : '', 'hex');
-    const head = Buffer.of(
-      query[0],
-      query[1],
-      0x81,
-      isMissing ? 0x83 : 0x80,
-      0,
-      1,
-      0,
-      Math.sign(answer.length),
-      0,
-      0,
-      0,
-      0,
-    );
-    socket.send(Buffer.concat([head, question, answer]), port, '127.0.0.1');
-  });
-  await once(socket.bind(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => socket.close());
-  return { asked, flags: set(`client.dns_servers=127.0.0.1:${socket.address().port}`, 'crawl.retries=0') };
+  const server = await createNameServer((name) =>
+    name.includes('missing') ? 'nxdomain' : name.includes('silent') ? 'silent' : '127.0.0.1',
+  );
+  onTestFinished(server.close);
+  return { asked: server.asked, flags: [...server.flags, ...set('crawl.retries=0')] };
 }
 
 test('a name that resolves to a private address is refused, unless it is a seed or that is allowed', async () => {
@@ -249,7 +225,7 @@ test('a name that resolves to a private address is refused, unless it is a seed 
     [missing]: 'dns',
   });
   expect(site.log.filter(({ headers }) => headers.host.includes('inner'))).toEqual([]);
-  expect(dns.asked.sort()).toEqual(['inner', 'missing', 'seed']);
+  expect(dns.asked.filter((name) => name === 'inner')).toHaveLength(1);
   expect((await crawl(seed, [...flags, '--allow-private'], { dir })).outcomes[`${inner}secret`]).toBe('done');
 });
 

@@ -80,6 +80,16 @@ test.for([
   expect(site.paths().includes('/')).toBe(expected === 'done');
 });
 
+test('robots.txt and robots tags are read under the name in --user-agent', async () => {
+  const site = await startSite({
+    '/robots.txt': text('User-agent: tidebot\nDisallow: /1\n\nUser-agent: *\nDisallow: /2'),
+    ...fan(2),
+    '/2': `<meta name=TideBot content=nofollow>${links('/3')}`,
+  });
+  const { outcomes } = await crawl(site.url, ['--user-agent', 'Mozilla/5.0 (compatible; TideBot/2.0)']);
+  expect(outcomes).toEqual({ '/': 'done', '/1': 'robots', '/2': 'done', '/3': 'nofollow' });
+});
+
 test('robots tags are obeyed: a noindex page is stored and flagged, and nofollow links are not followed', async () => {
   const site = await startSite({
     '/': `${links('/header', '/meta')}<a rel=nofollow href=/1></a>`,

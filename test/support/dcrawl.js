@@ -10,14 +10,15 @@ export const until = (check) => vi.waitUntil(check, { timeout: 40_000, interval:
 
 export const set = (...assignments) => assignments.flatMap((each) => ['--set', each]);
 
-/** Starts a program, which ends with the test at the latest. */
+/** Starts a program, which ends with the test at the latest. With `input: false` its stdin stays open. */
 export function launch(program, args, { env, input, cwd } = {}) {
   const child = spawn(program, args.flat().map(String), { cwd, env: { ...process.env, DCRAWL_TOKEN: '', ...env } });
   const chunks = [];
   const running = { child, stderr: '' };
   child.stdout.on('data', (chunk) => chunks.push(chunk));
   child.stderr.on('data', (chunk) => (running.stderr += chunk));
-  child.stdin.on('error', () => {}).end(input);
+  child.stdin.on('error', () => {});
+  if (input !== false) child.stdin.end(input);
   running.ended = once(child, 'close').then(([code]) => {
     const bytes = Buffer.concat(chunks);
     return { code, bytes, stdout: bytes.toString(), stderr: running.stderr };

@@ -79,8 +79,8 @@ test.runIf(hasTool('zstd'))('what the zstd program writes is decoded', async () 
 test('a zstd body cannot take unbounded memory or time', async () => {
   const frame = (window, ...blocks) => join([0x28, 0xb5, 0x2f, 0xfd, 0, window], ...blocks);
   await expect(decode(frame(20 << 3), 'zstd')).rejects.toThrow('window is over 8 MB');
-  const tinyBlocks = Array(100_000).fill([8, 0, 0, 65]);
-  await expect(decode(frame(13 << 3, ...tinyBlocks), 'zstd', { step: 1e6 })).rejects.toThrow('too many small');
+  const tinyBlocks = Buffer.alloc(400_000, Buffer.of(8, 0, 0, 65));
+  await expect(decode(frame(13 << 3, tinyBlocks), 'zstd', { step: 1e6 })).rejects.toThrow('too many small');
 });
 
 test('decoding stops at the limit, and a damaged stream is an error', async () => {

@@ -195,7 +195,7 @@ export class FailurePolicy {
       reason: error.reason,
       detail: error.message.slice(0, 500),
       wasUp: closesOrigin(error) ? hasAnswered : this.#fetcher.hasControlPage(origin),
-      isUnreachable: stage !== 'request',
+      isUnreachable: stage !== 'request' || error.reason === 'timeout',
       isPermanent: !isTransient,
     });
   }

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { chunksOf, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc-writer.ts';
 import type { Task } from '../../protocol/messages.ts';
-import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
+import { codingsOf, decodeChunks, mayBeEmpty } from '../../web/coding/content-coding.ts';
 import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
 import { headerValue } from '../../web/headers.ts';
 import { connectionLost, FetchError, type Truncation } from '../fetch-error.ts';
@@ -36,10 +36,14 @@ export function incompleteCodingError(truncation: Truncation): FetchError {
 }
 
 /** Tells whether a body ends early, by its framing or its content coding. It decodes the body to find out. */
-export async function endsEarly({ isTruncated, body, headers }: HttpExchange, maxBytes: number): Promise<boolean> {
+export async function endsEarly(
+  { isTruncated, status, body, headers }: HttpExchange,
+  maxBytes: number,
+): Promise<boolean> {
   let isIncomplete = Boolean(isTruncated);
   try {
     const codings = isIncomplete ? [] : codingsOf(headers);
+    if (codings.length > 0 && sizeOf(body) === 0) return !mayBeEmpty(status, headers);
     if (codings.length > 0)
       for await (const _ of decodeChunks(chunksOf(body), codings, maxBytes, () => (isIncomplete = true)));
   } catch (error) {

@@ -1,5 +1,5 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants } from 'node:http2';
-import type { Duplex } from 'node:stream';
+import { Duplex } from 'node:stream';
 import { causeOf } from '../../config/errors.ts';
 import { headerValue } from '../../web/headers.ts';
 import { connectionLost, FetchError, limitError } from '../fetch-error.ts';
@@ -68,17 +68,21 @@ export class Http2Connection implements Connection {
     let hasHead = false;
     let bytesLeft = 0;
     let cause: string | undefined;
+    // Node may emit the first data before the response.
+    const early: Buffer[] = [];
+    const pass = (chunk: Buffer): void => {
+      bytesLeft -= chunk.length;
+      receiver.data(chunk);
+    };
     stream.on('response', (fields, _flags, raw?: string[]) => {
       const status = fields[':status']!;
       const headers = raw!.filter((_text, i) => !raw![i - (i % 2)]!.startsWith(':'));
       hasHead = true;
       if (status !== 204 && status !== 304) bytesLeft = Number(headerValue(headers, 'content-length')) || 0;
       receiver.head(status, '', headers);
+      early.splice(0).forEach(pass);
     });
-    stream.on('data', (chunk: Buffer) => {
-      bytesLeft -= chunk.length;
-      receiver.data(chunk);
-    });
+    stream.on('data', (chunk: Buffer) => (hasHead ? pass(chunk) : early.push(chunk)));
     stream.on('error', (error) => (cause = causeOf(error)));
     // Node emits 'end' for a reset stream too, so only the code at 'close' tells how it ended.
     stream.on('close', () => {
@@ -93,6 +97,22 @@ export class Http2Connection implements Connection {
       else receiver.fail(connectionLost(detail));
     });
   }
+}
+
+/** Wraps a socket in a stream. Node otherwise reads HTTP/2 below the socket, where the bandwidth cap cannot slow it. */
+export function asPlainStream(socket: Duplex): Duplex {
+  const stream = new Duplex({
+    read: () => socket.resume(),
+    write: (chunk: Buffer, _encoding, done) => socket.write(chunk, done),
+    final: (done) => socket.end(done),
+    destroy(error, done) {
+      socket.destroy();
+      done(error);
+    },
+  });
+  socket.on('data', (chunk: Buffer) => stream.push(chunk) || socket.pause());
+  socket.once('close', () => stream.destroy());
+  return stream;
 }
 
 function fieldsOf({ target, headers }: HttpRequest): Record<string, string> {

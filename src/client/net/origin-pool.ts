@@ -1,6 +1,5 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
-import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { Settings } from '../../protocol/messages.ts';
 import { connectionLost } from '../fetch-error.ts';
@@ -23,6 +22,8 @@ export interface PoolReceiver extends Receiver {
 const MAX_RESENDS = 3;
 /** "Upgrade Required" and "HTTP Version Not Supported". */
 const WRONG_VERSION_STATUSES = [426, 505];
+/** Some servers that want HTTP/2 agree on no protocol in the handshake, and then answer with one of these. */
+const NO_PROTOCOL_STATUSES = [400, 403, ...WRONG_VERSION_STATUSES];
 
 /** The connections to one origin. It speaks HTTP/1.1, which costs less CPU, unless the server shows that it cannot. */
 export class OriginPool {
@@ -97,10 +98,11 @@ export class OriginPool {
       receiver.fail(new ProtocolChanged());
     };
     this.#open().then(({ connection, hasAgreedProtocol }) => {
+      const refusals = hasAgreedProtocol ? WRONG_VERSION_STATUSES : NO_PROTOCOL_STATUSES;
       connection.send(request, {
         ...receiver,
         head: (status, ...rest) =>
-          mayNeedHttp2 && WRONG_VERSION_STATUSES.includes(status) ? switchToHttp2() : receiver.head(status, ...rest),
+          mayNeedHttp2 && refusals.includes(status) ? switchToHttp2() : receiver.head(status, ...rest),
         fail: (error) => {
           if (receiver.isSettled()) return;
           const isNotHttp1 = error instanceof NoResponse || error instanceof MalformedResponse;
@@ -144,9 +146,8 @@ export class OriginPool {
 
   async #overHttp2(socket: Socket): Promise<Connection> {
     this.#offersHttp2 = true;
-    const { Http2Connection } = await import('./http2-connection.ts');
-    // Node reads HTTP/2 below the socket, where the throttle cannot slow it, unless it is given a plain stream.
-    const stream = this.#options.network.throttle ? Duplex.from({ readable: socket, writable: socket }) : socket;
+    const { asPlainStream, Http2Connection } = await import('./http2-connection.ts');
+    const stream = this.#options.network.throttle ? asPlainStream(socket) : socket;
     return new Http2Connection(this.#origin.origin, stream, this.#maxHeadBytes);
   }
 

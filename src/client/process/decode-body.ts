@@ -1,7 +1,6 @@
 import { bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc-writer.ts';
-import { codingsOf, decodeChunks, tryDecodeSync } from '../../web/coding/content-coding.ts';
-import { headerValue } from '../../web/headers.ts';
+import { codingsOf, decodeChunks, mayBeEmpty, tryDecodeSync } from '../../web/coding/content-coding.ts';
 import { BodySink, MAX_MEMORY_BYTES } from '../spool.ts';
 
 export interface DecodedBody {
@@ -18,9 +17,7 @@ export async function decodeBody(
 ): Promise<DecodedBody> {
   const codings = codingsOf(headers);
   if (codings.length === 0) return { body, isComplete: true };
-  // A compressed stream has at least a header. Servers do send none for an empty page, but then they give its length.
-  if (sizeOf(body) === 0)
-    return { body, isComplete: status !== 200 || headerValue(headers, 'content-length') !== undefined };
+  if (sizeOf(body) === 0) return { body, isComplete: mayBeEmpty(status, headers) };
   const whole =
     body instanceof Uint8Array && tryDecodeSync(bytesOf(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
   if (whole) return { body: whole, isComplete: true };

@@ -30,6 +30,11 @@ export function codingsOf(headers: RawHeaders): Coding[] {
   return parseCodings(headerValues(headers, 'content-encoding').join());
 }
 
+/** Tells whether a coded body of no bytes is whole. Servers do send an empty page so, but then they give its length. */
+export function mayBeEmpty(status: number, headers: RawHeaders): boolean {
+  return status !== 200 || headerValues(headers, 'content-length').length > 0;
+}
+
 /** Decodes the usual body in one call: whole and valid gzip or Brotli, up to `maxBytes`. Returns undefined for any other. */
 export function tryDecodeSync(bytes: Buffer, codings: readonly Coding[], maxBytes: number): Buffer | undefined {
   const decode =
