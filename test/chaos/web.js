@@ -28,6 +28,7 @@ export class Web {
   #outages = new Map();
   #nextPageFault;
   #failedHandshakes = 0;
+  #cutAt = 0;
   #delayMs;
   #port;
   #authority;
@@ -68,6 +69,7 @@ export class Web {
   }
 
   cut(networks = this.networks.values()) {
+    this.#cutAt = performance.now();
     for (const { sockets } of networks) for (const socket of sockets) socket.destroy();
   }
 
@@ -144,7 +146,8 @@ export class Web {
     const isPage = pathname !== '/robots.txt';
     const fault = isPage && !this.#pages.has(href) ? this.#nextPageFault : undefined;
     const body = gzipSync(isPage ? this.#page(href).body : '');
-    response.setHeader('content-type', 'text/html').setHeader('content-encoding', 'gzip');
+    response.setHeader('content-type', 'text/html');
+    response.setHeader('content-encoding', 'gzip');
     if (!fault) return void setTimeout(() => request.destroyed || response.end(body), 20);
     this.#nextPageFault = undefined;
     fault(request, response, body);
@@ -156,11 +159,11 @@ export class Web {
     this.#last.set(hostname, visit);
     this.requests++;
     // A request whose connection was closed under it is sent again at once.
-    const isResent = last?.url === url && last.client === visit.client && !last.response.headersSent;
+    const isResent = last?.url === url && last.client === visit.client && (last.isDropped || this.#cutAt > last.at - 50);
     if (last && !isResent && visit.at - last.at < this.#delayMs)
-      this.problems.push(`${url} came ${(visit.at - last.at).toFixed(0)} ms after the last request`);
+      this.problems.push(`${url} came ${(visit.at - last.at).toFixed(0)} ms after ${last.url}`);
     if (last?.isOpen && last.client !== visit.client)
       this.problems.push(`${visit.client} and ${last.client} were both on ${hostname}`);
-    visit.response = response.once('close', () => (visit.isOpen = false));
+    response.once('close', () => Object.assign(visit, { isOpen: false, isDropped: !response.headersSent }));
   }
 }
