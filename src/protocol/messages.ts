@@ -207,7 +207,7 @@ export const Settings = doc(
       connectTime: amount(),
       idleTime: amount(),
       totalTime: amount(),
-      streamTime: amount(),
+      streamTime: z._default(amount(), 20),
       processTime: amount(),
       redirects: count(),
       linksPerPage: count(),

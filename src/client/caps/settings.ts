@@ -8,14 +8,13 @@ export function settingsWithin(settings: Settings, { disk, bandwidth, stopTime }
   const mostAge = bandwidth ? Math.max(1, stopTime) : Infinity;
   return {
     ...settings,
-    // The first release's coordinator sends neither this nor `streamTime`.
-    robotsTokens: settings.robotsTokens ?? [settings.robotsToken],
+    // The first release's coordinator sends only one token.
+    robotsTokens: settings.robotsTokens.length > 0 ? settings.robotsTokens : [settings.robotsToken],
     archiveAge: Math.min(settings.archiveAge, mostAge),
     archiveSize: Math.min(settings.archiveSize, mostBytes),
     limits: {
       ...settings.limits,
       bodySize: Math.min(settings.limits.bodySize, mostBytes),
-      streamTime: settings.limits.streamTime ?? 20,
     },
   };
 }
