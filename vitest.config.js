@@ -12,7 +12,7 @@ export default defineConfig(({ mode }) => {
       testTimeout: apart === 'slow' ? 600_000 : 60_000,
       hookTimeout: apart === 'slow' ? 600_000 : 60_000,
       // Most of a test's time is spent waiting for a delay or a process.
-      maxWorkers: 3,
+      maxWorkers: 5,
     },
   };
 });

@@ -166,7 +166,7 @@ export const Settings = doc(
     robots: z.boolean(),
     robotsToken: z.string(),
     robotsTokens: doc(
-      z.array(z.string()),
+      z._default(z.array(z.string()), []),
       '`robotsToken`, and then the names to obey where a site does not know that.',
     ),
     sitemaps: z.boolean(),
