@@ -19,7 +19,7 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
   };
   await Promise.all([
     build({
-      entryPoints: { cli: 'src/cli/main.ts', worker: 'src/cli/worker.ts', index: 'src/library/index.ts' },
+      entryPoints: { cli: 'src/cli/main.ts', worker: 'src/app/worker-main.ts', index: 'src/library/index.ts' },
       outdir,
       bundle: true,
       splitting: true,
@@ -35,7 +35,7 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
       logLevel: 'warning',
     }),
     build({
-      entryPoints: ['ts', 'css', 'html'].map((type) => `src/dashboard/page/dashboard.${type}`),
+      entryPoints: ['ts', 'css', 'html'].map((type) => `src/extensions/dashboard/page/dashboard.${type}`),
       loader: { '.html': 'copy' },
       outdir,
       bundle: true,
@@ -44,7 +44,7 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
       logLevel: 'warning',
     }),
   ]);
-  const types = ['src/plugins/parts.ts', 'src/library/api.ts'].map((file) =>
+  const types = ['src/plugins/api.ts', 'src/library/api.ts'].map((file) =>
     readFileSync(file, 'utf8').replace(/^(?:import|\/\/) .*\n/gm, ''),
   );
   writeFileSync(join(outdir, 'index.d.ts'), `${types.join('')}\nexport declare const crawl: Crawl;\n`);

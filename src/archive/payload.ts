@@ -11,7 +11,7 @@ export interface FileSlice {
 export type Payload = Uint8Array | FileSlice;
 
 const CHUNK_BYTES = 256 * 1024;
-export const MAX_BORROWED_BYTES = 4 * 2 ** 20;
+export const MAX_SHARED_BUFFER_BYTES = 4 * 2 ** 20;
 let scratch: Buffer | undefined;
 
 export function sizeOf(payload: Payload): number {
@@ -19,14 +19,14 @@ export function sizeOf(payload: Payload): number {
 }
 
 /** The memory of those payloads that have it to themselves, and can move to another thread without a copy. */
-export function wholeBuffersOf(payloads: readonly Payload[]): ArrayBuffer[] {
+export function transferableBuffers(payloads: readonly Payload[]): ArrayBuffer[] {
   return payloads.flatMap((each) =>
     each instanceof Uint8Array && each.length === each.buffer.byteLength ? [each.buffer as ArrayBuffer] : [],
   );
 }
 
 /** The first `most` bytes, in memory. */
-export function bytesOf(payload: Payload, most = Infinity): Buffer {
+export function readBytes(payload: Payload, most = Infinity): Buffer {
   const size = Math.min(most, sizeOf(payload));
   if (payload instanceof Uint8Array) return Buffer.from(payload.buffer, payload.byteOffset, size);
   return readInto(Buffer.allocUnsafe(size), payload.file, payload.offset);
@@ -36,10 +36,12 @@ export function bytesOf(payload: Payload, most = Infinity): Buffer {
  * Joins payloads in memory that the next call overwrites, so use the result before any `await`. A new buffer for each
  * page would leave tens of megabytes waiting for the collector.
  */
-export function borrowBytes(...payloads: Payload[]): Buffer {
+export function readIntoSharedBuffer(...payloads: Payload[]): Buffer {
   const size = payloads.reduce((total, payload) => total + sizeOf(payload), 0);
   const bytes =
-    size > MAX_BORROWED_BYTES ? Buffer.allocUnsafe(size) : (scratch ??= Buffer.allocUnsafeSlow(MAX_BORROWED_BYTES));
+    size > MAX_SHARED_BUFFER_BYTES
+      ? Buffer.allocUnsafe(size)
+      : (scratch ??= Buffer.allocUnsafeSlow(MAX_SHARED_BUFFER_BYTES));
   let at = 0;
   for (const payload of payloads) {
     if (payload instanceof Uint8Array) bytes.set(payload, at);
@@ -49,20 +51,20 @@ export function borrowBytes(...payloads: Payload[]): Buffer {
   return bytes.subarray(0, size);
 }
 
-export async function* chunksOf(payload: Payload): AsyncIterable<Buffer> {
-  if (payload instanceof Uint8Array || payload.size <= CHUNK_BYTES) return yield bytesOf(payload);
+export async function* readChunks(payload: Payload): AsyncIterable<Buffer> {
+  if (payload instanceof Uint8Array || payload.size <= CHUNK_BYTES) return yield readBytes(payload);
   const { file, offset, size } = payload;
   const stream = createReadStream(file, { start: offset, end: offset + size - 1, highWaterMark: CHUNK_BYTES });
   yield* stream;
   if (stream.bytesRead < size) throw new Error(`${file} is cut short`);
 }
 
-export async function sha256Of(...payloads: Payload[]): Promise<string> {
+export async function hashPayloads(...payloads: Payload[]): Promise<string> {
   const hash = createHash('sha256');
   for (const payload of payloads) {
     if (payload instanceof Uint8Array) hash.update(payload);
-    else if (payload.size <= MAX_BORROWED_BYTES) hash.update(borrowBytes(payload));
-    else for await (const chunk of chunksOf(payload)) hash.update(chunk);
+    else if (payload.size <= MAX_SHARED_BUFFER_BYTES) hash.update(readIntoSharedBuffer(payload));
+    else for await (const chunk of readChunks(payload)) hash.update(chunk);
   }
   return hash.digest('hex');
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { GivenFlag, Invocation } from './flags.ts';
+import type { GivenFlag, Invocation } from './invocation.ts';
 
 export function addCommonFlags(command: Command): void {
   command
@@ -12,7 +12,7 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
-export function invocationOf(command: Command, flags: readonly GivenFlag[]): Invocation {
+export function toInvocation(command: Command, flags: readonly GivenFlag[]): Invocation {
   const options = command.opts<{ dir: string; config?: string; set?: string[] }>();
   const sources = { file: options.config, environment: process.env, assignments: options.set ?? [], flags };
   return { command: command.name(), args: command.args, options, dir: options.dir, sources };

@@ -1,6 +1,6 @@
-import { causeOf, UsageError } from '../config/errors.ts';
-import { jsonLine, type Log, type LogFormat, printable, timedLog } from '../config/log.ts';
-import type { GivenUp } from '../frontier/given-up.ts';
+import type { GivenUp } from '../frontier/queries/given-up.ts';
+import { describeError, UsageError } from '../runtime/errors.ts';
+import { printable } from '../runtime/format.ts';
 
 export const EXIT = { ok: 0, failed: 1, usage: 2, gaveUp: 3, interrupted: 130 } as const;
 
@@ -35,17 +35,17 @@ export function serviceExit(stop: AbortSignal): number {
   return stop.reason === 'SIGINT' ? EXIT.interrupted : EXIT.ok;
 }
 
-let logFormat: LogFormat = 'text';
+let fatalLog: { error(message: string): void } | undefined;
 
-/** The log of a long-running command. The error that ends the command is then written in the same format. */
-export function serviceLog(format: LogFormat): Log {
-  logFormat = format;
-  return timedLog(format);
+/** Makes `printFatal` write to this log, so that a JSON log ends in JSON too. */
+export function sendFatalErrorsTo(log: { error(message: string): void }): void {
+  fatalLog = log;
 }
 
-/** Returns the exit code. */
-export function sayLastWords(error: unknown, what?: string): number {
-  const message = what ? `${what} (${causeOf(error)})` : causeOf(error);
-  process.stderr.write(logFormat === 'json' ? jsonLine('error', message) : `dcrawl: ${printable(message)}\n`);
+/** Prints the error that ends a command, and returns the exit code. */
+export function printFatal(error: unknown, what?: string): number {
+  const message = what ? `${what} (${describeError(error)})` : describeError(error);
+  if (fatalLog) fatalLog.error(message);
+  else process.stderr.write(`dcrawl: ${printable(message)}\n`);
   return error instanceof UsageError ? EXIT.usage : EXIT.failed;
 }

@@ -1,14 +1,15 @@
 import { Argument, Command, CommanderError, Option } from 'commander';
+import type { SimulateOptions } from './commands/simulate.ts';
+import { addCommonFlags, collect, toInvocation } from './common-flags.ts';
+import type { GivenFlag, Invocation } from './invocation.ts';
 import manifest from '../../package.json' with { type: 'json' };
-import { addCommonFlags, collect, invocationOf } from './common-flags.ts';
-import type { GivenFlag, Invocation } from './flags.ts';
-import type { SimulateOptions } from './simulate.ts';
 
 type Loader = () => Promise<{ run(invocation: Invocation): Promise<number> }>;
 
 // For start-up time, the settings are loaded only once a command is named, and become flags of that one alone.
 const words = process.argv.slice(2);
 const settingFlags = words.some((word) => !word.startsWith('-')) ? await import('./setting-flags.ts') : undefined;
+const exportNames = words.includes('export') ? Object.keys((await import('../app/exports.ts')).ALL_EXPORTS) : [];
 const givenFlags: GivenFlag[] = [];
 
 const program = new Command('dcrawl')
@@ -29,7 +30,7 @@ function define(
   if (words.includes(command.name())) settingFlags?.addSettingFlags(command, settings, givenFlags);
   if (parent === program || words.includes(parent.name())) addCommonFlags(command);
   return command.action(async () => {
-    process.exitCode = await (await load()).run(invocationOf(command, givenFlags));
+    process.exitCode = await (await load()).run(toInvocation(command, givenFlags));
   });
 }
 
@@ -42,7 +43,7 @@ const RECRAWL = ['--recrawl', 'revisit every page once, and store those that hav
 const STRICT = ['--strict', 'exit with 3 if a URL was given up on, or a page is truncated'] as const;
 const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
 
-define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./crawl.ts'), [
+define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./commands/crawl.ts'), [
   'crawl',
   'strategy',
   'recrawl',
@@ -60,7 +61,7 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
   .option(...RETRY)
   .option(...RECRAWL)
   .option(...STRICT);
-define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./serve.ts'), [
+define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./commands/serve.ts'), [
   'server',
   'crawl',
   'strategy',
@@ -76,7 +77,7 @@ define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () =
   .option(...RECRAWL)
   .option(...STRICT)
   .option(...UNTIL_DONE);
-define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./ftp.ts'), [
+define(program, 'ftp', "keep the clients' archives, as an FTP server", () => import('./commands/ftp.ts'), [
   'ftp',
   'client.server',
   'client.ca',
@@ -84,7 +85,7 @@ define(program, 'ftp', "keep the clients' archives, as an FTP server", () => imp
 ]).option('--print-logins', 'print the two FTP logins and end');
 
 const client = program.command('client').description('fetch pages for a coordinator');
-const loadClient: Loader = () => import('./client.ts');
+const loadClient: Loader = () => import('./commands/client.ts');
 const CLIENT = ['client', 'plugins.fetcher', 'plugins.parser', 'plugins.processor', 'plugins.options', 'log'];
 define(client, 'start', 'start a client in the background', loadClient, CLIENT).option(...UNTIL_DONE);
 define(client, 'stop', 'store what is fetched, hand back the rest, and end', loadClient, CLIENT).option(
@@ -106,38 +107,22 @@ define(client, 'uninstall', 'stop that client, and remove its unit', loadClient)
 define(client, 'service', 'what the unit runs', loadClient, [], true);
 define(client, 'daemon', 'what `start` runs', loadClient, [], true);
 
-define(program, 'status', 'count the URLs in each state', () => import('./status.ts'), REMOTE).option(
+define(program, 'status', 'count the URLs in each state', () => import('./commands/status.ts'), REMOTE).option(
   '--json',
   'print JSON',
 );
-define(program, 'export', 'list URLs as JSON Lines', () => import('./export.ts'), STORED)
-  .addArgument(
-    new Argument('<what>', 'all URLs, those in one state, or another listing').choices([
-      'pages',
-      'done',
-      'failed',
-      'skipped',
-      'queued',
-      'links',
-      'hosts',
-      'broken',
-      'changes',
-      'text',
-      'articles',
-      'misses',
-      'cdxj',
-    ]),
-  )
+define(program, 'export', 'list URLs as JSON Lines', () => import('./commands/export.ts'), STORED)
+  .addArgument(new Argument('<what>', 'all URLs, those in one state, or another listing').choices(exportNames))
   .option('--csv', 'print CSV')
   .option('--markdown', 'with text: keep headings, lists, links, tables and code');
 define(
   program,
   'extract <folder>',
   'unpack the newest version of each page into a folder',
-  () => import('./extract.ts'),
+  () => import('./commands/extract.ts'),
   STORED,
 );
-define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./cat.ts'), STORED).option(
+define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./commands/cat.ts'), STORED).option(
   '--at <time>',
   'the version that was current then, such as 2026-03-01T12:00Z',
 );
@@ -145,23 +130,26 @@ define(
   program,
   'verify',
   'check that every stored page is in the store with the right hash',
-  () => import('./verify.ts'),
+  () => import('./commands/verify.ts'),
   STORED,
 ).option('--repair', 'queue the pages of missing or damaged archives again');
 define(
   program,
   'migrate',
   'move a stopped crawl from SQLite to PostgreSQL',
-  () => import('./migrate.ts'),
+  () => import('./commands/migrate.ts'),
 ).requiredOption('--to <url>', 'an empty database, as a postgres:// URL');
 
-define(program, 'strategy', 'show or change the strategy of a crawl, running or not', () => import('./strategy.ts'), [
+define(
+  program,
   'strategy',
-  ...DATABASE,
-]);
-const ctl = program.command('ctl').description('steer a crawl, running or not');
+  'show or change the strategy of a crawl, running or not',
+  () => import('./commands/strategy.ts'),
+  ['strategy', ...DATABASE],
+);
+const ctl = program.command('ctl').description('control a crawl, running or not');
 const defineCtl = (usage: string, description: string, settings: string[] = []): Command =>
-  define(ctl, usage, description, () => import('./ctl.ts'), [...settings, ...REMOTE]);
+  define(ctl, usage, description, () => import('./commands/ctl.ts'), [...settings, ...REMOTE]);
 defineCtl('add [url...]', 'add seeds', ['crawl.seeds_file']);
 defineCtl('pause', 'have the clients store what they have, and wait');
 defineCtl('resume', 'end a pause');
@@ -204,25 +192,30 @@ program
   .option('--json', 'print JSON Lines, with the curves')
   .option('--csv', 'print CSV')
   .option('--report <file>', 'write an HTML page with charts')
-  .action(
-    async (options: SimulateOptions) => void (process.exitCode = await (await import('./simulate.ts')).run(options)),
-  );
+  .action(async (options: SimulateOptions) => {
+    process.exitCode = await (await import('./commands/simulate.ts')).run(options);
+  });
 
-define(program, 'scale', 'start and stop clients to match the work', () => import('./scale.ts'), [
+define(program, 'scale', 'start and stop clients to match the work', () => import('./commands/scale.ts'), [
   'scale',
   'client.server',
   'client.ca',
   'client.roles',
   'plugins.options',
-  'log',
+  'log.format',
 ]).option('--dry-run', 'say what would be done, and do nothing');
 const release = program.command('release').description('publish signed binaries, for clients that update themselves');
-define(release, 'keygen <file>', 'write a new private key, and print its public one', () => import('./release.ts'));
+define(
+  release,
+  'keygen <file>',
+  'write a new private key, and print its public one',
+  () => import('./commands/release.ts'),
+);
 define(
   release,
   'publish <binary>',
   "sign a binary, and put it where the folder's coordinator serves it",
-  () => import('./release.ts'),
+  () => import('./commands/release.ts'),
 )
   .requiredOption('--key <file>', 'the private key')
   .option('--platform <name>', "what it runs on, if not this machine's kind, such as linux-arm64")
@@ -233,30 +226,30 @@ define(
   articles,
   'test <site> <page>',
   'show what a site file finds in a URL or a saved page, or why it does not',
-  () => import('./articles-test.ts'),
+  () => import('./commands/articles-test.ts'),
   ['crawl.render', 'crawl.user_agent', 'client.proxy'],
 ).option('--json', 'print JSON');
 define(
   articles,
   'prove <url>',
   'write the proof of an anchored article, named by its URL or id',
-  () => import('./articles-proof.ts'),
+  () => import('./commands/articles-proof.ts'),
   DATABASE,
 ).option('--out <file>', 'where to write it; - is stdout (default: article-ID.proof.json)');
-define(articles, 'verify <file>', 'check a proof against the chain alone', () => import('./articles-proof.ts'))
+define(articles, 'verify <file>', 'check a proof against the chain alone', () => import('./commands/articles-proof.ts'))
   .requiredOption('--rpc <url>', "the chain's JSON-RPC address")
   .option('--contract <address>', 'accept only this contract');
 define(
   program.command('ledger').description('anchor articles on an EVM chain'),
   'deploy',
   'create the contract, for this folder',
-  () => import('./ledger.ts'),
+  () => import('./commands/ledger.ts'),
   ['ledger.key_file'],
 ).option('--rpc <url>', "the chain's JSON-RPC address");
 
 const accounts = program.command('accounts').description('give each client a token of its own');
 const defineAccounts = (usage: string, description: string): Command =>
-  define(accounts, usage, description, () => import('./accounts.ts'), DATABASE);
+  define(accounts, usage, description, () => import('./commands/accounts.ts'), DATABASE);
 for (const command of [
   defineAccounts('add <name>', 'create an account and print its token'),
   defineAccounts('edit <name>', 'change the details of an account'),
@@ -278,8 +271,8 @@ defineAccounts('pardon <name>', "clear an account's dissents, and lift its ban")
 defineAccounts('revoke <name>', "end an account's token, leases and store access");
 
 async function fail(error: unknown, what?: string): Promise<void> {
-  const { EXIT, sayLastWords } = await import('./exit.ts');
-  process.exitCode = error instanceof CommanderError ? EXIT.usage : sayLastWords(error, what);
+  const { EXIT, printFatal } = await import('./exit.ts');
+  process.exitCode = error instanceof CommanderError ? EXIT.usage : printFatal(error, what);
 }
 
 // `dcrawl export pages | head` is no failure.

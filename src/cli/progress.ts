@@ -1,27 +1,32 @@
-import { type Log, type LogFormat, printable } from '../config/log.ts';
-import { serviceLog } from './exit.ts';
+import { printable } from '../runtime/format.ts';
+import type { Log } from '../runtime/log.ts';
 
-const [TERMINAL_MS, PLAIN_MS] = [200, 5000];
+const TERMINAL_MS = 200;
+const PLAIN_MS = 5000;
 
 /** Progress on stderr: one line that changes on a terminal, and plain lines elsewhere. Messages go above it. */
 export class Progress implements Log {
+  readonly debug: Log['debug'];
   readonly #json: Log | undefined;
   readonly #isTerminal: boolean;
   #timer: NodeJS.Timeout | undefined;
   #isShown = false;
 
-  constructor(format: LogFormat = 'text') {
-    this.#json = format === 'json' ? serviceLog(format) : undefined;
+  /** With a `jsonLog`, all lines go there instead. */
+  constructor(verbose = false, jsonLog?: Log) {
+    this.#json = jsonLog;
+    this.debug = jsonLog ? jsonLog.debug : verbose ? (message) => this.info(message) : undefined;
     this.#isTerminal = !this.#json && process.stderr.isTTY && process.env.TERM !== 'dumb';
   }
 
   start(line: () => Promise<string>): void {
     this.#timer = setInterval(
-      () =>
+      () => {
         void line().then(
           (text) => this.#show(text),
           () => {},
-        ),
+        );
+      },
       this.#isTerminal ? TERMINAL_MS : PLAIN_MS,
     );
   }

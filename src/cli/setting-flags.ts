@@ -1,15 +1,15 @@
 import { type Command, Option } from 'commander';
 import { SETTINGS } from '../config/schema.ts';
-import type { GivenFlag } from './flags.ts';
+import type { GivenFlag } from './invocation.ts';
 
 /** `wanted` holds sections and the names of single settings. */
 export function addSettingFlags(command: Command, wanted: readonly string[], givenFlags: GivenFlag[]): void {
-  for (const { flag, doc, name, kind, default: fallback } of wanted.flatMap((each) =>
+  for (const { flag, doc, name, valueType, default: fallback } of wanted.flatMap((each) =>
     SETTINGS.filter(({ section, name: full }) => each === section || each === full),
   )) {
     if (!flag) continue;
     const option = new Option(flag);
-    const note = kind.isList ? ' (repeatable)' : option.required && fallback ? ` (default: ${fallback})` : '';
+    const note = valueType.isList ? ' (repeatable)' : option.required && fallback ? ` (default: ${fallback})` : '';
     option.description = (option.negate ? `do not ${doc}` : doc) + note;
     command.addOption(option).on(`option:${option.name()}`, (value?: string) => {
       givenFlags.push({ name, flag: option.long!, value: option.required ? value! : String(!option.negate) });

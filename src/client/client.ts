@@ -1,46 +1,42 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backoffMs } from '../config/backoff.ts';
-import { causeOf } from '../config/errors.ts';
-import { formatDuration, type Log } from '../config/log.ts';
 import type { Config } from '../config/schema.ts';
-import type { Fetcher } from '../plugins/parts.ts';
-import type { Named } from '../plugins/plugins.ts';
-import { type ClientApi, RpcError } from '../protocol/api.ts';
-import { type Store, StoreOutage } from '../store/store.ts';
-import { Throttle } from './caps/throttle.ts';
-import { awaitWindow, formatTimeOfDay, isOpen } from './caps/window.ts';
-import { CoordinatorLine, isExpiry } from './coordinator-line.ts';
+import type { Fetcher } from '../plugins/api.ts';
+import type { Named } from '../plugins/loader.ts';
+import { RpcError } from '../protocol/api.ts';
+import { backoffMs } from '../runtime/backoff.ts';
+import { describeError } from '../runtime/errors.ts';
+import { formatDuration } from '../runtime/format.ts';
+import type { Log } from '../runtime/log.ts';
+import { StoreOutage } from '../store/store.ts';
+import type { Backends } from './backends.ts';
+import { Throttle } from './limits/throttle.ts';
+import { awaitWindow, formatTimeOfDay, isOpen } from './limits/time-window.ts';
 import type { Network } from './net/address-policy.ts';
 import { createDns, type Dns } from './net/dns.ts';
 import { NetworkMonitor } from './net/network-monitor.ts';
-import type { Persist } from './persist.ts';
-import type { Onlookers } from './pipeline.ts';
+import { createSpool, removeSpool } from './output/spool.ts';
+import { Uploader } from './output/uploader.ts';
+import type { PageStep } from './page-step.ts';
+import type { PageListener } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
-import { Shift, type ShiftEnd } from './shift.ts';
-import { createSpool, removeSpool } from './spool.ts';
+import { CoordinatorSession, isLeaseExpiry } from './remote/coordinator-session.ts';
+import { ClientSession, type SessionEnd } from './session.ts';
 
-/** How a client reaches the other two roles: over the network, or within the process. */
-export interface Peers {
-  api: ClientApi;
-  persist: Persist;
-  openStore(url: string | null, throttle?: Throttle): { store: Store; persist: Persist };
-  /** The coordinator may send this client to private addresses. */
-  isTrusted: boolean;
-}
-
-export interface ClientOptions extends Onlookers {
+export interface ClientOptions {
   config: Config['client'];
-  peers: Peers;
+  backends: Backends;
   workers: WorkerPool;
   spool: string;
   log: Log;
   /** End when the crawl is finished, instead of waiting for more. */
   untilDone: boolean;
   /** Rest and start over after trouble on this machine, such as a full disk, instead of throwing. */
-  outlastsErrors: boolean;
+  survivesErrors: boolean;
   fetchers: readonly Named<Fetcher>[];
+  pageSteps: readonly PageStep[];
+  onPage?: PageListener;
 }
 
 /** Works for a coordinator, one shift after another. */
@@ -49,7 +45,7 @@ export class Client {
   readonly #options: ClientOptions;
   readonly #network: Network;
   readonly #monitor: NetworkMonitor;
-  #shift: Shift | undefined;
+  #session: ClientSession | undefined;
   #earlier = { pages: 0, visits: 0 };
   #uploads = 0;
 
@@ -60,7 +56,7 @@ export class Client {
     const dns: Dns = createDns(dnsServers, (host) => this.#monitor.dns.noteSuccess(host, () => dns.recheck(host)));
     this.#monitor = new NetworkMonitor({
       log: options.log,
-      isService: options.outlastsErrors,
+      isService: options.survivesErrors,
       checkRootZone: dns.checkRoot,
     });
     this.#network = { dns, proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle };
@@ -68,17 +64,17 @@ export class Client {
 
   /** Pages fetched and processed, though perhaps not yet stored. */
   get pages(): number {
-    return this.#earlier.pages + (this.#shift?.pipeline.pages ?? 0);
+    return this.#earlier.pages + (this.#session?.pipeline.pages ?? 0);
   }
 
   /** With those that gave no page. */
   get visits(): number {
-    return this.#earlier.visits + (this.#shift?.pipeline.visits ?? 0);
+    return this.#earlier.visits + (this.#session?.pipeline.visits ?? 0);
   }
 
   /** On `stop`, it stores what it has fetched and hands back the rest. */
   async run(stop: AbortSignal): Promise<void> {
-    const { log, spool, outlastsErrors } = this.#options;
+    const { log, spool, survivesErrors } = this.#options;
     try {
       await this.#releaseLastRun(stop);
       for (let errors = 0; !stop.aborted;) {
@@ -89,7 +85,7 @@ export class Client {
           log.warn('the leases ran out while the coordinator did not hear from this client; starting over');
         if (cause === 'new-settings') log.info('the crawl settings have changed');
         if (cause !== 'error') continue;
-        if (!outlastsErrors || error instanceof RpcError) throw error;
+        if (!survivesErrors || error instanceof RpcError) throw error;
         if (error instanceof StoreOutage) {
           await this.#awaitStore(error, stop);
           continue;
@@ -97,7 +93,7 @@ export class Client {
         errors = this.#uploads > uploadsBefore ? 1 : errors + 1;
         const waitMs = backoffMs(errors, 300_000);
         log.warn(
-          `cannot go on (${causeOf(error)}). The URLs went back to the coordinator. Retrying in ${formatDuration(waitMs)}.`,
+          `cannot go on (${describeError(error)}). The URLs went back to the coordinator. Retrying in ${formatDuration(waitMs)}.`,
         );
         await sleep(waitMs, undefined, { signal: stop }).catch(() => {});
       }
@@ -108,7 +104,7 @@ export class Client {
   }
 
   /** At the window's end, a shift ends as it would on a stop. */
-  async #workInWindow(stop: AbortSignal): Promise<ShiftEnd> {
+  async #workInWindow(stop: AbortSignal): Promise<SessionEnd> {
     const {
       config: { window },
       log,
@@ -121,19 +117,19 @@ export class Client {
     return this.#work(AbortSignal.any([stop, over.signal])).finally(() => over.abort());
   }
 
-  async #work(stop: AbortSignal): Promise<ShiftEnd> {
-    const { config, peers, workers, log, untilDone } = this.#options;
-    const line = new CoordinatorLine(peers.api, peers.persist, this.#options.spool, config);
-    let end: ShiftEnd = { cause: 'stopped', isClean: true };
+  async #work(stop: AbortSignal): Promise<SessionEnd> {
+    const { config, backends, workers, log, untilDone } = this.#options;
+    const coordinator = new CoordinatorSession(backends, this.#options.spool, config);
+    let end: SessionEnd = { cause: 'stopped', isClean: true };
     let hasLeases = false;
     let renderer: Fetcher | undefined;
     try {
       createSpool(this.#options.spool);
-      writeFileSync(this.#nameFile, line.client);
+      writeFileSync(this.#nameFile, coordinator.client);
       // A folder of its own keeps what the last shift's threads still write out of this one's way.
-      const spool = join(this.#options.spool, line.client.slice(-8));
+      const spool = join(this.#options.spool, coordinator.client.slice(-8));
       mkdirSync(spool);
-      const job = await line.nextJob(
+      const job = await coordinator.nextJob(
         { maxHosts: this.#monitor.hostsWanted(config.hosts), untilDone, networkTrouble: this.#monitor.trouble },
         stop,
       );
@@ -144,63 +140,54 @@ export class Client {
         await renderer.start?.({});
         fetchers.push({ name: 'the browser', part: renderer });
       }
-      const { store, persist } = peers.openStore(job.store, this.throttle);
-      const upload = async (name: string, file: string, signal: AbortSignal): Promise<void> => {
-        const deadline = performance.now() + config.storeTime * 1000;
-        const put = (): Promise<void> =>
-          store.put(name, file).catch((error: unknown) => {
-            line.storeTrouble = causeOf(error).slice(0, 500);
-            // The trouble may be this client's alone, and then others could crawl its hosts.
-            throw performance.now() > deadline ? new StoreOutage(job.store) : error;
-          });
-        await persist(put, signal);
-        line.storeTrouble = undefined;
-        this.#uploads++;
-      };
+      const uploader = new Uploader(job.store, backends.openStore(job.store, this.throttle), config.storeTime * 1000);
       this.#earlier = { pages: this.pages, visits: this.visits };
-      this.#shift = new Shift(job, {
+      this.#session = new ClientSession(job, {
         config,
-        line,
+        coordinator,
         workers,
         network: this.#network,
         monitor: this.#monitor,
         spool,
-        trustsCoordinator: peers.isTrusted,
+        trustsCoordinator: backends.isTrusted,
         untilDone,
         log,
-        upload,
+        uploader,
         fetchers,
-        watcher: this.#options.watcher,
-        witness: this.#options.witness,
+        onPage: this.#options.onPage,
+        pageSteps: this.#options.pageSteps,
       });
-      end = await this.#shift.run(job, stop).finally(() => store.close());
+      end = await this.#session.run(job, stop).finally(() => uploader.close());
+      this.#uploads += uploader.uploads;
     } catch (error) {
       if (!stop.aborted)
-        end = isExpiry(error) ? { cause: 'expired', isClean: true } : { cause: 'error', error, isClean: true };
+        end = isLeaseExpiry(error) ? { cause: 'expired', isClean: true } : { cause: 'error', error, isClean: true };
     }
     if (!end.isClean && end.cause === 'stopped')
       log.warn('some fetched pages could not be stored in time; they will be fetched again');
-    await line.leave(AbortSignal.timeout(hasLeases ? 3000 : 200)).catch(() => {});
+    await coordinator.leave(AbortSignal.timeout(hasLeases ? 3000 : 200)).catch(() => {});
     await renderer?.stop?.();
     return end;
   }
 
   /** With a limit, as the coordinator may come to name another store. */
   async #awaitStore({ url }: StoreOutage, stop: AbortSignal): Promise<void> {
-    const { peers, log, config } = this.#options;
-    log.warn('the store is still away. The URLs went back to the coordinator, and this client waits for the store.');
-    const { store, persist } = peers.openStore(url);
+    const { backends, log, config } = this.#options;
+    log.warn(
+      'the store is still unreachable. The URLs went back to the coordinator, and this client waits for the store.',
+    );
+    const { store, retrier } = backends.openStore(url);
     const deadline = performance.now() + 12 * config.storeTime * 1000;
-    await persist(async () => performance.now() > deadline || store.check(), stop).catch(() => {});
+    await retrier.run(async () => performance.now() > deadline || store.check(), stop).catch(() => {});
     store.close();
   }
 
   /** After a kill, the hosts need not wait for their leases to run out: the process that held them is gone. */
   async #releaseLastRun(stop: AbortSignal): Promise<void> {
     if (!existsSync(this.#nameFile)) return;
-    const { api, persist } = this.#options.peers;
+    const { api, retrier } = this.#options.backends;
     const client = readFileSync(this.#nameFile, 'utf8');
-    await persist(() => api.cExit({ client, reports: [] }, stop), stop).catch(() => {});
+    await retrier.run(() => api.cExit({ client, reports: [] }, stop), stop).catch(() => {});
   }
 
   get #nameFile(): string {

@@ -1,24 +1,16 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import {
-  appendFileSync,
-  closeSync,
-  copyFileSync,
-  openSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  truncateSync,
-  writeFileSync,
-} from 'node:fs';
+import { closeSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DataDir } from '../config/data-dir.ts';
-import { UsageError } from '../config/errors.ts';
-import type { Choices } from '../config/load.ts';
-import { isLocked, tryLock, type Unlock } from '../config/lock.ts';
+import type { ConfigOverrides } from '../config/load.ts';
+import { writeFileAtomic } from '../runtime/atomic-file.ts';
+import { UsageError } from '../runtime/errors.ts';
+import { isLocked, tryLock, type Unlock } from '../runtime/lock.ts';
 
 /** All that a client is started with. It reaches the daemon by IPC, so that no secret shows in the process list. */
 export interface Launch {
-  choices: Choices;
+  /** The settings that the user gave. The name is fixed, as this is stored and passed between versions. */
+  choices: ConfigOverrides;
   token: string;
   untilDone: boolean;
   /** It stands in for a client in the foreground, whose stderr it shares and who waits for it. */
@@ -43,7 +35,7 @@ export function claimClient(dir: DataDir, launch: Launch): Unlock {
   const unlock = tryLock(dir.clientLock);
   if (!unlock) throw alreadyRunning(dir);
   writeFileSync(dir.clientPid, `${process.pid}\n`);
-  writeFileSync(dir.clientLaunch, JSON.stringify(launch), { mode: 0o600 });
+  writeFileAtomic(dir.clientLaunch, JSON.stringify(launch));
   return () => {
     forgetClient(dir);
     unlock();
@@ -97,29 +89,13 @@ export async function stopDaemon(
   dir: DataDir,
   pid: number,
   signal: NodeJS.Signals,
-  patienceMs: number,
+  timeoutMs: number,
 ): Promise<boolean> {
   process.kill(pid, signal);
-  for (const deadline = performance.now() + patienceMs; isLocked(dir.clientLock); await sleep(30)) {
+  for (const deadline = performance.now() + timeoutMs; isLocked(dir.clientLock); await sleep(30)) {
     if (performance.now() > deadline) return false;
   }
   return true;
-}
-
-/** Appends to a log, and keeps it and one older part each under `maxBytes`. */
-export function boundedWriter(file: string, maxBytes: number): (line: string) => void {
-  return (line) => {
-    try {
-      if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) + Buffer.byteLength(line) > maxBytes) {
-        // A rename would take the daemon's stderr along.
-        copyFileSync(file, `${file}.1`);
-        truncateSync(file);
-      }
-      appendFileSync(file, line);
-    } catch {
-      // A full disk must not stop a client that is about to free it.
-    }
-  };
 }
 
 function readIfThere(file: string): string | undefined {

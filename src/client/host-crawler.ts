@@ -1,25 +1,30 @@
-import { formatDuration, type Log } from '../config/log.ts';
-import type { HostOutage, Lease, Task } from '../protocol/messages.ts';
+import type { HostOutage, Lease, Task } from '../protocol/messages/crawl.ts';
+import type { Condition } from '../runtime/condition.ts';
+import { formatDuration } from '../runtime/format.ts';
 import { FetchError } from './fetch-error.ts';
 import type { FetchContext } from './fetch/context.ts';
 import { type FailureActions, FailurePolicy, isClientSide, MAX_PAUSE_MS } from './fetch/failure-policy.ts';
 import { HostClient } from './fetch/host-client.ts';
 import type { ResourceFetcher } from './fetch/resource-fetcher.ts';
-import { truncationOf } from './fetch/truncations.ts';
+import { measureTruncation } from './fetch/truncations.ts';
 import { type Attempt, failedAttempt, UrlFetcher } from './fetch/url-fetcher.ts';
-import type { Pipeline } from './pipeline.ts';
-import type { Pulse } from './pulse.ts';
-import { discard } from './spool.ts';
+import { discard } from './output/spool.ts';
+import type { PageSource, Pipeline } from './pipeline.ts';
 import { TaskQueue } from './task-queue.ts';
+
+/** How a lease's crawler calls back into the session that owns it. */
+export interface LeaseListener {
+  /** The lease will add no more pages to the archives. */
+  onQuiet(): void;
+  /** Something went wrong on this machine. The pages that are already fetched can still be stored. */
+  onError(error: unknown): void;
+}
 
 export interface HostCrawlerOptions {
   context: FetchContext;
   resources: ResourceFetcher;
   pipeline: Pipeline;
-  log: Log;
-  /** Called once the lease will add no more pages to the archives. */
-  onQuiet(): void;
-  onError(error: unknown): void;
+  listener: LeaseListener;
 }
 
 /** A host with nothing to do is kept for this long, as other hosts' pages may yet link to it. */
@@ -28,15 +33,15 @@ const LINGER_MS = 3000;
 const IDLE_MS = 1000;
 
 /** Crawls one lease, from its first URL to its release. This is the crawl loop. */
-export class HostCrawler implements FailureActions {
+export class HostCrawler implements FailureActions, PageSource {
   isQuiet = false;
-  readonly #lease: Lease;
+  readonly lease: Lease;
   readonly #options: HostCrawlerOptions;
   readonly #host: HostClient;
   readonly #fetcher: UrlFetcher;
   readonly #policy: FailurePolicy;
   readonly #queue: TaskQueue;
-  readonly #changed: Pulse;
+  readonly #changed: Condition;
   #fetching = 0;
   #processing = 0;
   #downloading = 0;
@@ -47,7 +52,7 @@ export class HostCrawler implements FailureActions {
 
   constructor(lease: Lease, options: HostCrawlerOptions) {
     const { context, resources, pipeline } = options;
-    this.#lease = lease;
+    this.lease = lease;
     this.#options = options;
     this.#host = new HostClient(lease, context, (links) => pipeline.reporter.links(lease.lease, links));
     // If this process is killed now, the next client must still know of a longer wait.
@@ -62,7 +67,7 @@ export class HostCrawler implements FailureActions {
   }
 
   async run(): Promise<void> {
-    const { pipeline, resources, onQuiet } = this.#options;
+    const { pipeline, resources, listener } = this.#options;
     await this.#fetchAll();
     const isPaused = !this.#isEnding;
     this.endLease();
@@ -72,13 +77,13 @@ export class HostCrawler implements FailureActions {
     } while (this.#processing > 0);
     resources.removeLease(this.#host);
     this.#host.close();
-    pipeline.archiver.flush(this.#lease.host);
+    pipeline.archiver.flush(this.lease.host);
     this.isQuiet = true;
-    onQuiet();
+    listener.onQuiet();
     while (this.#unreported > 0) await this.#changed.wait();
 
     for (const { id, attempts } of this.#queue.remaining()) {
-      if (attempts > 0) pipeline.reporter.outcome(this.#lease.lease, { id, state: 'queued', attempts });
+      if (attempts > 0) pipeline.reporter.outcome(this.lease.lease, { id, state: 'queued', attempts });
     }
     this.#reportProgress(true);
     pipeline.reporter.hurry();
@@ -86,7 +91,7 @@ export class HostCrawler implements FailureActions {
 
   refill(tasks: readonly Task[]): void {
     this.#queue.add(tasks);
-    this.#changed.fire();
+    this.#changed.notifyAll();
   }
 
   /** Starts no more requests. What was fetched is stored, and the rest goes back. */
@@ -155,10 +160,10 @@ export class HostCrawler implements FailureActions {
         if (!isClientSide(error, this.#options.context)) throw error;
         if (this.#options.context.monitor.trouble) this.endLease();
       })
-      .catch(this.#options.onError)
+      .catch((error: unknown) => this.#options.listener.onError(error))
       .finally(() => {
         onEnd();
-        this.#changed.fire();
+        this.#changed.notifyAll();
       });
   }
 
@@ -173,15 +178,10 @@ export class HostCrawler implements FailureActions {
     const page = responses.at(-1);
     this.#unreported++;
     try {
-      await pipeline.accept(attempt, {
-        lease: this.#lease.lease,
-        host: this.#lease.host,
-        keepsTruncated: page !== undefined && context.truncations.mayKeep(task, truncationOf(page)),
-        download: (url, maxBytes) => this.#download(task, url, maxBytes),
-        onReported: () => this.#noteReported(),
-      });
+      const keepsTruncated = page !== undefined && context.truncations.mayKeep(task, measureTruncation(page));
+      await pipeline.accept(attempt, this, keepsTruncated);
     } catch (error) {
-      this.#noteReported();
+      this.onReported();
       if (!(error instanceof FetchError)) throw error;
       return this.#policy.judge(failedAttempt(task, error));
     }
@@ -191,8 +191,8 @@ export class HostCrawler implements FailureActions {
   }
 
   /** Returns undefined for a file that cannot be had. Where another try may get it, the whole page is tried again. */
-  async #download(task: Task, url: string, maxBytes: number): Promise<Buffer | undefined> {
-    const { context, log } = this.#options;
+  async download(task: Task, url: string, maxBytes: number): Promise<Buffer | undefined> {
+    const { context } = this.#options;
     this.#downloading++;
     try {
       return await this.#fetcher.download(url, maxBytes);
@@ -200,32 +200,32 @@ export class HostCrawler implements FailureActions {
       if (!(error instanceof FetchError)) throw error;
       if (error.traits.isTransient && task.attempts < context.settings.retries) throw error;
       if (!this.#hasWarned)
-        log.warn(
-          `cannot get the image ${url.slice(0, 300)} (${error.message}). Others of ${this.#lease.host} may be missing too.`,
+        context.log.warn(
+          `cannot get the image ${url.slice(0, 300)} (${error.message}). Others of ${this.lease.host} may be missing too.`,
         );
       this.#hasWarned = true;
       return undefined;
     } finally {
       this.#downloading--;
-      this.#changed.fire();
+      this.#changed.notifyAll();
     }
   }
 
-  #noteReported(): void {
-    if (--this.#unreported === 0) this.#changed.fire();
+  onReported(): void {
+    if (--this.#unreported === 0) this.#changed.notifyAll();
   }
 
   #logPause(): void {
     const { waitMs, isBackingOff } = this.#host.rateLimiter;
-    const why = isBackingOff ? 'it is overloaded or away' : 'that is its delay';
-    this.#options.log.info(`${this.#lease.host} is set aside for ${formatDuration(waitMs)}: ${why}`);
+    const why = isBackingOff ? 'it is overloaded or down' : 'that is its delay';
+    this.#options.context.log.info(`${this.lease.host} is paused for ${formatDuration(waitMs)}: ${why}`);
   }
 
   #reportProgress(release = false): void {
     const { bytes, memory, rateLimiter } = this.#host;
     const { recovered } = this.#policy;
     this.#options.pipeline.reporter.progress({
-      lease: this.#lease.lease,
+      lease: this.lease.lease,
       settled: this.#queue.settled,
       bytes,
       waitMs: rateLimiter.waitMs,

@@ -1,35 +1,39 @@
 import { sizeOf } from '../archive/payload.ts';
-import type { Outcome } from '../protocol/messages.ts';
-import type { Archiver } from './archiver.ts';
-import type { Download, Witness } from './duty.ts';
+import type { Lease, Outcome, Task } from '../protocol/messages/crawl.ts';
 import { Interrupted } from './fetch-error.ts';
-import { incompleteCodingError, truncationOf } from './fetch/truncations.ts';
+import { incompleteCodingError, measureTruncation } from './fetch/truncations.ts';
 import type { Attempt } from './fetch/url-fetcher.ts';
+import type { StageListener } from './limits/backpressure.ts';
+import type { Archiver } from './output/archiver.ts';
+import type { Reporter } from './output/reporter.ts';
+import { discard } from './output/spool.ts';
+import type { PageStep, ReportItem } from './page-step.ts';
 import type { PageOutput } from './process/process-page.ts';
-import { PageLost, WorkFailed, type WorkerPool } from './process/worker-pool.ts';
-import type { Reporter } from './reporter.ts';
-import { discard } from './spool.ts';
+import { PageLost, type WorkerPool, WorkFailed } from './process/worker-pool.ts';
 
-export interface Destination {
-  lease: number;
-  host: string;
-  /** A compressed body that turns out to end early is stored, and not tried again. */
-  keepsTruncated: boolean;
-  /** The outcome is with the reporter. */
+/** The lease that a page was fetched under. `HostCrawler` implements it. */
+export interface PageSource {
+  readonly lease: Lease;
+  /** Downloads a file for the page of `task`, as `PageFiles.download` does. */
+  download(task: Task, url: string, maxBytes: number): Promise<Buffer | undefined>;
+  /** Called when a page's outcome has been given to the reporter. */
   onReported(): void;
-  download: Download;
+}
+
+export interface PipelineOptions {
+  workers: WorkerPool;
+  archiver: Archiver;
+  reporter: Reporter;
+  listener: StageListener;
+  pageSteps: readonly PageStep[];
+  onPage: PageListener | undefined;
 }
 
 /** Sees each page before it is stored. If it throws `Interrupted`, the page goes back to the queue. */
-export type Watcher = (page: NonNullable<PageOutput['page']>) => Promise<void>;
-
-export interface Onlookers {
-  watcher?: Watcher;
-  witness: Witness;
-}
+export type PageListener = (page: NonNullable<PageOutput['page']>) => Promise<void>;
 
 const MAX_QUEUED_PAGES = 96;
-const MAX_WATCHED_PAGES = 16;
+const MAX_PAGES_WITH_LISTENER = 16;
 const MAX_QUEUED_BYTES = 4 * 2 ** 20;
 
 /** The way from a fetched page to its outcome: worker threads, then the archive, then the report. */
@@ -40,28 +44,22 @@ export class Pipeline {
   readonly archiver: Archiver;
   readonly reporter: Reporter;
   readonly #workers: WorkerPool;
-  readonly #onChange: () => void;
-  readonly #watcher: Watcher | undefined;
-  readonly #witness: Witness;
+  readonly #listener: StageListener;
+  readonly #onPage: PageListener | undefined;
+  readonly #pageSteps: readonly PageStep[];
   /** The URLs whose pages were on a thread when it crashed. */
   readonly #suspects = new Set<number>();
   #queuedPages = 0;
   #queuedBytes = 0;
-  #watchedPages = 0;
+  #pagesWithListener = 0;
 
-  constructor(
-    workers: WorkerPool,
-    archiver: Archiver,
-    reporter: Reporter,
-    onChange: () => void,
-    { watcher, witness }: Onlookers,
-  ) {
-    this.#watcher = watcher;
-    this.#witness = witness;
+  constructor({ workers, archiver, reporter, listener, pageSteps, onPage }: PipelineOptions) {
+    this.#onPage = onPage;
+    this.#pageSteps = pageSteps;
     this.#workers = workers;
     this.archiver = archiver;
     this.reporter = reporter;
-    this.#onChange = onChange;
+    this.#listener = listener;
   }
 
   /** The one question that the fetch stage asks. */
@@ -69,7 +67,7 @@ export class Pipeline {
     return (
       this.#queuedPages < MAX_QUEUED_PAGES &&
       this.#queuedBytes < MAX_QUEUED_BYTES &&
-      (!this.#watcher || this.#watchedPages + this.#queuedPages < MAX_WATCHED_PAGES) &&
+      (!this.#onPage || this.#pagesWithListener + this.#queuedPages < MAX_PAGES_WITH_LISTENER) &&
       this.archiver.hasRoom &&
       this.reporter.hasRoom
     );
@@ -79,9 +77,10 @@ export class Pipeline {
    * Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored.
    * Throws a `FetchError` where the page is worth another try.
    */
-  async accept(attempt: Attempt, { lease, host, keepsTruncated, onReported, download }: Destination): Promise<void> {
+  async accept(attempt: Attempt, source: PageSource, keepsTruncated: boolean): Promise<void> {
+    const { lease, host } = source.lease;
     const { task, responses } = attempt;
-    const { links, outlinks, pieces, facts, failure, page, vote } =
+    const { links, outlinks, records, facts, failure, page, stepResult } =
       responses.length > 0 ? await this.#process(attempt, keepsTruncated) : NOTHING;
     const outcome: Outcome =
       failure && task.kind !== 'probe'
@@ -89,37 +88,42 @@ export class Pipeline {
         : { ...attempt.outcome, ...facts };
     const report = (captures?: Outcome['captures']): void => {
       this.reporter.outcome(lease, { ...outcome, captures });
-      onReported();
+      source.onReported();
     };
     this.reporter.links(lease, links);
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
     try {
-      if (vote) this.reporter.vote(lease, await this.#witness(vote, task, download));
-      if (page) await this.#show(page);
+      if (stepResult) this.reporter.extra(lease, await this.#completeStep(stepResult, task, source));
+      if (page) await this.#passToListener(page);
     } catch (error) {
-      for (const { payloads } of pieces) payloads.forEach(discard);
+      for (const { payloads } of records) payloads.forEach(discard);
       throw error;
     }
     this.visits++;
     if (outcome.state === 'done') this.pages++;
-    if (pieces.length > 0) this.archiver.add(host, pieces, report);
+    if (records.length > 0) this.archiver.add(host, records, report);
     else report();
   }
 
-  async #show(page: Parameters<Watcher>[0]): Promise<void> {
-    this.#watchedPages++;
+  #completeStep(result: unknown, task: Task, source: PageSource): Promise<ReportItem> {
+    const step = this.#pageSteps.find((each) => each.appliesTo(task))!;
+    return step.complete(result, task, { download: (url, maxBytes) => source.download(task, url, maxBytes) });
+  }
+
+  async #passToListener(page: Parameters<PageListener>[0]): Promise<void> {
+    this.#pagesWithListener++;
     try {
-      await this.#watcher!(page);
+      await this.#onPage!(page);
     } finally {
-      this.#watchedPages--;
-      this.#onChange();
+      this.#pagesWithListener--;
+      this.#listener.onRoom();
     }
   }
 
   async #process({ task, outcome, responses }: Attempt, keepsTruncated: boolean): Promise<PageOutput> {
     const bytes = responses.reduce((total, { body }) => total + sizeOf(body), 0);
     // The body is about to move to another thread.
-    const truncation = truncationOf(responses.at(-1)!);
+    const truncation = measureTruncation(responses.at(-1)!);
     this.#queuedPages++;
     this.#queuedBytes += bytes;
     let output = NOTHING;
@@ -130,7 +134,7 @@ export class Pipeline {
           responses,
           isPage: outcome.state === 'done' || task.kind === 'probe',
           keepsTruncated,
-          isWatched: this.#watcher !== undefined,
+          returnsPage: this.#onPage !== undefined,
         },
         this.#suspects.delete(task.id),
       );
@@ -142,17 +146,17 @@ export class Pipeline {
       if (!(error instanceof WorkFailed)) throw error;
       output = { ...NOTHING, failure: { reason: 'processing-failed', detail: error.message.slice(0, 500) } };
     } finally {
-      const kept = output.pieces.flatMap(({ payloads }) =>
+      const kept = output.records.flatMap(({ payloads }) =>
         payloads.flatMap((payload) => ('file' in payload ? payload.file : [])),
       );
       for (const { body } of responses) if ('file' in body && !kept.includes(body.file)) discard(body);
       this.#queuedPages--;
       this.#queuedBytes -= bytes;
-      this.#onChange();
+      this.#listener.onRoom();
     }
     if (output.isIncomplete) throw incompleteCodingError(truncation);
     return output;
   }
 }
 
-const NOTHING: PageOutput = { links: [], pieces: [] };
+const NOTHING: PageOutput = { links: [], records: [] };

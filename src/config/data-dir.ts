@@ -1,7 +1,6 @@
-import { randomBytes } from 'node:crypto';
-import { existsSync, linkSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { causeOf, codeOf, UsageError } from './errors.ts';
+import { describeError, errorCode, UsageError } from '../runtime/errors.ts';
 
 /** The files of one `--dir`. */
 export interface DataDir {
@@ -11,7 +10,7 @@ export interface DataDir {
   databaseUrl: string;
   migratedDatabase: string;
   /** The settings of the last coordinator to start here that the database must not hold, such as its plug-ins. */
-  localChoices: string;
+  localOverrides: string;
   pages: string;
   token: string;
   /** What `ledger deploy` made. */
@@ -45,7 +44,7 @@ export function dataDirAt(path: string): DataDir {
     database: join(root, 'crawl.db'),
     databaseUrl: join(root, 'database-url'),
     migratedDatabase: join(root, 'crawl.migrated.db'),
-    localChoices: join(root, 'local.json'),
+    localOverrides: join(root, 'local.json'),
     pages: join(root, 'Pages'),
     token: join(root, 'token'),
     ledger: join(root, 'ledger.json'),
@@ -71,38 +70,7 @@ export function createFolder(path: string): void {
     mkdirSync(path, { recursive: true });
   } catch (error) {
     throw new UsageError(
-      `cannot create the folder ${path} (${codeOf(error) === 'EEXIST' ? 'it is a file' : causeOf(error)})`,
+      `cannot create the folder ${path} (${errorCode(error) === 'EEXIST' ? 'it is a file' : describeError(error)})`,
     );
   }
-}
-
-export function readToken(dir: DataDir, environment: NodeJS.ProcessEnv): string | undefined {
-  const given = environment.DCRAWL_TOKEN?.trim();
-  if (!given && !existsSync(dir.token)) return undefined;
-  // Editors add byte-order marks, and PowerShell writes UTF-16.
-  const token =
-    given ||
-    readFileSync(dir.token, 'latin1')
-      .replace(/^(?:\xEF\xBB\xBF|\xFF\xFE|\xFE\xFF)|\0/g, '')
-      .trim();
-  if (/^[\x21-\x7e]+$/.test(token)) return token;
-  throw new UsageError(`the token in ${given ? 'DCRAWL_TOKEN' : dir.token} must be one word of printable ASCII`);
-}
-
-/** The token from `DCRAWL_TOKEN` or the folder. The first role to start makes one. */
-export function ensureToken(dir: DataDir, environment: NodeJS.ProcessEnv): string {
-  const known = readToken(dir, environment);
-  if (known) return known;
-  createFolder(dir.root);
-  // Roles that start together race here. A link appears whole, and for one of them only.
-  const draft = `${dir.token}.${process.pid}`;
-  writeFileSync(draft, `${randomBytes(24).toString('hex')}\n`, { mode: 0o600, flush: true });
-  try {
-    linkSync(draft, dir.token);
-  } catch {
-    if (!existsSync(dir.token)) renameSync(draft, dir.token);
-  } finally {
-    rmSync(draft, { force: true });
-  }
-  return readToken(dir, environment)!;
 }

@@ -1,5 +1,5 @@
-import { UsageError } from './errors.ts';
-import { unquote } from './user-text.ts';
+import { UsageError } from '../runtime/errors.ts';
+import { unquote } from './lists/user-text.ts';
 
 /** One value for one setting, and where it was written. */
 export interface Entry {
@@ -31,9 +31,9 @@ export function parseIni(text: string, file: string): Entry[] {
       section = heading[1]!;
       open = undefined;
     } else if (open && indent > open.indent && !startsSetting) {
-      open.entry.value += `\n${valueOf(line)}`;
+      open.entry.value += `\n${parseValue(line)}`;
     } else if (pair) {
-      open = { entry: { section, key: pair[1]!, value: valueOf(pair[3]!), where }, indent };
+      open = { entry: { section, key: pair[1]!, value: parseValue(pair[3]!), where }, indent };
       entries.push(open.entry);
     } else {
       throw new UsageError(`${where}: expected "key = value" or "[section]"`);
@@ -42,7 +42,7 @@ export function parseIni(text: string, file: string): Entry[] {
   return entries;
 }
 
-function valueOf(written: string): string {
+function parseValue(written: string): string {
   const quoted = /^("[^"]*"|'[^']*')\s*(?:#.*|;(?!\s*["']).*)?$/.exec(written)?.[1];
   if (quoted) return unquote(quoted);
   const comment = /(?:^|\s)(?:#|;(?!\s*["']?(?:https?:\/\/|[^\s;]+\.[^\s;.]+\s*(?:;|$))))/i.exec(written);

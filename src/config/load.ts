@@ -1,14 +1,14 @@
 import { closest, distance } from 'fastest-levenshtein';
-import { CLASSIC_NAMES, foldName, type NamedEntry, nameEntries, wrongValue } from './classic.ts';
-import { UsageError } from './errors.ts';
+import { UsageError } from '../runtime/errors.ts';
 import { parseIni } from './ini.ts';
+import { foldName, LEGACY_NAMES, type NamedEntry, nameEntries, wrongValue } from './legacy-ini.ts';
+import { readUserFile, unquote } from './lists/user-text.ts';
 import { type Config, environmentName, type NamedSetting, SETTINGS } from './schema.ts';
-import { readUserFile, unquote } from './user-text.ts';
 
 /** The settings that the user gave, by name. */
-export type Choices = Record<string, unknown>;
+export type ConfigOverrides = Record<string, unknown>;
 
-export interface Sources {
+export interface ConfigSources {
   file?: string;
   environment: NodeJS.ProcessEnv;
   /** `section.key=value`, from `--set`. */
@@ -19,7 +19,12 @@ export interface Sources {
 const BY_NAME = new Map(SETTINGS.map((setting) => [foldName(setting.name), setting]));
 
 /** Flags beat `--set`, which beats the environment, which beats the file. */
-export async function readChoices({ file, environment, assignments, flags }: Sources): Promise<Choices> {
+export async function readOverrides({
+  file,
+  environment,
+  assignments,
+  flags,
+}: ConfigSources): Promise<ConfigOverrides> {
   const layers: NamedEntry[][] = [
     file ? nameEntries(parseIni((await readUserFile(file)).text, file)) : [],
     SETTINGS.flatMap((setting) => {
@@ -36,40 +41,48 @@ export async function readChoices({ file, environment, assignments, flags }: Sou
     ),
     flags.map(({ name, flag, value }) => ({ section: '', key: flag, value, where: '', name })),
   ];
-  return Object.assign({}, ...layers.map(choicesOf)) as Choices;
+  return Object.assign({}, ...layers.map(parseOverrides)) as ConfigOverrides;
 }
 
-export function choicesOf(entries: readonly NamedEntry[]): Choices {
-  const choices: Choices = {};
+export function parseOverrides(entries: readonly NamedEntry[]): ConfigOverrides {
+  const overrides: ConfigOverrides = {};
   for (const entry of entries) {
     const setting = BY_NAME.get(foldName(entry.name));
     if (!setting) throw unknownKey(entry);
-    const value = valueOf(setting, entry);
-    const earlier = choices[setting.name];
-    choices[setting.name] =
-      setting.kind.isList && earlier ? [...(earlier as unknown[]), ...(value as unknown[])] : value;
+    const value = parseSetting(setting, entry);
+    const earlier = overrides[setting.name];
+    overrides[setting.name] =
+      setting.valueType.isList && earlier ? [...(earlier as unknown[]), ...(value as unknown[])] : value;
   }
-  return choices;
+  return overrides;
+}
+
+/** Parses settings that a program gives by name, such as `{ 'crawl.delay': 2 }`. */
+export function parseNamedValues(values: Readonly<Record<string, unknown>>): ConfigOverrides {
+  const given = Object.entries(values).filter(([, value]) => value !== undefined);
+  return parseOverrides(
+    given.map(([name, value]) => ({ section: '', key: name, name, where: '', value: [value].flat().join('\n') })),
+  );
 }
 
 /** Fills in the defaults. */
-export function configOf(choices: Choices): Config {
+export function resolveConfig(overrides: ConfigOverrides): Config {
   const config: Record<string, Record<string, unknown>> = {};
-  for (const { section, property, name, kind, default: fallback } of SETTINGS) {
-    (config[section] ??= {})[property] = name in choices ? choices[name] : kind.parse(fallback);
+  for (const { section, property, name, valueType, default: fallback } of SETTINGS) {
+    (config[section] ??= {})[property] = name in overrides ? overrides[name] : valueType.parse(fallback);
   }
   return config as Config;
 }
 
-function valueOf({ kind, name }: NamedSetting, entry: NamedEntry): unknown {
+function parseSetting({ valueType, name }: NamedSetting, entry: NamedEntry): unknown {
   const text = name === 'crawl.seeds' ? entry.value.replace(/(?<![^\s;,])(?:"[^"]*"|'[^']*')/g, unquote) : entry.value;
-  const value = kind.parse(text);
-  if (value === undefined) throw wrongValue(entry, kind.expected, kind.isSecret);
+  const value = valueType.parse(text);
+  if (value === undefined) throw wrongValue(entry, valueType.expected, valueType.isSecret);
   return value;
 }
 
 function unknownKey({ name, where }: NamedEntry): UsageError {
-  const names = [...SETTINGS.map((setting) => setting.name), ...CLASSIC_NAMES];
+  const names = [...SETTINGS.map((setting) => setting.name), ...LEGACY_NAMES];
   const keyOf = (full: string): string => foldName(full.slice(full.indexOf('.') + 1));
   // The right key under the wrong heading is as likely as a typing slip.
   const least = Math.min(...names.map((each) => distance(keyOf(each), keyOf(name))));

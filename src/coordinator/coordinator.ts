@@ -1,35 +1,35 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { causeOf } from '../config/errors.ts';
-import type { Log } from '../config/log.ts';
-import { VERSION } from '../config/schema.ts';
-import { hashSecret, sameSecret, withStoreLogin } from '../config/secrets.ts';
-import type { News } from '../frontier/batch.ts';
+import { hashSecret, sameSecret, withStoreLogin } from '../auth/secrets.ts';
+import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
+import type { Database } from '../frontier/db/database.ts';
 import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
-import { type GivenUp, readGivenUp } from '../frontier/given-up.ts';
-import type { Plan } from '../frontier/plan.ts';
-import { hasPages, readStatus } from '../frontier/reading.ts';
-import { clientIdOf, type Sender } from '../frontier/roster.ts';
-import type { Database } from '../frontier/tables.ts';
-import { type Caller, type CoordinatorApi, PROTOCOL_VERSION } from '../protocol/api.ts';
-import type { Job, JobRequest, Status } from '../protocol/messages.ts';
-import { narrowestScope } from '../web/scope.ts';
-import { accountWith, OWNER } from './accounts.ts';
-import { Colleagues } from './colleagues.ts';
-import { checkAge, fleetApi } from './fleet.ts';
-import { briefingOf } from './settings.ts';
-import { steeringApi } from './steering.ts';
-import { changesBetween } from './summary.ts';
-import { Waiters } from './waiters.ts';
+import { type GivenUp, readGivenUp } from '../frontier/queries/given-up.ts';
+import { hasPages, readStatus } from '../frontier/queries/status.ts';
+import { makeClientId, type Sender } from '../frontier/scheduling/clients.ts';
+import type { FrontierEvents } from '../frontier/transaction.ts';
+import { type Caller, type CoreApi, PROTOCOL_VERSION } from '../protocol/api.ts';
+import type { Job, JobRequest, Status } from '../protocol/messages/crawl.ts';
+import { describeError } from '../runtime/errors.ts';
+import type { Log } from '../runtime/log.ts';
+import { VERSION } from '../runtime/version.ts';
+import { narrowestScope } from '../web/url/scope.ts';
+import { findAccount, OWNER } from './accounts.ts';
+import { clientSettingsFor } from './client-settings.ts';
+import { checkClientVersion } from './client-version.ts';
+import { createControlApi } from './control.ts';
+import { changesBetween } from './log-messages.ts';
+import { LongPolls } from './long-poll.ts';
+import { Peers } from './peers.ts';
 
-export interface CoordinatorOptions extends Omit<FrontierOptions, 'onNews'> {
+export interface CoordinatorOptions extends Omit<FrontierOptions, 'onEvents'> {
   database: Database;
   log: Log;
 }
 
 const MAX_WAIT_MS = 5000;
 const TICK_MS = 1000;
-const STEERING_WAIT_MS = 2000;
+const APPLY_WAIT_MS = 2000;
 /** Inside one process no other client could take a lease over, so a laptop may sleep through it. */
 const LOCAL_LEASE_MS = 1e12;
 
@@ -37,88 +37,92 @@ const LOCAL_LEASE_MS = 1e12;
 export class Coordinator {
   readonly #options: CoordinatorOptions;
   readonly #frontier: Frontier;
-  readonly #waiters: Waiters;
-  #colleagues: Colleagues | undefined;
+  readonly #longPolls: LongPolls;
+  #peers: Peers | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #wasAway = false;
-  readonly #following = pLimit(1);
-  #isSurveying = false;
-  #hasSurveyed = false;
+  #isDatabaseDown = false;
+  readonly #applying = pLimit(1);
+  #isReprioritizing = false;
+  #hasReprioritized = false;
   #tickedAt = Date.now();
-  #plan: Plan;
+  #snapshot: ConfigSnapshot;
 
-  private constructor(options: CoordinatorOptions, frontier: Frontier, waiters: Waiters) {
+  private constructor(options: CoordinatorOptions, frontier: Frontier, longPolls: LongPolls) {
     this.#options = options;
     this.#frontier = frontier;
-    this.#waiters = waiters;
-    this.#plan = frontier.plan;
-    this.#timer = setTimeout(() => void this.#tick().finally(() => this.#timer?.refresh()), TICK_MS);
+    this.#longPolls = longPolls;
+    this.#snapshot = frontier.snapshot;
+    this.#timer = setTimeout(() => {
+      void this.#tick().finally(() => this.#timer?.refresh());
+    }, TICK_MS);
   }
 
   static async open(options: CoordinatorOptions): Promise<Coordinator> {
     const { database, log } = options;
-    const waiters = new Waiters(database);
+    const longPolls = new LongPolls(database);
     let frontier: Frontier | undefined;
-    const onNews = (news: News): void => {
-      waiters.tell(news);
-      for (const warning of news.warnings) log.warn(warning);
-      for (const notice of news.notices) log.info(notice);
-      if (frontier) for (const stray of news.strays) log.warn(describeStray(stray, frontier.plan));
+    const onEvents = (events: FrontierEvents): void => {
+      longPolls.notify(events);
+      for (const warning of events.warnings) log.warn(warning);
+      for (const notice of events.notices) log.info(notice);
+      if (frontier)
+        for (const redirect of events.skippedSeedRedirects)
+          log.warn(describeSkippedSeedRedirect(redirect, frontier.snapshot));
     };
-    frontier = await Frontier.open(database, { ...options, onNews });
-    if (frontier.plan.rules.steering.isPaused) log.warn('the crawl is paused; `dcrawl ctl resume` lets it go on');
+    frontier = await Frontier.open(database, { ...options, onEvents });
+    if (frontier.snapshot.rules.control.isPaused) log.warn('the crawl is paused; `dcrawl ctl resume` lets it go on');
     // A new strategy holds from the first job.
-    await frontier.survey(false);
-    return new Coordinator(options, frontier, waiters);
+    await frontier.reprioritize(false);
+    return new Coordinator(options, frontier, longPolls);
   }
 
   /** Makes this coordinator's address known to the clients of the others on its database. */
   async advertise(url: string, ownToken: string): Promise<void> {
     const { database, log } = this.#options;
-    if (database.isShared) await (this.#colleagues = new Colleagues(database, url, ownToken, log)).refresh();
+    if (database.isShared) await (this.#peers = new Peers(database, url, ownToken, log)).refresh();
   }
 
   async authenticate(token: string, ownToken: string, address?: string): Promise<Caller | undefined> {
     const account = sameSecret(token, ownToken)
       ? { name: OWNER, role: 'operator' as const }
-      : await accountWith(this.#options.database, hashSecret(token), 'rpc');
-    return account && { role: account.role, api: this.apiFor(account.name, token, address) };
+      : await findAccount(this.#options.database, hashSecret(token), 'rpc');
+    return account && { account: account.name, role: account.role, api: this.apiFor(account.name, token, address) };
   }
 
   /** The methods as one account sees them. A client in this process has no token, and has the store at hand. */
-  apiFor(account: string, token?: string, address?: string): CoordinatorApi {
+  apiFor(account: string, token?: string, address?: string): CoreApi {
     const frontier = this.#frontier;
     const { database } = this.#options;
     return {
-      ...steeringApi(database, () =>
-        Promise.race([this.#follow(), sleep(STEERING_WAIT_MS, undefined, { ref: false })]),
+      ...createControlApi(database, () =>
+        Promise.race([this.#applyPendingChanges(), sleep(APPLY_WAIT_MS, undefined, { ref: false })]),
       ),
-      ...fleetApi(database, () => frontier.plan),
+
       getJob: (request, signal) => this.#getJob({ account, address }, token, request, signal),
       sendAllData: async ({ client, reports }) => ({
-        superseded: await frontier.report(clientIdOf(account, client), reports),
+        superseded: await frontier.report(makeClientId(account, client), reports),
       }),
       cExit: async ({ client, reports }) => ({
-        superseded: await frontier.report(clientIdOf(account, client), reports, true),
+        superseded: await frontier.report(makeClientId(account, client), reports, true),
       }),
       isAlive: async ({ about } = {}) => {
-        if (about) checkAge(about, frontier.plan.config.server);
+        if (about) checkClientVersion(about, frontier.snapshot.config.server);
         return { alive: true, version: VERSION, protocol: PROTOCOL_VERSION };
       },
       getStatus: () => this.getStatus(),
       checkLogin: async ({ user, passwordSha256 }) => ({
-        valid: Boolean(await accountWith(this.#options.database, passwordSha256, user)),
+        valid: Boolean(await findAccount(this.#options.database, passwordSha256, user)),
       }),
     };
   }
 
-  get plan(): Plan {
-    return this.#frontier.plan;
+  get snapshot(): ConfigSnapshot {
+    return this.#frontier.snapshot;
   }
 
   /** False while the database takes no writes, as with a standby after a failover. */
   get canWrite(): boolean {
-    return !this.#wasAway;
+    return !this.#isDatabaseDown;
   }
 
   getStatus(): Promise<Status> {
@@ -126,7 +130,7 @@ export class Coordinator {
   }
 
   hasPages(): Promise<boolean> {
-    return this.#options.database.read(async (tables) => hasPages(await tables.counts()));
+    return this.#options.database.read(async (tables) => hasPages(await tables.counters.read()));
   }
 
   givenUp(): Promise<GivenUp> {
@@ -144,24 +148,24 @@ export class Coordinator {
 
   async #getJob(sender: Sender, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
     const frontier = this.#frontier;
-    if ((request.number ?? 1) === 1) checkAge(request.about ?? {}, frontier.plan.config.server);
-    const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.plan.rules.leaseMs / 4);
-    const waiter = this.#waiters.open(clientIdOf(sender.account, request.client), signal);
+    if ((request.number ?? 1) === 1) checkClientVersion(request.about ?? {}, frontier.snapshot.config.server);
+    const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.snapshot.rules.leaseMs / 4);
+    const longPoll = this.#longPolls.open(makeClientId(sender.account, request.client), signal);
     try {
       for (let isFirst = true; ; isFirst = false) {
         const found = await frontier.assign(sender, request, { isFirst, isLast: performance.now() >= deadline });
         if (!found.isAnswer) {
-          await waiter.wait(
+          await longPoll.wait(
             Math.min(Math.ceil(deadline - performance.now()), found.readyInMs ?? TICK_MS, TICK_MS),
             found.wantsHosts,
           );
           signal?.throwIfAborted();
           continue;
         }
-        const { config, rules } = frontier.plan;
-        const { settings, headersOf } = briefingOf(frontier.plan);
+        const { config, rules } = frontier.snapshot;
+        const { settings, headersFor } = clientSettingsFor(frontier.snapshot);
         return {
-          leases: found.leases.map((lease) => ({ ...lease, headers: headersOf(lease.host) })),
+          leases: found.leases.map((lease) => ({ ...lease, headers: headersFor(lease.host) })),
           refills: found.refills,
           recalls: found.recalls,
           leaseMs: this.#options.isLocal ? LOCAL_LEASE_MS : rules.leaseMs,
@@ -172,56 +176,59 @@ export class Coordinator {
             byHost: config.crawl.hostDelays.map(([host, seconds]) => [host, seconds * 1000]),
           },
           store: token ? withStoreLogin(config.server.store, token, 'client') : null,
-          coordinators: this.#colleagues?.urls ?? [],
+          coordinators: this.#peers?.urls ?? [],
         };
       }
     } finally {
-      waiter.close();
+      longPoll.close();
     }
   }
 
   /** What fails is tried again at the next tick. */
-  #follow(): Promise<void> {
-    return this.#following(() => this.#frontier.follow()).catch(() => {});
+  #applyPendingChanges(): Promise<void> {
+    return this.#applying(() => this.#frontier.applyPendingChanges()).catch(() => {});
   }
 
   /** It runs beside the crawl, and may take many ticks. */
-  async #survey(): Promise<void> {
-    if (this.#isSurveying) return;
-    this.#isSurveying = true;
-    this.#hasSurveyed = await this.#frontier.survey(!this.#hasSurveyed).then(
+  async #reprioritize(): Promise<void> {
+    if (this.#isReprioritizing) return;
+    this.#isReprioritizing = true;
+    this.#hasReprioritized = await this.#frontier.reprioritize(!this.#hasReprioritized).then(
       () => true,
       () => false,
     );
-    this.#isSurveying = false;
+    this.#isReprioritizing = false;
   }
 
   async #tick(): Promise<void> {
     const { log, isLocal } = this.#options;
     try {
       // A client calls at least four times in a lease, so a shorter stall cannot cost it one.
-      const hasStalled = Date.now() - this.#tickedAt > TICK_MS + this.#frontier.plan.rules.leaseMs / 4;
+      const hasStalled = Date.now() - this.#tickedAt > TICK_MS + this.#frontier.snapshot.rules.leaseMs / 4;
       this.#tickedAt = Date.now();
-      if (this.#wasAway && !isLocal) await this.#frontier.takeOverClients();
+      if (this.#isDatabaseDown && !isLocal) await this.#frontier.takeOverClients();
       else if (hasStalled && !isLocal) await this.#frontier.extendLeases();
       for (const { id, isRevoked } of await this.#frontier.expire()) {
         log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
       }
-      await this.#colleagues?.refresh();
-      void this.#survey();
-      if (this.#following.activeCount === 0) void this.#follow();
-      for (const change of changesBetween(this.#plan, this.#frontier.plan)) log.info(change);
-      this.#plan = this.#frontier.plan;
-      if (this.#wasAway) log.info('the database is back');
-      this.#wasAway = false;
+      await this.#peers?.refresh();
+      void this.#reprioritize();
+      if (this.#applying.activeCount === 0) void this.#applyPendingChanges();
+      for (const change of changesBetween(this.#snapshot, this.#frontier.snapshot)) log.info(change);
+      this.#snapshot = this.#frontier.snapshot;
+      if (this.#isDatabaseDown) log.info('the database is back');
+      this.#isDatabaseDown = false;
     } catch (error) {
-      if (!this.#wasAway && this.#timer) log.warn(`cannot write to the database (${causeOf(error)})`);
-      this.#wasAway = true;
+      if (!this.#isDatabaseDown && this.#timer) log.warn(`cannot write to the database (${describeError(error)})`);
+      this.#isDatabaseDown = true;
     }
   }
 }
 
-function describeStray({ url, reason }: News['strays'][number], { seeds, config }: Plan): string {
+function describeSkippedSeedRedirect(
+  { url, reason }: FrontierEvents['skippedSeedRedirects'][number],
+  { seeds, config }: ConfigSnapshot,
+): string {
   if (reason !== 'out-of-scope') return `a seed leads to ${url}, which is skipped (${reason})`;
   const scope = narrowestScope(seeds, new URL(url));
   return `a seed redirects to ${url}, outside --scope ${config.crawl.scope}. Add that URL as a seed, or use --scope ${scope}.`;

@@ -1,29 +1,36 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type Choices, configOf } from '../config/load.ts';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
-import type { Site } from '../protocol/duties.ts';
-import type { JobRequest, Report } from '../protocol/messages.ts';
-import { RecentLinks } from '../web/recent-links.ts';
-import { Batch, type News } from './batch.ts';
-import { addSeeds } from './intake.ts';
-import { assign, type Assignment, isFinished, type Work } from './leasing.ts';
-import { type Plan, readPlan } from './plan.ts';
-import { type CrawlRecord, readRecord, readRecords, saveRecord } from './records.ts';
-import { hasPages } from './reading.ts';
-import { applyReports } from './reports.ts';
-import { checkResumable, reconsider, type Review, reviewOf } from './review.ts';
-import { type Sender, clientIdOf, dropClient, newClient, noteClient, rolesOf } from './roster.ts';
-import { type Extras, rulesOf } from './rules.ts';
-import { hasRequests } from './steering.ts';
-import { type Change, inBatches, signatureOf, surveyIfDue } from './survey.ts';
-import type { Database } from './tables.ts';
+import type { JobRequest, Report } from '../protocol/messages/crawl.ts';
+import { RecentLinks } from '../web/url/recent-links.ts';
+import { type ConfigSnapshot, readConfigSnapshot } from './config-snapshot.ts';
+import { hasPendingChanges } from './control/changes.ts';
+import { checkResumable, planRefilter, type RefilterPlan, refilterUrl } from './control/refilter.ts';
+import type { Database } from './db/database.ts';
+import { hasPages } from './queries/status.ts';
+import { inBatches, reprioritizeIfDue, type RunTransaction, strategySignature } from './ranking/reprioritize.ts';
+import {
+  ACCOUNTS,
+  CRAWL,
+  type CrawlRecord,
+  type ExtensionFields,
+  LAST_JOBS,
+  PENDING_CHANGES,
+  REPRIORITIZATION,
+} from './records.ts';
+import { applyReports } from './reports/apply.ts';
+import { buildRules, type RuleExtras } from './rules.ts';
+import { clientRoles, dropClient, makeClientId, newClient, noteClient, type Sender } from './scheduling/clients.ts';
+import { addSeeds } from './scheduling/enqueue.ts';
+import { assign, type Assignment, isFinished, type Work } from './scheduling/leases.ts';
+import { type FrontierEvents, FrontierTransaction } from './transaction.ts';
 
-export interface FrontierOptions extends Extras {
+export interface FrontierOptions extends RuleExtras {
   /** The crawl's settings from now on. */
-  choices: Choices;
+  overrides: ConfigOverrides;
   seeds: readonly URL[];
-  /** Undefined keeps those of the last run. */
-  sites?: Site[];
+  /** They replace the same fields of the last run. */
+  extensionFields?: ExtensionFields;
   retryFailed: boolean;
   /** Revisit every page once, unless an earlier such round is still under way. */
   recrawl?: boolean;
@@ -31,11 +38,11 @@ export interface FrontierOptions extends Extras {
   hasNewFilters?: boolean;
   /** The only client runs in this process. */
   isLocal: boolean;
-  onNews(news: News): void;
+  onEvents(events: FrontierEvents): void;
 }
 
 /** One of the looks for work that a `getJob` takes while it waits. */
-export interface Look {
+export interface PollStep {
   /** It starts the call, and so registers the client or renews its leases. */
   isFirst: boolean;
   /** The call will answer with what this look finds, even if that is nothing. */
@@ -48,68 +55,71 @@ const NO_WORK: Work = { leases: [], refills: [], recalls: [] };
 
 /** URL and host state, and the scheduling over it. Each method is one transaction. */
 export class Frontier {
-  plan: Plan;
+  snapshot: ConfigSnapshot;
   readonly #database: Database;
   readonly #options: FrontierOptions;
   readonly #recent = new RecentLinks();
 
-  private constructor(database: Database, options: FrontierOptions, plan: Plan) {
+  private constructor(database: Database, options: FrontierOptions, snapshot: ConfigSnapshot) {
     this.#database = database;
     this.#options = options;
-    this.plan = plan;
+    this.snapshot = snapshot;
   }
 
   /** Starts a crawl, or continues the one in the database under the given settings. */
   static async open(database: Database, options: FrontierOptions): Promise<Frontier> {
-    const { choices, seeds, isLocal } = options;
-    const config = configOf(choices);
-    const [earlier, { revision = 0 }] = await database.read(
-      async (tables) => [await readRecord(tables, 'crawl'), await tables.counts()] as const,
-    );
-    if (earlier) checkResumable(configOf(earlier.choices), config);
-    const rules = rulesOf(config, seeds, earlier, options);
+    const { overrides, seeds, isLocal } = options;
+    const config = resolveConfig(overrides);
+    const earlier = await database.read((tables) => tables.records.get(CRAWL));
+    const { revision = 0 } = await database.read((tables) => tables.counters.read());
+    if (earlier) checkResumable(resolveConfig(earlier.choices), config);
+    const rules = buildRules(config, seeds, earlier, options);
     const frontier = new Frontier(database, options, { revision, config, seeds, rules });
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
     const hasNewSeeds = await frontier.#addSeeds(seeds);
-    await frontier.#publish(
-      { choices, reviewed: earlier?.reviewed ?? choices, stores, sites: options.sites ?? earlier?.sites },
+    await frontier.#saveCrawlRecord(
+      { ...options.extensionFields, choices: overrides, reviewed: earlier?.reviewed ?? overrides, stores },
       !earlier,
     );
     await frontier.takeOverClients();
     if (earlier) await frontier.#resume(earlier.reviewed, hasNewSeeds);
-    await frontier.follow();
-    await frontier.#change(async (batch) => batch.rules.referee?.upkeep(batch));
+    await frontier.applyPendingChanges();
+    await frontier.#transact(async (tx) => tx.rules.hooks?.tick(tx));
     return frontier;
   }
 
   /** With `isAnswer`, the call must return this. It is kept, so that a repeat at any coordinator gets the same. */
-  assign(sender: Sender, request: JobRequest, { isFirst, isLast }: Look): Promise<Assignment & { isAnswer: boolean }> {
+  assign(
+    sender: Sender,
+    request: JobRequest,
+    { isFirst, isLast }: PollStep,
+  ): Promise<Assignment & { isAnswer: boolean }> {
     const { number, untilDone } = request;
-    const id = clientIdOf(sender.account, request.client);
-    return this.#change(async (batch) => {
-      const { tables } = batch;
-      const clients = await tables.clients();
+    const id = makeClientId(sender.account, request.client);
+    return this.#transact(async (tx) => {
+      const { tables } = tx;
+      const clients = await tables.clients.all();
       let client = clients.find((each) => each.id === id);
       if (!client && (!isFirst || (number ?? 1) > 1))
         throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
-      if (!client) clients.push((client = await newClient(batch, sender, request, this.#options.isLocal)));
-      // A plain crawl has no work for a scraper.
-      const hasWork = batch.rules.referee || rolesOf(client.notes).includes('crawler');
+      if (!client) clients.push((client = await newClient(tx, sender, request, this.#options.isLocal)));
+      // Only an extension has work for the other roles.
+      const hasWork = tx.rules.hooks || clientRoles(client.notes).includes('crawler');
       const maxHosts = hasWork && !client.notes.isDraining ? request.maxHosts : 0;
       if (isFirst)
-        await tables.saveClient(
+        await tables.clients.save(
           Object.assign(client, {
-            notes: await noteClient(batch, client, request),
+            notes: await noteClient(tx, client, request),
             maxHosts,
             seenAt: tables.now,
-            expiresAt: tables.now + batch.rules.leaseMs,
+            expiresAt: tables.now + tx.rules.leaseMs,
           }),
         );
 
       // A reply can be lost only on a network. A call that its client has given up on must be given nothing new.
       const mayRepeat = number !== undefined && !client.isLocal;
-      const last = mayRepeat ? await readRecord(tables, 'job', id) : undefined;
+      const last = mayRepeat ? await tables.records.get(LAST_JOBS, id) : undefined;
       if (last && last.number >= number!) {
         return {
           ...(last.number === number ? (last.work as Work) : NO_WORK),
@@ -118,25 +128,25 @@ export class Frontier {
           isAnswer: true,
         };
       }
-      const assignment = await assign(batch, client, clients);
+      const assignment = await assign(tx, client, clients);
       const { leases, refills, recalls, finished } = assignment;
       const isAnswer = isLast || leases.length + refills.length + recalls.length > 0 || (finished && untilDone);
-      if (mayRepeat && isAnswer) await saveRecord(tables, 'job', id, { number, work: { leases, refills, recalls } });
+      if (mayRepeat && isAnswer)
+        await tables.records.set(LAST_JOBS, id, { number, work: { leases, refills, recalls } });
       return { ...assignment, isAnswer };
     });
   }
 
   /** Returns the leases that the client does not hold. */
   async report(client: string, reports: readonly Report[], isLast = false): Promise<number[]> {
-    // Under a referee, a link that was heard has not always been admitted.
-    const remembers = this.plan.config.articles.replicas === 1;
+    const remembers = !this.snapshot.rules.hooks?.withholdsLinks;
     const fresh = reports.map((report) => ({
       ...report,
       links: this.#recent.sift(report.links),
     }));
-    const superseded = await this.#change(async (batch) => {
-      const ignored = await applyReports(batch, client, fresh);
-      if (isLast) await dropClient(batch, client);
+    const superseded = await this.#transact(async (tx) => {
+      const ignored = await applyReports(tx, client, fresh);
+      if (isLast) await dropClient(tx, client);
       return ignored;
     });
     // Only what is committed may be remembered. A sample will do, as a link that keeps coming is soon in one.
@@ -149,67 +159,67 @@ export class Frontier {
 
   /** Ends the leases of clients that have fallen silent or whose account is revoked. */
   expire(): Promise<{ id: string; isRevoked: boolean }[]> {
-    return this.#change(async (batch) => {
-      const { tables } = batch;
-      await batch.rules.referee?.upkeep(batch);
+    return this.#transact(async (tx) => {
+      const { tables } = tx;
+      await tx.rules.hooks?.tick(tx);
       const revoked = new Set(
-        (await readRecords(tables, 'account')).flatMap(({ name, revokedAt }) => (revokedAt ? name : [])),
+        (await tables.records.all(ACCOUNTS)).flatMap(({ name, revokedAt }) => (revokedAt ? name : [])),
       );
-      const gone = (await tables.clients()).filter(
+      const gone = (await tables.clients.all()).filter(
         ({ account, isLocal, expiresAt }) => revoked.has(account) || (!isLocal && expiresAt < tables.now),
       );
-      for (const { id } of gone) await dropClient(batch, id, true);
+      for (const { id } of gone) await dropClient(tx, id, true);
       return gone.map(({ id, account }) => ({ id, isRevoked: revoked.has(account) }));
     });
   }
 
   /** Brings the priorities up to date, if they need it. `mayResume` takes over a survey that was left unfinished. */
-  survey(mayResume: boolean): Promise<void> {
-    return surveyIfDue(this.#change.bind(this), mayResume);
+  reprioritize(mayResume: boolean): Promise<void> {
+    return reprioritizeIfDue(this.#transact.bind(this), mayResume);
   }
 
   /** Carries out the steering that waits. The crawl goes on meanwhile, and after a crash it is simply done again. */
-  async follow(): Promise<void> {
-    const [requests, record] = await this.#database.read(async (tables) =>
-      hasRequests(await tables.counts())
-        ? ([await readRecords(tables, 'request'), await readRecord(tables, 'crawl')] as const)
-        : [],
-    );
-    if (!requests || !record) return;
-    const seeds = requests.flatMap((request) => request.seeds).map((href) => new URL(href));
+  async applyPendingChanges(): Promise<void> {
+    const pending = await this.#database.read(async (tables) => {
+      if (!hasPendingChanges(await tables.counters.read())) return undefined;
+      return { changes: await tables.records.all(PENDING_CHANGES), record: (await tables.records.get(CRAWL))! };
+    });
+    if (!pending) return;
+    const { changes, record } = pending;
+    const seeds = changes.flatMap((change) => change.seeds).map((href) => new URL(href));
     await this.#addSeeds(seeds);
     // The scope follows the seeds.
-    if (seeds.length > 0) await this.#change(async (batch) => batch.count('revision', 1));
-    const review = reviewOf(configOf(record.reviewed), configOf(record.choices), {
+    if (seeds.length > 0) await this.#transact(async (tx) => tx.count('revision', 1));
+    const plan = planRefilter(resolveConfig(record.reviewed), resolveConfig(record.choices), {
       hasNewSeeds: seeds.length > 0,
-      hasNewRules: requests.some(({ hasNewRules }) => hasNewRules),
-      retryFailed: requests.some(({ retryFailed }) => retryFailed),
+      hasNewRules: changes.some(({ hasNewRules }) => hasNewRules),
+      retryFailed: changes.some(({ retryFailed }) => retryFailed),
       recrawl: false,
     });
-    await this.#review(review, record.choices, async (batch) => {
-      for (const { number } of requests) {
-        await saveRecord(batch.tables, 'request', String(number), undefined);
-        batch.count('followed', Math.max(0, number - batch.counted('followed')));
+    await this.#refilter(plan, record.choices, async (tx) => {
+      for (const { number } of changes) {
+        await tx.tables.records.delete(PENDING_CHANGES, String(number));
+        tx.count('followed', Math.max(0, number - tx.counter('followed')));
       }
-      batch.news.forAll = true;
+      tx.events.hasWorkForAll = true;
     });
   }
 
   isFinished(): Promise<boolean> {
-    return this.#database.read(async (tables) => isFinished(await tables.counts(), this.plan.rules));
+    return this.#database.read(async (tables) => isFinished(await tables.counters.read(), this.snapshot.rules));
   }
 
   /** For when the coordinator or its database has been away. */
   takeOverClients(): Promise<void> {
     const { isLocal } = this.#options;
-    return this.#change(async (batch) => {
-      for (const client of await batch.tables.clients()) {
-        if (client.isLocal) await dropClient(batch, client.id);
+    return this.#transact(async (tx) => {
+      for (const client of await tx.tables.clients.all()) {
+        if (client.isLocal) await dropClient(tx, client.id);
         // The others could not renew meanwhile, and may hold pages that they have yet to report.
         else if (!isLocal)
-          await batch.tables.saveClient({
+          await tx.tables.clients.save({
             ...client,
-            expiresAt: Math.max(client.expiresAt, batch.tables.now + batch.rules.leaseMs),
+            expiresAt: Math.max(client.expiresAt, tx.tables.now + tx.rules.leaseMs),
           });
       }
     });
@@ -220,20 +230,24 @@ export class Frontier {
    * not called since the last extension gets no other, so a coordinator that stalls often still expires the dead.
    */
   extendLeases(): Promise<void> {
-    return this.#change(async ({ tables, rules }) => {
-      for (const client of (await tables.clients()).filter(({ notes }) => !notes.isExtended)) {
+    return this.#transact(async ({ tables, rules }) => {
+      for (const client of (await tables.clients.all()).filter(({ notes }) => !notes.isExtended)) {
         const expiresAt = Math.max(client.expiresAt, tables.now + rules.leaseMs);
-        await tables.saveClient({ ...client, expiresAt, notes: { ...client.notes, isExtended: true } });
+        await tables.clients.save({ ...client, expiresAt, notes: { ...client.notes, isExtended: true } });
       }
     });
   }
 
-  #publish(record: CrawlRecord, isFirst: boolean): Promise<void> {
-    return this.#change(async (batch) => {
-      await saveRecord(batch.tables, 'crawl', '', { ...(await readRecord(batch.tables, 'crawl')), ...record });
-      batch.count('revision', 1);
+  #saveCrawlRecord(record: CrawlRecord, isFirst: boolean): Promise<void> {
+    return this.#transact(async (tx) => {
+      await tx.tables.records.set(CRAWL, '', { ...(await tx.tables.records.get(CRAWL)), ...record });
+      tx.count('revision', 1);
       if (isFirst)
-        await saveRecord(batch.tables, 'survey', '', { signature: signatureOf(batch), visits: 0, isDone: true });
+        await tx.tables.records.set(REPRIORITIZATION, '', {
+          signature: strategySignature(tx),
+          visits: 0,
+          isDone: true,
+        });
     });
   }
 
@@ -241,58 +255,66 @@ export class Frontier {
   async #addSeeds(seeds: readonly URL[]): Promise<boolean> {
     let added = 0;
     for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
-      added += await this.#change((batch) => addSeeds(batch, seeds.slice(i, i + ROWS_PER_TRANSACTION)));
+      added += await this.#transact((tx) => addSeeds(tx, seeds.slice(i, i + ROWS_PER_TRANSACTION)));
     }
     return added > 0;
   }
 
-  async #resume(reviewed: Choices, hasNewSeeds: boolean): Promise<void> {
-    const { choices, hasNewFilters = false } = this.#options;
-    const counts = await this.#database.read((tables) => tables.counts());
+  async #resume(reviewed: ConfigOverrides, hasNewSeeds: boolean): Promise<void> {
+    const { overrides, hasNewFilters = false } = this.#options;
+    const counts = await this.#database.read((tables) => tables.counters.read());
     const { due, marking = 0 } = counts;
     const done = hasPages(counts);
     // A crawl that got nothing is run again because its cause was mended.
     const retryFailed = this.#options.retryFailed || !done;
-    const recrawl = marking > 0 || (Boolean(this.#options.recrawl) && (!due || configOf(reviewed).recrawl.continuous));
-    const review = reviewOf(configOf(reviewed), this.plan.config, {
+    const recrawl =
+      marking > 0 || (Boolean(this.#options.recrawl) && (!due || resolveConfig(reviewed).recrawl.continuous));
+    const plan = planRefilter(resolveConfig(reviewed), this.snapshot.config, {
       hasNewSeeds,
       hasNewRules: hasNewFilters,
       retryFailed,
       recrawl,
     });
-    if (!done) review.lifted.push('robots');
+    if (!done) plan.lifted.push('robots');
     // Were this cut short, the pages that are due would pass for a whole round.
-    if (recrawl) await this.#change(async (batch) => batch.count('marking', 1));
-    await this.#review(review, choices, async (batch) => batch.count('marking', -batch.counted('marking')));
+    if (recrawl) await this.#transact(async (tx) => tx.count('marking', 1));
+    await this.#refilter(plan, overrides, async (tx) => tx.count('marking', -tx.counter('marking')));
   }
 
   /** Judges the URLs again, and then notes by which `choices`, in one transaction with `finish`. */
-  async #review(review: Review, choices: Choices, finish: (batch: Batch) => Promise<void>): Promise<void> {
-    const step: Change = async (work) => (await nextTurn(), this.#change(work));
-    await inBatches(step, async (batch, after) => {
-      const rows =
-        review.states.length > 0 ? await batch.tables.urlsAfter(after, review.states, ROWS_PER_TRANSACTION) : [];
-      for (const row of rows) reconsider(batch, row, review);
+  async #refilter(
+    plan: RefilterPlan,
+    overrides: ConfigOverrides,
+    finish: (tx: FrontierTransaction) => Promise<void>,
+  ): Promise<void> {
+    const step: RunTransaction = async (work) => {
+      await yieldToEventLoop();
+      return this.#transact(work);
+    };
+    await inBatches(step, async (tx, after) => {
+      const rows = plan.states.length > 0 ? await tx.tables.urls.after(after, plan.states, ROWS_PER_TRANSACTION) : [];
+      for (const row of rows) refilterUrl(tx, row, plan);
       return rows.at(-1)?.id;
     });
-    await this.#change(async (batch) => {
-      if (review.retryFailed) await batch.rules.referee?.retry(batch);
-      await finish(batch);
-      await saveRecord(batch.tables, 'crawl', '', { ...(await readRecord(batch.tables, 'crawl'))!, reviewed: choices });
+    await this.#transact(async (tx) => {
+      if (plan.retryFailed) await tx.rules.hooks?.retryFailed(tx);
+      await finish(tx);
+      await tx.tables.records.set(CRAWL, '', { ...(await tx.tables.records.get(CRAWL))!, reviewed: overrides });
     });
   }
 
-  async #change<T>(work: (batch: Batch) => Promise<T>): Promise<T> {
-    const [result, news] = await this.#database.transaction(async (tables) => {
-      const counts = await tables.counts();
+  async #transact<T>(work: (tx: FrontierTransaction) => Promise<T>): Promise<T> {
+    const { result, events } = await this.#database.transaction(async (tables) => {
+      const counts = await tables.counters.read();
       const { revision = 0 } = counts;
-      if (revision !== this.plan.revision) this.plan = await readPlan(tables, revision, this.#options);
-      const batch = new Batch(tables, counts, this.plan.rules);
-      const value = await work(batch);
-      await batch.finish();
-      return [value, batch.news] as const;
+      if (revision !== this.snapshot.revision)
+        this.snapshot = await readConfigSnapshot(tables, revision, this.#options);
+      const tx = new FrontierTransaction(tables, counts, this.snapshot.rules);
+      const value = await work(tx);
+      await tx.finish();
+      return { result: value, events: tx.events };
     });
-    this.#options.onNews(news);
+    this.#options.onEvents(events);
     return result;
   }
 }

@@ -1,22 +1,26 @@
-import type { Choices } from '../config/load.ts';
-import type { Site } from '../protocol/duties.ts';
-import type { About, AccountRole } from '../protocol/messages.ts';
-import type { Blocks } from '../web/blocks.ts';
-import type { Tables, Totals } from './tables.ts';
+// The core's kinds of record. Their names and shapes are part of the database's format.
+import type { ConfigOverrides } from '../config/load.ts';
+import type { About, AccountRole } from '../protocol/messages/crawl.ts';
+import type { Blocks } from '../web/url/blocks.ts';
+import type { Totals } from './db/rows.ts';
+import type { RecordType } from './db/tables/records.ts';
+
+/** Fields that extensions keep in the crawl's record. */
+export type ExtensionFields = Record<string, unknown>;
 
 /** What a crawl was last run with, so that later commands and other coordinators need not be told again. */
 export interface CrawlRecord {
-  choices: Choices;
+  /** The settings that differ from the defaults. */
+  choices: ConfigOverrides;
   /** The settings by which its URLs were last judged. They differ only until a review has ended. */
-  reviewed: Choices;
+  reviewed: ConfigOverrides;
   /** The FTP stores that it has used, newest first. */
   stores: string[];
-  steering?: Steering;
-  sites?: Site[];
+  steering?: ControlState;
 }
 
 /** What an operator has said while the crawl ran. Unlike a setting, it holds until it is taken back. */
-export interface Steering extends Blocks {
+export interface ControlState extends Blocks {
   isPaused: boolean;
   /** Leases up to this one were given under rules that have changed since. */
   recallUpTo: number;
@@ -34,18 +38,8 @@ export interface Account {
   revokedAt: number | null;
 }
 
-/** How an account's votes have gone. */
-export interface Standing {
-  account: string;
-  agreed: number;
-  dissented: number;
-  /** Its dissents, less what its agreements have undone. */
-  strikes: number;
-  state: 'good' | 'flagged' | 'banned';
-}
-
 /** One installation of the client, over all its runs that have ended. */
-export interface Machine extends Totals, Omit<About, 'machine'> {
+export interface MachineRecord extends Totals, Omit<About, 'machine'> {
   account: string;
   name: string;
   seenAt: number;
@@ -55,46 +49,26 @@ export interface Machine extends Totals, Omit<About, 'machine'> {
   storeTrouble?: string;
 }
 
-/**
- * The small things that a crawl keeps, as JSON by kind and name. Their shapes are part of the database's format.
- * A capability declares its own kinds into this.
- */
-export interface Records {
-  crawl: CrawlRecord;
-  /** Steering that is yet to be carried out, by its number. */
-  request: { number: number; seeds: readonly string[]; retryFailed: boolean; hasNewRules: boolean };
-  account: Account;
-  standing: Standing;
-  /** A supervisor's last decisions. */
-  scaling: { action: string; reason: string; at: number }[];
-  /** By the hash of a token, or of an FTP login that derives from it. */
-  secret: { account: string; use: 'rpc' | 'client' | 'operator' };
-  machine: Machine;
-  survey: { signature: string; visits: number; isDone: boolean };
-  coordinator: { url: string; seenAt: number; tokenHash: string };
-  /** By client: the answer to its last `getJob`. */
-  job: { number: number; work: unknown };
+/** A control change whose effect on the known URLs is yet to be applied. */
+export interface PendingChange {
+  number: number;
+  seeds: readonly string[];
+  retryFailed: boolean;
+  hasNewRules: boolean;
 }
 
-export async function readRecord<K extends keyof Records>(
-  tables: Tables,
-  kind: K,
-  name = '',
-): Promise<Records[K] | undefined> {
-  const json = await tables.record(kind, name);
-  return json === undefined ? undefined : (JSON.parse(json) as Records[K]);
-}
-
-export async function readRecords<K extends keyof Records>(tables: Tables, kind: K): Promise<Records[K][]> {
-  return (await tables.records(kind)).map((json) => JSON.parse(json) as Records[K]);
-}
-
-/** Undefined removes the record. */
-export function saveRecord<K extends keyof Records>(
-  tables: Tables,
-  kind: K,
-  name: string,
-  value: Records[K] | undefined,
-): Promise<void> {
-  return tables.setRecord(kind, name, value && JSON.stringify(value));
-}
+/** The one record of the crawl. */
+export const CRAWL: RecordType<CrawlRecord> = { kind: 'crawl' };
+/** Named by their numbers. */
+export const PENDING_CHANGES: RecordType<PendingChange> = { kind: 'request' };
+export const ACCOUNTS: RecordType<Account> = { kind: 'account' };
+/** Named by the hash of an account's token, or of an FTP password that derives from it. */
+export const SECRETS: RecordType<{ account: string; use: 'rpc' | 'client' | 'operator' }> = { kind: 'secret' };
+/** Named `account/machine`. */
+export const MACHINES: RecordType<MachineRecord> = { kind: 'machine' };
+/** The last run of `reprioritizeIfDue`. */
+export const REPRIORITIZATION: RecordType<{ signature: string; visits: number; isDone: boolean }> = { kind: 'survey' };
+/** The live coordinators on a shared database, named by their URLs. */
+export const COORDINATORS: RecordType<{ url: string; seenAt: number; tokenHash: string }> = { kind: 'coordinator' };
+/** The answer to each client's last `getJob`, named by the client. A repeat of the call gets it again. */
+export const LAST_JOBS: RecordType<{ number: number; work: unknown }> = { kind: 'job' };

@@ -1,44 +1,42 @@
-import { hash } from 'node:crypto';
 import type { Config } from '../config/schema.ts';
-import type { FoundLink, UrlFilter } from '../plugins/parts.ts';
-import type { Site } from '../protocol/duties.ts';
-import { type AdmissionRules, refusalOf } from '../web/admission.ts';
-import { blockerOf } from '../web/blocks.ts';
-import { createScope } from '../web/scope.ts';
-import { type KeyOptions, keyOf } from '../web/url-key.ts';
-import type { Plugged } from './plugged.ts';
-import type { CrawlRecord, Steering } from './records.ts';
-import type { Referee } from './referee.ts';
-import { NO_STEERING } from './steering.ts';
-import { AFFINITIES } from './strategies/affinities.ts';
-import { readAtlas } from './strategies/atlas.ts';
-import { HOST_ORDERS } from './strategies/host-orders.ts';
-import type { Affinity, Atlas, HostOrder, Signal, UrlOrder } from './strategies/strategy.ts';
-import { URL_ORDERS } from './strategies/url-orders.ts';
+import type { FoundLink, UrlFilter } from '../plugins/api.ts';
+import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
+import { createBlockMatcher } from '../web/url/blocks.ts';
+import { createScope } from '../web/url/scope.ts';
+import type { KeyOptions } from '../web/url/url-key.ts';
+import { INITIAL_CONTROL_STATE } from './control/changes.ts';
+import type { GuardedPlugins } from './plugin-guards.ts';
+import { HOST_ORDERS } from './ranking/host-orders.ts';
+import type { Affinity, GeoIp, HostOrder, Signal, UrlOrder } from './ranking/order.ts';
+import { URL_ORDERS } from './ranking/url-orders.ts';
+import type { ControlState, CrawlRecord } from './records.ts';
+import type { SchedulerHookFactory, SchedulerHooks } from './scheduler-hooks.ts';
+import { AFFINITIES } from './scheduling/affinities.ts';
+import { openGeoIp } from './scheduling/geoip.ts';
 
 /** The part of the configuration that the frontier acts on. */
 export interface Rules {
   admission: AdmissionRules;
   /** Asks the built-in filter, and then those of plug-ins. */
   reasonToSkip(url: URL, link: FoundLink): string | null;
-  steering: Steering;
-  referee: Referee | undefined;
+  control: ControlState;
+  hooks: SchedulerHooks | undefined;
   key: KeyOptions;
   assets: boolean;
   maxPages: number;
   maxHostPages: number;
   urlsPerJob: number;
   leaseMs: number;
-  turnMs: number;
+  maxHoldMs: number;
   retries: number;
   hostRetries: number;
-  delayMsOf(host: string): number;
+  delayMsFor(host: string): number;
   hostOrder: HostOrder;
   urlOrder: UrlOrder;
   /** URLs have priorities. */
   isOrdered: boolean;
   affinity: Affinity | undefined;
-  atlas: Atlas;
+  geoIp: GeoIp;
   signals: ReadonlySet<Signal | undefined>;
   /** Differs wherever the priorities would. */
   strategyName: string;
@@ -64,27 +62,29 @@ export function hashesText({ crawl }: Config): boolean {
 }
 
 /** What a process adds to the settings in the database. */
-export interface Extras {
+export interface RuleExtras {
   random?(): number;
-  plugged?: Plugged;
-  refereeOf?(config: Config, sites: readonly Site[]): Referee;
+  plugins?: GuardedPlugins;
+  /** The first that gives hooks is used. */
+  extensions?: readonly SchedulerHookFactory[];
 }
 
-export function rulesOf(
+export function buildRules(
   config: Config,
   seeds: readonly URL[],
-  { steering = NO_STEERING, sites = [] }: Pick<CrawlRecord, 'steering' | 'sites'> = {},
-  extras: Extras = {},
+  record: Partial<CrawlRecord> = {},
+  extras: RuleExtras = {},
 ): Rules {
-  const { random = Math.random, plugged } = extras;
+  const { random = Math.random, plugins, extensions = [] } = extras;
+  const control = record.steering ?? INITIAL_CONTROL_STATE;
   const { crawl, limits, server, strategy, recrawl } = config;
-  const hostOrder = plugged?.strategy?.hostOrder ?? HOST_ORDERS[strategy.hostOrder];
-  const urlOrder = plugged?.strategy?.urlOrder ?? URL_ORDERS[strategy.urlOrder];
-  let atlas: Atlas | undefined;
+  const hostOrder = plugins?.strategy?.hostOrder ?? HOST_ORDERS[strategy.hostOrder];
+  const urlOrder = plugins?.strategy?.urlOrder ?? URL_ORDERS[strategy.urlOrder];
+  let geoIp: GeoIp | undefined;
   const hostDelays = new Map(crawl.hostDelays);
   const admission: AdmissionRules = {
     scope: createScope(crawl.scope, seeds),
-    isBlocked: blockerOf(steering),
+    isBlocked: createBlockMatcher(control),
     include: crawl.include.map((pattern) => new RegExp(pattern)),
     exclude: crawl.exclude.map((pattern) => new RegExp(pattern)),
     tlds: crawl.tlds,
@@ -95,8 +95,8 @@ export function rulesOf(
     maxSegmentRepeats: limits.segmentRepeats,
   };
   const filters: UrlFilter[] = [
-    { reasonToSkip: (url, link) => refusalOf(url, link, admission) },
-    ...(plugged?.filters ?? []),
+    { reasonToSkip: (url, link) => reasonToReject(url, link, admission) },
+    ...(plugins?.filters ?? []),
   ];
   return {
     admission,
@@ -107,25 +107,25 @@ export function rulesOf(
       }
       return null;
     },
-    steering,
-    referee: sites.length > 0 || config.articles.replicas > 1 ? extras.refereeOf?.(config, sites) : undefined,
+    control,
+    hooks: extensions.map((extension) => extension.schedulerHooks?.(config, record)).find(Boolean),
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
     assets: crawl.assets,
     maxPages: crawl.maxPages ?? Infinity,
     maxHostPages: crawl.maxHostPages ?? Infinity,
     urlsPerJob: server.urlsPerJob,
     leaseMs: server.leaseTime * 1000,
-    turnMs: server.turnTime * 1000,
+    maxHoldMs: server.turnTime * 1000,
     retries: crawl.retries,
     hostRetries: crawl.hostRetries,
-    delayMsOf: (host) => (hostDelays.get(host) ?? crawl.delay) * 1000,
+    delayMsFor: (host) => (hostDelays.get(host) ?? crawl.delay) * 1000,
     hostOrder,
     urlOrder,
     isOrdered: urlOrder !== URL_ORDERS['breadth-first'],
-    affinity: plugged?.strategy?.affinity ?? AFFINITIES[strategy.assignment],
-    atlas: (address) => (atlas ??= atlasOrNone(strategy.geoFile))(address),
+    affinity: plugins?.strategy?.affinity ?? AFFINITIES[strategy.assignment],
+    geoIp: (address) => (geoIp ??= openGeoIpOrNone(strategy.geoFile))(address),
     signals: new Set([hostOrder.needs, urlOrder.needs]),
-    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)} ${plugged?.strategy?.name ?? ''}`,
+    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)} ${plugins?.strategy?.name ?? ''}`,
     hasImportedRanks: Boolean(strategy.ranksFile),
     measuresLatency: strategy.assignment === 'latency',
     keepsGraph: keepsGraph(config),
@@ -136,23 +136,10 @@ export function rulesOf(
 }
 
 /** The file was checked where it was named. A coordinator on another machine that lacks it must still hand out hosts. */
-function atlasOrNone(file: string | null): Atlas {
+function openGeoIpOrNone(file: string | null): GeoIp {
   try {
-    return readAtlas(file ?? '');
+    return openGeoIp(file ?? '');
   } catch {
     return () => [];
   }
-}
-
-const scratch = new DataView(new ArrayBuffer(8));
-
-/** Two of a host's URLs share a hash once in 370,000 hosts of ten million pages. */
-export function hashOf(url: URL, options: KeyOptions): bigint {
-  return lookupKeyOf(keyOf(url, options));
-}
-
-export function lookupKeyOf(text: string): bigint {
-  const digest = hash('sha256', text, 'binary');
-  for (let i = 0; i < 8; i++) scratch.setUint8(i, digest.charCodeAt(i));
-  return scratch.getBigInt64(0);
 }

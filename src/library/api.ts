@@ -1,4 +1,4 @@
-import type { Fields, Page } from '../plugins/parts.ts';
+import type { Fields, Page } from '../plugins/api.ts';
 
 export interface CrawledPage extends Page {
   /** What page processors added. */

@@ -1,6 +1,7 @@
-import type { Invocation } from '../cli/flags.ts';
+import { streamPages } from '../app/page-stream.ts';
+import { type ConfigOverrides, parseNamedValues } from '../config/load.ts';
+import type { Log } from '../runtime/log.ts';
 import type { Crawl, CrawlOptions } from './api.ts';
-import { crawlWith } from './pages.ts';
 
 const SHORTHANDS = {
   scope: 'crawl.scope',
@@ -11,11 +12,13 @@ const SHORTHANDS = {
 const OTHER_OPTIONS = ['dir', 'signal', 'settings', 'log'];
 
 export const crawl: Crawl = async function* (seeds, options = {}) {
-  yield* crawlWith(invocationOf([seeds].flat().map(String), options), options);
+  const overrides = toOverrides(options);
+  const { dir, signal } = options;
+  yield* streamPages({ urls: [seeds].flat().map(String), overrides }, { dir, signal, log: toLog(options, overrides) });
 };
 
-/** A program's crawl does not change with the environment that it runs in. */
-function invocationOf(args: string[], options: CrawlOptions): Omit<Invocation, 'dir'> {
+/** Returns the settings in the options. Unlike a command, a program's crawl ignores the environment variables. */
+function toOverrides(options: CrawlOptions): ConfigOverrides {
   const unknown = Object.keys(options).find(
     (name) => !Object.hasOwn(SHORTHANDS, name) && !OTHER_OPTIONS.includes(name),
   );
@@ -35,8 +38,13 @@ function invocationOf(args: string[], options: CrawlOptions): Omit<Invocation, '
       ),
     ),
   };
-  const flags = Object.entries(values).flatMap(([name, value]) =>
-    value === undefined ? [] : { name, flag: name, value: [value].flat().join('\n') },
-  );
-  return { command: 'crawl', args, options: {}, sources: { environment: {}, assignments: [], flags } };
+  return parseNamedValues(values);
+}
+
+function toLog({ log }: CrawlOptions, overrides: ConfigOverrides): Log {
+  return {
+    debug: overrides['log.verbose'] ? (message) => log?.(message, 'info') : undefined,
+    info: (message) => log?.(message, 'info'),
+    warn: (message) => log?.(message, 'warn'),
+  };
 }

@@ -1,5 +1,4 @@
-import type { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
-import type { Demand, Drain, Scaling } from './fleet.ts';
+import type { Blocks, ControlStatus, NewSeeds, NewSettings, UrlExplanation, UrlQuery } from './messages/control.ts';
 import type {
   About,
   AccountRole,
@@ -7,11 +6,12 @@ import type {
   Job,
   JobRequest,
   Login,
+  LoginResult,
   Receipt,
   Reports,
   Status,
-  Verdict,
-} from './messages.ts';
+} from './messages/crawl.ts';
+import type { Demand, Drain, Scaling } from './messages/fleet.ts';
 
 export const PROTOCOL_VERSION = 1;
 /** The oldest protocol that this build can work with, on either side. */
@@ -28,16 +28,16 @@ export interface ClientApi {
 }
 
 /** What an operator does to a crawl. It needs only the database, so it works without a coordinator too. */
-export interface SteeringApi {
-  getCourse(params?: object): Promise<Course>;
-  addSeeds(seeds: NewSeeds): Promise<Course>;
-  pause(params?: object): Promise<Course>;
-  resume(params?: object): Promise<Course>;
-  block(blocks: Blocks): Promise<Course>;
-  unblock(blocks: Blocks): Promise<Course>;
-  retryFailed(params?: object): Promise<Course>;
-  configure(change: NewSettings): Promise<Course>;
-  lookUp(query: UrlQuery): Promise<Finding>;
+export interface ControlApi {
+  getCourse(params?: object): Promise<ControlStatus>;
+  addSeeds(seeds: NewSeeds): Promise<ControlStatus>;
+  pause(params?: object): Promise<ControlStatus>;
+  resume(params?: object): Promise<ControlStatus>;
+  block(blocks: Blocks): Promise<ControlStatus>;
+  unblock(blocks: Blocks): Promise<ControlStatus>;
+  retryFailed(params?: object): Promise<ControlStatus>;
+  configure(change: NewSettings): Promise<ControlStatus>;
+  lookUp(query: UrlQuery): Promise<UrlExplanation>;
 }
 
 export interface FleetApi {
@@ -46,15 +46,21 @@ export interface FleetApi {
   noteScaling(scaling: Scaling): Promise<object>;
 }
 
-export interface CoordinatorApi extends ClientApi, SteeringApi, FleetApi {
+/** The methods that the core answers. */
+export interface CoreApi extends ClientApi, ControlApi {
   getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
-  checkLogin(login: Login, signal?: AbortSignal): Promise<Verdict>;
+  checkLogin(login: Login, signal?: AbortSignal): Promise<LoginResult>;
 }
+
+/** All the methods of the protocol. */
+export interface CoordinatorApi extends CoreApi, FleetApi {}
 
 /** The holder of a valid token. */
 export interface Caller {
+  account: string;
   role: AccountRole;
-  api: CoordinatorApi;
+  /** Extensions add the rest of the methods. */
+  api: CoreApi & Partial<CoordinatorApi>;
 }
 
 export const ERROR_CODES = {

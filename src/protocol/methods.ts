@@ -1,9 +1,8 @@
 import { en } from 'zod/locales';
 import * as z from 'zod/mini';
-import { VERSION } from '../config/schema.ts';
+import { VERSION } from '../runtime/version.ts';
 import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
-import { Blocks, Course, Finding, NewSeeds, NewSettings, UrlQuery } from './control.ts';
-import { Demand, Drain, Scaling } from './fleet.ts';
+import { Blocks, ControlStatus, NewSeeds, NewSettings, UrlExplanation, UrlQuery } from './messages/control.ts';
 import {
   About,
   type AccountRole,
@@ -11,11 +10,12 @@ import {
   Job,
   JobRequest,
   Login,
+  LoginResult,
   Receipt,
   Reports,
   Status,
-  Verdict,
-} from './messages.ts';
+} from './messages/crawl.ts';
+import { Demand, Drain, Scaling } from './messages/fleet.ts';
 
 z.config(en());
 
@@ -31,7 +31,7 @@ const steering = (summary: string, params: z.ZodMiniObject = z.object({})): Meth
   summary,
   roles: [],
   params,
-  result: Course,
+  result: ControlStatus,
 });
 
 export const METHODS: Record<keyof CoordinatorApi, Method> = {
@@ -70,19 +70,19 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
     summary: "Tells a store whether an account's FTP login is valid.",
     roles: [],
     params: Login,
-    result: Verdict,
+    result: LoginResult,
   },
   getCourse: {
     summary: 'Gives the pause, the blocks and the settings that can be changed.',
     roles: ['reader'],
     params: z.object({}),
-    result: Course,
+    result: ControlStatus,
   },
   lookUp: {
     summary: 'Says whether a URL was crawled, and if not, why.',
     roles: ['reader'],
     params: UrlQuery,
-    result: Finding,
+    result: UrlExplanation,
   },
   getDemand: {
     summary: 'Gives the work that more clients could take, and the clients that there are.',

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { link, mkdir, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { codeOf } from '../config/errors.ts';
+import { errorCode } from '../runtime/errors.ts';
 import { PARTIAL } from './store.ts';
 
 export function partialName(name: string): string {
@@ -17,13 +17,13 @@ export async function makeFolder(path: string): Promise<void> {
 }
 
 /** Gives a whole file its final name as well, durably, and never in place of another file. */
-export async function publish(file: string, target: string): Promise<void> {
+export async function commitFile(file: string, target: string): Promise<void> {
   await sync(file, 'r+');
   try {
     await link(file, target);
   } catch (error) {
     // FAT and some network file systems have no hard links.
-    const lacksLinks = ['EPERM', 'ENOTSUP', 'ENOSYS'].includes(codeOf(error));
+    const lacksLinks = ['EPERM', 'ENOTSUP', 'ENOSYS'].includes(errorCode(error));
     if (!lacksLinks || existsSync(target) || !file.endsWith(PARTIAL)) throw error;
     await rename(file, target);
   }

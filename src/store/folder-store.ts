@@ -1,26 +1,26 @@
 import { existsSync } from 'node:fs';
 import { copyFile, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf } from '../config/errors.ts';
-import { makeFolder, partialName, publish, syncFolder } from './durable.ts';
-import { MissingArchive, PARTIAL, type Store } from './store.ts';
+import { errorCode } from '../runtime/errors.ts';
+import { commitFile, makeFolder, partialName, syncFolder } from './durable.ts';
+import { type ArchiveStore, MissingArchive, PARTIAL } from './store.ts';
 
-export function openFolderStore(root: string): Store {
+export function openFolderStore(root: string): ArchiveStore {
   return {
     where: root,
     async put(name, file) {
       const target = join(root, name);
       await makeFolder(dirname(target));
       try {
-        await publish(file, target);
+        await commitFile(file, target);
       } catch (error) {
-        if (codeOf(error) !== 'EEXIST') return publishCopy(file, target);
+        if (errorCode(error) !== 'EEXIST') return publishCopy(file, target);
         if ((await stat(target)).size !== (await stat(file)).size) throw error;
         await syncFolder(dirname(target));
       }
     },
     check: () => makeFolder(root),
-    async borrow(name, use) {
+    async withLocalCopy(name, use) {
       const file = join(root, name);
       if (!existsSync(file)) throw new MissingArchive();
       return use(file);
@@ -49,7 +49,7 @@ async function publishCopy(file: string, target: string): Promise<void> {
   const partial = partialName(target);
   try {
     await copyFile(file, partial);
-    await publish(partial, target);
+    await commitFile(partial, target);
   } finally {
     await rm(partial, { force: true });
   }

@@ -1,18 +1,18 @@
-import { codeOf } from '../config/errors.ts';
-import type { Store as StorePart } from '../plugins/parts.ts';
-import type { Named } from '../plugins/plugins.ts';
-import { MissingArchive, type Store } from './store.ts';
+import type { Store as StorePart } from '../plugins/api.ts';
+import type { Named } from '../plugins/loader.ts';
+import { errorCode } from '../runtime/errors.ts';
+import { type ArchiveStore, MissingArchive } from './store.ts';
 
-export function openPluginStore({ name: where, part }: Named<StorePart>): Store {
+export function openPluginStore({ name: where, part }: Named<StorePart>): ArchiveStore {
   return {
     where,
     put: async (name, file) => part.put(name, file),
     check: async () => part.check?.(),
-    async borrow(name, use) {
+    async withLocalCopy(name, use) {
       try {
         return await part.borrow(name, use);
       } catch (error) {
-        throw codeOf(error) === 'ENOENT' ? new MissingArchive() : error;
+        throw errorCode(error) === 'ENOENT' ? new MissingArchive() : error;
       }
     },
     async *list() {

@@ -1,9 +1,15 @@
-import type { Store as StorePart } from '../plugins/parts.ts';
-
-/** A store that is open. Archives lie one folder deep, and `list` gives a folder at a time. */
-export interface Store extends Required<Omit<StorePart, 'start' | 'stop'>> {
-  /** The store's place, for messages. It holds no password. */
+/** Where archives are kept. A name is relative, and lies one folder deep: `example.org/NAME.tar.bz2`. */
+export interface ArchiveStore {
+  /** The store's address or path, for messages. It holds no password. */
   readonly where: string;
+  /** Uploads a file, and resolves once it is durable. `name` never shows a partial file, and a repeat does no harm. */
+  put(name: string, file: string): Promise<void>;
+  /** Calls `use` with a local file that holds the archive. Throws `MissingArchive` if there is none. */
+  withLocalCopy<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
+  /** Yields the names of the archives, one folder at a time. */
+  list(): AsyncIterable<string[]>;
+  /** Throws unless `put` could work now. */
+  check(): Promise<void>;
   close(): void;
 }
 
@@ -24,4 +30,13 @@ export class StoreOutage extends Error {
     super('the store is away');
     this.url = url;
   }
+}
+
+export interface StoreOptions {
+  /** The certificates to trust, in place of the usual ones. */
+  ca?: Buffer;
+  /** Returns an IP address for the URL's host that has passed the address check. */
+  address?(): Promise<string>;
+  /** Slows an upload to the client's bandwidth cap. */
+  limitRate?(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer>;
 }

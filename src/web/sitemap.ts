@@ -24,7 +24,7 @@ const DATE_PLACES = ['url/lastmod', 'sitemap/lastmod', 'entry/updated'];
 const MAX_ENTRY_LENGTH = 64 * 1024;
 
 /** Tells the format from the start of the text, since servers label sitemaps as anything. */
-export function sitemapFormatOf(head: string): 'xml' | 'text' | undefined {
+export function sniffSitemapFormat(head: string): 'xml' | 'text' | undefined {
   const root = ROOT.exec(head);
   if (root && !/<(?:html|body|!doctype html)[\s>]/i.test(head.slice(0, root.index))) return 'xml';
   return /^https?:\/\/\S+[ \t]*$/im.test(head) && !head.trimStart().startsWith('<') ? 'text' : undefined;
@@ -81,7 +81,9 @@ export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNestin
         if (bases.at(-1)?.depth === path.length + 1) bases.pop();
         if (!ENTRIES.includes(name) && entries.length < 100) return;
         for (const entry of entries) found({ ...entry, modifiedAt });
-        [entries, modifiedAt, guid] = [[], undefined, undefined];
+        entries = [];
+        modifiedAt = undefined;
+        guid = undefined;
       },
     },
     { xmlMode: true },

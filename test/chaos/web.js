@@ -159,7 +159,8 @@ export class Web {
     this.#last.set(hostname, visit);
     this.requests++;
     // A request whose connection was closed under it is sent again at once.
-    const isResent = last?.url === url && last.client === visit.client && (last.isDropped || this.#cutAt > last.at - 50);
+    const isResent =
+      last?.url === url && last.client === visit.client && (last.isDropped || this.#cutAt > last.at - 50);
     if (last && !isResent && visit.at - last.at < this.#delayMs)
       this.problems.push(`${url} came ${(visit.at - last.at).toFixed(0)} ms after ${last.url}`);
     if (last?.isOpen && last.client !== visit.client)

@@ -2,14 +2,14 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { UsageError } from '../../src/config/errors.ts';
-import { configOf, readChoices } from '../../src/config/load.ts';
+import { readOverrides, resolveConfig } from '../../src/config/load.ts';
+import { UsageError } from '../../src/runtime/errors.ts';
 import { SEEDED, tempDir } from '../support/files.js';
 
 async function load(content, sources = {}, dir = tempDir()) {
   const file = join(dir, 'crawl.ini');
   writeFileSync(file, content);
-  return configOf(await readChoices({ file, environment: {}, assignments: [], flags: [], ...sources }));
+  return resolveConfig(await readOverrides({ file, environment: {}, assignments: [], flags: [], ...sources }));
 }
 
 test('flags beat --set, which beats the environment, which beats the file', async () => {
@@ -96,7 +96,7 @@ test('a file reads the same however it was saved', async () => {
         '',
       ];
       expect(await load(how.encode(lines.join(how.end)), {}, dir)).toEqual(
-        configOf({ 'crawl.max_depth': depth, 'ftp.directory': directory }),
+        resolveConfig({ 'crawl.max_depth': depth, 'ftp.directory': directory }),
       );
     },
   );

@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { configOf, readChoices } from '../../src/config/load.ts';
+import { readOverrides, resolveConfig } from '../../src/config/load.ts';
 import { SCHEMA, SETTINGS } from '../../src/config/schema.ts';
 import { dcrawl } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
@@ -29,9 +29,9 @@ test('config.example.ini documents every key', async () => {
 test('the values that config.example.ini shows are the defaults', async () => {
   const file = join(tempDir(), 'all.ini');
   writeFileSync(file, readFileSync(new URL('../../config.example.ini', import.meta.url), 'utf8').replace(/^;/gm, ''));
-  const choices = await readChoices({ file, environment: {}, assignments: [], flags: [] });
-  expect(Object.keys(choices)).toHaveLength(SETTINGS.length);
-  expect(configOf(choices)).toEqual(configOf({}));
+  const overrides = await readOverrides({ file, environment: {}, assignments: [], flags: [] });
+  expect(Object.keys(overrides)).toHaveLength(SETTINGS.length);
+  expect(resolveConfig(overrides)).toEqual(resolveConfig({}));
 });
 
 test('docs/settings.md lists every key', async () => {

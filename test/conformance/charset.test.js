@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { encodingNamed, encodingOf } from '../../src/web/charset.ts';
+import { detectEncoding, encodingNamed } from '../../src/web/html/charset.ts';
 
 const cases = ['encoding-1.dat', 'encoding-2.dat'].flatMap((name) => {
   const text = readFileSync(`${process.env.SHARED_DIR}/conformance/${name}`, 'latin1');
@@ -12,5 +12,5 @@ test('there are 81 charset cases', () => {
 });
 
 test.for(cases)('charset case %#: $expected', ({ data, expected }) => {
-  expect(encodingOf(Buffer.from(data, 'latin1'), undefined)).toBe(encodingNamed(expected));
+  expect(detectEncoding(Buffer.from(data, 'latin1'), undefined)).toBe(encodingNamed(expected));
 });

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseRobots, robotsAllow } from '../../src/web/robots.ts';
+import { parseRobots, robotsAllow } from '../../src/web/robots/robots-txt.ts';
 
 const all = JSON.parse(readFileSync(`${process.env.SHARED_DIR}/conformance/robots.json`, 'utf8'));
 // A crawler encodes a URL before it matches, so the cases with a raw non-ASCII URL cannot arise.

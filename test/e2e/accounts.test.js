@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { Client } from 'basic-ftp';
 import { expect, onTestFinished, test } from 'vitest';
-import { storePassword } from '../../src/config/secrets.ts';
+import { storePassword } from '../../src/auth/secrets.ts';
 import { dcrawl, service, statusOf, until } from '../support/dcrawl.js';
 import { certificate, filesUnder, hasTool, tempDir } from '../support/files.js';
 import { clientOf, startFleet } from '../support/fleet.js';

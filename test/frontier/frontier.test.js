@@ -4,10 +4,10 @@ import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { addAccount, revokeAccount } from '../../src/coordinator/accounts.ts';
-import { findPage, readArchives } from '../../src/frontier/reading.ts';
-import { requeueCaptures } from '../../src/frontier/repair.ts';
-import { readMachines } from '../../src/frontier/roster.ts';
-import { URL_STATES } from '../../src/frontier/tables.ts';
+import { URL_STATES } from '../../src/frontier/db/rows.ts';
+import { findPage, readArchives } from '../../src/frontier/queries/pages.ts';
+import { requeueCaptures } from '../../src/frontier/reports/repair.ts';
+import { readMachines } from '../../src/frontier/scheduling/clients.ts';
 import { SEEDED } from '../support/files.js';
 import { CAPTURE, DATABASES, done, link, openOn, pathsOf, tasksOf } from '../support/frontier.js';
 

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { beforeAll, onTestFinished } from 'vitest';
+import { openPostgres } from '../../src/frontier/db/postgres/database.ts';
+import { URL_STATES } from '../../src/frontier/db/rows.ts';
+import { openSqlite } from '../../src/frontier/db/sqlite/database.ts';
 import { Frontier } from '../../src/frontier/frontier.ts';
-import { openPostgres } from '../../src/frontier/postgres.ts';
-import { readPages, readStatus } from '../../src/frontier/reading.ts';
-import { openSqlite } from '../../src/frontier/sqlite.ts';
-import { URL_STATES } from '../../src/frontier/tables.ts';
+import { readPages } from '../../src/frontier/queries/pages.ts';
+import { readStatus } from '../../src/frontier/queries/status.ts';
 import { tempDir } from './files.js';
 import { startPostgres } from './postgres.js';
 
@@ -39,7 +40,7 @@ beforeAll(async () => (postgres = await startPostgres()).stop);
 export const DATABASES = {
   async SQLite(now) {
     const file = join(tempDir(), 'crawl.db');
-    return () => openSqlite(file, { role: 'crawl', now, tailRows: 3 });
+    return () => openSqlite(file, { mode: 'crawl', now, tailRows: 3 });
   },
   async PostgreSQL(now) {
     const url = await postgres.newDatabase();
@@ -48,7 +49,7 @@ export const DATABASES = {
 };
 
 /** A frontier on a clock that the test moves. */
-export async function openOn(kind, choices = {}, seeds = ['/']) {
+export async function openOn(kind, overrides = {}, seeds = ['/']) {
   const crawl = { now: 1e6 };
   const connect = await DATABASES[kind](() => crawl.now);
   Object.assign(crawl, {
@@ -57,11 +58,11 @@ export async function openOn(kind, choices = {}, seeds = ['/']) {
       crawl.database = await connect();
       const urls = seeds.map((seed) => new URL(seed, 'http://a.test/'));
       crawl.frontier = await Frontier.open(crawl.database, {
-        choices: { ...choices, ...changes },
+        overrides: { ...overrides, ...changes },
         seeds: urls,
         isLocal: false,
         ...more,
-        onNews() {},
+        onEvents() {},
       });
     },
     job: (client, more, look) =>

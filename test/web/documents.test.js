@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { encodingOf } from '../../src/web/charset.ts';
-import { parsedPageXml } from '../../src/web/parsed-page.ts';
-import { retryAfterMs } from '../../src/web/retry-after.ts';
-import { NestingError, sitemapFormatOf, textSitemapReader, xmlSitemapReader } from '../../src/web/sitemap.ts';
+import { detectEncoding } from '../../src/web/html/charset.ts';
+import { retryAfterMs } from '../../src/web/http/retry-after.ts';
+import { NestingError, sniffSitemapFormat, textSitemapReader, xmlSitemapReader } from '../../src/web/sitemap.ts';
+import { parsedPageXml } from '../../src/web/text/parsed-page.ts';
 
 test.for([
   ['\xef\xbb\xbf<meta charset=koi8-r>', 'text/html; charset=gbk', 'utf-8'],
@@ -13,13 +13,13 @@ test.for([
   ['caf\xc3\xa9', undefined, 'utf-8'],
   ['caf\xe9', undefined, 'windows-1252'],
 ])('the charset of %j served as %s is %s', ([bytes, type, expected]) => {
-  expect(encodingOf(Buffer.from(bytes, 'latin1'), type)).toBe(expected);
+  expect(detectEncoding(Buffer.from(bytes, 'latin1'), type)).toBe(expected);
 });
 
 function entriesOf(text, nesting = 10) {
   const entries = [];
   const found = ({ href, isSitemap }) => entries.push(isSitemap ? `sitemap ${href}` : href);
-  const reader = sitemapFormatOf(text) === 'xml' ? xmlSitemapReader(found, nesting) : textSitemapReader(found);
+  const reader = sniffSitemapFormat(text) === 'xml' ? xmlSitemapReader(found, nesting) : textSitemapReader(found);
   for (const character of text) reader.write(character);
   reader.end();
   return entries;
@@ -45,7 +45,7 @@ test.for([
 
 test('a sitemap that nests too deeply is refused, and an HTML page is no sitemap', () => {
   expect(() => entriesOf(`<urlset>${'<a>'.repeat(10)}`)).toThrow(NestingError);
-  expect(sitemapFormatOf('<!doctype html><p>Use <urlset> like this')).toBeUndefined();
+  expect(sniffSitemapFormat('<!doctype html><p>Use <urlset> like this')).toBeUndefined();
 });
 
 test('a parsed page is XML with its metadata and visible text', () => {

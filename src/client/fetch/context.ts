@@ -1,29 +1,26 @@
 import { LRUCache } from 'lru-cache';
-import type { Fetcher } from '../../plugins/parts.ts';
-import type { Named } from '../../plugins/plugins.ts';
-import type { Settings } from '../../protocol/messages.ts';
-import { blockerOf } from '../../web/blocks.ts';
-import type { Robots } from '../../web/robots.ts';
-import type { DiskGuard } from '../caps/disk-guard.ts';
+import type { Fetcher } from '../../plugins/api.ts';
+import type { Named } from '../../plugins/loader.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Log } from '../../runtime/log.ts';
+import type { Robots } from '../../web/robots/robots-txt.ts';
+import { createBlockMatcher } from '../../web/url/blocks.ts';
+import type { Backpressure } from '../limits/backpressure.ts';
+import type { DiskGuard } from '../limits/disk-guard.ts';
 import type { Network } from '../net/address-policy.ts';
 import type { NetworkMonitor } from '../net/network-monitor.ts';
+import type { PageStep } from '../page-step.ts';
 import { Cookies } from './cookies.ts';
 import { Slots } from './slots.ts';
 import { Truncations } from './truncations.ts';
-
-/** Whether the client as a whole may send requests: its leases stand, and the later stages have room. */
-export interface Permit {
-  isGiven(): boolean;
-  holdsLeases(): boolean;
-  /** Resolves when that may have changed. */
-  changed(): Promise<void>;
-}
 
 export interface FetchOptions {
   settings: Settings;
   network: Network;
   monitor: NetworkMonitor;
-  permit: Permit;
+  backpressure: Backpressure;
+  pageSteps: readonly PageStep[];
+  log: Log;
   spool: string;
   connections: number;
   disk?: DiskGuard;
@@ -56,7 +53,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
     slots: new Slots(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
     cookies: new Cookies(),
     isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
-    isBlocked: blockerOf(options.settings.blocked),
+    isBlocked: createBlockMatcher(options.settings.blocked),
     robots: newRobotsCache(),
     truncations: new Truncations(retries),
   };

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { CookieJar } from 'tough-cookie';
-import { hostOf } from '../../web/url.ts';
+import { CookieJar } from 'tough-cookie';
+import { hostOf } from '../../web/url/url.ts';
 
 // RFC 6265 §6.1 asks for at least 4,096 bytes a cookie and 50 cookies a domain.
 const MAX_COOKIE_BYTES = 8192;

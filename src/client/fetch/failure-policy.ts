@@ -1,9 +1,9 @@
 // The one place that decides who is charged with a failed fetch: the URL, its host, or this client.
 import { LRUCache } from 'lru-cache';
-import { backoffMs } from '../../config/backoff.ts';
-import type { HostOutage, Lease, Task } from '../../protocol/messages.ts';
-import { isGatewayStatus } from '../../web/status.ts';
-import { hostOf } from '../../web/url.ts';
+import type { HostOutage, Lease, Task } from '../../protocol/messages/crawl.ts';
+import { backoffMs } from '../../runtime/backoff.ts';
+import { isGatewayStatus } from '../../web/http/status.ts';
+import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted, ProxyUnavailable } from '../fetch-error.ts';
 import { isForwarded } from '../net/proxy.ts';
 import type { FetchContext } from './context.ts';

@@ -1,23 +1,24 @@
 import { sizeOf } from '../../archive/payload.ts';
-import type { HostMemory, Lease, Task } from '../../protocol/messages.ts';
-import { headerValue, headerValues, type RawHeaders } from '../../web/headers.ts';
-import type { Link } from '../../web/link.ts';
-import { retryAfterMs } from '../../web/retry-after.ts';
-import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots.ts';
-import { isGatewayStatus, isTransientStatus } from '../../web/status.ts';
-import { hostOf } from '../../web/url.ts';
+import type { HostState, Lease, Task } from '../../protocol/messages/crawl.ts';
+import { Condition } from '../../runtime/condition.ts';
+import { headerValue, headerValues, type RawHeaders } from '../../web/http/headers.ts';
+import { retryAfterMs } from '../../web/http/retry-after.ts';
+import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
+import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots/robots-txt.ts';
+import type { Link } from '../../web/url/link.ts';
+import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
-import { allowedAddresses, type PrivateBan } from '../net/address-policy.ts';
+import { type AddressPolicy, allowedAddresses, ANY_ADDRESS, publicOnly } from '../net/address-policy.ts';
 import { type BodyLimit, exchange, type HttpResponse } from '../net/exchange.ts';
 import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
 import { isForwarded } from '../net/proxy.ts';
-import { Pulse } from '../pulse.ts';
-import { discard } from '../spool.ts';
+import { discard } from '../output/spool.ts';
 import type { FetchContext } from './context.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
 import { conditionsFor, requestHeadersFor, withoutSecrets } from './request-headers.ts';
+import { logFailure, logResponse } from './request-log.ts';
 import { RobotsCache } from './robots-cache.ts';
-import { cutOffError, endsEarly, isSameTruncation, truncationOf } from './truncations.ts';
+import { cutOffError, endsEarly, isSameTruncation, measureTruncation } from './truncations.ts';
 
 export type HostLease = Omit<Lease, 'lease' | 'urls'>;
 
@@ -44,13 +45,13 @@ const MAX_ORIGINS = 16;
 const WAIT_CHECK_MS = 250;
 const RESERVED_BYTES = 8192;
 
-function retryAfterOf(headers: RawHeaders): number | undefined {
+function readRetryAfter(headers: RawHeaders): number | undefined {
   return retryAfterMs(headerValue(headers, 'retry-after'), headerValue(headers, 'date'), Date.now());
 }
 
 /** Returns the error for a response with a transient status. */
 export function statusError({ status, headers }: HttpResponse): FetchError {
-  const asked = status === 429 || status === 503 ? retryAfterOf(headers) : undefined;
+  const asked = status === 429 || status === 503 ? readRetryAfter(headers) : undefined;
   const traits = { stage: 'request', isTransient: true, status, retryAfterMs: asked } as const;
   return new FetchError(`http-${status}`, `it answered ${status}`, traits);
 }
@@ -60,7 +61,7 @@ export class HostClient {
   readonly lease: HostLease;
   readonly rateLimiter: HostRateLimiter;
   /** Fires whenever the pace changes. */
-  readonly changed = new Pulse();
+  readonly changed = new Condition();
   bytes = 0;
   isStopped = false;
   readonly #context: FetchContext;
@@ -86,7 +87,7 @@ export class HostClient {
     });
   }
 
-  get memory(): HostMemory {
+  get memory(): HostState {
     const { delayMs, crawlDelayMs, latencyMs } = this.rateLimiter;
     const address = [...this.#pools.values()][0]?.address ?? this.lease.memory?.address;
     const origins = [...this.#answered].slice(0, MAX_ORIGINS);
@@ -105,7 +106,7 @@ export class HostClient {
 
   async request(url: URL, options: RequestOptions): Promise<HttpResponse> {
     for (;;) {
-      const address = await this.#awaitPace(url, options.whileWaiting);
+      const address = await this.#awaitRateLimit(url, options.whileWaiting);
       options.whileWaiting?.();
       const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, options));
       if (response) return response;
@@ -122,9 +123,9 @@ export class HostClient {
     discard(first.body);
     const second = await this.request(url, options);
     if (await isWhole(second)) return second;
-    if (isSameTruncation(truncationOf(first), truncationOf(second))) return second;
+    if (isSameTruncation(measureTruncation(first), measureTruncation(second))) return second;
     discard(second.body);
-    throw cutOffError(truncationOf(second));
+    throw cutOffError(measureTruncation(second));
   }
 
   /** Requests robots.txt only to see whether the origin answers. Returns the error if it does not. */
@@ -144,7 +145,7 @@ export class HostClient {
   async withSlot<T>(url: URL, work: (slot: Slot) => Promise<T>): Promise<T> {
     const { settings, cookies } = this.#context;
     const { totalTime } = settings.limits;
-    do await this.#awaitPace(url);
+    do await this.#awaitRateLimit(url);
     while (!this.#mayStart());
     const release = this.rateLimiter.reserve();
     const over = new AbortController();
@@ -164,7 +165,7 @@ export class HostClient {
         yieldTo: (request) => {
           isUsed = false;
           release(false);
-          this.changed.fire();
+          this.changed.notifyAll();
           ownRequests++;
           return request().finally(() => {
             ownRequests--;
@@ -174,6 +175,7 @@ export class HostClient {
         onReply: (status, headers) => {
           if (!isUsed) return;
           latencyMs = performance.now() - startedAt;
+          logResponse(this.#context.log, url, status, undefined, startedAt);
           this.#noteStatus(status, headers);
         },
       });
@@ -182,14 +184,14 @@ export class HostClient {
       this.#running.delete(interrupt);
       interrupt();
       release(true, latencyMs);
-      this.changed.fire();
+      this.changed.notifyAll();
     }
   }
 
   /** Starts no more requests. Those under way go on. */
   stop(): void {
     this.isStopped = true;
-    this.changed.fire();
+    this.changed.notifyAll();
   }
 
   /** Breaks off the requests under way. */
@@ -204,11 +206,14 @@ export class HostClient {
   }
 
   readonly #mayStart = (): boolean =>
-    !this.isStopped && this.#context.permit.isGiven() && !this.rateLimiter.isBusy && this.rateLimiter.waitMs === 0;
+    !this.isStopped &&
+    this.#context.backpressure.allowsRequests &&
+    !this.rateLimiter.isBusy &&
+    this.rateLimiter.waitMs === 0;
 
   /** Waits until a request may start, and returns the host's checked address. Another request may start first. */
-  async #awaitPace(url: URL, whileWaiting?: () => void): Promise<string> {
-    const { network, permit } = this.#context;
+  async #awaitRateLimit(url: URL, whileWaiting?: () => void): Promise<string> {
+    const { network, backpressure } = this.#context;
     const { rateLimiter } = this;
     while (!this.#mayStart()) {
       if (this.isStopped) throw new Interrupted();
@@ -217,17 +222,24 @@ export class HostClient {
         rateLimiter.isBusy ? Infinity : rateLimiter.waitMs,
         whileWaiting ? WAIT_CHECK_MS : Infinity,
       );
-      await (permit.isGiven() ? this.changed.wait(waitMs) : permit.changed());
+      await (backpressure.allowsRequests ? this.changed.wait(waitMs) : backpressure.changed());
     }
-    return (await allowedAddresses(url.hostname, network, this.#banFor(url)))[0] ?? url.hostname;
+    const startedAt = performance.now();
+    try {
+      return (await allowedAddresses(url.hostname, network, this.#addressPolicyFor(url)))[0] ?? url.hostname;
+    } catch (error) {
+      logFailure(this.#context.log, url, error, startedAt);
+      throw error;
+    }
   }
 
   /** Returns undefined where the request is to be sent again. */
   async #send(url: URL, { bodyLimit, known }: RequestOptions): Promise<HttpResponse | undefined> {
-    const { settings, cookies, spool, slots, permit, network, disk } = this.#context;
+    const { settings, cookies, spool, slots, backpressure, network, disk, log } = this.#context;
     const { rateLimiter } = this;
     const pool = this.#poolFor(url);
     let response: HttpResponse | undefined;
+    const startedAt = performance.now();
     rateLimiter.start();
     // Reserve some bandwidth for each request, or all hosts would start at once whenever the throttle opens.
     network.throttle?.spend(RESERVED_BYTES);
@@ -242,7 +254,7 @@ export class HostClient {
         limits: settings.limits,
         spool,
         running: this.#running,
-        maySend: permit.holdsLeases,
+        maySend: () => backpressure.holdsLeases,
         onSent() {
           rateLimiter.contact();
           slots.sent();
@@ -250,6 +262,7 @@ export class HostClient {
         onReceived: disk && ((bytes, bodyBytes) => disk.noteReceived(bytes, bodyBytes)),
       });
       this.bytes += sizeOf(response.body);
+      logResponse(log, url, response.status, sizeOf(response.body), startedAt);
       this.#noteStatus(response.status, response.headers);
       this.#noteAnswer(url, response.status, pool);
       const setCookies = settings.cookies ? headerValues(response.headers, 'set-cookie') : [];
@@ -257,18 +270,19 @@ export class HostClient {
       response.requestHeaders = withoutSecrets(response.requestHeaders, this.lease.headers);
       return response;
     } catch (error) {
+      logFailure(log, url, error, startedAt);
       if (error instanceof ProtocolChanged) return undefined;
       throw error;
     } finally {
       network.throttle?.spend(-RESERVED_BYTES);
       disk?.noteEnd();
       rateLimiter.finish(response?.latencyMs);
-      this.changed.fire();
+      this.changed.notifyAll();
     }
   }
 
   #noteStatus(status: number, headers: RawHeaders): void {
-    if (status === 429 || status === 503) this.rateLimiter.noteOverload(status, retryAfterOf(headers));
+    if (status === 429 || status === 503) this.rateLimiter.noteOverload(status, readRetryAfter(headers));
     else this.rateLimiter.noteNoOverload();
   }
 
@@ -287,24 +301,26 @@ export class HostClient {
     rateLimiter.crawlDelayMs = Math.max(askedMs, this.#hasRobotsDelay ? rateLimiter.crawlDelayMs : 0);
     this.#hasRobotsDelay = true;
     if (askedMs > 0) rateLimiter.onSlowed();
-    this.changed.fire();
+    this.changed.notifyAll();
   }
 
   #poolFor({ origin }: URL): OriginPool {
     let pool = this.#pools.get(origin);
     if (!pool) {
-      pool = new OriginPool(origin, this.#context.settings, this.#context.network, (url) => this.#banFor(url));
+      pool = new OriginPool(origin, this.#context.settings, this.#context.network, (url) =>
+        this.#addressPolicyFor(url),
+      );
       this.#pools.set(origin, pool);
     }
     return pool;
   }
 
-  #banFor(url: URL): PrivateBan {
+  #addressPolicyFor(url: URL): AddressPolicy {
     const { settings, trustsCoordinator } = this.#context;
     const isSeed = this.lease.isSeed && hostOf(url) === this.lease.host;
-    if (!isSeed && !settings.allowPrivate) return '--allow-private lets the crawl go there';
+    if (!isSeed && !settings.allowPrivate) return publicOnly('--allow-private lets the crawl go there');
     return trustsCoordinator
-      ? undefined
-      : 'the client needs --allow-private to go there for a coordinator on another machine';
+      ? ANY_ADDRESS
+      : publicOnly('the client needs --allow-private to go there for a coordinator on another machine');
   }
 }

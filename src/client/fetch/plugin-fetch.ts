@@ -1,17 +1,17 @@
-import { chunksOf, sizeOf } from '../../archive/payload.ts';
-import type { Fetcher } from '../../plugins/parts.ts';
-import { type Named, PluginError } from '../../plugins/plugins.ts';
-import type { Task } from '../../protocol/messages.ts';
-import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
-import { headersByName } from '../../web/headers.ts';
-import { parseHttpUrl } from '../../web/url.ts';
+import { readChunks, sizeOf } from '../../archive/payload.ts';
+import type { Fetcher } from '../../plugins/api.ts';
+import { type Named, PluginError } from '../../plugins/loader.ts';
+import type { Task } from '../../protocol/messages/crawl.ts';
+import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';
+import { headersByName } from '../../web/http/headers.ts';
+import { parseHttpUrl } from '../../web/url/url.ts';
 import { FetchError, limitError } from '../fetch-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
-import { BodySink, discard } from '../spool.ts';
+import { BodySink, discard } from '../output/spool.ts';
 import type { FetchContext } from './context.ts';
 import type { HostClient } from './host-client.ts';
 import type { ResourceFetcher } from './resource-fetcher.ts';
-import { cutOffError, endsEarly, truncationOf } from './truncations.ts';
+import { cutOffError, endsEarly, measureTruncation } from './truncations.ts';
 
 export interface FetchJob {
   url: URL;
@@ -54,27 +54,30 @@ export function fetchWithPlugin(
   const requestWhole = async (): Promise<HttpResponse> => {
     const response = await request();
     if (response.status >= 300 || !(await endsEarly(response, limits.parseSize))) return response;
-    const truncation = truncationOf(response);
+    const truncation = measureTruncation(response);
     if (context.truncations.mayKeep(task, truncation)) return { ...response, isTruncated: true };
     discard(response.body);
     throw cutOffError(truncation);
   };
   return hostClient.withSlot(url, async ({ requestHeaders, signal, yieldTo, onReply }) => {
     const startedAt = Date.now();
-    const lent = new Map<Response, HttpResponse>();
+    const responses = new Map<Response, HttpResponse>();
     const ourErrors = new Set<unknown>();
     let own: HttpResponse | undefined;
     let kept: HttpResponse | undefined;
-    const borrow = async (work: () => Promise<HttpResponse>): Promise<Response> => {
+    const withLocalCopy = async (work: () => Promise<HttpResponse>): Promise<Response> => {
       signal.throwIfAborted();
-      const exchange = await yieldTo(work).catch((error: unknown) => (ourErrors.add(error), Promise.reject(error)));
+      const exchange = await yieldTo(work).catch((error: unknown) => {
+        ourErrors.add(error);
+        return Promise.reject(error);
+      });
       if (signal.aborted) discard(exchange.body);
       const response = toResponse(exchange, limits.parseSize);
-      lent.set(response, exchange);
+      responses.set(response, exchange);
       return response;
     };
-    const lend = (work: () => Promise<HttpResponse>): Promise<Response> => {
-      const response = borrow(work);
+    const fetchForPlugin = (work: () => Promise<HttpResponse>): Promise<Response> => {
+      const response = withLocalCopy(work);
       // A fetcher that does not wait for it must not end the process.
       response.catch(() => {});
       return response;
@@ -84,9 +87,9 @@ export function fetchWithPlugin(
         url: new URL(url),
         headers: headersByName(requestHeaders),
         signal,
-        fetch: () => lend(async () => (own = await requestWhole())),
+        fetch: () => fetchForPlugin(async () => (own = await requestWhole())),
         get: (href) =>
-          lend(async () => {
+          fetchForPlugin(async () => {
             const target = parseHttpUrl(String(href), url.href);
             if (!target) throw new FetchError('plugin-failed', `${name}: ${href} is not an http or https URL`);
             return resources.get(target, hostClient, limits.parseSize, signal);
@@ -95,7 +98,7 @@ export function fetchWithPlugin(
       });
       if (!(response instanceof Response) || response.status < 200)
         throw new Error('it must return a Response with a status');
-      if (own && lent.get(response) === own) return (kept = own);
+      if (own && responses.get(response) === own) return (kept = own);
       const { status, statusText } = response;
       const headers = [...response.headers].filter(([field]) => !FRAMING.test(field)).flat();
       onReply(status, headers);
@@ -123,7 +126,7 @@ export function fetchWithPlugin(
         ? error
         : failure(name, error);
     } finally {
-      for (const exchange of lent.values()) if (exchange !== kept) discard(exchange.body);
+      for (const exchange of responses.values()) if (exchange !== kept) discard(exchange.body);
     }
   });
 }
@@ -135,7 +138,7 @@ function toResponse({ url, status, headers, body }: HttpResponse, maxBytes: numb
       fields.append(headers[i]!, headers[i + 1]!.replace(/[\0\r\n]/g, ' '));
   }
   const isEmpty = WITHOUT_BODY.includes(status) || sizeOf(body) === 0;
-  const chunks = decodeChunks(chunksOf(body), codingsOf(headers), maxBytes);
+  const chunks = decodeChunks(readChunks(body), readCodings(headers), maxBytes);
   const response = new Response(isEmpty ? null : chunks, { status: Math.min(status, 599), headers: fields });
   return Object.defineProperty(response, 'url', { value: url });
 }

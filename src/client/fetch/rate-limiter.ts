@@ -1,5 +1,5 @@
-import { backoffMs } from '../../config/backoff.ts';
-import type { Lease, Settings } from '../../protocol/messages.ts';
+import type { Lease, Settings } from '../../protocol/messages/crawl.ts';
+import { backoffMs } from '../../runtime/backoff.ts';
 
 /** No site gets to park a crawl for longer than this with one Crawl-delay or Retry-After. */
 export const MAX_WAIT_MS = 24 * 3600 * 1000;

@@ -1,7 +1,7 @@
-import type { Lease, Settings, Task } from '../../protocol/messages.ts';
-import { ACCEPT_ENCODING } from '../../web/coding/content-coding.ts';
-import { headerValue, type RawHeaders } from '../../web/headers.ts';
-import { hostOf } from '../../web/url.ts';
+import type { Lease, Settings, Task } from '../../protocol/messages/crawl.ts';
+import { ACCEPT_ENCODING } from '../../web/http/coding/content-coding.ts';
+import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
+import { hostOf } from '../../web/url/url.ts';
 
 const ACCEPT = 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8';
 
@@ -45,8 +45,9 @@ export function conditionsFor({ etag, lastModified }: Partial<NonNullable<Task['
   ];
 }
 
-export function validatorsOf(headers: RawHeaders): { etag?: string; lastModified?: string } {
-  const [etag, lastModified] = [headerValue(headers, 'etag'), headerValue(headers, 'last-modified')];
+export function readValidators(headers: RawHeaders): { etag?: string; lastModified?: string } {
+  const etag = headerValue(headers, 'etag');
+  const lastModified = headerValue(headers, 'last-modified');
   // RFC 9110 §8.8.2.2: a page sent in the second of its last change may change again within that second.
   const isSettled = lastModified !== headerValue(headers, 'date');
   return {

@@ -1,18 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { sizeOf } from '../../archive/payload.ts';
-import { formatDuration } from '../../config/log.ts';
-import type { Job } from '../../protocol/messages.ts';
-import { hostOf } from '../../web/url.ts';
+import type { Job } from '../../protocol/messages/crawl.ts';
+import { Condition } from '../../runtime/condition.ts';
+import { formatDuration } from '../../runtime/format.ts';
+import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted } from '../fetch-error.ts';
-import { allowedAddresses } from '../net/address-policy.ts';
+import { allowedAddresses, publicOnly } from '../net/address-policy.ts';
 import type { HttpResponse } from '../net/exchange.ts';
-import { Pulse } from '../pulse.ts';
-import { discard } from '../spool.ts';
+import { discard } from '../output/spool.ts';
 import { type FetchContext, newRobotsCache } from './context.ts';
 import { isClientSide, MAX_PAUSE_MS, ResourcePolicy } from './failure-policy.ts';
 import { HostClient } from './host-client.ts';
-import { locationOf } from './redirect.ts';
+import { redirectTarget } from './redirect.ts';
 
 const MAX_EXTERNAL_HOSTS = 500;
 
@@ -46,7 +46,7 @@ export class ResourceFetcher {
         throw isClientSide(error, this.#context) ? new Interrupted() : error;
       }
       this.#policy.noteAnswer(url);
-      const target = locationOf(response);
+      const target = redirectTarget(response);
       if (!target && sizeOf(response.body) <= maxBytes) return response;
       discard(response.body);
       if (!target) throw new FetchError('too-large', `${url.href} is over ${maxBytes} bytes`);
@@ -84,7 +84,7 @@ export class ResourceFetcher {
     // A page must not read another host with the logins and the trust that its lease has.
     if (host !== from && host.lease.headers.length > 0) throw skip('out-of-scope', 'has a login of its own');
     if (host !== from && !settings.allowPrivate)
-      await allowedAddresses(url.hostname, network, '--allow-private lets the crawl go there');
+      await allowedAddresses(url.hostname, network, publicOnly('--allow-private lets the crawl go there'));
     const whileWaiting = (): void => {
       if (from.isStopped || signal?.aborted) throw new Interrupted();
       const { waitMs } = host.rateLimiter;
@@ -109,11 +109,11 @@ export class ResourceFetcher {
 
 /** Waits for work that others share, such as reading robots.txt, and stops waiting once `poll` throws. */
 async function polling<T>(work: Promise<T>, poll: () => void): Promise<T> {
-  const over = new Pulse();
+  const over = new Condition();
   let isOver = false;
   const end = (): void => {
     isOver = true;
-    over.fire();
+    over.notifyAll();
   };
   work.then(end, end);
   for (await over.wait(250); !isOver; await over.wait(250)) poll();

@@ -1,17 +1,17 @@
-import { chunksOf } from '../../archive/payload.ts';
-import { causeOf } from '../../config/errors.ts';
-import { challengeInHeaders } from '../../web/challenge.ts';
-import { ByteReader } from '../../web/coding/byte-reader.ts';
-import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
-import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
-import type { Link } from '../../web/link.ts';
-import { ALLOW_ALL, parseRobots, type Robots, ROBOTS_MAX_BYTES } from '../../web/robots.ts';
-import { parseHttpUrl } from '../../web/url.ts';
+import { readChunks } from '../../archive/payload.ts';
+import { describeError } from '../../runtime/errors.ts';
+import { challengeInHeaders } from '../../web/http/challenge.ts';
+import { ByteReader } from '../../web/http/coding/byte-reader.ts';
+import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
+import { ALLOW_ALL, parseRobots, type Robots, ROBOTS_MAX_BYTES } from '../../web/robots/robots-txt.ts';
+import type { Link } from '../../web/url/link.ts';
+import { parseHttpUrl } from '../../web/url/url.ts';
 import { challengeError, FetchError } from '../fetch-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
-import { discard } from '../spool.ts';
+import { discard } from '../output/spool.ts';
 import type { FetchContext, KnownRobots } from './context.ts';
-import { locationOf } from './redirect.ts';
+import { redirectTarget } from './redirect.ts';
 
 /** The host whose robots.txt files are kept. */
 export interface RobotsHost {
@@ -78,7 +78,7 @@ export class RobotsCache {
         const { status } = response;
         if (status < 300) return parseRobots(await decodedStart(response), this.#context.settings.robotsTokens);
         if (status >= 500 || status === 429) throw unreachableError(response);
-        url = locationOf(response);
+        url = redirectTarget(response);
       } catch (error) {
         throw asRobotsError(error, hops > 0 ? url : undefined);
       } finally {
@@ -103,7 +103,7 @@ function unreachableError({ status, headers }: HttpResponse): FetchError {
 /** Makes any failure on robots.txt the origin's, and not one URL's. */
 function asRobotsError(error: unknown, redirectedTo: URL | undefined): unknown {
   const where = redirectedTo ? `robots.txt redirects to ${redirectedTo.href}` : 'robots.txt';
-  const detail = `${where}: ${causeOf(error)}`;
+  const detail = `${where}: ${describeError(error)}`;
   if (error instanceof CodingError || error instanceof TooLargeError)
     return new FetchError('robots-unreachable', detail, { stage: 'request', isOnRobots: true });
   if (!(error instanceof FetchError)) return error;
@@ -119,6 +119,6 @@ function asRobotsError(error: unknown, redirectedTo: URL | undefined): unknown {
 }
 
 async function decodedStart({ headers, body }: HttpResponse): Promise<Buffer> {
-  const input = new ByteReader(decodeChunks(chunksOf(body), codingsOf(headers), 8 * ROBOTS_MAX_BYTES));
+  const input = new ByteReader(decodeChunks(readChunks(body), readCodings(headers), 8 * ROBOTS_MAX_BYTES));
   return input.peek(ROBOTS_MAX_BYTES + 1).finally(() => input.close());
 }

@@ -1,17 +1,17 @@
 // Decides when a body that ends early is kept: on the last try, if it ended the same way as on the try before.
 import { LRUCache } from 'lru-cache';
-import { chunksOf, sizeOf } from '../../archive/payload.ts';
-import type { HttpExchange } from '../../archive/warc-writer.ts';
-import type { Task } from '../../protocol/messages.ts';
-import { codingsOf, decodeChunks, mayBeEmpty } from '../../web/coding/content-coding.ts';
-import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
-import { headerValue } from '../../web/headers.ts';
+import { readChunks, sizeOf } from '../../archive/payload.ts';
+import type { HttpExchange } from '../../archive/warc/writer.ts';
+import type { Task } from '../../protocol/messages/crawl.ts';
+import { decodeChunks, mayBeEmpty, readCodings } from '../../web/http/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
+import { headerValue } from '../../web/http/headers.ts';
 import { connectionLost, FetchError, type Truncation } from '../fetch-error.ts';
 
 /** A page that a script writes differs a little in length from one request to the next. */
 const LENGTH_TOLERANCE = 0.1;
 
-export function truncationOf({ body, headers }: HttpExchange): Truncation {
+export function measureTruncation({ body, headers }: HttpExchange): Truncation {
   return { bytes: sizeOf(body), announced: headerValue(headers, 'content-length') };
 }
 
@@ -42,10 +42,10 @@ export async function endsEarly(
 ): Promise<boolean> {
   let isIncomplete = Boolean(isTruncated);
   try {
-    const codings = isIncomplete ? [] : codingsOf(headers);
+    const codings = isIncomplete ? [] : readCodings(headers);
     if (codings.length > 0 && sizeOf(body) === 0) return !mayBeEmpty(status, headers);
     if (codings.length > 0)
-      for await (const _ of decodeChunks(chunksOf(body), codings, maxBytes, () => (isIncomplete = true)));
+      for await (const _ of decodeChunks(readChunks(body), codings, maxBytes, () => (isIncomplete = true)));
   } catch (error) {
     // Whoever reads the body meets these errors again, and reports them.
     if (!(error instanceof CodingError || error instanceof TooLargeError)) throw error;

@@ -1,25 +1,25 @@
 import { buffer } from 'node:stream/consumers';
-import { chunksOf, sizeOf } from '../../archive/payload.ts';
-import type { Outcome, Task } from '../../protocol/messages.ts';
-import { challengeInHeaders } from '../../web/challenge.ts';
-import { codingsOf, decodeChunks } from '../../web/coding/content-coding.ts';
-import { CodingError, TooLargeError } from '../../web/coding/decoder.ts';
-import { headerValue, type RawHeaders } from '../../web/headers.ts';
-import type { Link } from '../../web/link.ts';
-import { contentTypeOf, isHtml, isXml, mediaTypeOf } from '../../web/media-type.ts';
-import { isTransientStatus } from '../../web/status.ts';
-import { keyOf } from '../../web/url-key.ts';
-import { hostOf, parseHttpUrl } from '../../web/url.ts';
+import { readChunks, sizeOf } from '../../archive/payload.ts';
+import type { Outcome, Task } from '../../protocol/messages/crawl.ts';
+import { challengeInHeaders } from '../../web/http/challenge.ts';
+import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
+import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
+import { isHtml, isXml, parseMediaType, readContentType } from '../../web/http/media-type.ts';
+import { isTransientStatus } from '../../web/http/status.ts';
+import type { Link } from '../../web/url/link.ts';
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { dedupKey } from '../../web/url/url-key.ts';
 import { challengeError, FetchError } from '../fetch-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
-import { discard } from '../spool.ts';
+import { discard } from '../output/spool.ts';
 import type { FetchContext } from './context.ts';
 import { type HostClient, statusError } from './host-client.ts';
 import { fetchWithPlugin, findFetcher } from './plugin-fetch.ts';
-import { locationOf } from './redirect.ts';
-import { validatorsOf } from './request-headers.ts';
+import { redirectTarget } from './redirect.ts';
+import { readValidators } from './request-headers.ts';
 import type { ResourceFetcher } from './resource-fetcher.ts';
-import { cutOffError, truncationOf } from './truncations.ts';
+import { cutOffError, measureTruncation } from './truncations.ts';
 
 /** One try at a URL. The failure policy decides whether it is the last. */
 export interface Attempt {
@@ -46,10 +46,10 @@ export function failedAttempt(task: Task, error: FetchError, responses: HttpResp
   // For a status, the reason says it all.
   if (status === undefined || isOnRobots) result.detail = error.message.slice(0, 500);
   else result.status = status;
-  return { task, outcome: outcomeOf(task, result, responses), responses, error };
+  return { task, outcome: toOutcome(task, result, responses), responses, error };
 }
 
-function outcomeOf({ id, kind }: Task, result: Result, responses: readonly HttpResponse[]): Outcome {
+function toOutcome({ id, kind }: Task, result: Result, responses: readonly HttpResponse[]): Outcome {
   const outcome = { id, ...result, fetchedAt: responses.at(-1)?.startedAt ?? Date.now() };
   return kind === 'probe' ? { ...outcome, state: 'skipped', reason: 'probe' } : outcome;
 }
@@ -87,7 +87,7 @@ export class UrlFetcher {
     };
     try {
       const result = await this.#follow(task, responses);
-      const attempt = { task, outcome: outcomeOf(task, result, responses), responses };
+      const attempt = { task, outcome: toOutcome(task, result, responses), responses };
       const answeredAt = responses.at(-1)?.startedAt;
       const isRead = task.kind === 'probe' ? result.status === 200 : result.state === 'done' && !result.unchanged;
       // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
@@ -123,7 +123,7 @@ export class UrlFetcher {
     if (!url) throw new FetchError('bad-request', 'it is not an http or https URL');
     const { status, headers, body } = await this.#resources.get(url, this.hostClient, maxBytes);
     try {
-      if (status === 200) return await buffer(decodeChunks(chunksOf(body), codingsOf(headers), maxBytes));
+      if (status === 200) return await buffer(decodeChunks(readChunks(body), readCodings(headers), maxBytes));
       throw new FetchError(`http-${status}`, `it answered ${status}`, { isTransient: isTransientStatus(status) });
     } catch (error) {
       if (error instanceof TooLargeError) throw new FetchError('too-large', `it is over ${maxBytes} bytes`);
@@ -150,7 +150,7 @@ export class UrlFetcher {
       if (task.kind === 'probe') return { state: 'skipped', reason: 'probe', status };
       if (status < 300 || (status === 304 && task.known)) return this.#judgePage(task, response);
 
-      const target = locationOf(response);
+      const target = redirectTarget(response);
       if (!target || target.href.length > 65_536) {
         const unusable = status < 400 ? headerValue(headers, 'location') : undefined;
         const detail = unusable && `it leads to ${unusable.slice(0, 500)}`;
@@ -159,7 +159,7 @@ export class UrlFetcher {
       const sentCookies = headerValue(response.requestHeaders, 'cookie') ?? '';
       const setCookie = headerValue(headers, 'set-cookie') !== undefined && cookies.headerFor(target) !== sentCookies;
       const location = target.href;
-      if (keyOf(target, settings) !== keyOf(url, settings)) {
+      if (dedupKey(target, settings) !== dedupKey(url, settings)) {
         this.#onRedirect({ url: location, kind: task.kind, depth: task.depth, hops: task.hops + 1 });
         return { state: 'skipped', reason: 'redirect', status, location, setCookie };
       }
@@ -176,14 +176,14 @@ export class UrlFetcher {
     if (status === 206 && !isWholeRange(headers))
       return { state: 'failed', reason: 'http-206', status, detail: 'only a part was sent' };
     if (status !== 304 && !this.#wants(task, headers)) return { state: 'skipped', reason: 'document', status };
-    if (isTruncated && !isMade && !this.#context.truncations.mayKeep(task, truncationOf(response)))
-      throw cutOffError(truncationOf(response));
+    if (isTruncated && !isMade && !this.#context.truncations.mayKeep(task, measureTruncation(response)))
+      throw cutOffError(measureTruncation(response));
 
     // A front server often has the static files by itself, so HTML says more of the site behind it.
-    const isTelling = !this.controlUrl || status === 304 || isHtml(mediaTypeOf(contentTypeOf(headers)) ?? '');
+    const isTelling = !this.controlUrl || status === 304 || isHtml(parseMediaType(readContentType(headers)) ?? '');
     const isCheap = sizeOf(body) <= MAX_CONTROL_BYTES && url.length <= MAX_CONTROL_URL_LENGTH;
     if (isTelling && isCheap && !isTruncated && (task.kind === 'page' || task.kind === 'seed')) this.controlUrl = url;
-    return status === 304 ? { state: 'done', unchanged: true } : { state: 'done', ...validatorsOf(headers) };
+    return status === 304 ? { state: 'done', unchanged: true } : { state: 'done', ...readValidators(headers) };
   }
 
   #request(url: URL, task: Task): Promise<HttpResponse> {
@@ -194,8 +194,9 @@ export class UrlFetcher {
       return context.settings.format === 'warc' ? Infinity : DRAIN_BYTES;
     };
     const fetcher = findFetcher(context.fetchers, url, task);
-    // What a fetcher makes of a page may change while the page does not, and a vote needs the page itself.
-    const known = fetcher || task.duty ? undefined : task.known;
+    // A fetcher's result may change while the page does not, and an extension's step needs the page itself.
+    const needsBody = fetcher || context.pageSteps.some((step) => step.appliesTo(task));
+    const known = needsBody ? undefined : task.known;
     const request = (): Promise<HttpResponse> => hostClient.request(url, { bodyLimit, known });
     if (!fetcher) return request();
     return fetchWithPlugin(fetcher, { url, task, hostClient, context, resources: this.#resources, request });
@@ -203,7 +204,7 @@ export class UrlFetcher {
 
   #wants({ kind }: Task, headers: RawHeaders): boolean {
     if (this.#context.settings.documents || kind !== 'page') return true;
-    const type = mediaTypeOf(contentTypeOf(headers));
+    const type = parseMediaType(readContentType(headers));
     return !type || isHtml(type) || (isXml(type) && /rss|atom/.test(type));
   }
 }

@@ -2,16 +2,16 @@ import { once } from 'node:events';
 import net, { type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import tls, { type TLSSocket } from 'node:tls';
-import { causeOf, codeOf } from '../../config/errors.ts';
-import { withoutBrackets } from '../../web/url.ts';
+import { describeError, errorCode } from '../../runtime/errors.ts';
+import { withoutBrackets } from '../../web/url/url.ts';
 import { FetchError, ProxyUnavailable } from '../fetch-error.ts';
-import { allowedAddresses, type Network, type PrivateBan } from './address-policy.ts';
+import { type AddressPolicy, allowedAddresses, type Network } from './address-policy.ts';
 import { openHttpTunnel, openSocksTunnel, portOf, proxyUnreachable } from './proxy.ts';
 import { handshake } from './tls.ts';
 
 export interface ConnectOptions {
   network: Network;
-  banFor(url: URL): PrivateBan;
+  addressPolicyFor(url: URL): AddressPolicy;
   timeoutMs: number;
   checkCertificates: boolean;
   offersHttp2?: boolean;
@@ -83,21 +83,21 @@ class Dialer {
     if (this.#isDialingProxy) return proxyUnreachable(this.#options.network.proxy!, error);
     if (error instanceof FetchError || error instanceof ProxyUnavailable) return error;
     const first: unknown = error instanceof AggregateError ? error.errors[0] : error;
-    const code = codeOf(first);
+    const code = errorCode(first);
     if (RESOURCE_CODES.has(code)) return first;
     const isCertificate = CERTIFICATE_CODE.test(code);
     if (isCertificate || /^ERR_(?:TLS|SSL)|^EPROTO$/.test(code)) {
-      const detail = (first as { reason?: string }).reason ?? causeOf(first);
+      const detail = (first as { reason?: string }).reason ?? describeError(first);
       return new FetchError('tls', detail, { stage: 'connect', isTransient: !isCertificate });
     }
     const traits = { stage: 'connect', isTransient: true, isUnroutable: UNROUTABLE_CODES.has(code) } as const;
-    return new FetchError(REASONS[code] ?? 'connect-failed', causeOf(first), traits);
+    return new FetchError(REASONS[code] ?? 'connect-failed', describeError(first), traits);
   }
 
   async #openPlain(url: URL): Promise<Socket> {
-    const { network, banFor } = this.#options;
+    const { network, addressPolicyFor } = this.#options;
     const { proxy, dns } = network;
-    const addresses = await allowedAddresses(url.hostname, network, banFor(url));
+    const addresses = await allowedAddresses(url.hostname, network, addressPolicyFor(url));
     if (!proxy) return this.#dial(addresses, portOf(url));
 
     this.#isDialingProxy = true;

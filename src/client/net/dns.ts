@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { causeOf, codeOf, UsageError } from '../../config/errors.ts';
+import { describeError, errorCode, UsageError } from '../../runtime/errors.ts';
 import { FetchError } from '../fetch-error.ts';
 
 export interface Dns {
@@ -20,7 +20,8 @@ const HOSTS_FILE =
   process.platform === 'win32' ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : '/etc/hosts';
 /** The name server answered that there is no such host. */
 const NO_SUCH_HOST = ['ENOTFOUND', 'ENODATA', 'EBADNAME'];
-const [MIN_TTL_S, MAX_TTL_S] = [30, 3600];
+const MIN_TTL_S = 30;
+const MAX_TTL_S = 3600;
 
 /**
  * A cache over c-ares, which runs on the event loop. The system's resolver holds a thread of Node's small pool for
@@ -55,9 +56,9 @@ export function createDns(servers: readonly string[], onAnswer = (_host: string)
     const records = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
     if (records.length > 0) return { addresses: records.map(({ address }) => address), ttl: records[0]!.ttl };
     const error: unknown = answers[0].status === 'rejected' ? answers[0].reason : new Error('it has no address');
-    if (servers.length > 0 || ['ETIMEOUT', 'ECANCELLED'].includes(codeOf(error))) throw error;
+    if (servers.length > 0 || ['ETIMEOUT', 'ECANCELLED'].includes(errorCode(error))) throw error;
     const found = await system(() => lookup(host, { all: true })).catch((systemError: unknown) =>
-      Promise.reject(NO_SUCH_HOST.includes(codeOf(error)) ? error : systemError),
+      Promise.reject(NO_SUCH_HOST.includes(errorCode(error)) ? error : systemError),
     );
     return { addresses: found.sort((a, b) => a.family - b.family).map(({ address }) => address), ttl: MIN_TTL_S };
   }
@@ -74,7 +75,7 @@ export function createDns(servers: readonly string[], onAnswer = (_host: string)
         },
         (error: unknown) => {
           cache.delete(host);
-          const traits = { stage: 'dns', isTransient: !NO_SUCH_HOST.includes(codeOf(error)) } as const;
+          const traits = { stage: 'dns', isTransient: !NO_SUCH_HOST.includes(errorCode(error)) } as const;
           throw new FetchError('dns', `cannot look up ${host} (${describe(error)})`, traits);
         },
       );
@@ -83,7 +84,7 @@ export function createDns(servers: readonly string[], onAnswer = (_host: string)
     },
     recheck: askServers,
     async checkRoot() {
-      await resolver.resolveNs('.').catch((error: unknown) => codeOf(error) === 'ENODATA' || Promise.reject(error));
+      await resolver.resolveNs('.').catch((error: unknown) => errorCode(error) === 'ENODATA' || Promise.reject(error));
     },
     close() {
       resolver.cancel();
@@ -99,7 +100,7 @@ function describe(error: unknown): string {
     ESERVFAIL: 'the name server failed',
     ETIMEOUT: 'the name server did not answer',
   };
-  return meanings[codeOf(error)] ?? causeOf(error);
+  return meanings[errorCode(error)] ?? describeError(error);
 }
 
 function readHostsFile(): Map<string, string[]> {

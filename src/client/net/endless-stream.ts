@@ -1,6 +1,6 @@
 // Tells a stream that never ends, such as a camera or a radio station, from a long download.
-import { headerValue, type RawHeaders } from '../../web/headers.ts';
-import { contentTypeOf, isHtml, mediaTypeOf } from '../../web/media-type.ts';
+import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
+import { isHtml, parseMediaType, readContentType } from '../../web/http/media-type.ts';
 import { FetchError } from '../fetch-error.ts';
 
 /** A body that says it is live gets this share of `limits.stream_time` to end by itself. */
@@ -20,12 +20,12 @@ export function endlessStreamError(): FetchError {
 export function isLiveStream(headers: RawHeaders, contentLength: string | undefined): boolean {
   if (contentLength !== undefined) return false;
   const isRadio = (headerValue(headers, 'icy-name') ?? headerValue(headers, 'icy-br')) !== undefined;
-  return isRadio || LIVE_TYPES.includes(mediaTypeOf(contentTypeOf(headers)) ?? '');
+  return isRadio || LIVE_TYPES.includes(parseMediaType(readContentType(headers)) ?? '');
 }
 
 /** Returns a function to call for each chunk of a body of unknown length. It is true once a whole period was too slow. */
 export function watchTrickle(headers: RawHeaders, streamMs: number): (bytes: number) => boolean {
-  const type = mediaTypeOf(contentTypeOf(headers)) ?? '';
+  const type = parseMediaType(readContentType(headers)) ?? '';
   const periodMs = isHtml(type) ? HTML_FACTOR * streamMs : streamMs;
   const minRate = /^(?:audio|video)\//.test(type) ? MIN_MEDIA_BYTES_PER_MS : MIN_OTHER_BYTES_PER_MS;
   let startedAt = performance.now();

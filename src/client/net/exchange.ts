@@ -1,8 +1,8 @@
-import type { HttpExchange } from '../../archive/warc-writer.ts';
-import type { Settings } from '../../protocol/messages.ts';
-import { headerValue, type RawHeaders } from '../../web/headers.ts';
+import type { HttpExchange } from '../../archive/warc/writer.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { Interrupted, limitError } from '../fetch-error.ts';
-import { BodySink } from '../spool.ts';
+import { BodySink } from '../output/spool.ts';
 import { endlessStreamError, isLiveStream, LIVE_STREAM_SHARE, watchTrickle } from './endless-stream.ts';
 import type { OriginPool } from './origin-pool.ts';
 

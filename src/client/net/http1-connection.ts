@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import Client from 'undici/lib/dispatcher/client.js';
-import { causeOf, codeOf } from '../../config/errors.ts';
+import { describeError, errorCode } from '../../runtime/errors.ts';
 import { connectionLost, FetchError, limitError } from '../fetch-error.ts';
 import { type Connection, type HttpRequest, MalformedResponse, NoResponse, type Receiver } from './connection.ts';
 
@@ -17,7 +17,7 @@ export class Http1Connection implements Connection {
     // These listeners run before undici's, which do not tell a cut-off body from other errors.
     this.#socket = socket
       .once('end', () => (this.#hasEnded = true))
-      .on('error', (error) => (this.#wasReset ||= codeOf(error) === 'ECONNRESET'));
+      .on('error', (error) => (this.#wasReset ||= errorCode(error) === 'ECONNRESET'));
     this.#maxHeadBytes = maxHeadBytes;
     this.#client = new Client(origin, {
       maxHeaderSize: maxHeadBytes,
@@ -80,14 +80,14 @@ export class Http1Connection implements Connection {
   }
 
   #translate(error: Error, hasBytes: boolean, isCutOff: boolean): Error {
-    const code = codeOf(error);
+    const code = errorCode(error);
     if (code === 'UND_ERR_HEADERS_OVERFLOW') return limitError('header-too-large', 'header_size', this.#maxHeadBytes);
-    if (code === 'UND_ERR_INVALID_ARG') return new FetchError('bad-request', causeOf(error));
+    if (code === 'UND_ERR_INVALID_ARG') return new FetchError('bad-request', describeError(error));
     const isRejected =
       error.name === 'HTTPParserError' ||
       error.message === 'bad response' ||
       code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH';
     if (isRejected && !isCutOff) return new MalformedResponse();
-    return hasBytes ? connectionLost(causeOf(error)) : new NoResponse(causeOf(error));
+    return hasBytes ? connectionLost(describeError(error)) : new NoResponse(describeError(error));
   }
 }

@@ -1,7 +1,7 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants } from 'node:http2';
 import { Duplex } from 'node:stream';
-import { causeOf } from '../../config/errors.ts';
-import { headerValue } from '../../web/headers.ts';
+import { describeError } from '../../runtime/errors.ts';
+import { headerValue } from '../../web/http/headers.ts';
 import { connectionLost, FetchError, limitError } from '../fetch-error.ts';
 import { type Connection, type HttpRequest, NoResponse, type Receiver } from './connection.ts';
 
@@ -52,9 +52,9 @@ export class Http2Connection implements Connection {
     });
     if (isAborted) return;
     try {
-      stream = this.#session.request(fieldsOf(request), { endStream: true });
+      stream = this.#session.request(toHttp2Headers(request), { endStream: true });
     } catch (error) {
-      const cause = causeOf(error);
+      const cause = describeError(error);
       return receiver.fail(this.isAvailable ? new FetchError('bad-request', cause) : new NoResponse(cause, true));
     }
     this.#receive(stream, receiver);
@@ -83,7 +83,7 @@ export class Http2Connection implements Connection {
       early.splice(0).forEach(pass);
     });
     stream.on('data', (chunk: Buffer) => (hasHead ? pass(chunk) : early.push(chunk)));
-    stream.on('error', (error) => (cause = causeOf(error)));
+    stream.on('error', (error) => (cause = describeError(error)));
     // Node emits 'end' for a reset stream too, so only the code at 'close' tells how it ended.
     stream.on('close', () => {
       const code = stream.rstCode;
@@ -115,7 +115,7 @@ export function asPlainStream(socket: Duplex): Duplex {
   return stream;
 }
 
-function fieldsOf({ target, headers }: HttpRequest): Record<string, string> {
+function toHttp2Headers({ target, headers }: HttpRequest): Record<string, string> {
   const fields: Record<string, string> = { ':method': 'GET', ':path': target };
   for (let i = 0; i < headers.length; i += 2) {
     const name = headers[i]!.toLowerCase();

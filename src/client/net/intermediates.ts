@@ -6,8 +6,8 @@ import { get, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import tls, { type DetailedPeerCertificate } from 'node:tls';
 import { LRUCache } from 'lru-cache';
-import { causeOf } from '../../config/errors.ts';
-import { parseHttpUrl } from '../../web/url.ts';
+import { describeError } from '../../runtime/errors.ts';
+import { parseHttpUrl } from '../../web/url/url.ts';
 import { FetchError, ProxyUnavailable } from '../fetch-error.ts';
 import { isForwarded, proxyHeaders } from './proxy.ts';
 
@@ -64,7 +64,7 @@ function isSelfIssued(certificate: X509Certificate): boolean {
 
 function downloadError(url: URL, error: unknown): unknown {
   if (error instanceof ProxyUnavailable) return error;
-  const detail = `the chain lacks a certificate, and ${url.href} did not give it: ${causeOf(error)}`;
+  const detail = `the chain lacks a certificate, and ${url.href} did not give it: ${describeError(error)}`;
   const isRefused = error instanceof FetchError && error.traits.isSkip;
   return new FetchError('tls', detail, { stage: 'connect', isTransient: !isRefused });
 }

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { causeOf } from '../../config/errors.ts';
-import { ByteReader } from '../../web/coding/byte-reader.ts';
-import { headerValues } from '../../web/headers.ts';
+import { describeError } from '../../runtime/errors.ts';
+import { ByteReader } from '../../web/http/coding/byte-reader.ts';
+import { headerValues } from '../../web/http/headers.ts';
 import { connectionLost, FetchError, limitError } from '../fetch-error.ts';
 import type { Connection, HttpRequest, Receiver } from './connection.ts';
 
@@ -28,7 +28,9 @@ export class LenientConnection implements Connection {
 
   send(request: HttpRequest, receiver: Receiver): void {
     this.#exchange(request, receiver)
-      .catch((error: unknown) => receiver.fail(error instanceof FetchError ? error : connectionLost(causeOf(error))))
+      .catch((error: unknown) =>
+        receiver.fail(error instanceof FetchError ? error : connectionLost(describeError(error))),
+      )
       .finally(() => this.close());
   }
 

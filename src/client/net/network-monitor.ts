@@ -1,9 +1,10 @@
 // Decides whether this client's own network is down, from hosts that fail together and from control checks.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import { backoffMs, outageBudgetMs } from '../../config/backoff.ts';
-import { formatDuration, type Log } from '../../config/log.ts';
-import type { Settings } from '../../protocol/messages.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { backoffMs, outageBudgetMs } from '../../runtime/backoff.ts';
+import { formatDuration } from '../../runtime/format.ts';
+import type { Log } from '../../runtime/log.ts';
 import type { FetchError, ProxyUnavailable } from '../fetch-error.ts';
 
 /** Repeats a step that has worked for a host, without a request: a DNS query, or a connection. It rejects on failure. */
@@ -92,7 +93,7 @@ export class NetworkMonitor {
     const isSuspect = failedHosts >= MANY_HOSTS || workedBefore >= (isDnsAway || traits.isUnroutable ? 1 : 2);
     if (!isSuspect && this.#outage?.layer !== layer) return false;
     const isProven = workedBefore > 0 || isDnsAway || (layer === this.dns && this.#options.isService);
-    if (this.#outageMs >= this.#patienceMs(isProven, settings)) return this.#giveUp(layer);
+    if (this.#outageMs >= this.#budgetMs(isProven, settings)) return this.#giveUp(layer);
     const what = layer === this.dns ? 'no name can be looked up' : `no host can be reached, the last being ${host}`;
     this.#noteOutage(layer, `${what}: ${message}`, ignoresControls);
     return true;
@@ -100,7 +101,7 @@ export class NetworkMonitor {
 
   /** Starts or prolongs an outage. In `crawl` it throws once the patience is spent, as no host can take the blame. */
   noteProxyFailure(error: ProxyUnavailable, settings: Settings): void {
-    const isSpent = this.#outageMs >= this.#patienceMs(this.route.hasSucceeded, settings);
+    const isSpent = this.#outageMs >= this.#budgetMs(this.route.hasSucceeded, settings);
     if (isSpent && !this.#options.isService) throw error;
     this.#noteOutage(this.route, error.message, false);
   }
@@ -109,7 +110,7 @@ export class NetworkMonitor {
     return this.#outage ? performance.now() - this.#outage.since : 0;
   }
 
-  #patienceMs(isProven: boolean, { hostRetries, retries }: Settings): number {
+  #budgetMs(isProven: boolean, { hostRetries, retries }: Settings): number {
     return isProven ? outageBudgetMs(hostRetries) : UNPROVEN_MS_PER_RETRY * retries;
   }
 

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import type { Settings } from '../../protocol/messages.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
 import { connectionLost } from '../fetch-error.ts';
-import type { Network, PrivateBan } from './address-policy.ts';
+import type { AddressPolicy, Network } from './address-policy.ts';
 import { checkConnection, connect, type ConnectOptions } from './connect.ts';
 import { type Connection, type HttpRequest, MalformedResponse, NoResponse, type Receiver } from './connection.ts';
 import { Http1Connection } from './http1-connection.ts';
@@ -42,10 +42,10 @@ export class OriginPool {
   #isLenient = false;
   #offersHttp2 = false;
 
-  constructor(origin: string, settings: Settings, network: Network, banFor: (url: URL) => PrivateBan) {
+  constructor(origin: string, settings: Settings, network: Network, addressPolicyFor: (url: URL) => AddressPolicy) {
     const { checkCertificates, limits } = settings;
     this.#origin = new URL(origin);
-    this.#options = { network, banFor, checkCertificates, timeoutMs: limits.connectTime * 1000 };
+    this.#options = { network, addressPolicyFor, checkCertificates, timeoutMs: limits.connectTime * 1000 };
     this.#maxHeadBytes = limits.headerSize;
     if (!isForwarded(this.#origin, network.proxy))
       this.controlCheck = () => checkConnection(this.#origin, this.#options);

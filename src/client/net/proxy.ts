@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
-import { causeOf } from '../../config/errors.ts';
-import { basicAuth } from '../../config/kinds.ts';
-import { loginOf, withoutLogin } from '../../config/secrets.ts';
+import { readLogin, withoutLogin } from '../../auth/secrets.ts';
+import { basicAuth } from '../../config/value-types.ts';
+import { describeError } from '../../runtime/errors.ts';
 import { FetchError, ProxyUnavailable } from '../fetch-error.ts';
 
 const DEFAULT_PORTS: Record<string, number> = { 'http:': 80, 'https:': 443, 'socks5:': 1080, 'socks5h:': 1080 };
@@ -17,12 +17,12 @@ export function isForwarded(origin: URL, proxy: URL | undefined): proxy is URL {
 }
 
 export function proxyHeaders(proxy: URL): string[] {
-  const { user, password } = loginOf(proxy);
+  const { user, password } = readLogin(proxy);
   return user ? ['Proxy-Authorization', basicAuth(`${user}:${password}`)] : [];
 }
 
 export function proxyUnreachable(proxy: URL, error: unknown): ProxyUnavailable {
-  return new ProxyUnavailable(`cannot reach the proxy at ${withoutLogin(proxy.href)} (${causeOf(error)})`);
+  return new ProxyUnavailable(`cannot reach the proxy at ${withoutLogin(proxy.href)} (${describeError(error)})`);
 }
 
 export function proxyRefusal(proxy: URL): ProxyUnavailable {
@@ -43,7 +43,7 @@ export async function openHttpTunnel(socket: Socket, proxy: URL, authority: stri
 
 export async function openSocksTunnel(socket: Socket, proxy: URL, host: string, port: number): Promise<void> {
   const { SocksClient } = (await import('socks')).default;
-  const { user: userId, password } = loginOf(proxy);
+  const { user: userId, password } = readLogin(proxy);
   try {
     await SocksClient.createConnection({
       command: 'connect',
@@ -54,7 +54,7 @@ export async function openSocksTunnel(socket: Socket, proxy: URL, host: string, 
     // The library hands the socket back to its new owner one turn later.
     await new Promise(setImmediate);
   } catch (error) {
-    throw /authentication/i.test(causeOf(error)) ? proxyRefusal(proxy) : tunnelError(causeOf(error));
+    throw /authentication/i.test(describeError(error)) ? proxyRefusal(proxy) : tunnelError(describeError(error));
   }
 }
 

@@ -3,7 +3,7 @@ import { constants } from 'node:crypto';
 import type { Socket } from 'node:net';
 import tls, { type ConnectionOptions, type SecureContext, type TLSSocket } from 'node:tls';
 import { LRUCache } from 'lru-cache';
-import { codeOf } from '../../config/errors.ts';
+import { errorCode } from '../../runtime/errors.ts';
 import type { Network } from './address-policy.ts';
 
 /** Opens the sockets of one attempt to connect, each through the address check and the proxy. */
@@ -48,7 +48,7 @@ export async function handshake(origin: URL, options: HandshakeOptions, dialer: 
       if (Object.keys(fallbacks).length > 0) fallbacksByOrigin.set(origin.origin, fallbacks);
       return socket;
     } catch (error) {
-      const code = codeOf(error);
+      const code = errorCode(error);
       if (code.endsWith('NO_APPLICATION_PROTOCOL') && !fallbacks.offersHttp2) fallbacks.offersHttp2 = true;
       else if (code.endsWith('DH_KEY_TOO_SMALL') && !fallbacks.avoidsDhe) fallbacks.avoidsDhe = true;
       else if (MISSING_ISSUER.test(code) && !hasFetchedIssuers) {

@@ -1,7 +1,7 @@
-import { bytesOf, chunksOf, type Payload, sizeOf } from '../../archive/payload.ts';
-import type { HttpExchange } from '../../archive/warc-writer.ts';
-import { codingsOf, decodeChunks, mayBeEmpty, tryDecodeSync } from '../../web/coding/content-coding.ts';
-import { BodySink, MAX_MEMORY_BYTES } from '../spool.ts';
+import { type Payload, readBytes, readChunks, sizeOf } from '../../archive/payload.ts';
+import type { HttpExchange } from '../../archive/warc/writer.ts';
+import { decodeChunks, mayBeEmpty, readCodings, tryDecodeSync } from '../../web/http/coding/content-coding.ts';
+import { BodySink, MAX_MEMORY_BYTES } from '../output/spool.ts';
 
 export interface DecodedBody {
   body: Payload;
@@ -15,17 +15,17 @@ export async function decodeBody(
   maxBytes: number,
   spool: string,
 ): Promise<DecodedBody> {
-  const codings = codingsOf(headers);
+  const codings = readCodings(headers);
   if (codings.length === 0) return { body, isComplete: true };
   if (sizeOf(body) === 0) return { body, isComplete: mayBeEmpty(status, headers) };
   const whole =
-    body instanceof Uint8Array && tryDecodeSync(bytesOf(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
+    body instanceof Uint8Array && tryDecodeSync(readBytes(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
   if (whole) return { body: whole, isComplete: true };
 
   const sink = new BodySink(spool);
   let isComplete = true;
   try {
-    for await (const chunk of decodeChunks(chunksOf(body), codings, maxBytes, () => (isComplete = false)))
+    for await (const chunk of decodeChunks(readChunks(body), codings, maxBytes, () => (isComplete = false)))
       sink.write(chunk);
     return { body: sink.finish(), isComplete };
   } catch (error) {

@@ -1,10 +1,10 @@
 import { posix } from 'node:path';
 import { isWarcName } from '../../archive/names.ts';
 import { type FileSlice, sizeOf, writePayloads } from '../../archive/payload.ts';
-import { warcinfoRecord } from '../../archive/warc-writer.ts';
-import { VERSION } from '../../config/schema.ts';
-import type { Settings } from '../../protocol/messages.ts';
-import type { Piece } from './piece.ts';
+import { warcinfoRecord } from '../../archive/warc/writer.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { VERSION } from '../../runtime/version.ts';
+import type { ArchiveRecord } from './archive-record.ts';
 
 export interface PackInput {
   /** The archive's name in the store. */
@@ -14,13 +14,13 @@ export interface PackInput {
   /** All the payloads, in order. */
   slices: FileSlice[];
   /** For a tarball, one for each slice. */
-  captures: Piece['capture'][];
+  captures: ArchiveRecord['capture'][];
 }
 
 /** Writes an archive. Returns where the first slice starts in it, for a WARC file. */
 export async function packArchive({ name, file, slices, captures }: PackInput, settings: Settings): Promise<number> {
   if (!isWarcName(name)) {
-    const { writeTarball } = await import('../../archive/tarball.ts');
+    const { writeTarball } = await import('../../archive/tar/tarball.ts');
     const entries = captures.map(({ entry, fetchedAt, ...facts }, i) => ({
       name: entry,
       modifiedAt: fetchedAt,

@@ -1,19 +1,20 @@
-import type { Parsed, Parser, Resource } from '../../plugins/parts.ts';
-import type { Settings } from '../../protocol/messages.ts';
-import { declaredEncoding, decode, encodingOf } from '../../web/charset.ts';
-import { scanHtml } from '../../web/html-links.ts';
-import { cssUrls } from '../../web/references.ts';
+import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { declaredEncoding, decode, detectEncoding } from '../../web/html/charset.ts';
+import { scanHtml } from '../../web/html/html-links.ts';
+import { cssUrls } from '../../web/html/references.ts';
 
-const bufferOf = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body.byteOffset, body.length);
+const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body.byteOffset, body.length);
 
 /** The parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead. */
 export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash }: Settings): Parser[] {
   const html: Parser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],
     parse(resource): Parsed {
-      const [bytes, contentType] = [bufferOf(resource), resource.headers['content-type']];
+      const bytes = bodyBuffer(resource);
+      const contentType = resource.headers['content-type'];
       const xml = resource.mediaType !== 'text/html';
-      const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : encodingOf(bytes, contentType);
+      const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : detectEncoding(bytes, contentType);
       const options = { assets, robotsTokens, xml, maxLinks: limits.linksPerPage, text: linkGraph || simhash };
       const { references, base, title, text, robots } = scanHtml(bytes, encoding, options);
       return { links: references, base, title, text, robots, encoding };
@@ -22,7 +23,7 @@ export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhas
   const css: Parser = {
     mediaTypes: ['text/css'],
     parse(resource): Parsed {
-      const bytes = bufferOf(resource);
+      const bytes = bodyBuffer(resource);
       const text = decode(bytes, declaredEncoding(bytes, resource.headers['content-type']) ?? 'utf-8');
       return { links: cssUrls(text).map((href) => ({ href, kind: 'asset' })) };
     },

@@ -1,9 +1,9 @@
 import { Worker } from 'node:worker_threads';
-import { wholeBuffersOf } from '../../archive/payload.ts';
-import { causeOf, UsageError } from '../../config/errors.ts';
-import type { Log } from '../../config/log.ts';
+import { transferableBuffers } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
-import type { Settings } from '../../protocol/messages.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { describeError, UsageError } from '../../runtime/errors.ts';
+import type { Log } from '../../runtime/log.ts';
 import type { PackInput } from './pack-archive.ts';
 import type { PageInput, PageOutput } from './process-page.ts';
 
@@ -14,7 +14,8 @@ export type ToWorker = 'stop' | Configure | (Work & { id: number })[];
 export type FromWorker = { id: number; result?: unknown; error?: { message: string; code: string } };
 
 /** The ids under which a thread says that it has started and stopped its plug-ins. */
-export const [STARTED, STOPPED] = [0, -1];
+export const STARTED = 0;
+export const STOPPED = -1;
 
 /** The work itself brought its worker down, threw, or never ended, each time that it was tried. */
 export class WorkFailed extends Error {}
@@ -66,7 +67,7 @@ export class WorkerPool {
     this.#script = script;
     this.size = size;
     while (this.#threads.size < size) this.#spawn();
-    this.started = Promise.all(this.#hasHooks ? [...this.#threads].map(hookOf) : []);
+    this.started = Promise.all(this.#hasHooks ? [...this.#threads].map(awaitHookReply) : []);
     this.started.catch(() => {});
   }
 
@@ -82,7 +83,7 @@ export class WorkerPool {
 
   /** A page's bodies move to the thread. A suspect page runs alone, on a copy, so that it can be tried again. */
   process(input: PageInput, isSuspect: boolean): Promise<PageOutput> {
-    const transfer = isSuspect ? [] : wholeBuffersOf(input.responses.map(({ body }) => body));
+    const transfer = isSuspect ? [] : transferableBuffers(input.responses.map(({ body }) => body));
     return this.#submit({ type: 'page', input }, transfer, Number(isSuspect));
   }
 
@@ -96,9 +97,11 @@ export class WorkerPool {
     this.#queue = [];
     for (const { running } of threads) for (const { timer } of running.values()) clearTimeout(timer);
     const stop = async (thread: Thread): Promise<void> => {
-      const timer = setTimeout(() => void thread.worker.terminate(), STOP_MS);
+      const timer = setTimeout(() => {
+        thread.worker.terminate();
+      }, STOP_MS);
       thread.worker.postMessage('stop' satisfies ToWorker);
-      const warnings = await hookOf(thread).catch(() => []);
+      const warnings = await awaitHookReply(thread).catch(() => []);
       clearTimeout(timer);
       for (const warning of (warnings ?? []) as string[]) log.warn(warning);
     };
@@ -122,15 +125,15 @@ export class WorkerPool {
       while (this.#threads.size < this.size) this.#spawn();
       let thread!: Thread;
       for (const each of this.#threads) if (!thread || each.load < thread.load) thread = each;
-      if (thread.load + loadOf(pending) > MAX_LOAD) return;
+      if (thread.load + estimateLoad(pending) > MAX_LOAD) return;
       this.#queue.shift();
       const id = ++this.#lastId;
       thread.running.set(id, pending);
-      thread.load += loadOf(pending);
+      thread.load += estimateLoad(pending);
       if (pending.work.type === 'page') {
         const { processTime } = this.#configuration!.settings.limits;
         pending.timer = setTimeout(
-          () => this.#lose(thread, `over limits.process_time, which is ${processTime}`),
+          () => this.#dropThread(thread, `over limits.process_time, which is ${processTime}`),
           processTime * 1000,
         );
       }
@@ -150,8 +153,8 @@ export class WorkerPool {
     const thread: Thread = { worker, running: new Map(), load: 0, unsent: [] };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
-    worker.on('error', (error) => this.#lose(thread, causeOf(error)));
-    worker.on('exit', () => this.#lose(thread, 'the worker thread ended'));
+    worker.on('error', (error) => this.#dropThread(thread, describeError(error)));
+    worker.on('exit', () => this.#dropThread(thread, 'the worker thread ended'));
     worker.on('message', (replies: FromWorker[]) => {
       for (const reply of replies) {
         if (reply.id <= STARTED) thread.onHook?.(reply);
@@ -164,7 +167,7 @@ export class WorkerPool {
   #settle(thread: Thread, { id, result, error }: FromWorker): void {
     const pending = thread.running.get(id)!;
     thread.running.delete(id);
-    thread.load -= loadOf(pending);
+    thread.load -= estimateLoad(pending);
     clearTimeout(pending.timer);
     if (!error) pending.resolve(result);
     // A system error, such as a full disk, is not the work's fault.
@@ -172,7 +175,7 @@ export class WorkerPool {
     else this.#retry(pending, error.message);
   }
 
-  #lose(thread: Thread, cause: string): void {
+  #dropThread(thread: Thread, cause: string): void {
     if (!this.#threads.delete(thread)) return;
     void thread.worker.terminate();
     thread.unsent = [];
@@ -188,7 +191,7 @@ export class WorkerPool {
   }
 }
 
-function hookOf(thread: Thread): Promise<unknown> {
+function awaitHookReply(thread: Thread): Promise<unknown> {
   return new Promise((resolve, reject) => {
     thread.onHook = ({ result, error }) =>
       error ? reject(new (error.code === 'usage' ? UsageError : Error)(error.message)) : resolve(result);
@@ -202,6 +205,6 @@ function send({ worker, running, unsent }: Thread): void {
   worker.postMessage(unsent.splice(0).map((id) => ({ ...running.get(id)!.work, id })) satisfies ToWorker, transfer);
 }
 
-function loadOf({ work, failures }: Pending): number {
+function estimateLoad({ work, failures }: Pending): number {
   return failures > 0 ? MAX_LOAD : work.type === 'pack' ? PACK_LOAD : 1;
 }

@@ -1,7 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import type { Browser } from 'playwright-core';
-import { causeOf, UsageError } from '../../config/errors.ts';
+import { describeError, UsageError } from '../../runtime/errors.ts';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable', 'microsoft-edge', 'chrome.exe'];
 const PLACES = [
@@ -49,9 +49,9 @@ export async function launchBrowser(executablePath: string): Promise<Browser> {
       handleSIGHUP: false,
     });
   } catch (error) {
-    const cause = /sandbox/i.test(causeOf(error).split('<launching>')[0]!)
+    const cause = /sandbox/i.test(describeError(error).split('<launching>')[0]!)
       ? 'this system does not let its sandbox start'
-      : causeOf(error).split('\n')[0];
+      : describeError(error).split('\n')[0];
     throw new UsageError(`cannot start the browser ${executablePath} (${cause})`);
   }
 }

@@ -2,11 +2,11 @@ import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import type { Browser } from 'playwright-core';
-import type { Fetcher } from '../../plugins/parts.ts';
-import type { Settings } from '../../protocol/messages.ts';
-import { isHtml, mediaTypeOf } from '../../web/media-type.ts';
+import type { Fetcher } from '../../plugins/api.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { isHtml, parseMediaType } from '../../web/http/media-type.ts';
 import { findBrowser, launchBrowser } from './browser.ts';
-import { type Reply, replyOf, Tab } from './tab.ts';
+import { type BrowserResponse, Tab, toBrowserResponse } from './tab.ts';
 
 const CACHE_BYTES = 64 * 2 ** 20;
 const CACHE_MS = 3_600_000;
@@ -18,7 +18,7 @@ export function createRenderer(settings: Settings, named: string | null): Fetche
   const patterns = settings.render.map((pattern) => new RegExp(pattern));
   const tabs = pLimit(2 * availableParallelism());
   // The scripts and styles that pages share. Each costs a turn of its host.
-  const cache = new LRUCache<string, Reply>({
+  const cache = new LRUCache<string, BrowserResponse>({
     maxSize: CACHE_BYTES,
     ttl: CACHE_MS,
     sizeCalculation: ({ body }) => body.length + 1000,
@@ -27,18 +27,24 @@ export function createRenderer(settings: Settings, named: string | null): Fetche
   const open = (): Promise<Browser> =>
     (browser ??= launchBrowser(findBrowser(named)).then(
       (launched) => launched.once('disconnected', () => (browser = undefined)),
-      (error: unknown) => ((browser = undefined), Promise.reject(error)),
+      (error: unknown) => {
+        browser = undefined;
+        return Promise.reject(error);
+      },
     ));
 
   return {
-    start: async () => void (await open()),
+    start: async () => {
+      await open();
+    },
     stop: async () => browser?.then((launched) => launched.close()).catch(() => {}),
     matches: ({ href }, { kind }) =>
       (kind === 'page' || kind === 'seed' || kind === 'probe') && patterns.some((pattern) => pattern.test(href)),
     async fetch(request) {
       const served = await request.fetch();
-      if (served.status !== 200 || !isHtml(mediaTypeOf(served.headers.get('content-type') ?? '') ?? '')) return served;
-      const reply = await replyOf(served);
+      if (served.status !== 200 || !isHtml(parseMediaType(served.headers.get('content-type') ?? '') ?? ''))
+        return served;
+      const reply = await toBrowserResponse(served);
       const html = await tabs(async () => new Tab(request, reply, cache, settings).render(await open()));
       if (html === undefined) return served;
       const headers = new Headers(served.headers);

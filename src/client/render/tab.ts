@@ -2,14 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { escapeAttribute } from 'entities/escape';
 import type { LRUCache } from 'lru-cache';
 import type { Browser, Page, Request, Route } from 'playwright-core';
-import { causeOf } from '../../config/errors.ts';
-import type { FetchRequest } from '../../plugins/parts.ts';
-import type { Settings } from '../../protocol/messages.ts';
-import { isTransientStatus } from '../../web/status.ts';
-import { withoutFragment } from '../../web/url.ts';
+import type { FetchRequest } from '../../plugins/api.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+import { describeError } from '../../runtime/errors.ts';
+import { TIMED_OUT, withTimeout } from '../../runtime/timeout.ts';
+import { isTransientStatus } from '../../web/http/status.ts';
+import { withoutFragment } from '../../web/url/url.ts';
 import { FetchError, Interrupted } from '../fetch-error.ts';
 
-export interface Reply {
+export interface BrowserResponse {
   status: number;
   headers: Record<string, string>;
   body: Buffer;
@@ -17,17 +18,18 @@ export interface Reply {
 
 const SHARED_TYPES = ['script', 'stylesheet'];
 const WANTED_TYPES = [...SHARED_TYPES, 'xhr', 'fetch'];
-const [MAX_REQUESTS, MAX_REPEATS] = [200, 3];
+const MAX_REQUESTS = 200;
+const MAX_REPEATS = 3;
 const IMPORTS_BY_PATH = /\b(?:from|import)\s*["']\.{0,2}\//;
 const STEP_MS = 100;
 /** A page is at rest once it has neither changed nor asked for anything for this long. */
-const REST_MS = 500;
+const IDLE_MS = 500;
 const ANSWER_MS = 5000;
 const NOTE_CHANGES = `new MutationObserver(() => (globalThis.__dcrawlChangedAt = performance.now()))
   .observe(document, { subtree: true, childList: true, characterData: true, attributeFilter: ['href'] })`;
-const REST_SO_FAR = "document.readyState === 'loading' ? 0 : performance.now() - (globalThis.__dcrawlChangedAt ?? 0)";
+const IDLE_SO_FAR = "document.readyState === 'loading' ? 0 : performance.now() - (globalThis.__dcrawlChangedAt ?? 0)";
 
-export async function replyOf(response: Response): Promise<Reply> {
+export async function toBrowserResponse(response: Response): Promise<BrowserResponse> {
   return {
     status: response.status,
     headers: Object.fromEntries(response.headers),
@@ -38,18 +40,23 @@ export async function replyOf(response: Response): Promise<Reply> {
 /** One page in the browser, in a profile of its own. */
 export class Tab {
   readonly #request: FetchRequest;
-  readonly #cache: LRUCache<string, Reply>;
+  readonly #cache: LRUCache<string, BrowserResponse>;
   readonly #settings: Settings;
-  #document: Reply | undefined;
+  #document: BrowserResponse | undefined;
   /** Where its scripts tried to go. */
   readonly #targets = new Set<string>();
   readonly #asked = new Map<string, number>();
   #requests = 0;
   #waiting = 0;
   #answeredAt = 0;
-  #trouble: unknown;
+  #error: unknown;
 
-  constructor(request: FetchRequest, document: Reply, cache: LRUCache<string, Reply>, settings: Settings) {
+  constructor(
+    request: FetchRequest,
+    document: BrowserResponse,
+    cache: LRUCache<string, BrowserResponse>,
+    settings: Settings,
+  ) {
     this.#request = request;
     this.#document = document;
     this.#cache = cache;
@@ -72,30 +79,31 @@ export class Tab {
         () => false,
       );
       if (!isShown && browser.isConnected()) return undefined;
-      await this.#awaitRest(page);
-      const html = await within(page.content(), ANSWER_MS);
-      if (html === undefined) throw new FetchError('render-failed', 'a script of the page never ends');
+      await this.#awaitIdle(page);
+      const html = await withTimeout(page.content(), ANSWER_MS);
+      if (html === TIMED_OUT) throw new FetchError('render-failed', 'a script of the page never ends');
       return html + [...this.#targets].map((href) => `<link rel="next" href="${escapeAttribute(href)}">`).join('');
     } catch (error) {
-      if (error instanceof FetchError || error === this.#trouble || signal.aborted) throw error;
+      if (error instanceof FetchError || error === this.#error || signal.aborted) throw error;
       return crashed(error);
     } finally {
-      await within(
+      await withTimeout(
         context.close().catch(() => {}),
         ANSWER_MS,
       );
     }
   }
 
-  async #awaitRest(page: Page): Promise<void> {
+  async #awaitIdle(page: Page): Promise<void> {
     for (let leftMs = this.#settings.renderTime * 1000; leftMs > 0;) {
       const startedAt = performance.now();
       await sleep(STEP_MS, undefined, { signal: this.#request.signal });
-      if (this.#trouble) throw this.#trouble;
+      if (this.#error) throw this.#error;
       // The waits for a host's turn are ours, and do not count against the page.
       if (this.#waiting > 0) continue;
-      const restMs = (await within(page.evaluate<number>(REST_SO_FAR), leftMs)) ?? 0;
-      if (this.#waiting === 0 && Math.min(restMs, performance.now() - this.#answeredAt) >= REST_MS) return;
+      const answer = await withTimeout(page.evaluate<number>(IDLE_SO_FAR), leftMs);
+      const idleMs = answer === TIMED_OUT ? 0 : answer;
+      if (this.#waiting === 0 && Math.min(idleMs, performance.now() - this.#answeredAt) >= IDLE_MS) return;
       leftMs -= performance.now() - startedAt;
     }
   }
@@ -103,7 +111,7 @@ export class Tab {
   /** The page is tried again for what may be there then. The last try keeps it as it is. */
   #noteMissing(asked: Request, why: string): void {
     if (!this.#request.isLastTry && asked.resourceType() !== 'stylesheet')
-      this.#trouble ??= new FetchError('render-failed', `${asked.url()}: ${why}`, { isTransient: true });
+      this.#error ??= new FetchError('render-failed', `${asked.url()}: ${why}`, { isTransient: true });
   }
 
   async #answer(route: Route): Promise<void> {
@@ -117,7 +125,8 @@ export class Tab {
       // With this answer a browser stays on its page.
       return route.fulfill({ status: 204 });
     }
-    const [href, type] = [asked.url(), asked.resourceType()];
+    const href = asked.url();
+    const type = asked.resourceType();
     const cached = this.#cache.get(href);
     if (cached) return route.fulfill(cached);
     // A crawler changes nothing, so it sends no POST.
@@ -131,7 +140,7 @@ export class Tab {
     this.#waiting++;
     try {
       const response = await this.#request.get(href);
-      let reply = await replyOf(response);
+      let reply = await toBrowserResponse(response);
       if (isTransientStatus(reply.status)) this.#noteMissing(asked, `it answered ${reply.status}`);
       else if (SHARED_TYPES.includes(type)) {
         this.#cache.set(response.url, reply);
@@ -147,7 +156,7 @@ export class Tab {
       await route.fulfill(reply);
     } catch (error) {
       // A page must not be stored half made because its lease has ended.
-      if (error instanceof Interrupted) this.#trouble = error;
+      if (error instanceof Interrupted) this.#error = error;
       else if (error instanceof FetchError && error.traits.isTransient) this.#noteMissing(asked, error.message);
       await route.abort();
     } finally {
@@ -167,7 +176,7 @@ function isTopLevel(request: Request): boolean {
 }
 
 /** A module's imports are relative to where its redirects led, which the browser has not seen. This sends it there. */
-function forwarderTo(href: string, { headers }: Reply): Reply {
+function forwarderTo(href: string, { headers }: BrowserResponse): BrowserResponse {
   const url = JSON.stringify(href);
   return {
     status: 200,
@@ -177,18 +186,5 @@ function forwarderTo(href: string, { headers }: Reply): Reply {
 }
 
 function crashed(error: unknown): never {
-  throw new FetchError('render-failed', causeOf(error).split('\n')[0]!, { isTransient: true });
-}
-
-/** Undefined where it takes longer. */
-async function within<T>(work: Promise<T>, ms: number): Promise<T | undefined> {
-  let timer: NodeJS.Timeout | undefined;
-  try {
-    return await Promise.race([
-      work,
-      new Promise<undefined>((resolve) => (timer = setTimeout(() => resolve(undefined), ms))),
-    ]);
-  } finally {
-    clearTimeout(timer);
-  }
+  throw new FetchError('render-failed', describeError(error).split('\n')[0]!, { isTransient: true });
 }

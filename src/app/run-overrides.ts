@@ -1,0 +1,70 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
+import { SETTINGS } from '../config/schema.ts';
+import type { SiteHeader } from '../config/value-types.ts';
+import { loginsOfSeeds } from '../coordinator/client-settings.ts';
+import { readsMore } from '../frontier/control/refilter.ts';
+import type { Log } from '../runtime/log.ts';
+
+export interface RunSettings {
+  given: ConfigOverrides;
+  /** Those given now. */
+  seeds: readonly string[];
+  earlier: { overrides: ConfigOverrides; seeds: readonly string[]; changedByControl?: readonly string[] } | undefined;
+}
+
+/**
+ * With seeds, what is given is the whole configuration. Without, the crawl goes on with the settings of its last run,
+ * changed by any that are given. A login or header is tied to its sites here, so that a later seed never gets it.
+ */
+export function overridesForRun({ given, seeds, earlier }: RunSettings): ConfigOverrides {
+  const overrides: ConfigOverrides = { ...(seeds.length === 0 && earlier?.overrides), ...given };
+  const sites = new Set((seeds.length > 0 ? seeds : (earlier?.seeds ?? [])).map((seed) => new URL(seed).origin));
+  const hosts = new Set([...sites].map((site) => new URL(site).hostname));
+  for (const name of ['crawl.auth', 'crawl.headers']) {
+    const listed = (from: ConfigOverrides | undefined): SiteHeader[] =>
+      (from?.[name] as SiteHeader[] | undefined) ?? [];
+    const own = listed(overrides).flatMap((header) =>
+      header.site ? header : [...sites].map((site) => ({ ...header, site })),
+    );
+    const isElsewhere = ({ site = '' }: SiteHeader): boolean =>
+      !hosts.has(new URL(site.includes('://') ? site : `http://${site}`).hostname);
+    const kept =
+      seeds.length > 0
+        ? listed(earlier?.overrides).filter((old) => isElsewhere(old) && !own.some(({ site }) => site === old.site))
+        : [];
+    overrides[name] = [...kept, ...(name === 'crawl.auth' ? loginsOfSeeds(seeds) : []), ...own];
+  }
+  return overrides;
+}
+
+/** Says what a user who resumes may not expect. */
+export function warnOfChanges(
+  { given, earlier }: RunSettings,
+  overrides: ConfigOverrides,
+  isRecrawl: boolean,
+  log: Log,
+): void {
+  if (overrides['recrawl.seed_interval'] && !overrides['recrawl.continuous'])
+    log.warn('--seed-interval has no effect without --continuous');
+  if (!earlier) return;
+  const before: Record<string, Record<string, unknown>> = resolveConfig(earlier.overrides);
+  const after: Record<string, Record<string, unknown>> = resolveConfig(overrides);
+  const dropped = SETTINGS.filter(
+    ({ name, section, property }) =>
+      !(name in given) &&
+      name in earlier.overrides &&
+      !(name in overrides) &&
+      !isDeepStrictEqual(before[section]![property], after[section]![property]),
+  );
+  if (dropped.length > 0)
+    log.warn(`back at their defaults, as this run has seeds of its own: ${dropped.map(({ name }) => name).join(', ')}`);
+  const undone =
+    earlier.changedByControl?.filter(
+      (name) => name in given && !isDeepStrictEqual(given[name], earlier.overrides[name]),
+    ) ?? [];
+  if (undone.length > 0) log.warn(`this run replaces what was set while the crawl ran: ${undone.join(', ')}`);
+  if (readsMore(resolveConfig(earlier.overrides), resolveConfig(overrides)) && !isRecrawl) {
+    log.warn('the new settings find more in a page, but pages that are stored are read again only with --recrawl');
+  }
+}

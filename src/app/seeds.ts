@@ -1,0 +1,33 @@
+import { existsSync } from 'node:fs';
+import { reportProblems } from '../config/lists/problems.ts';
+import { readUserFile } from '../config/lists/user-text.ts';
+import { seedUrl } from '../config/value-types.ts';
+import { UsageError } from '../runtime/errors.ts';
+import type { Log } from '../runtime/log.ts';
+
+/** Returns the seeds from the arguments or else the configuration, followed by those in the seed file. */
+export async function collectSeeds(
+  args: readonly string[],
+  listed: readonly string[],
+  file: string | undefined,
+  log: Log,
+): Promise<string[]> {
+  const seeds = args.map((arg) => {
+    const url = seedUrl.parse(arg.trim());
+    if (url && !(existsSync(arg) && /\.(?:txt|csv|tsv|ini)$/i.test(arg))) return url;
+    throw new UsageError(
+      existsSync(arg)
+        ? `${arg} is a file; use --seeds for a list of URLs, or -c for settings`
+        : `"${arg}" is not ${seedUrl.expected}`,
+    );
+  });
+  // Like any flag, URLs on the command line beat those in the configuration.
+  if (seeds.length === 0) seeds.push(...listed);
+  if (!file) return seeds;
+  const { parseSeedList } = await import('../config/lists/seed-list.ts');
+  const name = file === '-' ? 'stdin' : file;
+  const { urls, problems } = parseSeedList(await readUserFile(file), name);
+  reportProblems(problems, name, log);
+  if (urls.length === 0) throw new UsageError(`${name} holds no URL`);
+  return seeds.concat(urls);
+}

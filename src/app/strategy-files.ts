@@ -1,0 +1,34 @@
+import { resolve } from 'node:path';
+import { reportProblems } from '../config/lists/problems.ts';
+import { parseRankList } from '../config/lists/rank-list.ts';
+import { readUserFile } from '../config/lists/user-text.ts';
+import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
+import type { Database } from '../frontier/db/database.ts';
+import { importRanks } from '../frontier/ranking/imported-ranks.ts';
+import { openGeoIp } from '../frontier/scheduling/geoip.ts';
+import { UsageError } from '../runtime/errors.ts';
+import { formatCount } from '../runtime/format.ts';
+import type { Log } from '../runtime/log.ts';
+
+/** Checks the files that the strategy in `choices` needs, and imports the ranks if they are among those just `given`. */
+export async function loadStrategyFiles(
+  database: Database,
+  overrides: ConfigOverrides,
+  given: ConfigOverrides,
+  log: Log,
+): Promise<void> {
+  const { strategy, crawl } = resolveConfig(overrides);
+  if (strategy.assignment === 'region' && !strategy.geoFile)
+    throw new UsageError('--assignment region needs a MaxMind-format file; name it with --geo-file');
+  if (strategy.geoFile) overrides['strategy.geo_file'] = resolve(strategy.geoFile);
+  if (strategy.assignment === 'region') openGeoIp(strategy.geoFile!);
+  if (!given['strategy.ranks_file']) return;
+  const file = strategy.ranksFile!;
+  if (strategy.urlOrder !== 'pagerank' && strategy.hostOrder !== 'pagerank')
+    throw new UsageError('--ranks needs --url-order pagerank or --host-order pagerank');
+  const { ranks, problems } = parseRankList(await readUserFile(file), file);
+  reportProblems(problems, file, log);
+  if (ranks.length === 0) throw new UsageError(`${file} holds no line with a URL and then one number`);
+  await importRanks(database, ranks, crawl);
+  log.info(`Read ${formatCount(ranks.length, 'rank')} from ${file}.`);
+}

@@ -1,0 +1,24 @@
+import { availableParallelism } from 'node:os';
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+
+const HEADROOM_BYTES = 18 * 2 ** 20;
+
+/** Sets V8 up for a process that crawls or coordinates. */
+export function tuneV8(): void {
+  limitHeadroom();
+  setInterval(limitHeadroom, 1000).unref();
+  // Node 20 spends a fifth of a short crawl optimizing code that is barely warm. Later versions lack this flag.
+  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=800000');
+  // Where all cores are busy, helpers that wait for each other cost more than they save.
+  if (availableParallelism() <= 2) setFlagsFromString('--no-parallel-scavenge');
+}
+
+/**
+ * V8 lets a heap grow fourfold between full collections, and dead buffers wait with it. A smaller factor would have a
+ * small heap collected several times a second, so the factor follows the heap's size.
+ */
+function limitHeadroom(): void {
+  const used = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'old_space')?.space_used_size ?? 0;
+  const percent = Math.min(150, Math.max(25, Math.round((100 * HEADROOM_BYTES) / used)));
+  setFlagsFromString(`--heap-growing-percent=${percent}`);
+}

@@ -1,0 +1,20 @@
+import { availableParallelism } from 'node:os';
+import type { PageStep } from '../client/page-step.ts';
+import { WorkerPool } from '../client/process/worker-pool.ts';
+import type { DataDir } from '../config/data-dir.ts';
+import type { Config } from '../config/schema.ts';
+import { EXTENSIONS } from '../extensions/index.ts';
+
+export function startWorkers({ client, plugins }: Config): WorkerPool {
+  // The build puts the worker's bundle beside this one.
+  return new WorkerPool(
+    new URL('./worker.js', import.meta.url),
+    client.threads ?? Math.min(8, availableParallelism()),
+    plugins,
+  );
+}
+
+/** Returns the extensions' steps for a client's event loop. `worker-main.ts` has their other halves. */
+export function createPageSteps(dir: DataDir): PageStep[] {
+  return EXTENSIONS.flatMap((extension) => extension.pageStep?.(dir) ?? []);
+}

@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto';
+import { createReadStream } from 'node:fs';
+import { pipeline } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { createGunzip } from 'node:zlib';
+import { type FileSlice, readChunks } from '../payload.ts';
+
+export interface StoredResponse {
+  id: string;
+  /** Still to be undone on `chunks`. */
+  contentEncoding: string | undefined;
+  /** Throws at its end if the record does not match its digest. */
+  chunks: AsyncIterable<Buffer>;
+}
+
+const MAX_HEAD_BYTES = 64 * 2 ** 20;
+
+/** Reads the response, resource or conversion record in one gzip member of a WARC file. */
+export async function readWarcRecord(member: FileSlice): Promise<StoredResponse> {
+  const stream = pipeline(readChunks(member), createGunzip({ chunkSize: 64 * 1024 }), () => {});
+  const source = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer>;
+  let pending: Buffer = Buffer.alloc(0);
+  const more = async (): Promise<Buffer> => {
+    const next = await source.next();
+    if (next.done) throw new Error('the record is cut short');
+    return next.value;
+  };
+  const takeHead = async (): Promise<Buffer> => {
+    while (!pending.includes('\r\n\r\n')) {
+      if (pending.length > MAX_HEAD_BYTES) throw new Error('not a WARC record');
+      pending = Buffer.concat([pending, await more()]);
+    }
+    const head = pending.subarray(0, pending.indexOf('\r\n\r\n') + 4);
+    pending = pending.subarray(head.length);
+    return head;
+  };
+
+  const warcHead = await takeHead();
+  const httpHead = /^re(?:sponse|visit)$/.test(readField(warcHead, 'WARC-Type') ?? '')
+    ? await takeHead()
+    : Buffer.alloc(0);
+  async function* chunks(): AsyncIterable<Buffer> {
+    const digest = createHash('sha256').update(httpHead);
+    try {
+      for (let left = Number(readField(warcHead, 'Content-Length')) - httpHead.length; left > 0;) {
+        const chunk = (pending.length > 0 ? pending : await more()).subarray(0, left);
+        pending = Buffer.alloc(0);
+        left -= chunk.length;
+        digest.update(chunk);
+        yield chunk;
+      }
+      // Reading to the end is what checks the gzip trailer.
+      while (!(await source.next()).done);
+    } finally {
+      stream.destroy();
+    }
+    if (`sha256:${digest.digest('hex')}` !== readField(warcHead, 'WARC-Block-Digest')) {
+      throw new Error('the record does not match its digest');
+    }
+  }
+  const id = readField(warcHead, 'WARC-Record-ID')?.slice(1, -1) ?? '';
+  return { id, contentEncoding: readField(httpHead, 'Content-Encoding'), chunks: chunks() };
+}
+
+function readField(head: Buffer, name: string): string | undefined {
+  const values = [...head.toString('latin1').matchAll(new RegExp(`^${name}: (.*)`, 'gim'))].map(([, value]) => value);
+  return values.length > 0 ? values.join(', ') : undefined;
+}
+
+/** Throws unless every gzip member of the file is whole, also those that no index points to. */
+export async function checkWarcFile(file: string): Promise<void> {
+  await finished(pipeline(createReadStream(file), createGunzip({ chunkSize: 2 ** 20 }), () => {}).resume());
+}

@@ -1,0 +1,204 @@
+import { randomUUID } from 'node:crypto';
+import { createWriteStream, statSync } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { crc32, createGzip, gzipSync } from 'node:zlib';
+import {
+  hashPayloads,
+  MAX_SHARED_BUFFER_BYTES,
+  type Payload,
+  readChunks,
+  readIntoSharedBuffer,
+  sizeOf,
+} from '../payload.ts';
+
+/** One request and its response. Headers alternate name and value, one character for each byte. */
+export interface HttpExchange {
+  url: string;
+  startedAt: number;
+  address?: string;
+  requestHeaders: readonly string[];
+  status: number;
+  statusText: string;
+  headers: readonly string[];
+  /** As the server sent it, without the chunked framing. */
+  body: Payload;
+  /** A fetcher made this response, and no server sent it so. */
+  isMade?: boolean;
+  /** The body ends early. */
+  isTruncated?: boolean;
+}
+
+/** A gzip member that holds one record. */
+export interface WarcRecord {
+  id: string;
+  member: Payload;
+}
+
+type WarcFields = Record<string, string | undefined>;
+
+const END = Buffer.from('\r\n\r\n');
+// On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
+const LEVEL = 3;
+
+export function warcinfoRecord(fileName: string, fields: WarcFields): Promise<WarcRecord> {
+  const block = Buffer.from(formatFields({ format: 'WARC File Format 1.1', ...fields }));
+  return record('warcinfo', Date.now(), { 'WARC-Filename': fileName, 'Content-Type': 'application/warc-fields' }, [
+    block,
+  ]);
+}
+
+/** The response record, then its request. `newFile` names a place for a record too large for memory. */
+export async function exchangeRecords(
+  exchange: HttpExchange,
+  bodySha256: string,
+  newFile: () => string,
+): Promise<[WarcRecord, WarcRecord]> {
+  const { url, startedAt, status, statusText, body } = exchange;
+  const head = httpHead(`HTTP/1.1 ${status} ${statusText}`, storedHeaders(exchange));
+  const responseFields = {
+    'WARC-Target-URI': url,
+    'WARC-IP-Address': exchange.address,
+    'WARC-Payload-Digest': `sha256:${bodySha256}`,
+    ...truncationField(exchange),
+    'Content-Type': 'application/http; msgtype=response',
+  };
+  const response = await record('response', startedAt, responseFields, [head, body], newFile);
+  return [response, await requestRecord(exchange, response.id)];
+}
+
+/** The response that an earlier record holds. */
+export interface Original {
+  id: string;
+  url: string;
+  fetchedAt: number;
+  payloadSha256: string;
+}
+
+/** A response without its body, which is the original's (WARC 1.1 §6.7), and then its request. */
+export async function revisitRecords(exchange: HttpExchange, original: Original): Promise<[WarcRecord, WarcRecord]> {
+  const { url, startedAt, status, statusText, headers } = exchange;
+  const fields = {
+    'WARC-Target-URI': url,
+    'WARC-IP-Address': exchange.address,
+    'WARC-Profile': `http://netpreserve.org/warc/1.1/revisit/${status === 304 ? 'server-not-modified' : 'identical-payload-digest'}`,
+    'WARC-Refers-To': `<${original.id}>`,
+    'WARC-Refers-To-Target-URI': original.url,
+    'WARC-Refers-To-Date': new Date(original.fetchedAt).toISOString(),
+    'WARC-Payload-Digest': `sha256:${original.payloadSha256}`,
+    'Content-Type': 'application/http; msgtype=response',
+  };
+  const revisit = await record('revisit', startedAt, fields, [
+    httpHead(`HTTP/1.1 ${status} ${statusText}`, status === 304 ? headers : storedHeaders(exchange)),
+  ]);
+  return [revisit, await requestRecord(exchange, revisit.id)];
+}
+
+function requestRecord({ url, startedAt, requestHeaders }: HttpExchange, responseId: string): Promise<WarcRecord> {
+  const requestFields = {
+    'WARC-Target-URI': url,
+    'WARC-Concurrent-To': `<${responseId}>`,
+    'Content-Type': 'application/http; msgtype=request',
+  };
+  const requestLine = `GET ${url.slice(url.indexOf('/', 8))} HTTP/1.1`;
+  return record('request', startedAt, requestFields, [httpHead(requestLine, requestHeaders)]);
+}
+
+/** A page as a fetcher made it, such as by running its scripts. */
+export function resourceRecord(
+  exchange: HttpExchange,
+  contentType: string | null,
+  newFile: () => string,
+): Promise<WarcRecord> {
+  const { url, startedAt, body } = exchange;
+  return record(
+    'resource',
+    startedAt,
+    { 'WARC-Target-URI': url, 'Content-Type': contentType ?? 'application/octet-stream', ...truncationField(exchange) },
+    [body],
+    newFile,
+  );
+}
+
+/** A page saved as parsed XML. */
+export function conversionRecord(exchange: HttpExchange, xml: Uint8Array): Promise<WarcRecord> {
+  const fields = { 'WARC-Target-URI': exchange.url, 'Content-Type': 'application/xml', ...truncationField(exchange) };
+  return record('conversion', exchange.startedAt, fields, [xml]);
+}
+
+/** WARC 1.1 §5.13. */
+function truncationField({ isTruncated }: HttpExchange): WarcFields {
+  return isTruncated ? { 'WARC-Truncated': 'disconnect' } : {};
+}
+
+async function record(
+  type: string,
+  time: number,
+  fields: WarcFields,
+  block: Payload[],
+  newFile?: () => string,
+): Promise<WarcRecord> {
+  const id = `urn:uuid:${randomUUID()}`;
+  const size = block.reduce((total, part) => total + sizeOf(part), 0);
+  const header = formatFields({
+    'WARC-Type': type,
+    'WARC-Record-ID': `<${id}>`,
+    'WARC-Date': new Date(time).toISOString(),
+    ...fields,
+    'WARC-Block-Digest': `sha256:${await hashPayloads(...block)}`,
+    'Content-Length': String(size),
+  });
+  const parts = [Buffer.from(`WARC/1.1\r\n${header}\r\n`), ...block, END];
+  if (size < MAX_SHARED_BUFFER_BYTES || parts.every((part) => part instanceof Uint8Array)) {
+    const bytes = readIntoSharedBuffer(...parts);
+    // Setting up a compressor costs more than a request's few lines are worth.
+    if (type === 'request' && bytes.length < 2048) return { id, member: storedMember(bytes) };
+    const zipped = gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) });
+    // zlib returns a part of a larger buffer, and all of that would travel between threads.
+    return { id, member: new Uint8Array(zipped) };
+  }
+  const file = newFile!();
+  async function* chunks(): AsyncIterable<Buffer> {
+    for (const part of parts) yield* readChunks(part);
+  }
+  await pipeline(chunks(), createGzip({ level: LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
+  return { id, member: { file, offset: 0, size: statSync(file).size } };
+}
+
+/** A gzip member (RFC 1952) of one block that is not compressed (RFC 1951 §3.2.4). */
+function storedMember(bytes: Buffer): Uint8Array {
+  const member = Buffer.allocUnsafeSlow(bytes.length + 23);
+  member.write('1f8b08000000000000ff01', 'hex');
+  member.writeUInt16LE(bytes.length, 11);
+  member.writeUInt16LE(0xffff - bytes.length, 13);
+  member.set(bytes, 15);
+  member.writeUInt32LE(crc32(bytes), 15 + bytes.length);
+  member.writeUInt32LE(bytes.length, 19 + bytes.length);
+  return member;
+}
+
+/** Headers that describe a framing which the stored body does not have are renamed, or readers would trust them. */
+function storedHeaders({ headers, body }: HttpExchange): string[] {
+  return headers.map((text, i) => {
+    if (i % 2 === 1) return text;
+    const name = text.toLowerCase();
+    const isStale =
+      name === 'transfer-encoding' || (name === 'content-length' && headers[i + 1] !== String(sizeOf(body)));
+    return isStale ? `X-Crawler-${text}` : text;
+  });
+}
+
+function httpHead(firstLine: string, headers: readonly string[]): Buffer {
+  let head = `${oneLine(firstLine)}\r\n`;
+  for (let i = 0; i < headers.length; i += 2) head += `${oneLine(`${headers[i]}: ${headers[i + 1]}`)}\r\n`;
+  return Buffer.from(`${head}\r\n`, 'latin1');
+}
+
+function formatFields(fields: WarcFields): string {
+  let lines = '';
+  for (const name in fields) if (fields[name]) lines += `${name}: ${oneLine(fields[name])}\r\n`;
+  return lines;
+}
+
+function oneLine(text: string): string {
+  return text.replace(/[\r\n]/g, ' ');
+}

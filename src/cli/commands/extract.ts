@@ -1,0 +1,32 @@
+import { resolve } from 'node:path';
+import { createFolder } from '../../config/data-dir.ts';
+import { extractPage } from '../../results/extract.ts';
+import { forEachNewestPage } from '../../results/stored-pages.ts';
+import { formatCount } from '../../runtime/format.ts';
+import { EXIT } from '../exit.ts';
+import type { Invocation } from '../invocation.ts';
+import { Progress } from '../progress.ts';
+import { readCrawl } from '../read-crawl.ts';
+
+export function run(invocation: Invocation): Promise<number> {
+  const root = resolve(invocation.args[0]!);
+  const log = new Progress();
+  return readCrawl(invocation, async (view) => {
+    createFolder(root);
+    let count = 0;
+    log.start(async () => `${formatCount(count, 'page')} unpacked`);
+    const unread = await forEachNewestPage(
+      view,
+      () => true,
+      async (page, chunks) => {
+        await extractPage(root, page, chunks);
+        count++;
+      },
+      log,
+    ).finally(() => log.stop());
+    log.info(`Unpacked ${formatCount(count, 'page')} into ${root}`);
+    if (unread > 0)
+      log.warn(`${formatCount(unread, 'page')} could not be read. \`dcrawl verify --repair\` queues them again.`);
+    return unread > 0 ? EXIT.failed : EXIT.ok;
+  });
+}

@@ -1,0 +1,80 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+
+const POLL_MS = 250;
+const BREAK_OFF_SHARE = 0.45;
+/** What is left of the memory of a large body after each look. */
+const FADING = 0.99;
+
+export interface DiskActions {
+  /** Has what is on the disk packed and stored. */
+  sealArchives(): void;
+  /** Breaks off the downloads that are under way. */
+  interrupt(): void;
+  onRoom(): void;
+}
+
+/**
+ * Keeps the spool under a cap. No request starts above a quarter of it, and downloads are broken off before half,
+ * as packing needs as much again.
+ */
+export class DiskGuard {
+  readonly #folder: string;
+  readonly #cap: number;
+  readonly #actions: DiskActions;
+  readonly #timer: NodeJS.Timeout;
+  #measured = 0;
+  #since = 0;
+  #underWay = 0;
+  #largest = 0;
+
+  constructor(folder: string, cap: number, actions: DiskActions) {
+    this.#folder = folder;
+    this.#cap = cap;
+    this.#actions = actions;
+    this.#timer = setInterval(() => {
+      this.#largest *= FADING;
+      this.#measure();
+    }, POLL_MS);
+  }
+
+  /** Each download may turn out as large as the largest of late, and one that is broken off costs the site twice. */
+  get hasRoom(): boolean {
+    const used = this.#measured + this.#since;
+    return used < this.#cap / 4 && used + (this.#underWay + 1) * this.#largest < BREAK_OFF_SHARE * this.#cap;
+  }
+
+  noteStart(): void {
+    this.#underWay++;
+  }
+
+  noteEnd(): void {
+    this.#underWay--;
+  }
+
+  /** On a fast network, much can come between two looks. */
+  noteReceived(bytes: number, bodyBytes: number): void {
+    this.#largest = Math.min(this.#cap / 8, Math.max(this.#largest, bodyBytes));
+    if ((this.#since += bytes) < this.#cap / 32) return;
+    this.#measure();
+    if (this.#measured > BREAK_OFF_SHARE * this.#cap) queueMicrotask(() => this.#actions.interrupt());
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  #measure(): void {
+    try {
+      this.#measured = readdirSync(this.#folder).reduce(
+        (total, name) => total + (statSync(join(this.#folder, name), { throwIfNoEntry: false })?.size ?? 0),
+        0,
+      );
+    } catch {
+      // Whoever next writes there will say what is wrong.
+    }
+    this.#since = 0;
+    if (this.hasRoom) this.#actions.onRoom();
+    else if (this.#measured >= this.#cap / 4) this.#actions.sealArchives();
+  }
+}

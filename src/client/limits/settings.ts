@@ -1,0 +1,20 @@
+import type { Config } from '../../config/schema.ts';
+import type { Settings } from '../../protocol/messages/crawl.ts';
+
+/** The crawl's settings, as far as the caps of this machine's owner allow them. */
+export function applyClientLimits(settings: Settings, { disk, bandwidth, stopTime }: Config['client']): Settings {
+  const mostBytes = disk ? Math.floor(disk / 8) : Infinity;
+  // Under a bandwidth cap, pages take about as long to store as they took to fetch, and a stop waits for them.
+  const mostAge = bandwidth ? Math.max(1, stopTime) : Infinity;
+  return {
+    ...settings,
+    // The first release's coordinator sends only one token.
+    robotsTokens: settings.robotsTokens.length > 0 ? settings.robotsTokens : [settings.robotsToken],
+    archiveAge: Math.min(settings.archiveAge, mostAge),
+    archiveSize: Math.min(settings.archiveSize, mostBytes),
+    limits: {
+      ...settings.limits,
+      bodySize: Math.min(settings.limits.bodySize, mostBytes),
+    },
+  };
+}

@@ -1,0 +1,89 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, constants, mkdirSync, openSync, rmSync, writeSync, writevSync } from 'node:fs';
+import { join } from 'node:path';
+import type { FileSlice, Payload } from '../../archive/payload.ts';
+
+/** A body larger than this goes through the disk. */
+export const MAX_MEMORY_BYTES = 2 ** 20;
+
+/** The folder for bodies and archives that are on their way to the store. Nothing in it outlives a run. */
+export function createSpool(folder: string): void {
+  removeSpool(folder);
+  mkdirSync(folder, { recursive: true });
+}
+
+export function removeSpool(folder: string): void {
+  try {
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  } catch {
+    // After an error a thread may still be writing there. The next start clears it, and the first error is the one to tell.
+  }
+}
+
+export function newSpoolFile(folder: string): string {
+  return join(folder, randomBytes(8).toString('hex'));
+}
+
+export function discard(payload: Payload): void {
+  if (!(payload instanceof Uint8Array)) rmSync(payload.file, { force: true });
+}
+
+/** Adds to the end of a slice. No file stays open, as a wide crawl has thousands. */
+export function append(slice: FileSlice, chunks: readonly Uint8Array[]): void {
+  const fd = openSync(slice.file, constants.O_WRONLY | (slice.size === 0 ? constants.O_CREAT : 0));
+  try {
+    // One call nearly always writes everything.
+    let done = chunks.length > 0 ? writevSync(fd, chunks, slice.size) : 0;
+    for (const chunk of chunks) {
+      for (let at = done; at < chunk.length;) at += writeSync(fd, chunk, at, chunk.length - at, slice.size + at);
+      done = Math.max(0, done - chunk.length);
+      slice.size += chunk.length;
+    }
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/**
+ * Collects a body in memory, or in a spool file once it is large. Each chunk is copied as it comes: chunks that are
+ * kept for a while outlive the young generation, and tens of megabytes of them pile up between full collections.
+ */
+export class BodySink {
+  size = 0;
+  readonly #folder: string;
+  /** A buffer of its own, and none from Node's pool, so that it can move to a worker thread. */
+  #buffer = Buffer.allocUnsafeSlow(0);
+  #slice: FileSlice | undefined;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  /** Makes room for a body of this size. */
+  expect(size: number): void {
+    if (this.#slice || !(size > this.#buffer.length)) return;
+    const held = this.#buffer.subarray(0, this.size);
+    this.#buffer = Buffer.allocUnsafeSlow(size > MAX_MEMORY_BYTES ? 0 : size);
+    if (size <= MAX_MEMORY_BYTES) this.#buffer.set(held);
+    else append((this.#slice = { file: newSpoolFile(this.#folder), offset: 0, size: 0 }), [held]);
+  }
+
+  write(chunk: Uint8Array): void {
+    const size = this.size + chunk.length;
+    if (size > this.#buffer.length) this.expect(Math.max(size, Math.min(2 * this.size, MAX_MEMORY_BYTES)));
+    if (this.#slice) append(this.#slice, [chunk]);
+    else this.#buffer.set(chunk, this.size);
+    this.size = size;
+  }
+
+  finish(): Payload {
+    return (
+      this.#slice ??
+      (this.size === this.#buffer.length ? this.#buffer : new Uint8Array(this.#buffer.subarray(0, this.size)))
+    );
+  }
+
+  discard(): void {
+    if (this.#slice) discard(this.#slice);
+  }
+}

@@ -1,0 +1,100 @@
+import { entryName } from '../../archive/names.ts';
+import { hashPayloads, type Payload, readBytes, sizeOf } from '../../archive/payload.ts';
+import {
+  conversionRecord,
+  exchangeRecords,
+  type HttpExchange,
+  type Original,
+  resourceRecord,
+  revisitRecords,
+} from '../../archive/warc/writer.ts';
+import type { Capture, Settings } from '../../protocol/messages/crawl.ts';
+import { decode } from '../../web/html/charset.ts';
+import { readContentType } from '../../web/http/media-type.ts';
+import { newSpoolFile } from '../output/spool.ts';
+import type { ParseResult } from './parse-document.ts';
+
+/** One response, ready for an archive. */
+export interface ArchiveRecord {
+  capture: Omit<Capture, 'archive'> & { url: string; truncated?: true };
+  /** The entry of a tarball, or the gzip members of a WARC file. */
+  payloads: Payload[];
+}
+
+const MAX_TITLE_LENGTH = 1000;
+const MAX_PARSED_BYTES = 16 * 2 ** 20;
+
+/** Its `sha256` is the original's payload digest, which an index needs. The record itself holds no body. */
+export async function buildRevisitRecord(response: HttpExchange, original: Original): Promise<ArchiveRecord> {
+  const warcRecords = await revisitRecords(response, original);
+  const { url, status, startedAt: fetchedAt } = response;
+  const facts = { url, status, fetchedAt, contentType: 'warc/revisit', bytes: 0, title: null, noindex: false };
+  const capture = {
+    ...facts,
+    entry: warcRecords[0].id,
+    sha256: original.payloadSha256,
+    entrySha256: await hashPayloads(),
+    saved: 'revisit' as const,
+  };
+  return { capture, payloads: warcRecords.map(({ member }) => member) };
+}
+
+export async function buildArchiveRecord(
+  response: HttpExchange,
+  body: Payload,
+  parsed: ParseResult | undefined,
+  context: { settings: Settings; spool: string },
+): Promise<ArchiveRecord> {
+  const { settings, spool } = context;
+  const { url, status, startedAt } = response;
+  const xml = settings.save === 'parsed' && parsed?.encoding ? await parsedXml(url, body, parsed, settings) : undefined;
+  const stored = xml ?? (settings.format === 'warc' ? response.body : body);
+  const isRendered = response.isMade && status < 300;
+  const sha256 = await hashPayloads(body);
+  const capture: ArchiveRecord['capture'] = {
+    url,
+    entry: '',
+    status,
+    contentType: readContentType(response.headers)?.slice(0, 1000).replaceAll('\0', '') ?? null,
+    bytes: sizeOf(body),
+    sha256,
+    entrySha256: stored === body ? undefined : await hashPayloads(stored),
+    saved: xml ? 'parsed' : isRendered ? 'rendered' : 'raw',
+    title: parsed?.title?.slice(0, MAX_TITLE_LENGTH).toWellFormed().replaceAll('\0', '\ufffd') ?? null,
+    noindex: parsed?.noindex ?? false,
+    fetchedAt: startedAt,
+    truncated: response.isTruncated || undefined,
+  };
+  if (settings.format !== 'warc') {
+    capture.entry = entryName(new URL(url), parsed!.mediaType, Boolean(xml));
+    return { capture, payloads: [stored] };
+  }
+  const warcRecords = xml
+    ? [await conversionRecord(response, xml)]
+    : isRendered
+      ? [await resourceRecord(response, capture.contentType, () => newSpoolFile(spool))]
+      : await exchangeRecords(response, capture.entrySha256 ?? sha256, () => newSpoolFile(spool));
+  capture.entry = warcRecords[0]!.id;
+  return { capture, payloads: warcRecords.map(({ member }) => member) };
+}
+
+/** Undefined where the page cannot be parsed, and is kept raw instead. */
+async function parsedXml(
+  url: string,
+  body: Payload,
+  { encoding, title = '', mediaType }: ParseResult,
+  { limits }: Settings,
+): Promise<Buffer | undefined> {
+  if (sizeOf(body) > MAX_PARSED_BYTES) return undefined;
+  const { parsedPageXml } = await import('../../web/text/parsed-page.ts');
+  try {
+    return Buffer.from(
+      parsedPageXml(
+        { url, title, html: decode(readBytes(body), encoding!), isXml: mediaType !== 'text/html' },
+        limits.nesting,
+      ),
+    );
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,218 @@
+import { TextDecoder } from '@exodus/bytes/encoding.js';
+import { type Payload, readBytes, readChunks, readIntoSharedBuffer, sizeOf } from '../../archive/payload.ts';
+import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
+import { type Named, PluginError } from '../../plugins/loader.ts';
+import type { Settings, Task } from '../../protocol/messages/crawl.ts';
+import { declaredEncoding, decode, encodingNamed } from '../../web/html/charset.ts';
+import { nextLinks, refreshTarget } from '../../web/html/references.ts';
+import { ByteReader } from '../../web/http/coding/byte-reader.ts';
+import { decodeChunks } from '../../web/http/coding/content-coding.ts';
+import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
+import { isGzip } from '../../web/http/coding/zlib-decoders.ts';
+import { headerValues, type RawHeaders } from '../../web/http/headers.ts';
+import { isHtml, isXml, parseMediaType, readContentType, sniffMediaType } from '../../web/http/media-type.ts';
+import { parseDirectives } from '../../web/robots/robots-tag.ts';
+import {
+  NestingError,
+  type SitemapEntry,
+  sniffSitemapFormat,
+  textSitemapReader,
+  xmlSitemapReader,
+} from '../../web/sitemap.ts';
+import type { Link } from '../../web/url/link.ts';
+import { resolveBase, resolveLink } from '../../web/url/resolve.ts';
+import { escapeBytes, withoutFragment } from '../../web/url/url.ts';
+import { limitError } from '../fetch-error.ts';
+import { toPageHeaders, withText } from './page-data.ts';
+
+export interface FetchedDocument {
+  task: Task;
+  url: string;
+  headers: RawHeaders;
+  /** After content decoding. */
+  body: Payload;
+}
+
+export interface ParseResult {
+  mediaType: string;
+  links: Link[];
+  noindex: boolean;
+  title?: string;
+  /** Where the settings need it. */
+  text?: string;
+  /** The anchor text of each link, by its URL. */
+  anchors: Map<string, string>;
+  /** Set for HTML. */
+  encoding?: string;
+}
+
+export interface Parsers {
+  plugins: readonly Named<Parser>[];
+  builtIn: readonly Parser[];
+}
+
+type Step = Omit<Link, 'url'>;
+
+const SNIFFED_BYTES = 4096;
+const XHTML_ROOT = /<html\s[^<>]*xmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/;
+const MAX_ANCHOR_LENGTH = 300;
+
+/** Gathers a document's distinct links. */
+class LinkCollector {
+  readonly all: Link[] = [];
+  readonly anchors = new Map<string, string>();
+  readonly #written = new Map<string, string | undefined>();
+  readonly #most: number;
+
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  add(href: string, base: string, encoding: string, step: Step, text?: string): void {
+    const written = withoutFragment(href);
+    const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
+    if (!this.#written.has(key)) {
+      if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
+      // What is over every limit on length is still reported, so that it has a reason, but not whole.
+      const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
+      this.#written.set(key, url);
+      if (url) this.all.push({ url, ...step });
+    }
+    const url = text && this.#written.get(key);
+    if (url && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
+  }
+}
+
+/** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
+export async function parseDocument(
+  document: FetchedDocument,
+  settings: Settings,
+  parsers: Parsers,
+): Promise<ParseResult> {
+  const { task, url, headers, body } = document;
+  const { limits, assets, robotsTokens } = settings;
+  const contentType = readContentType(headers);
+  const mediaType = parseMediaType(contentType) ?? sniffMediaType(readBytes(body, SNIFFED_BYTES));
+  const robotsTags = headerValues(headers, 'x-robots-tag');
+  let directives = parseDirectives(robotsTags, robotsTokens);
+  const links = new LinkCollector(limits.linksPerPage);
+  const parsed: ParseResult = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
+
+  const isXhtml =
+    isXml(mediaType) && !isHtml(mediaType) && XHTML_ROOT.test(readBytes(body, SNIFFED_BYTES).toString('latin1'));
+  const plugin = parsers.plugins.find(({ part }) => part.mediaTypes.includes(mediaType));
+  const parser =
+    plugin?.part ??
+    parsers.builtIn.find(({ mediaTypes }) => mediaTypes.includes(isXhtml ? 'application/xhtml+xml' : mediaType));
+  const maySitemap =
+    task.kind === 'sitemap' || (!plugin && (task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType))));
+  if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
+    parsed.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
+  } else if (parser) {
+    if (sizeOf(body) > limits.parseSize) throw limitError('too-large', 'parse_size', limits.parseSize);
+    // The built-in parsers never wait, so they can borrow.
+    const bytes = body instanceof Uint8Array ? body : plugin ? readBytes(body) : readIntoSharedBuffer(body);
+    const resource = withText({ url, mediaType, headers: toPageHeaders(headers), body: bytes });
+    const found = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Parsed);
+    directives = parseDirectives([...robotsTags, ...(found.robots ?? [])], robotsTokens);
+    const { title, text, encoding } = found;
+    const base = resolveBase(url, found.base);
+    for (const link of found.links ?? []) {
+      const { href, kind = 'page', nofollow, text: anchor } = typeof link === 'string' ? { href: link } : link;
+      // An error page in an image's place has assets too, and must not start an endless chain of them.
+      const isNested = task.kind === 'asset' || mediaType === 'text/css';
+      if (kind === 'page')
+        links.add(
+          href,
+          base,
+          encoding ?? 'utf-8',
+          { kind, depth: task.depth + 1, hops: 0, nofollow: nofollow || directives.nofollow },
+          anchor,
+        );
+      else if (assets)
+        links.add(href, base, encoding ?? 'utf-8', { kind, depth: task.depth, hops: isNested ? task.hops + 1 : 0 });
+    }
+    Object.assign(parsed, { title, text, encoding });
+  }
+
+  const refreshes = headerValues(headers, 'refresh').flatMap((value) => refreshTarget(escapeBytes(value)) ?? []);
+  for (const href of [
+    ...refreshes,
+    ...headerValues(headers, 'link').flatMap((value) => nextLinks(escapeBytes(value))),
+  ]) {
+    links.add(href, url, 'utf-8', { kind: 'page', depth: task.depth + 1, hops: 0, nofollow: directives.nofollow });
+  }
+  return { ...parsed, noindex: directives.noindex };
+}
+
+/** Takes nothing on trust, as a wrong type would fail later, and far from its cause. */
+async function parseWith({ name, part }: Named<Parser>, resource: Resource): Promise<Parsed> {
+  const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+  try {
+    const { links = [], base, title, text, robots = [], encoding } = (await part.parse(resource)) ?? {};
+    const checked = Array.from(links, (link) => {
+      const { href, kind, nofollow, text: anchor } = typeof link === 'string' ? { href: link } : link;
+      if (typeof href !== 'string') throw new Error('a link must be a string, or have one as its href');
+      return {
+        href,
+        kind: kind === 'asset' ? kind : ('page' as const),
+        nofollow: Boolean(nofollow),
+        text: textOf(anchor),
+      };
+    });
+    return {
+      links: checked,
+      base: textOf(base),
+      title: textOf(title),
+      text: textOf(text),
+      robots: robots.map(String),
+      encoding: encodingNamed(encoding),
+    };
+  } catch (error) {
+    throw new PluginError(name, error);
+  }
+}
+
+/** Streams the document through a sitemap reader. False where it is no sitemap. */
+async function readSitemap(
+  { task, url, headers, body }: FetchedDocument,
+  links: LinkCollector,
+  { limits, lastmod }: Settings,
+  nofollow: boolean,
+): Promise<boolean> {
+  const isNamed = task.kind === 'sitemap' || task.kind === 'seed';
+  // Servers gzip a .gz file once more, or forget to say that they have.
+  const layers = isGzip(readBytes(body, 2)) ? (['gzip', 'gzip'] as const) : [];
+  let format: ReturnType<typeof sniffSitemapFormat>;
+  const input = new ByteReader(decodeChunks(readChunks(body), layers, limits.parseSize));
+  try {
+    const head = await input.peek(SNIFFED_BYTES);
+    const encoding = declaredEncoding(head, readContentType(headers)) ?? 'utf-8';
+    const decoder = new TextDecoder(encoding === 'replacement' ? 'utf-8' : encoding);
+    format = sniffSitemapFormat(decode(head.subarray(0, 64 * 1024), encoding));
+    const depth = task.depth + (isNamed ? 0 : 1);
+    const found = ({ href, bases = [], isSitemap, modifiedAt }: SitemapEntry): void =>
+      links.add(href, bases.reduce(resolveBase, url), 'utf-8', {
+        kind: isSitemap ? 'sitemap' : 'page',
+        depth,
+        hops: isSitemap ? task.hops + 1 : 0,
+        nofollow: nofollow && !isNamed,
+        modifiedAt: lastmod && modifiedAt ? Math.min(modifiedAt, Date.now()) : undefined,
+      });
+    const reader = format === 'xml' ? xmlSitemapReader(found, limits.nesting) : textSitemapReader(found);
+    if (!format) return false;
+    for await (const chunk of input.rest()) {
+      if (sizeOf(body) > limits.parseSize) throw new TooLargeError();
+      reader.write(decoder.decode(chunk, { stream: true }));
+    }
+    reader.end();
+    return true;
+  } catch (error) {
+    if (error instanceof NestingError) throw limitError('too-nested', 'nesting', limits.nesting);
+    // A .gz file that is no sitemap is kept like any other document, whatever is in it.
+    if (!format && (error instanceof CodingError || error instanceof TooLargeError)) return false;
+    throw error instanceof TooLargeError ? limitError('too-large', 'parse_size', limits.parseSize) : error;
+  } finally {
+    await input.close();
+  }
+}

@@ -1,0 +1,63 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { transferableBuffers } from '../../archive/payload.ts';
+import type { Config } from '../../config/schema.ts';
+import { Plugins } from '../../plugins/loader.ts';
+import { errorCode, UsageError } from '../../runtime/errors.ts';
+import { RecentLinks } from '../../web/url/recent-links.ts';
+import type { WorkerStep } from '../page-step.ts';
+import { packArchive } from './pack-archive.ts';
+import { builtInParsers } from './parsers.ts';
+import { type ProcessContext, processPage } from './process-page.ts';
+import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
+
+const replies: FromWorker[] = [];
+const moved: ArrayBuffer[] = [];
+
+/** The life of a worker thread. */
+export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
+  const plugins = new Plugins(workerData as Config['plugins']);
+  const parts = await Promise.resolve()
+    .then(async () => ({ parsers: await plugins.start('parser'), processors: await plugins.start('processor') }))
+    .catch((error: Error) => fail(STARTED, error));
+  if (!parts) return;
+  reply({ id: STARTED });
+
+  let context: ProcessContext;
+  parentPort!.on('message', (message: ToWorker) => {
+    if (message === 'stop') {
+      const warnings: string[] = [];
+      void plugins.stop({ warn: (text) => warnings.push(text) }).then(() => reply({ id: STOPPED, result: warnings }));
+    } else if (!Array.isArray(message)) {
+      const { settings, spool } = message;
+      const parsers = { plugins: parts.parsers, builtIn: builtInParsers(settings) };
+      context = {
+        settings,
+        spool,
+        recent: new RecentLinks(),
+        parsers,
+        processors: parts.processors,
+        steps,
+      };
+    } else {
+      for (const { id, type, input } of message) {
+        const work =
+          type === 'pack'
+            ? packArchive(input, context.settings).then((result) => reply({ id, result }))
+            : processPage(input, context).then((result) =>
+                reply({ id, result }, transferableBuffers(result.records.flatMap(({ payloads }) => payloads))),
+              );
+        work.catch((error: Error) => fail(id, error));
+      }
+    }
+  });
+}
+
+function fail(id: number, error: Error): undefined {
+  reply({ id, error: { message: error.message, code: error instanceof UsageError ? 'usage' : errorCode(error) } });
+}
+
+function reply(message: FromWorker, transfer: ArrayBuffer[] = []): void {
+  moved.push(...transfer);
+  // By the next tick, all of the batch that needs no disk is done.
+  if (replies.push(message) === 1) process.nextTick(() => parentPort!.postMessage(replies.splice(0), moved.splice(0)));
+}

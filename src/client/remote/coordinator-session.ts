@@ -1,0 +1,95 @@
+import { hash, randomBytes } from 'node:crypto';
+import { availableParallelism, hostname, totalmem } from 'node:os';
+import type { Config } from '../../config/schema.ts';
+import { type ClientApi, ERROR_CODES, PROTOCOL_VERSION, RpcError } from '../../protocol/api.ts';
+import type { About, Job, JobRequest, Report } from '../../protocol/messages/crawl.ts';
+import type { Retrier } from '../../runtime/retry.ts';
+import { VERSION } from '../../runtime/version.ts';
+import type { Backends } from '../backends.ts';
+
+const HOSTNAME = hostname()
+  .replace(/[^\w.-]/g, '')
+  .slice(0, 60);
+const WAIT_MS = 5000;
+/** While its network is down, a client asks more often, so that it gets hosts soon after the network is back. */
+const OUTAGE_WAIT_MS = 1000;
+/** The share of a lease that is used. The rest allows for clocks that run at different speeds. */
+const LEASE_SHARE = 0.9;
+
+export function isLeaseExpiry(error: unknown): boolean {
+  return error instanceof RpcError && error.code === ERROR_CODES.clientExpired;
+}
+
+/** One client name's calls to the coordinator, and the clock of its leases. */
+export class CoordinatorSession {
+  readonly client = `${HOSTNAME}:${process.pid}:${randomBytes(4).toString('hex')}`;
+
+  readonly #about: About;
+  readonly #api: ClientApi;
+  readonly #retrier: Retrier;
+  #number = 0;
+  #endsAt = { monotonic: -Infinity, wall: -Infinity };
+
+  /** `folder` tells this client from others on its machine. */
+  constructor({ api, retrier }: Backends, folder: string, { roles, name }: Config['client']) {
+    const hardware = {
+      platform: `${process.platform}-${process.arch}`,
+      cores: availableParallelism(),
+      memoryBytes: totalmem(),
+    };
+    this.#about = {
+      protocol: PROTOCOL_VERSION,
+      machine: name ?? `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`,
+      version: VERSION,
+      roles: [...new Set(roles)],
+      hardware,
+    };
+    this.#api = api;
+    this.#retrier = retrier;
+  }
+
+  /** The monotonic clock may stand still while a laptop sleeps, and the wall clock may be set back, so both count. */
+  get leaseLeftMs(): number {
+    return Math.min(this.#endsAt.monotonic - performance.now(), this.#endsAt.wall - Date.now());
+  }
+
+  nextJob(
+    request: Pick<JobRequest, 'maxHosts' | 'untilDone' | 'networkTrouble' | 'storeTrouble'>,
+    signal: AbortSignal,
+  ): Promise<Job> {
+    const number = ++this.#number;
+    return this.#retrier.run(async () => {
+      const monotonic = performance.now();
+      const wall = Date.now();
+      const job = await this.#api.getJob(
+        {
+          client: this.client,
+          about: number === 1 ? this.#about : undefined,
+          number,
+          ...request,
+          waitMs: request.networkTrouble ? OUTAGE_WAIT_MS : WAIT_MS,
+        },
+        signal,
+      );
+      const usableMs = job.leaseMs * LEASE_SHARE;
+      this.#endsAt = { monotonic: monotonic + usableMs, wall: wall + usableMs };
+      return job;
+    }, signal);
+  }
+
+  async report(reports: Report[], signal: AbortSignal): Promise<void> {
+    const { superseded } = await this.#retrier.run(
+      () => this.#api.sendAllData({ client: this.client, reports }, signal),
+      signal,
+    );
+    // If this call released a lease and its reply was lost, the repeat finds that lease gone, and all is well.
+    if (reports.some(({ lease, release }) => !release && superseded.includes(lease))) {
+      throw new RpcError(ERROR_CODES.clientExpired, 'the leases were lost');
+    }
+  }
+
+  async leave(signal: AbortSignal): Promise<void> {
+    if (this.#number > 0)
+      await this.#retrier.run(() => this.#api.cExit({ client: this.client, reports: [] }, signal), signal);
+  }
+}

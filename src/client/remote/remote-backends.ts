@@ -1,0 +1,59 @@
+import { withoutLogin } from '../../auth/secrets.ts';
+import { ERROR_CODES, RpcError } from '../../protocol/api.ts';
+import { describeError, errorCode } from '../../runtime/errors.ts';
+import type { Log } from '../../runtime/log.ts';
+import { BackoffRetrier } from '../../runtime/retry.ts';
+import { isStoreUrl, openStore } from '../../store/registry.ts';
+import { StoreOutage } from '../../store/store.ts';
+import type { Backends } from '../backends.ts';
+import { type FailoverRpcClient, isTransientRpcError, resolveLoopback } from './failover-rpc-client.ts';
+
+/** Coordinators over JSON-RPC and the FTP store that they name. Both are waited for while they are away. */
+export function remoteBackends(rpc: FailoverRpcClient, log: Log): Backends {
+  const { api, isTrusted, ca } = rpc;
+  const describeTransient = (error: unknown): string | undefined =>
+    isTransientRpcError(error) ? describeRpcError(rpc.current, error) : undefined;
+  return {
+    api,
+    isTrusted,
+    retrier: new BackoffRetrier({ name: 'the coordinator', describeTransient }, log),
+    openStore(named, throttle) {
+      const url = URL.parse(named ?? '');
+      if (!url || !isStoreUrl(url))
+        throw new RpcError(ERROR_CODES.invalidParams, 'the job names no store that this client can use');
+      const store = openStore(resolveLoopback(url, rpc.current).href, {
+        ca,
+        address: () => rpc.resolveAddress(url),
+        limitRate: throttle && ((chunks) => throttle.limitRate(chunks)),
+      });
+      return {
+        store,
+        retrier: new BackoffRetrier(
+          { name: 'the store', describeTransient: (error) => describeStoreError(store.where, error) },
+          log,
+        ),
+      };
+    },
+  };
+}
+
+export function describeRpcError(server: URL, error: unknown): string {
+  const coordinator = `the coordinator at ${withoutLogin(server.href)}`;
+  if (error instanceof RpcError) return `${coordinator} cannot answer (${describeError(error)}).`;
+  return `cannot reach ${coordinator} (${describeError(error)}). ${hintFor(error, 'serve')}`;
+}
+
+function describeStoreError(where: string, error: unknown): string | undefined {
+  if (error instanceof StoreOutage) return undefined;
+  const { code } = error as { code?: unknown };
+  if (code === 530)
+    return `the store at ${where} refused the login (${describeError(error)}). Do \`serve\` and \`ftp\` have the same token, and agree on ftps://?`;
+  if (typeof code === 'number') return `the store at ${where} refused an archive (${describeError(error)}).`;
+  return `cannot reach the store at ${where} (${describeError(error)}). ${hintFor(error, 'ftp')}`;
+}
+
+function hintFor(error: unknown, command: string): string {
+  return /CERT|SIGNATURE|ISSUER/.test(errorCode(error))
+    ? 'Name its certificate with --ca.'
+    : `Is \`dcrawl ${command}\` running?`;
+}

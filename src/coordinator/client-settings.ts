@@ -1,0 +1,69 @@
+import { readLogin } from '../auth/secrets.ts';
+import type { Config } from '../config/schema.ts';
+import { basicAuth, type SiteHeader } from '../config/value-types.ts';
+import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
+import { hashesText, keepsGraph } from '../frontier/rules.ts';
+import type { Lease, Settings } from '../protocol/messages/crawl.ts';
+import { robotsTokensFor } from '../web/robots/user-agent.ts';
+import type { Blocks } from '../web/url/blocks.ts';
+import { hostOf } from '../web/url/url.ts';
+
+const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
+
+export interface ClientSettings {
+  settings: Settings;
+  headersFor(host: string): Lease['headers'];
+}
+
+const cache = new WeakMap<ConfigSnapshot, ClientSettings>();
+
+export function clientSettingsFor(snapshot: ConfigSnapshot): ClientSettings {
+  const { config } = snapshot;
+  if (!cache.has(snapshot))
+    cache.set(snapshot, {
+      settings: toClientSettings(config, snapshot.rules.control),
+      headersFor: headersByHost(config),
+    });
+  return cache.get(snapshot)!;
+}
+
+/** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
+export function toClientSettings(config: Config, { hosts, patterns }: Blocks = { hosts: [], patterns: [] }): Settings {
+  const { crawl, limits, server, recrawl } = config;
+  const simhash = hashesText(config);
+  const { userAgent, from, robots, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
+  const robotsTokens = robotsTokensFor(userAgent, crawl.robotsToken);
+  const { globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency } = crawl;
+  const { allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveAge } = crawl;
+  const archiveSize = crawl.archiveSize ?? DEFAULT_ARCHIVE_BYTES[format];
+  // prettier-ignore
+  return {
+    userAgent, from, robots, robotsToken: robotsTokens[0]!, robotsTokens, sitemaps, assets, documents, exclude, dropQuery, dropIndex,
+    globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
+    allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
+    linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
+    render: crawl.render && crawl.renderPatterns.length === 0 ? [''] : crawl.renderPatterns, renderTime: crawl.renderTime, blocked: { hosts, patterns },
+  };
+}
+
+/** The login in a seed such as `https://user:password@example.org/`, as a header for that site. */
+export function loginsOfSeeds(seeds: readonly string[]): SiteHeader[] {
+  return seeds.flatMap((seed) => {
+    const url = new URL(seed);
+    const { user, password } = readLogin(url);
+    return user || password
+      ? [{ site: url.origin, name: 'authorization', value: basicAuth(`${user}:${password}`) }]
+      : [];
+  });
+}
+
+/** Finds the extra headers for each host. */
+function headersByHost({ crawl }: Config): (host: string) => Lease['headers'] {
+  const byHost = new Map<string, Lease['headers']>();
+  for (const { site, name, value } of [...crawl.headers, ...crawl.auth]) {
+    if (!site) continue;
+    const host = hostOf(new URL(site.includes('://') ? site : `http://${site}`));
+    byHost.set(host, [...(byHost.get(host) ?? []), { site, name, value }]);
+  }
+  return (host) => byHost.get(host) ?? [];
+}

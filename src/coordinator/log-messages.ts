@@ -1,0 +1,61 @@
+import { type NamedSetting, SETTINGS } from '../config/schema.ts';
+import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
+import type { GivenUp } from '../frontier/queries/given-up.ts';
+import type { Status } from '../protocol/messages/crawl.ts';
+import { formatBytes, formatCount, formatDuration } from '../runtime/format.ts';
+import type { Blocks } from '../web/url/blocks.ts';
+
+/** The line that `serve` logs at intervals. Pages that were skipped on purpose do not lower the success rate. */
+export function formatSummary(
+  { sent, done, failed, found, queued, leased, bytes, clients }: Status,
+  uptimeMs: number,
+): string {
+  const processed = done + failed;
+  return [
+    `sent ${formatCount(sent)}`,
+    `processed ${formatCount(processed)}`,
+    `found ${formatCount(found)}`,
+    `success rate ${processed > 0 ? `${((100 * done) / processed).toFixed(1)}%` : '-'}`,
+    `queue length ${formatCount(queued)}`,
+    `leased ${formatCount(leased)}`,
+    `clients ${clients}`,
+    `bytes ${formatBytes(bytes)}`,
+    `uptime ${formatDuration(uptimeMs)}`,
+  ].join(', ');
+}
+
+/** Returns the lines that say what a crawl has given up on, if anything. */
+export function describeGivenUp({ urls, reasons, truncated, origins, hasMoreOrigins }: GivenUp): string[] {
+  const commonest = reasons.slice(0, 5).map(([reason, count]) => `${reason} ${formatCount(count)}`);
+  return [
+    ...(urls > 0
+      ? [`Gave up on ${formatCount(urls, 'URL')}: ${commonest.join(', ')}. --retry-failed tries again.`]
+      : []),
+    ...origins.map(({ origin, detail }) => `  ${origin} stayed down: ${detail}`),
+    ...(hasMoreOrigins ? ['  and more: see `dcrawl export failed`'] : []),
+    ...(truncated > 0
+      ? [`${formatCount(truncated, 'page')} ended early on every try; \`export pages\` marks them as truncated.`]
+      : []),
+  ];
+}
+
+/** What steering has changed, for the log. */
+export function changesBetween(before: ConfigSnapshot, after: ConfigSnapshot): string[] {
+  if (before === after) return [];
+  const was = before.rules.control;
+  const is = after.rules.control;
+  const valueIn = ({ config }: ConfigSnapshot, { section, property }: NamedSetting): string =>
+    String((config[section] as Record<string, unknown>)[property] ?? '');
+  const missing = (from: Blocks, among: Blocks): string[] =>
+    [...from.hosts, ...from.patterns].filter((each) => ![...among.hosts, ...among.patterns].includes(each));
+  const seeds = after.seeds.length - before.seeds.length;
+  return [
+    ...(was.isPaused === is.isPaused ? [] : [is.isPaused ? 'the crawl is paused' : 'the crawl goes on']),
+    ...(seeds > 0 ? [`${formatCount(seeds, 'seed')} added`] : []),
+    ...missing(is, was).map((each) => `${each} is blocked`),
+    ...missing(was, is).map((each) => `${each} is no longer blocked`),
+    ...SETTINGS.filter((each) => !each.valueType.isSecret && valueIn(before, each) !== valueIn(after, each)).map(
+      (each) => `${each.name} is now "${valueIn(after, each)}"`,
+    ),
+  ];
+}

@@ -1,0 +1,103 @@
+import { escapeText } from 'entities/escape';
+import type { Page } from '../../../plugins/api.ts';
+import type { ExtractedArticle, ExtractionSpec, Site, Vote } from '../../../protocol/messages/articles.ts';
+import { describeError } from '../../../runtime/errors.ts';
+import { type HtmlDocument, parseHtmlTree } from '../../../web/html/document.ts';
+import { isHtml } from '../../../web/http/media-type.ts';
+import { baseIn } from '../../../web/text/main-text.ts';
+import { visibleText } from '../../../web/text/visible-text.ts';
+import { STANDARD_FIELDS } from '../sites/site-files.ts';
+import { callsItselfArticle, extractByFallback } from './fallback.ts';
+import { applyTemplate, type Match } from './template.ts';
+
+export interface Extraction {
+  article?: ExtractedArticle;
+  unmatched?: string;
+  matches: Match[];
+}
+
+const MAX_SHORT_LENGTH = 10_000;
+
+/** A client's part: is this page an article, and what does it say? */
+export async function classifyAndExtract(
+  page: Page,
+  { site, extracts }: ExtractionSpec,
+  maxLength: number,
+): Promise<Pick<Vote, 'isArticle' | 'article' | 'unmatched'>> {
+  if (!site || !isHtml(page.mediaType)) return { isArticle: false };
+  const html = page.text();
+  if (whyNotArticle(html, site)) return { isArticle: false };
+  if (!extracts) return { isArticle: true };
+  const { article, unmatched } = extract(html, page.url, site);
+  if (article && Buffer.byteLength(JSON.stringify(article)) > maxLength)
+    return { isArticle: true, unmatched: 'the article is over a quarter of server.rpc_size' };
+  return { isArticle: true, article, unmatched: unmatched?.slice(0, 500) };
+}
+
+/** Why a page is no article, if it is none. */
+export function whyNotArticle(html: string, { classifier }: Site): string | undefined {
+  if (!classifier)
+    return saysArticle(html)
+      ? undefined
+      : 'it does not call itself one in JSON-LD or og:type, and the site has no pageTypeClassifier';
+  const missing = classifier.has.find((text) => !html.includes(text));
+  if (missing !== undefined) return `its source lacks ${JSON.stringify(missing)}`;
+  const present = classifier.lacks.find((text) => html.includes(text));
+  return present === undefined ? undefined : `its source has ${JSON.stringify(present)}`;
+}
+
+export function extract(html: string, url: string, { template }: Site): Extraction {
+  let document: HtmlDocument;
+  try {
+    document = parseHtmlTree(html.toWellFormed());
+  } catch (error) {
+    return { unmatched: describeError(error), matches: [] };
+  }
+  const matches = template ? applyTemplate(document, template, baseIn(document, url)) : [];
+  const miss = matches.find(({ field, value }) => value === null && !field.isOptional);
+  if (miss) return { unmatched: `${miss.field.name}: ${miss.note}`, matches };
+  const article = template ? buildArticle(matches) : extractByFallback(document, url);
+  // Such as a placeholder in a data: URL.
+  if (!/^https?:/.test(article.featuredImageUrl ?? '')) article.featuredImageUrl = null;
+  const long = (['title', 'author', 'publishDate', 'featuredImageUrl'] as const).find(
+    (name) => (article[name]?.length ?? 0) > MAX_SHORT_LENGTH,
+  );
+  if (long) return { unmatched: `${long}: it is over ${MAX_SHORT_LENGTH} characters`, matches };
+  if (!article.title || !article.contents)
+    return { unmatched: `${article.title ? 'contents' : 'title'}: the page has none`, matches };
+  return { article, matches };
+}
+
+function buildArticle(matches: readonly Match[]): ExtractedArticle {
+  const valueOf = (name: string): string | null => matches.find(({ field }) => field.name === name)?.value ?? null;
+  const contents = valueOf('contents')!;
+  const isMarkup = matches.some(({ field }) => field.name === 'contents' && field.take === 'html');
+  return {
+    method: 'template',
+    title: valueOf('title')!,
+    // Whoever shows an article takes this for HTML.
+    contents: isMarkup
+      ? contents
+      : contents
+          .split('\n')
+          .map((line) => `<p>${escapeText(line)}</p>`)
+          .join('\n'),
+    contentsTextOnly: isMarkup ? visibleText(contents, false, Infinity) : contents,
+    featuredImageUrl: valueOf('featuredImage'),
+    publishDate: valueOf('publishDate'),
+    author: valueOf('author'),
+    fields: Object.fromEntries(
+      matches
+        .filter(({ field }) => !STANDARD_FIELDS.includes(field.name))
+        .map(({ field, value }) => [field.name, value]),
+    ),
+  };
+}
+
+function saysArticle(html: string): boolean {
+  try {
+    return /ld\+json|og:type/i.test(html) && callsItselfArticle(parseHtmlTree(html));
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,95 @@
+import type { Site, TemplateField } from '../../../protocol/messages/articles.ts';
+import { type HtmlDocument, type HtmlElement, resolveSrcset, resolveUrls } from '../../../web/html/document.ts';
+import { oneLine, visibleText } from '../../../web/text/visible-text.ts';
+
+/** What one field found. Without a value, `note` says why. */
+export interface Match {
+  field: TemplateField;
+  value: string | null;
+  note: string;
+}
+
+const URL_ATTRIBUTE =
+  /^attr:(?:data-)?(?:lazy-|original-)?(?:href|src|srcset|poster|cite|action|data|original|xlink:href)$/;
+
+/** Changes the document. */
+export function applyTemplate(
+  document: HtmlDocument,
+  { remove, fields }: NonNullable<Site['template']>,
+  base: string,
+): Match[] {
+  // Selecting comes first, as a selector from a browser counts the children of the page as it was.
+  const selected = fields.map(({ selector }) => [...document.querySelectorAll(selector)]);
+  const removed = new Set(remove.flatMap((selector) => [...document.querySelectorAll(selector)]));
+  const kept = selected.map((elements) => elements.filter((element) => !isWithin(element, removed)));
+  for (const element of removed) element.remove();
+  resolveUrls(document.body, base);
+
+  return fields.map((field, i) => {
+    const elements = kept[i]!;
+    const none = (note: string): Match => ({ field, value: null, note });
+    if (selected[i]!.length === 0)
+      return none(`no element matches ${field.selector}${nearestMatch(document, field.selector)}`);
+    if (elements.length === 0) return none(`removeElements removes all that matches ${field.selector}`);
+    const taken =
+      field.name === 'contents'
+        ? joinMatches(elements, field.take)
+        : elements.map((element) => takeFrom(element, field.take)).find(Boolean);
+    if (!taken)
+      return none(
+        field.take.startsWith('attr:')
+          ? `${field.selector} matches, but has no ${field.take.slice(5)}`
+          : `${field.selector} matches, but is empty`,
+      );
+    const match = field.pattern ? new RegExp(field.pattern).exec(taken) : [taken];
+    const value = (match && match.length > 1 ? match[1] : match?.[0])?.trim();
+    if (!value) return none(`the regular expression finds nothing in "${taken.slice(0, 100)}"`);
+    const note =
+      elements.length > 1 ? `${field.name === 'contents' ? 'all' : 'the first'} of ${elements.length} matches` : '';
+    return { field, value: absolute(value, field, base), note };
+  });
+}
+
+function isWithin(element: HtmlElement | null, others: ReadonlySet<HtmlElement>): boolean {
+  for (let each = element; each; each = each.parentElement) if (others.has(each)) return true;
+  return false;
+}
+
+function takeFrom(element: HtmlElement, take: string): string {
+  if (take === 'html') return element.innerHTML.trim();
+  if (take !== 'text') return element.getAttribute(take.slice(5))?.trim() ?? '';
+  // A script's content is no markup.
+  return oneLine(element.nodeName === 'SCRIPT' ? element.textContent : visibleText(element.innerHTML, false, Infinity));
+}
+
+/** A body is often a run of paragraphs with no element of its own. */
+function joinMatches(elements: readonly HtmlElement[], take: string): string {
+  const all = new Set(elements);
+  const outermost = elements.filter(({ parentElement }) => !isWithin(parentElement, all));
+  const buildArchiveRecord = (element: HtmlElement): string =>
+    take === 'text'
+      ? visibleText(element.innerHTML, false, Infinity)
+      : take === 'html' && outermost.length > 1
+        ? element.outerHTML
+        : takeFrom(element, take);
+  return outermost.map(buildArchiveRecord).join('\n').trim();
+}
+
+function absolute(value: string, { name, take, pattern }: TemplateField, base: string): string {
+  const isList = take.endsWith('srcset') && !pattern;
+  if (isList && name !== 'featuredImage') return resolveSrcset(value, base);
+  if (name !== 'featuredImage' && !URL_ATTRIBUTE.test(take)) return value;
+  return URL.parse(isList ? value.split(/,?\s/, 1)[0]! : value, base)?.href ?? value;
+}
+
+/** Where a selector of several steps loses the trail. */
+function nearestMatch(document: HtmlDocument, selector: string): string {
+  for (const { index } of [...selector.matchAll(/\s*[\s>]\s*/g)].reverse()) {
+    try {
+      if (document.querySelector(selector.slice(0, index))) return `, though one matches ${selector.slice(0, index)}`;
+    } catch {
+      // The cut fell inside brackets.
+    }
+  }
+  return '';
+}

@@ -1,0 +1,75 @@
+import { StandardMerkleTree } from '@openzeppelin/merkle-tree';
+import type { Hex } from 'viem';
+import type { Database, Tables } from '../../../frontier/db/database.ts';
+import type { RecordType } from '../../../frontier/db/tables/records.ts';
+import { leavesBetween } from '../repository.ts';
+import type { ContractAddress } from './chain.ts';
+
+/** A run of articles by their ids, and one Merkle root over them. */
+export interface LedgerBatch {
+  number: number;
+  first: number;
+  last: number;
+  root: Hex;
+  /** It is saved before it is sent, so that after a crash the same is sent again. */
+  sent?: ContractAddress & { transaction: Hex; nonce: number; gasPrice: string; at: number };
+  anchor?: ContractAddress & { block: number };
+}
+
+/** Named by their numbers, from 1. */
+const LEDGER_BATCHES: RecordType<LedgerBatch> = { kind: 'batch' };
+
+export const LEAF_TYPES = ['bytes32'];
+
+export function buildMerkleTree(leaves: readonly { leaf: string }[]): StandardMerkleTree<string[]> {
+  return StandardMerkleTree.of(
+    leaves.map(({ leaf }) => [leaf]),
+    LEAF_TYPES,
+  );
+}
+
+/** The batch to anchor next. Batches go one at a time, so what gathers during an outage makes few of them. */
+export async function nextBatch(database: Database, size: number, ageMs: number): Promise<LedgerBatch | undefined> {
+  const { number, first, open, leaves, now } = await database.read(async (tables) => {
+    const { anchoredBatches = 0, anchoredArticles = 0 } = await tables.counters.read();
+    const sealed = await tables.records.get(LEDGER_BATCHES, String(anchoredBatches + 1));
+    return {
+      number: anchoredBatches + 1,
+      first: anchoredArticles + 1,
+      open: sealed,
+      leaves: sealed ? [] : await leavesBetween(tables, anchoredArticles + 1, anchoredArticles + size),
+      now: tables.now,
+    };
+  });
+  if (open || leaves.length === 0 || (leaves.length < size && now - leaves[0]!.extractedAt < ageMs)) return open;
+  const batch = { number, first, last: first + leaves.length - 1, root: buildMerkleTree(leaves).root as Hex };
+  return updateBatch(database, number, (known) => known ?? batch);
+}
+
+/** Another coordinator may be at the same batch, so each change is made to what the database holds then. */
+export function updateBatch(
+  database: Database,
+  number: number,
+  change: (known: LedgerBatch | undefined) => LedgerBatch,
+): Promise<LedgerBatch> {
+  return database.transaction(async (tables) => {
+    const known = await tables.records.get(LEDGER_BATCHES, String(number));
+    if (known?.anchor) return known;
+    const batch = change(known);
+    await tables.records.set(LEDGER_BATCHES, String(number), batch);
+    if (batch.anchor) await tables.counters.add({ anchoredBatches: 1, anchoredArticles: batch.last - batch.first + 1 });
+    return batch;
+  });
+}
+
+export async function findAnchoredBatch(tables: Tables, articleId: number): Promise<LedgerBatch | undefined> {
+  let low = 1;
+  let high = (await tables.counters.read()).anchoredBatches ?? 0;
+  while (low <= high) {
+    const batch = (await tables.records.get(LEDGER_BATCHES, String((low + high) >> 1)))!;
+    if (articleId < batch.first) high = batch.number - 1;
+    else if (articleId > batch.last) low = batch.number + 1;
+    else return batch;
+  }
+  return undefined;
+}

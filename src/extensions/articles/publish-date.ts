@@ -1,0 +1,17 @@
+import { timestamp } from '../../config/value-types.ts';
+
+/** A date without a zone is taken as UTC, wherever the coordinator is. One of bare numbers could be either way round. */
+export function parsePublishDate(written: string | null): number | null {
+  if (!written) return null;
+  if (/^\d{10}(?:\d{3})?$/.test(written)) return Number(written.padEnd(13, '0'));
+  const iso = timestamp('start').parse(
+    written
+      .replace(/^(\d{4})[/.](\d\d)[/.]/, '$1-$2-')
+      .replace(/ ?(?:UTC|GMT)$/, 'Z')
+      .replace(/ (?=[+-]\d)/, ''),
+  );
+  if (iso !== undefined || !/\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\b\d{4}\b/i.test(written))
+    return iso ?? null;
+  const time = Date.parse(/(?:GMT|UTC|[ECMP][SD]T|[+-]\d\d:?\d\d)$/.test(written) ? written : `${written} UTC`);
+  return Number.isNaN(time) ? null : time;
+}

@@ -1,0 +1,22 @@
+import type { WorkerStepInput } from '../../../client/page-step.ts';
+import type { Vote } from '../../../protocol/messages/articles.ts';
+import { classifyAndExtract } from '../extract/extract.ts';
+
+/** Builds a client's vote on a page. It travels in one call, of which its links and its text may each fill a quarter. */
+export async function buildVote({ task, page, links, settings }: WorkerStepInput): Promise<Vote> {
+  const spec = task.duty!;
+  const maxBytes = settings.rpcSize / 4;
+  let bytes = 0;
+  const fitting = spec.links === 'vote' ? links.filter(({ url }) => (bytes += url.length + 80) < maxBytes) : [];
+  return {
+    id: task.id,
+    turn: spec.turn,
+    links: fitting.map(({ url, kind, nofollow, modifiedAt }) => ({
+      url,
+      kind: kind as Vote['links'][number]['kind'],
+      nofollow,
+      modifiedAt,
+    })),
+    ...(await classifyAndExtract(page, spec, maxBytes)),
+  };
+}

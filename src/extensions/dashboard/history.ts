@@ -1,0 +1,55 @@
+import type { Database } from '../../frontier/db/database.ts';
+import type { RateSample } from './overview-types.ts';
+
+const SAMPLE_MS = 1000;
+const KEPT = 600;
+/** Clients report in bursts, so a rate is taken over this many samples. */
+const SMOOTHING = 5;
+
+interface CounterSample {
+  at: number;
+  fetched: number;
+  bytes: number;
+}
+
+/** The last ten minutes of a crawl, in memory. */
+export class RateHistory {
+  readonly samples: RateSample[] = [];
+  /** When a page was last fetched, or there was last no reason to expect one. */
+  movedAt = Date.now();
+  readonly #recent: CounterSample[] = [];
+  readonly #timer: NodeJS.Timeout;
+
+  constructor(database: Database, isPaused: () => boolean) {
+    const sample = (): void => {
+      void database
+        .read((tables) => tables.counters.read())
+        .then(
+          (counts) => this.#add(counts, isPaused()),
+          () => {},
+        )
+        .finally(() => this.#timer.refresh());
+    };
+    this.#timer = setTimeout(sample, SAMPLE_MS).unref();
+    sample();
+  }
+
+  close(): void {
+    clearTimeout(this.#timer);
+  }
+
+  #add({ fetched = 0, bytes = 0, queued = 0, leased = 0, due = 0 }: Record<string, number>, isPaused: boolean): void {
+    const at = Date.now();
+    if (isPaused || queued + leased + due === 0 || fetched !== this.#recent.at(-1)?.fetched) this.movedAt = at;
+    if (this.#recent.push({ at, fetched, bytes }) > SMOOTHING + 1) this.#recent.shift();
+    const first = this.#recent[0]!;
+    const rate = (change: number): number => Math.round((100_000 * change) / Math.max(1, at - first.at)) / 100;
+    const sample = {
+      time: at / 1000,
+      pagesPerSecond: rate(fetched - first.fetched),
+      bytesPerSecond: rate(bytes - first.bytes),
+      queued: queued + leased + due,
+    };
+    if (this.samples.push(sample) > KEPT) this.samples.shift();
+  }
+}

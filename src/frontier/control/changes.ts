@@ -1,0 +1,57 @@
+import type { ConfigOverrides } from '../../config/load.ts';
+import type { Blocks } from '../../web/url/blocks.ts';
+import type { Database } from '../db/database.ts';
+import type { Counts } from '../db/tables/counters.ts';
+import { type ControlState, CRAWL, type ExtensionFields, PENDING_CHANGES } from '../records.ts';
+
+// Steering changes only records, so any process may do it, whether or not the crawl is running. What needs the URLs
+// rewritten is left as a request, which a coordinator carries out in `Frontier.follow`.
+
+export const INITIAL_CONTROL_STATE: ControlState = { isPaused: false, hosts: [], patterns: [], recallUpTo: 0 };
+
+export interface ControlChange {
+  overrides?: ConfigOverrides;
+  extensionFields?: ExtensionFields;
+  seeds?: readonly string[];
+  retryFailed?: boolean;
+  isPaused?: boolean;
+  block?: Blocks;
+  unblock?: Blocks;
+  /** Clients hand their hosts back, and so get them anew under what has changed. */
+  recalls?: boolean;
+}
+
+export function submitControlChange(database: Database, change: ControlChange): Promise<void> {
+  return database.transaction(async (tables) => {
+    const record = await tables.records.get(CRAWL);
+    if (!record) throw new Error('no crawl has begun');
+    const before = record.steering ?? INITIAL_CONTROL_STATE;
+    const listOf = (name: 'hosts' | 'patterns'): string[] =>
+      [...new Set([...before[name], ...(change.block?.[name] ?? [])])].filter(
+        (each) => !change.unblock?.[name].includes(each),
+      );
+    const { leases = 0, steered = 0 } = await tables.counters.read();
+    const steering = {
+      isPaused: change.isPaused ?? before.isPaused,
+      hosts: listOf('hosts'),
+      patterns: listOf('patterns'),
+      recallUpTo: change.recalls ? leases : before.recallUpTo,
+      names: [...new Set([...(before.names ?? []), ...Object.keys(change.overrides ?? {})])],
+    };
+    await tables.records.set(CRAWL, '', {
+      ...record,
+      choices: { ...record.choices, ...change.overrides },
+      steering,
+      ...change.extensionFields,
+    });
+    const { seeds = [], retryFailed = false, block, unblock } = change;
+    const request = { number: steered + 1, seeds, retryFailed, hasNewRules: Boolean(block ?? unblock) };
+    await tables.records.set(PENDING_CHANGES, String(request.number), request);
+    await tables.counters.add({ revision: 1, steered: 1 });
+  });
+}
+
+/** Whether a coordinator has yet to carry out some steering. */
+export function hasPendingChanges({ steered = 0, followed = 0 }: Counts): boolean {
+  return steered > followed;
+}

@@ -1,0 +1,109 @@
+import type { Config } from '../../config/schema.ts';
+import { UsageError } from '../../runtime/errors.ts';
+import { robotsTokensFor } from '../../web/robots/user-agent.ts';
+import { isRejection } from '../../web/url/admission.ts';
+import { DUE_NOW, type UrlRow, type UrlState } from '../db/rows.ts';
+import { isRevisitable, nextVisitAt, revisitNow } from '../recrawl/schedule.ts';
+import { hashesText, keepsGraph } from '../rules.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+
+/** What a new run of a crawl must look at again. */
+export interface RefilterPlan {
+  states: UrlState[];
+  /** Reasons for a skip that the new settings may have removed. */
+  lifted: string[];
+  retryFailed: boolean;
+  /** The next visit must get the body, even of a page that has not changed. */
+  rereads: boolean;
+  /** Revisit everything now, or work out anew when to. */
+  revisit: 'now' | 'schedule' | undefined;
+}
+
+export interface RefilterTriggers {
+  hasNewSeeds: boolean;
+  /** A rule that is no setting may have changed: a block, or a plug-in's filter. */
+  hasNewRules: boolean;
+  retryFailed: boolean;
+  recrawl: boolean;
+}
+
+export function checkResumable(before: Config, after: Config): void {
+  for (const [name, key] of [
+    ['drop_query', 'dropQuery'],
+    ['drop_index', 'dropIndex'],
+  ] as const) {
+    if (before.crawl[key] === after.crawl[key]) continue;
+    throw new UsageError(
+      `this crawl began with crawl.${name}=${before.crawl[key]}, which decides what counts as one page. Keep it, or use a new --dir.`,
+    );
+  }
+}
+
+/** Whether pages give more under the new settings than when they were stored. */
+export function readsMore(before: Config, after: Config): boolean {
+  const reads = (config: Config): boolean[] => [
+    config.crawl.assets,
+    config.crawl.sitemaps,
+    keepsGraph(config),
+    hashesText(config),
+  ];
+  return reads(after).some((isOn, i) => isOn && !reads(before)[i]);
+}
+
+export function planRefilter(before: Config, after: Config, reasons: RefilterTriggers): RefilterPlan {
+  const differs = (pick: (config: Config) => unknown): boolean =>
+    JSON.stringify(pick(before)) !== JSON.stringify(pick(after));
+  const hasNewRules =
+    reasons.hasNewRules ||
+    differs(({ crawl, limits }) => [
+      [crawl.scope, crawl.include, crawl.exclude, crawl.tlds, crawl.nofollow, crawl.maxDepth],
+      [limits.redirects, limits.urlLength, limits.segmentRepeats],
+    ]);
+  const lifted = Object.entries({
+    'host-budget': differs(({ crawl }) => crawl.maxHostPages),
+    robots: differs(({ crawl }) => [crawl.robots, robotsTokensFor(crawl.userAgent, crawl.robotsToken)]),
+    document: differs(({ crawl }) => crawl.documents),
+    'private-address': differs(({ crawl }) => crawl.allowPrivate) || reasons.hasNewSeeds || reasons.retryFailed,
+  }).flatMap(([reason, isLifted]) => (isLifted ? [reason] : []));
+  const states: UrlState[] = [];
+  if (hasNewRules || (before.recrawl.continuous && before.crawl.maxPages !== after.crawl.maxPages))
+    states.push('queued');
+  if (hasNewRules || lifted.length > 0) states.push('skipped');
+  if (reasons.retryFailed) states.push('failed');
+  const hasNewSchedule = after.recrawl.continuous && differs(({ recrawl }) => recrawl);
+  const revisit = reasons.recrawl ? 'now' : hasNewSchedule ? 'schedule' : undefined;
+  const rereads = readsMore(before, after);
+  if (rereads || (hasNewRules && after.recrawl.continuous)) states.push('done');
+  return {
+    states: revisit ? ['queued', 'done', 'failed', 'skipped'] : states,
+    lifted,
+    retryFailed: reasons.retryFailed,
+    rereads,
+    revisit,
+  };
+}
+
+/** Judges a URL again, as if it had just been found. What is stored stays so, though it may not be revisited. */
+export function refilterUrl(
+  tx: FrontierTransaction,
+  row: UrlRow,
+  { lifted, retryFailed, rereads, revisit }: RefilterPlan,
+): void {
+  if (rereads && row.state === 'done')
+    tx.update(Object.assign(row, { notes: { ...row.notes, etag: undefined, lastModified: undefined } }));
+  const reason = tx.rules.reasonToSkip(new URL(row.url), row);
+  const isOpen =
+    row.state === 'queued' ||
+    isRejection(row.reason) ||
+    lifted.includes(row.reason!) ||
+    (row.state === 'failed' && retryFailed);
+  if (row.state === 'queued') tx.markWaiting(row.hostId);
+  if (isOpen) {
+    if (reason !== row.reason) tx.move(row, reason ? 'skipped' : 'queued', { reason, attempts: 0 });
+  } else if (reason || !isRevisitable(row)) {
+    if (row.dueAt !== null) tx.update(row, null);
+  } else if (revisit === 'now') revisitNow(tx, row);
+  else if (row.dueAt === null ? tx.rules.recrawl.continuous : revisit && row.dueAt !== DUE_NOW) {
+    tx.update(row, nextVisitAt(tx, row, row.notes.visitedAt ?? tx.tables.now));
+  }
+}

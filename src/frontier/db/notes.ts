@@ -1,0 +1,93 @@
+import type { HostOutage } from '../../protocol/messages/crawl.ts';
+import type { ClientRole } from '../../protocol/messages/roles.ts';
+import type { ChangeHistory } from '../recrawl/change-rate.ts';
+import type { UrlRow } from './rows.ts';
+
+// What is known of a row and needs no index, kept as JSON. These shapes are part of the database's format.
+// A capability declares its own notes into them.
+
+export interface UrlNotes {
+  inDegree?: number;
+  cash?: number;
+  rank?: number;
+  /** When the page was last got, by the coordinator's clock. */
+  visitedAt?: number;
+  /** When it was last asked for, by that client's clock. */
+  fetchedAt?: number;
+  /** It is a redirect that set a new cookie. */
+  setsCookie?: boolean;
+  /** The body of its newest version ends early. */
+  isTruncated?: boolean;
+  etag?: string;
+  lastModified?: string;
+  /** The latest lastmod that a sitemap gave. */
+  modifiedAt?: number;
+  /** The capture of its last version, from the start of a revisit until one succeeds. */
+  version?: number;
+  /** Its state before the revisit that it is out for. */
+  was?: Pick<UrlRow, 'state' | 'reason' | 'detail' | 'location'>;
+  history?: ChangeHistory;
+  changeRate?: number;
+  /** Versions stored after the first. */
+  changes?: number;
+  simhash?: string;
+  duplicateOf?: number;
+  nearDuplicateOf?: number;
+}
+
+/** The state of the circuit breaker for one origin that is down. */
+export interface Outage extends HostOutage {
+  since: number;
+  failedAt: number;
+  /** The failure that opened the breaker, and the failed probes. */
+  failures: number;
+  /** The machines for which it failed, the latest last. */
+  machines: string[];
+  /** Set once its budget is spent, to the counter `revision`. */
+  givenUpInRevision?: number;
+}
+
+export interface HostNotes {
+  /** The latest last. */
+  outages?: Outage[];
+  /** URLs admitted, while an order needs that. */
+  found?: number;
+  rank?: number;
+  changeRate?: number;
+  /** The recent share of pages that were duplicates or soft 404s. */
+  waste?: number;
+  /** By machine. */
+  latencyMs?: Record<string, number>;
+  isProbed?: boolean;
+  /** The SimHash of the page that it serves, as a success, for a URL that cannot exist. */
+  notFound?: string;
+  /** By host id: the pages that it had first, at the same paths. */
+  shared?: Record<number, number>;
+}
+
+export interface ClientNotes {
+  roles?: ClientRole[];
+  /** It gets no more work, as its machine is to be suspended. */
+  isDraining?: boolean;
+  storeTrouble?: string;
+  networkTrouble?: string;
+  /** Its leases have been extended since its last call, because the coordinator had stalled. */
+  isExtended?: boolean;
+}
+
+/** Gives an extension a typed key of its own in the notes of a URL or a host. The core saves it with the row. */
+export class ExtensionNote<Row extends { notes: object }, Value> {
+  readonly #key: string;
+
+  constructor(key: string) {
+    this.#key = key;
+  }
+
+  get({ notes }: Row): Value | undefined {
+    return (notes as Record<string, Value | undefined>)[this.#key];
+  }
+
+  set({ notes }: Row, value: Value | undefined): void {
+    (notes as Record<string, Value | undefined>)[this.#key] = value;
+  }
+}

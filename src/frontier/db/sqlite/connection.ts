@@ -1,0 +1,65 @@
+import type Sqlite from 'better-sqlite3';
+import type { Columns } from '../columns.ts';
+import type { SqlConnection } from '../sql.ts';
+
+/** Returns a "?" for each of the columns. */
+export function placeholders<Row>({ all }: Columns<Row>): string {
+  return all.map(() => '?').join(', ');
+}
+
+export class SqliteConnection implements SqlConnection {
+  now = 0;
+  readonly byteOrder = 'COLLATE BINARY';
+  readonly sqlite: Sqlite.Database;
+  readonly #prepared = new Map<string, Sqlite.Statement<unknown[]>>();
+
+  constructor(sqlite: Sqlite.Database) {
+    this.sqlite = sqlite;
+  }
+
+  /** Returns the prepared statement for this SQL, which it prepares on first use. */
+  statement(sql: string): Sqlite.Statement<unknown[]> {
+    let statement = this.#prepared.get(sql);
+    if (!statement) {
+      statement = this.sqlite.prepare(sql.replaceAll('IN (?)', 'IN (SELECT value FROM json_each(?))'));
+      this.#prepared.set(sql, statement);
+    }
+    return statement;
+  }
+
+  indexHint(index: string): string {
+    return `INDEXED BY ${index}`;
+  }
+
+  async all<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
+    return execute(
+      this.statement(sql),
+      values.map((value) => (Array.isArray(value) ? JSON.stringify(value) : value)),
+    );
+  }
+
+  async insert<Row, Returned>(
+    table: string,
+    columns: Columns<Row>,
+    rows: readonly Row[],
+    suffix = '',
+  ): Promise<Returned[]> {
+    if (rows.length === 0) return [];
+    const insert = this.statement(
+      `INSERT INTO ${table} (${columns.names}) VALUES (${placeholders(columns)}) ${suffix}`,
+    );
+    return rows.flatMap((row) => execute<Returned>(insert, columns.encode(row)));
+  }
+
+  async update<Row>(table: string, columns: Columns<Row>, rows: readonly (Row & { id: number })[]): Promise<void> {
+    if (rows.length === 0) return;
+    const update = this.statement(`UPDATE ${table} SET (${columns.names}) = (${placeholders(columns)}) WHERE id = ?`);
+    for (const row of rows) update.run(...columns.encode(row), row.id);
+  }
+}
+
+function execute<Row>(statement: Sqlite.Statement<unknown[]>, values: unknown[]): Row[] {
+  if (statement.reader) return statement.all(...values) as Row[];
+  statement.run(...values);
+  return [];
+}

@@ -1,0 +1,38 @@
+// The SQL for hosts and hashes that is particular to SQLite, where many small statements are cheap.
+import { type HashEntry, HashTable } from '../tables/hashes.ts';
+import { HostTable } from '../tables/hosts.ts';
+import type { SqliteConnection } from './connection.ts';
+import { HostIdCache } from './host-id-cache.ts';
+
+export class SqliteHostTable extends HostTable {
+  declare protected readonly sql: SqliteConnection;
+  readonly #cache = new HostIdCache();
+
+  async ensureIds(names: readonly string[]): Promise<number[]> {
+    const select = this.sql.statement('SELECT id FROM hosts WHERE name = ?').pluck();
+    const insert = this.sql.statement('INSERT INTO hosts (name, ready_at) VALUES (?, ?)');
+    return names.map((name) => {
+      const cached = this.#cache.get(name);
+      if (cached) return cached;
+      const id = (select.get(name) as number | undefined) ?? Number(insert.run(name, this.sql.now).lastInsertRowid);
+      this.#cache.set(name, id);
+      return id;
+    });
+  }
+
+  /** Drops the cached ids. Call it after a rollback, which may have removed their hosts. */
+  clearCache(): void {
+    this.#cache.clear();
+  }
+}
+
+export class SqliteHashTable extends HashTable {
+  declare protected readonly sql: SqliteConnection;
+
+  async find(keys: readonly bigint[], limit: number): Promise<HashEntry[][]> {
+    const select = this.sql.statement(
+      `SELECT slot, value FROM lookups WHERE key = ? ORDER BY slot DESC LIMIT ${limit}`,
+    );
+    return keys.map((key) => select.all(key) as HashEntry[]);
+  }
+}

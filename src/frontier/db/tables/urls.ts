@@ -1,0 +1,111 @@
+import { column, Columns } from '../columns.ts';
+import { DUE_NOW, type KnownUrl, type NewUrl, type UrlKey, type UrlRow, type UrlState } from '../rows.ts';
+import { selectValues, type SqlConnection } from '../sql.ts';
+
+const COLUMNS = new Columns<UrlKey & Omit<UrlRow, 'modifiedAt' | 'notes'> & Pick<NewUrl, 'notes'>>({
+  id: column.integer('id'),
+  hostId: column.integer('host_id'),
+  hash: column.integer('hash'),
+  state: column.text('state'),
+  reason: column.text('reason'),
+  depth: column.integer('depth'),
+  hops: column.integer('hops'),
+  kind: column.text('kind'),
+  nofollow: column.flag('nofollow'),
+  url: column.text('url'),
+  attempts: column.integer('attempts'),
+  detail: column.text('detail'),
+  status: column.integer('status'),
+  location: column.text('location'),
+  captureId: column.integer('capture_id'),
+  priority: column.real('priority'),
+  dueAt: column.integer('due_at'),
+  notes: column.json('notes', () => ({})),
+});
+const SELECTED = COLUMNS.except('hash');
+const SEED_COLUMNS = new Columns<{ url: string }>({ url: column.text('url') });
+
+/** The columns that are written when a URL is found. */
+export const NEW_URL_COLUMNS = COLUMNS.except('id', 'attempts', 'detail', 'status', 'location', 'captureId', 'dueAt');
+/** The columns that may change afterwards. */
+export const CHANGED_URL_COLUMNS = COLUMNS.except('id', 'hostId', 'hash');
+
+/** A URL to save, and the state that it had before. */
+export interface UrlChange {
+  row: UrlRow;
+  was: UrlState;
+}
+
+/** Every URL that the crawl has found, in any state, and the seeds. Each database indexes keys and queues in its own way. */
+export abstract class UrlTable {
+  protected readonly sql: SqlConnection;
+
+  constructor(sql: SqlConnection) {
+    this.sql = sql;
+  }
+
+  /** Looks URLs up by key. The result has one entry for each key. */
+  abstract find(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]>;
+  /** Adds URLs that are not in the table yet. */
+  abstract insert(urls: readonly NewUrl[]): Promise<void>;
+  abstract save(changes: readonly UrlChange[]): Promise<void>;
+  /** Returns a host's queued URLs in the order that they were found. */
+  abstract frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]>;
+
+  async byId(ids: readonly number[]): Promise<UrlRow[]> {
+    return ids.length > 0 ? this.where('id IN (?) ORDER BY id', ids) : [];
+  }
+
+  /** Returns a host's queued URLs that have a priority, in that order or its reverse. */
+  byPriority(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]> {
+    return this.where(
+      `host_id = ? AND state = 'queued' AND priority IS NOT NULL ${priorityOrder(fromBack)} LIMIT ?`,
+      hostId,
+      limit,
+    );
+  }
+
+  /** Returns a host's URLs whose revisit is due now, by priority. */
+  dueNow(hostId: number, limit: number, fromBack: boolean): Promise<UrlRow[]> {
+    return this.where(`host_id = ? AND due_at = ${DUE_NOW} ${priorityOrder(fromBack)} LIMIT ?`, hostId, limit);
+  }
+
+  /** Returns a host's URLs that fall due by `time` and are not yet marked as due, soonest first. */
+  scheduledUntil(hostId: number, time: number, limit: number): Promise<UrlRow[]> {
+    return this.where('host_id = ? AND due_at BETWEEN 1 AND ? ORDER BY due_at LIMIT ?', hostId, time, limit);
+  }
+
+  leased(hostId: number): Promise<UrlRow[]> {
+    return this.where("host_id = ? AND state = 'leased'", hostId);
+  }
+
+  /** Returns the failed URLs that were found last. */
+  lastFailed(limit: number): Promise<UrlRow[]> {
+    return this.where("state = 'failed' ORDER BY id DESC LIMIT ?", limit);
+  }
+
+  /** Pages through all URLs in these states, by id. */
+  after(id: number, states: readonly UrlState[], limit: number): Promise<UrlRow[]> {
+    return this.where('id > ? AND state IN (?) ORDER BY id LIMIT ?', id, states, limit);
+  }
+
+  seeds(): Promise<string[]> {
+    return selectValues(this.sql, 'SELECT url AS value FROM seeds');
+  }
+
+  /** Adds to the list of seeds, and returns how many were new. It does not queue them. */
+  async addSeeds(urls: readonly string[]): Promise<number> {
+    const rows = urls.map((url) => ({ url }));
+    return (await this.sql.insert('seeds', SEED_COLUMNS, rows, 'ON CONFLICT DO NOTHING RETURNING 1')).length;
+  }
+
+  protected async where(condition: string, ...values: unknown[]): Promise<UrlRow[]> {
+    return SELECTED.decode(
+      await this.sql.all<UrlRow>(`SELECT ${SELECTED.selectList} FROM urls WHERE ${condition}`, ...values),
+    );
+  }
+}
+
+function priorityOrder(fromBack: boolean): string {
+  return fromBack ? 'ORDER BY priority DESC, id DESC' : 'ORDER BY priority, id';
+}

@@ -1,0 +1,70 @@
+import type { Outlinks } from '../../protocol/messages/crawl.ts';
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import type { Edge, UrlRow } from '../db/rows.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { hashUrl } from '../url-hash.ts';
+
+/** The cash that OPIC starts a seed with. */
+export const SEED_CASH = 1;
+
+/**
+ * Records the links of pages in place of those that they had, and passes on what the URL order counts. The targets
+ * have been offered by now. A repeat finds the same links, and a page with no cash left.
+ */
+export async function recordOutlinks(tx: FrontierTransaction, pages: readonly Outlinks[]): Promise<void> {
+  if (pages.length === 0) return;
+  const { tables, rules } = tx;
+  await tx.flushUrls();
+  const edges = await resolveEdges(tx, pages);
+  const sourceIds = pages.map(({ id }) => id);
+  const { needs } = rules.urlOrder;
+  const before = needs === 'in-degree' ? await tables.graph.edgesFrom(sourceIds) : [];
+  await tables.graph.replace(sourceIds, edges);
+  if (needs !== 'in-degree' && needs !== 'cash') return;
+
+  const ids = new Set([...sourceIds, ...[...before, ...edges].map(({ target }) => target)]);
+  const rows = new Map((await tables.urls.byId([...ids])).map((row) => [row.id, row]));
+  const add = (id: number, signal: 'inDegree' | 'cash', amount: number): void => {
+    const { notes } = rows.get(id)!;
+    notes[signal] = (notes[signal] ?? 0) + amount;
+  };
+  if (needs === 'in-degree') {
+    for (const { target } of before) add(target, 'inDegree', -1);
+    for (const { target } of edges) add(target, 'inDegree', 1);
+  } else {
+    const targetsOf = new Map(sourceIds.map((id): [number, number[]] => [id, []]));
+    for (const { source, target } of edges) targetsOf.get(source)!.push(target);
+    for (const [source, targets] of targetsOf) {
+      const cash = opicCash(rows.get(source)!);
+      rows.get(source)!.notes.cash = 0;
+      for (const target of targets) add(target, 'cash', cash / targets.length);
+    }
+  }
+  for (const row of rows.values()) tx.update(row);
+}
+
+function opicCash({ notes, kind, hops }: UrlRow): number {
+  return notes.cash ?? (kind === 'seed' && hops === 0 ? SEED_CASH : 0);
+}
+
+/** One for each distinct target, with the first text that is not empty. A page's links to itself say nothing. */
+async function resolveEdges({ tables, rules }: FrontierTransaction, pages: readonly Outlinks[]): Promise<Edge[]> {
+  const urls = new Map<string, URL | undefined>();
+  for (const { links } of pages) for (const { url } of links) if (!urls.has(url)) urls.set(url, parseHttpUrl(url));
+  const valid = [...urls].filter((entry): entry is [string, URL] => entry[1] !== undefined);
+  const hostIds = await tables.hosts.ensureIds(valid.map(([, url]) => hostOf(url)));
+  const known = await tables.urls.find(
+    valid.map(([, url], i) => ({ hostId: hostIds[i]!, hash: hashUrl(url, rules.key) })),
+  );
+  const idByUrl = new Map(valid.map(([href], i) => [href, known[i]?.id]));
+
+  const edges = new Map<string, Edge>();
+  for (const { id: source, links } of pages) {
+    for (const { url, text } of links) {
+      const target = idByUrl.get(url);
+      if (target && target !== source && !edges.get(`${source} ${target}`)?.text)
+        edges.set(`${source} ${target}`, { source, target, text });
+    }
+  }
+  return [...edges.values()];
+}

@@ -1,0 +1,17 @@
+import type { Config } from '../../config/schema.ts';
+import type { HostRow } from '../db/rows.ts';
+import type { HostOrder } from './order.ts';
+
+/** The pages that are known and still to be stored. */
+const pagesLeft = ({ notes, done }: HostRow): number => (notes.found ?? 0) - done;
+
+export const HOST_ORDERS: Record<Config['strategy']['hostOrder'], HostOrder> = {
+  'round-robin': { priorityOf: ({ readyAt }) => readyAt },
+  random: { priorityOf: (_host, random) => random() },
+  'large-first': { priorityOf: (host) => -pagesLeft(host), needs: 'size' },
+  'small-first': { priorityOf: pagesLeft, needs: 'size' },
+  'oldest-visit': { priorityOf: ({ leasedAt }) => leasedAt },
+  newest: { priorityOf: ({ id }) => -id },
+  pagerank: { priorityOf: ({ notes }) => -(notes.rank ?? 0), needs: 'rank' },
+  'change-rate': { priorityOf: ({ notes }) => -(notes.changeRate ?? 0), needs: 'change-rate' },
+};

@@ -1,0 +1,142 @@
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { DUE_NOW, URL_STATES, type UrlRow } from '../db/rows.ts';
+import { REPRIORITIZATION } from '../records.ts';
+import type { Rules } from '../rules.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { SEED_CASH } from './graph.ts';
+import { importedRanks } from './imported-ranks.ts';
+import { LinkGraph } from './link-analysis.ts';
+
+export type RunTransaction = <T>(work: (tx: FrontierTransaction) => Promise<T>) => Promise<T>;
+
+type HostStats = Map<number, { found: number; ranks: number; ranked: number; rates: number; rated: number }>;
+type Scores = Partial<Record<'rank' | 'inDegree' | 'cash', Float64Array>>;
+
+const ROWS_PER_TRANSACTION = 2000;
+/** Surveys come further apart as a crawl grows, so their total cost stays a small multiple of the last one's. */
+const MIN_PAGES_BETWEEN = 10;
+const GROWTH_BETWEEN = 0.1;
+
+/** What the rows' priorities were worked out by. */
+export function strategySignature({ rules, countsBefore }: FrontierTransaction): string {
+  return `${rules.strategyName} ${countsBefore.rankImports ?? 0}`;
+}
+
+/**
+ * Goes through all URLs and hosts and works their priorities out anew: when the strategy has changed, and from time
+ * to time where it rests on the whole crawl, as PageRank does. Its transactions are short, so the crawl goes on.
+ */
+export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boolean): Promise<void> {
+  const start = await transact(async (tx) => {
+    const { tables, rules } = tx;
+    const last = await tables.records.get(REPRIORITIZATION);
+    const signature = strategySignature(tx);
+    const visits = tx.counter('visits');
+    const isNew = last?.signature !== signature || (!last.isDone && mayResume);
+    const isStale = visits - (last?.visits ?? 0) >= Math.max(MIN_PAGES_BETWEEN, GROWTH_BETWEEN * tx.counter('done'));
+    if (!isNew && !(isStale && (rules.signals.has('rank') || rules.signals.has('change-rate')))) return undefined;
+    // This also tells other coordinators that it is in hand.
+    await tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: false });
+    return { rules, signature, visits, isNew };
+  });
+  if (!start) return;
+  const step: RunTransaction = async (work) => {
+    await yieldToEventLoop();
+    return transact(work);
+  };
+  const scores = await computeScores(step, start.rules, start.isNew);
+  const stats: HostStats = new Map();
+  await inBatches(step, (tx, after) => reprioritizeUrls(tx, after, scores, stats, start.isNew));
+  await inBatches(step, async (tx, after) => {
+    const hosts = await tx.tables.hosts.after(after, ROWS_PER_TRANSACTION);
+    for (const { id, notes } of hosts) {
+      const { found = 0, ranks = 0, ranked = 0, rates = 0, rated = 0 } = stats.get(id) ?? {};
+      Object.assign(
+        notes,
+        { rank: ranks / ranked || undefined, changeRate: rates / rated || undefined },
+        start.isNew && { found },
+      );
+    }
+    await tx.saveHosts(hosts.filter(({ id }) => stats.has(id)));
+    return hosts.at(-1)?.id;
+  });
+  await step(async (tx) => {
+    const { signature, visits } = start;
+    if (strategySignature(tx) === signature)
+      await tx.tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: true });
+  });
+}
+
+/** Runs `work` from where it last got to, until it gets nowhere. */
+export async function inBatches(
+  transact: RunTransaction,
+  work: (tx: FrontierTransaction, after: number) => Promise<number | undefined>,
+): Promise<void> {
+  for (let after: number | undefined = 0; after !== undefined;) {
+    const from: number = after;
+    after = await transact((tx) => work(tx, from));
+  }
+}
+
+async function computeScores(
+  step: RunTransaction,
+  { signals, hasImportedRanks }: Rules,
+  isNew: boolean,
+): Promise<Scores> {
+  const wanted = {
+    rank: signals.has('rank') && !hasImportedRanks,
+    inDegree: isNew && signals.has('in-degree'),
+    cash: isNew && signals.has('cash'),
+  };
+  if (!Object.values(wanted).includes(true)) return {};
+  const graph = new LinkGraph();
+  await inBatches(step, async ({ tables }, after) => {
+    const edges = await tables.graph.edgesAfter(after, 10 * ROWS_PER_TRANSACTION);
+    for (const { source, target } of edges) graph.add(source, target);
+    return edges.at(-1)?.source;
+  });
+  const seeds: number[] = [];
+  if (wanted.cash) {
+    await inBatches(step, async ({ tables }, after) => {
+      const rows = await tables.urls.after(after, URL_STATES, ROWS_PER_TRANSACTION);
+      seeds.push(...rows.filter(({ kind, hops }) => kind === 'seed' && hops === 0).map(({ id }) => id));
+      return rows.at(-1)?.id;
+    });
+  }
+  return {
+    ...(wanted.rank && { rank: await graph.pageRank() }),
+    ...(wanted.inDegree && { inDegree: graph.inDegrees() }),
+    ...(wanted.cash && { cash: graph.cash(seeds, SEED_CASH) }),
+  };
+}
+
+async function reprioritizeUrls(
+  tx: FrontierTransaction,
+  after: number,
+  scores: Scores,
+  stats: HostStats,
+  isNew: boolean,
+): Promise<number | undefined> {
+  const rows = await tx.tables.urls.after(after, ['queued', 'leased', 'done', 'failed'], ROWS_PER_TRANSACTION);
+  const imported = isNew ? await importedRanks(tx, rows) : [];
+  for (const [i, row] of rows.entries()) {
+    const { id, notes } = row;
+    const isPending = row.state === 'queued' || row.dueAt === DUE_NOW;
+    if (imported.length > 0) notes.rank = imported[i];
+    for (const [signal, values] of Object.entries(scores))
+      if (id < values.length) notes[signal as keyof Scores] = values[id];
+    if (isNew || ((isPending || row.dueAt !== null) && scores.rank)) tx.update(row);
+    addHostStats(stats, row, isPending);
+  }
+  return rows.at(-1)?.id;
+}
+
+/** A host's mean PageRank is that of the pages still to fetch, as those are what a lease of it would get. */
+function addHostStats(stats: HostStats, { hostId, notes, dueAt }: UrlRow, isPending: boolean): void {
+  const host = stats.get(hostId) ?? { found: 0, ranks: 0, ranked: 0, rates: 0, rated: 0 };
+  stats.set(hostId, host);
+  host.found++;
+  if (isPending || dueAt !== null)
+    Object.assign(host, { ranks: host.ranks + (notes.rank ?? 0), ranked: host.ranked + 1 });
+  if (notes.changeRate) Object.assign(host, { rates: host.rates + notes.changeRate, rated: host.rated + 1 });
+}

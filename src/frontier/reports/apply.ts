@@ -1,0 +1,130 @@
+import type { HostOutage, Link, Outlinks, Report } from '../../protocol/messages/crawl.ts';
+import type { HostRow } from '../db/rows.ts';
+import { recordOutlinks } from '../ranking/graph.ts';
+import type { Rules } from '../rules.ts';
+import { noteOutage, noteRecovery, settleOutages } from '../scheduling/circuit-breaker.ts';
+import { accountName } from '../scheduling/clients.ts';
+import { enqueue } from '../scheduling/enqueue.ts';
+import { activeClients, endLease } from '../scheduling/leases.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { acceptOutcomes, applyOutcomes, isPageGone } from './outcomes.ts';
+
+/** The next client adds one to a depth, and its report must still be valid. */
+const MAX_DEPTH = 1_000_000;
+const DAY_MS = 24 * 3600 * 1000;
+const MAX_LATENCIES = 32;
+
+/** Records what a client says about the leases that it holds, and returns the others. A repeat changes nothing. */
+export async function applyReports(
+  tx: FrontierTransaction,
+  client: string,
+  reports: readonly Report[],
+): Promise<number[]> {
+  const { tables, rules } = tx;
+  const found = await tables.hosts.byLease(reports.map(({ lease }) => lease));
+  const hosts = new Map(found.filter((host) => host.client === client).map((host) => [host.lease!, host]));
+  const valid = reports.filter(({ lease }) => hosts.has(lease));
+
+  const outlinks = rules.keepsGraph ? await ownOutlinks(tx, valid, hosts) : [];
+  const { hooks } = rules;
+  const links = hooks
+    ? await hooks.acceptReports(tx, accountName(client), valid, hosts)
+    : valid.flatMap((report) => report.links);
+  const reported = await acceptOutcomes(tx, valid, hosts);
+  const resolved = (await hooks?.resolveOutcomes(tx, accountName(client), reported)) ?? { final: reported, links: [] };
+  await applyOutcomes(tx, resolved.final);
+  await enqueue(
+    tx,
+    links.concat(resolved.links).map((link) => sanitizeLink(link, rules)),
+  );
+  const count = (state: string): number => reported.filter(({ outcome }) => outcome.state === state).length;
+  const totals = { pages: count('done'), failed: count('failed'), bytes: 0 };
+  await recordOutlinks(tx, outlinks);
+  const machine = rules.measuresLatency
+    ? (await tables.clients.all()).find(({ id }) => id === client)?.machine
+    : undefined;
+  // A client of the first release reports no recovery.
+  for (const { host, row, outcome } of reported)
+    if (host.notes.outages && outcome.state === 'done') noteRecovery(tx, host, new URL(row.url).origin);
+  const outages = new Map<HostRow, HostOutage>();
+  for (const { lease, settled, bytes, waitMs, memory, recovered = [], outage, release } of valid) {
+    const host = hosts.get(lease)!;
+    if (host.lease === null) continue;
+    for (const origin of recovered) noteRecovery(tx, host, origin);
+    if (outage && release) outages.set(host, outage);
+    const reportedMs = Math.min(
+      Math.max(waitMs ?? 0, memory?.delayMs ?? 0),
+      2 * Math.max(DAY_MS, rules.delayMsFor(host.name)),
+    );
+    const longestWaitMs = hooks?.limitBackoff(tx, accountName(client), host, reportedMs) ?? reportedMs;
+    // A client need not count what it has settled: a URL with an outcome is settled at the latest.
+    const settledNow = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
+    tx.count('fetched', settledNow - host.settled);
+    host.settled = settledNow;
+    totals.bytes += Math.max(0, (bytes ?? 0) - host.leaseBytes);
+    host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
+    host.readyAt = Math.max(host.readyAt, tables.now + (waitMs ? Math.min(waitMs, longestWaitMs) + 1 : 0));
+    if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestWaitMs) };
+    if (machine && memory?.latencyMs) {
+      host.notes.latencyMs = Object.fromEntries(
+        Object.entries({ ...host.notes.latencyMs, [machine]: memory.latencyMs }).slice(-MAX_LATENCIES),
+      );
+    }
+    if (release) await endLease(tx, host, waitMs === undefined ? tables.now : undefined);
+  }
+  await tx.saveHosts([...hosts.values()]);
+  if (outages.size > 0) await openBreakers(tx, client, outages);
+  tx.count('bytes', totals.bytes);
+  if (totals.pages + totals.failed + totals.bytes > 0) await tables.clients.addTotals(client, totals);
+  tx.events.clients.add(client);
+  return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
+}
+
+/** Backs off from the hosts that a client has just handed back as down. */
+async function openBreakers(
+  tx: FrontierTransaction,
+  client: string,
+  outages: ReadonlyMap<HostRow, HostOutage>,
+): Promise<void> {
+  const { tables, rules } = tx;
+  const clients = await tables.clients.all();
+  const { machine } = clients.find(({ id }) => id === client)!;
+  const hosts = [...outages.keys()];
+  for (const [host, outage] of outages) noteOutage(tx, host, outage, machine);
+  await tx.saveHosts(hosts);
+  for (const [host, backoffMs] of await settleOutages(tx, hosts, activeClients(clients, tables.now))) {
+    const waitMs = rules.hooks?.limitBackoff(tx, accountName(client), host, backoffMs) ?? backoffMs;
+    host.readyAt = Math.max(host.readyAt, tables.now + waitMs);
+  }
+  await tx.saveHosts(hosts);
+}
+
+/** Those of pages that are out under the report's lease. A redirect has one link, and a page that is gone has none. */
+async function ownOutlinks(
+  { tables }: FrontierTransaction,
+  reports: readonly Report[],
+  hosts: ReadonlyMap<number, HostRow>,
+): Promise<Outlinks[]> {
+  const pages = reports.flatMap(({ lease, outlinks = [], outcomes }) => {
+    const redirects = outcomes.flatMap(({ id, location }) =>
+      location ? { id, links: [{ url: location, text: '' }] } : [],
+    );
+    return [...outlinks, ...redirects, ...outcomes.filter(isPageGone).map(({ id }) => ({ id, links: [] }))].map(
+      (page) => ({
+        page,
+        hostId: hosts.get(lease)!.id,
+      }),
+    );
+  });
+  const rows = await tables.urls.byId(pages.map(({ page }) => page.id));
+  const hostOf = new Map(rows.filter(({ state }) => state === 'leased').map(({ id, hostId }) => [id, hostId]));
+  return pages.filter(({ page, hostId }) => hostOf.get(page.id) === hostId).map(({ page }) => page);
+}
+
+/** Some kinds of link are exempt from some of the rules, and a client's word does not make a link one of those. */
+function sanitizeLink(link: Link, rules: Rules): Link {
+  const isForged =
+    link.kind === 'seed' ? link.hops === 0 : link.kind === 'probe' || (link.kind === 'asset' && !rules.assets);
+  if (!isForged && link.depth <= MAX_DEPTH) return link;
+  return { ...link, kind: isForged ? 'page' : link.kind, depth: Math.min(link.depth, MAX_DEPTH) };
+}

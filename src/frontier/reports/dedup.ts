@@ -1,0 +1,96 @@
+import { hammingDistance } from '../../web/text/simhash.ts';
+import type { HostRow, UrlRow } from '../db/rows.ts';
+import type { HashEntry, KeyedHashEntry } from '../db/tables/hashes.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { hash64 } from '../url-hash.ts';
+
+/** A page whose new version has just been stored. */
+export interface NewVersion {
+  row: UrlRow;
+  host: HostRow;
+  sha256: string;
+}
+
+/** Of 64 bits. Two such hashes agree in at least one of their four quarters, which is how they are found. */
+export const NEAR_BITS = 3;
+const CANDIDATES_PER_QUARTER = 50;
+/** Pages for "not found" are short, so a date or a number moves more bits. */
+const SOFT_404_BITS = 8;
+/** About the last 20 pages count. A host sinks after some 45 wasted pages in a row, and rises after two good ones. */
+const PAGE_WEIGHT = 0.05;
+const MAX_DUPLICATE_SHARE = 0.9;
+const SLOW_MS = 10_000;
+const MIRROR_PAGES = 5;
+const MIRROR_SHARE = 0.8;
+
+export function shouldDeprioritize({ notes, memory }: HostRow): boolean {
+  return (notes.waste ?? 0) > MAX_DUPLICATE_SHARE || (memory?.latencyMs ?? 0) > SLOW_MS;
+}
+
+/** A site that answers every path with its home page has not lost its home page. */
+export function isSoft404({ notes, kind, url }: UrlRow, host: HostRow): boolean {
+  const { notFound } = host.notes;
+  if (!notFound || !notes.simhash || kind === 'seed' || new URL(url).pathname === '/') return false;
+  return hammingDistance(notFound, notes.simhash) <= SOFT_404_BITS;
+}
+
+/** Notes which earlier page each of these repeats, and how much of each host is waste. The caller saves both. */
+export async function markDuplicates(tx: FrontierTransaction, stored: readonly NewVersion[]): Promise<void> {
+  if (stored.length === 0) return;
+  const { tables, rules } = tx;
+  const findsNear = rules.detect.has('near-duplicates');
+  const keys = stored.map(({ sha256, row }) => {
+    const quarters = (findsNear && row.notes.simhash?.match(/..../g)) || [];
+    return [
+      BigInt.asIntN(64, BigInt(`0x${sha256.slice(0, 16)}`)),
+      ...quarters.map((quarter, i) => hash64(`simhash ${i} ${quarter}`)),
+    ];
+  });
+  const known = new Map<bigint, HashEntry[]>(keys.flat().map((key) => [key, []]));
+  const asked = [...known.keys()];
+  for (const [i, found] of (await tables.hashes.find(asked, CANDIDATES_PER_QUARTER)).entries())
+    known.set(asked[i]!, found);
+
+  const added: KeyedHashEntry[] = [];
+  for (const [i, { row, host }] of stored.entries()) {
+    const [exactKey, ...nearKeys] = keys[i]!;
+    const { id, notes } = row;
+    const [first] = known.get(exactKey!)!;
+    const near = nearKeys
+      .flatMap((key) => known.get(key)!)
+      .find(({ slot, value }) => slot !== id && hammingDistance(value, notes.simhash!) <= NEAR_BITS);
+    notes.duplicateOf = first?.slot === id ? undefined : first?.slot;
+    notes.nearDuplicateOf = notes.duplicateOf ? undefined : near?.slot;
+    for (const key of notes.duplicateOf ? [] : near ? [exactKey!] : keys[i]!) {
+      const entry = { key, slot: id, value: key === exactKey ? '' : notes.simhash! };
+      known.get(key)!.push(entry);
+      added.push(entry);
+    }
+    const isDuplicate = (notes.duplicateOf ?? notes.nearDuplicateOf) !== undefined || isSoft404(row, host);
+    host.notes.waste = (host.notes.waste ?? 0) * (1 - PAGE_WEIGHT) + (isDuplicate ? PAGE_WEIGHT : 0) || undefined;
+  }
+  await tables.hashes.set(added);
+  if (rules.detect.has('mirrors')) await countMirrors(tx, stored);
+}
+
+/** Either of two mirrors may be first with a page, so each counts those with which it came second. */
+async function countMirrors({ tables }: FrontierTransaction, stored: readonly NewVersion[]): Promise<void> {
+  const originalOf = ({ notes }: UrlRow): number | undefined => notes.duplicateOf ?? notes.nearDuplicateOf;
+  const originals = new Map(
+    (await tables.urls.byId(stored.flatMap(({ row }) => originalOf(row) ?? []))).map((row) => [row.id, row]),
+  );
+  const pathOf = ({ url }: UrlRow): string => url.slice(url.indexOf('/', 8));
+  for (const { row, host } of stored) {
+    const original = originals.get(originalOf(row) ?? 0);
+    if (!original || original.hostId === host.id || pathOf(original) !== pathOf(row) || row.notes.changes) continue;
+    const shared = (host.notes.shared ??= {});
+    if (original.hostId in shared || Object.keys(shared).length < 8)
+      shared[original.hostId] = (shared[original.hostId] ?? 0) + 1;
+  }
+}
+
+/** Most of the host's pages are also on the other, at the same paths. */
+export function isMirror(host: HostRow, other: HostRow): boolean {
+  const pages = (host.notes.shared?.[other.id] ?? 0) + (other.notes.shared?.[host.id] ?? 0);
+  return pages >= MIRROR_PAGES && pages >= MIRROR_SHARE * host.done;
+}

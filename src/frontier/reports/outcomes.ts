@@ -1,0 +1,139 @@
+import type { Outcome, Report } from '../../protocol/messages/crawl.ts';
+import type { HostRow } from '../db/rows.ts';
+import { nextVisitAt, noteVisit } from '../recrawl/schedule.ts';
+import type { ReportedOutcome } from '../scheduler-hooks.ts';
+import { returnToQueue } from '../scheduling/dequeue.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { markDuplicates } from './dedup.ts';
+import { checkRedirectLoop } from './redirects.ts';
+
+const MAX_COLUMNS = 100;
+
+export function isPageGone({ status }: Outcome): boolean {
+  return status === 404 || status === 410;
+}
+
+/** The caller saves the hosts. */
+export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly ReportedOutcome[]): Promise<void> {
+  const captureIds = await tx.tables.captures.add(
+    accepted.flatMap(({ row, outcome }) =>
+      (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
+    ),
+  );
+  // Pages that were stored before their text was hashed.
+  const late = accepted.filter(({ row, outcome }) => outcome.unchanged && outcome.simhash && !row.notes.simhash);
+  const lateVersions = await tx.tables.captures.byId(late.map(({ row }) => row.notes.version!));
+  const lateHashes = new Map(lateVersions.map(({ urlId, sha256 }) => [urlId, sha256]));
+  let captured = 0;
+  for (const each of accepted) {
+    const count = each.outcome.captures?.length ?? 0;
+    captured += count;
+    applyOutcome(tx, each, count > 0 ? captureIds[captured - 1]! : null);
+  }
+  const stored = accepted.filter(({ outcome }) => outcome.state === 'done' && !outcome.unchanged);
+  tx.count('versions', stored.length);
+  noteFields(tx, stored);
+  await markDuplicates(
+    tx,
+    [...stored, ...late].map(({ row, host, outcome }) => ({
+      row,
+      host,
+      sha256: lateHashes.get(row.id) ?? outcome.captures!.at(-1)!.sha256,
+    })),
+  );
+  for (const { row } of accepted) if (row.reason === 'redirect') await checkRedirectLoop(tx, row.id);
+  tx.count('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
+  tx.count('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);
+}
+
+/** CSV needs the names of the plug-ins' fields before its first row. */
+function noteFields(tx: FrontierTransaction, stored: readonly ReportedOutcome[]): void {
+  for (const { outcome } of stored) {
+    for (const name in outcome.captures!.at(-1)!.fields) {
+      if (tx.counter(`field:${name}`) > 0 || tx.counter('fields') >= MAX_COLUMNS) continue;
+      tx.count(`field:${name}`, 1);
+      tx.count('fields', 1);
+    }
+  }
+}
+
+/** The outcomes of URLs that are out under these leases. */
+export async function acceptOutcomes(
+  tx: FrontierTransaction,
+  reports: readonly Report[],
+  hosts: ReadonlyMap<number, HostRow>,
+): Promise<ReportedOutcome[]> {
+  const ids = reports.flatMap(({ outcomes }) => outcomes.map(({ id }) => id));
+  const rows = new Map((await tx.tables.urls.byId(ids)).map((row) => [row.id, row]));
+  const accepted: ReportedOutcome[] = [];
+  for (const { lease, outcomes, release } of reports) {
+    const host = hosts.get(lease)!;
+    for (const outcome of outcomes) {
+      const row = rows.get(outcome.id);
+      if (row?.state !== 'leased' || row.hostId !== host.id) continue;
+      // Were a URL handed back within a lease, a repeat of this report could take it from a later refill.
+      if (outcome.state === 'queued' && !release) continue;
+      if (outcome.unchanged && row.notes.version === undefined) continue;
+      // The repeat of an earlier visit's report.
+      if (outcome.fetchedAt !== undefined && outcome.fetchedAt === row.notes.fetchedAt) continue;
+      rows.delete(row.id);
+      accepted.push({ row, host, outcome });
+    }
+  }
+  return accepted;
+}
+
+function applyOutcome(
+  tx: FrontierTransaction,
+  { row, host, outcome }: ReportedOutcome,
+  lastCaptureId: number | null,
+): void {
+  const {
+    state,
+    reason,
+    detail = null,
+    location = null,
+    attempts = row.attempts,
+    captures = [],
+    unchanged,
+    simhash,
+  } = outcome;
+  if (state === 'queued') return returnToQueue(tx, host, row, attempts);
+  const { now } = tx.tables;
+  const { version, was } = row.notes;
+  if (state === 'done') noteVisit(tx, row, outcome, now);
+  // The next visit must get the whole page: one that comes back, for its links, and a cut-off one, for its end.
+  if (isPageGone(outcome) || outcome.truncated) Object.assign(row.notes, { etag: undefined, lastModified: undefined });
+  if (state === 'done')
+    tx.count('truncated', Number(Boolean(outcome.truncated)) - Number(Boolean(row.notes.isTruncated)));
+  Object.assign(row.notes, {
+    was: undefined,
+    fetchedAt: outcome.fetchedAt,
+    isTruncated: state === 'done' ? outcome.truncated || undefined : row.notes.isTruncated,
+    setsCookie: outcome.setCookie || undefined,
+  });
+  if (row.kind === 'probe') host.notes.notFound = simhash;
+  else if (state === 'done') row.notes.simhash = unchanged ? (row.notes.simhash ?? simhash) : simhash;
+
+  const status = unchanged
+    ? was?.state === 'done'
+      ? row.status
+      : 200
+    : (outcome.status ?? captures.at(-1)?.status ?? null);
+  if (status && status < 1000) tx.count(`status:${status}`, 1);
+  const fields = {
+    state,
+    reason: state === 'done' ? null : reason!,
+    detail,
+    status,
+    location,
+    attempts,
+    captureId: unchanged ? version! : lastCaptureId,
+  };
+  tx.move(row, state, {
+    ...fields,
+    dueAt: tx.rules.recrawl.continuous ? nextVisitAt(tx, { ...row, ...fields }, now) : null,
+  });
+  host.leased--;
+  if (state === 'done') host.done++;
+}

@@ -1,0 +1,45 @@
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import type { UrlRow } from '../db/rows.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { hashUrl } from '../url-hash.ts';
+
+const MAX_COOKIE_RETRIES = 2;
+
+/**
+ * Looks at where a redirect that has just been recorded leads. Each hop is a URL of its own, so only here can a loop
+ * be seen. A loop in which a cookie was set is a gate: with the cookie, its first page will now show itself.
+ */
+export async function checkRedirectLoop(tx: FrontierTransaction, id: number): Promise<void> {
+  await tx.flushUrls();
+  const chain = await tx.tables.urls.byId([id]);
+  for (let next = chain[0]; next?.reason === 'redirect' && chain.length <= tx.rules.admission.maxHops;) {
+    next = await rowAt(tx, next.location);
+    if (next?.id === id) return closeLoop(tx, chain);
+    if (next) chain.push(next);
+  }
+  // A gate that several pages share leads back to one of them only.
+  const [gate, page] = chain;
+  if (gate!.notes.setsCookie && page?.reason === 'redirect') retry(tx, page);
+}
+
+function closeLoop(tx: FrontierTransaction, loop: readonly UrlRow[]): void {
+  // A URL that only respells itself towards an excluded one is no loop.
+  if (loop.length === 1) return;
+  const first = loop.reduce((a, b) => (a.id < b.id ? a : b));
+  if (loop.some(({ notes }) => notes.setsCookie) && retry(tx, first)) return;
+  const { status, location, captureId, dueAt } = first;
+  tx.move(first, 'failed', { reason: 'redirect-loop', status, location, captureId, dueAt });
+}
+
+function retry(tx: FrontierTransaction, row: UrlRow): boolean {
+  if (row.attempts >= MAX_COOKIE_RETRIES) return false;
+  tx.move(row, 'queued', { attempts: row.attempts + 1 });
+  return true;
+}
+
+async function rowAt({ tables, rules }: FrontierTransaction, location: string | null): Promise<UrlRow | undefined> {
+  const url = parseHttpUrl(location ?? '');
+  const host = url && (await tables.hosts.byName(hostOf(url)));
+  const [known] = host ? await tables.urls.find([{ hostId: host.id, hash: hashUrl(url, rules.key) }]) : [];
+  return known && (await tables.urls.byId([known.id]))[0];
+}

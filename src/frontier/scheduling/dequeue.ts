@@ -1,0 +1,182 @@
+import { hash } from 'node:crypto';
+import type { Task } from '../../protocol/messages/crawl.ts';
+import { DUE_NOW, type HostRow, type UrlRow } from '../db/rows.ts';
+import { knownVersions, markDue } from '../recrawl/schedule.ts';
+import type { Rules } from '../rules.ts';
+import type { UrlChooser } from '../scheduler-hooks.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { hashUrl } from '../url-hash.ts';
+import { enqueue } from './enqueue.ts';
+
+/** A client holds about this much work for each host, so it is never short of URLs and never hoards them. */
+const WINDOW_MS = 30_000;
+export const MIN_WINDOW = 4;
+/** Of many fast hosts, a client holds fewer URLs each, as it cannot be fast with all of them at once. */
+const MAX_WINDOW = 1000;
+const MAX_SHARED_WINDOW = 100;
+const ALL_WINDOWS = 4000;
+/** A URL's place in an order is fixed once it is handed out, so few are. */
+const MAX_ORDERED_WINDOW = 32;
+const SKIP_BATCH = 5000;
+
+/** The most URLs to take, and how many of them may be pages that are not stored yet. */
+export interface DequeueLimits {
+  all: number;
+  fresh: number;
+}
+
+export function effectiveDelayMs(host: HostRow, rules: Rules): number {
+  return Math.max(rules.delayMsFor(host.name), host.memory?.delayMs ?? 0);
+}
+
+/** Leases a host's next URLs: new ones, and revisits in their share. The caller saves the host. */
+export async function dequeueUrls(
+  tx: FrontierTransaction,
+  host: HostRow,
+  limits: DequeueLimits,
+  chooser?: UrlChooser,
+): Promise<Task[]> {
+  const { rules, tables } = tx;
+  const isFull = host.done >= rules.maxHostPages;
+  if (isFull && (await skipQueue(tx, host))) return [];
+  const shared = Math.max(MAX_SHARED_WINDOW, Math.ceil(ALL_WINDOWS / Math.max(1, tx.counter('hosts'))));
+  const most = rules.isOrdered ? MAX_ORDERED_WINDOW : Math.min(MAX_WINDOW, shared);
+  const size = Math.min(
+    rules.urlsPerJob,
+    Math.max(MIN_WINDOW, Math.min(most, Math.ceil(WINDOW_MS / effectiveDelayMs(host, rules)))),
+  );
+  const wanted = Math.min(limits.all, size - (host.given - host.settled));
+  if (wanted <= 0) return [];
+
+  await markDue(tx, host);
+  const dueNow = await readDueUrls(tx, host, (chooser?.windowSize(host) ?? wanted) + 1);
+  const mostFresh = Math.max(0, Math.min(wanted, limits.fresh, rules.maxHostPages - host.done - host.leased));
+  const front = await frontOfQueue(tx, host, (chooser ? newUrlWindow(tx, host, chooser) : mostFresh) + 1);
+  const due = chooser ? dueNow.filter((row) => chooser.wants(row, host)) : dueNow;
+  const queued = chooser
+    ? front.slice(0, newUrlWindow(tx, host, chooser)).filter((row) => chooser.wants(row, host))
+    : front;
+  const sent = tx.counter('sent');
+  const dueShare = Math.floor((sent + wanted) * rules.recrawl.share) - Math.floor(sent * rules.recrawl.share);
+  const fresh = queued.slice(0, Math.min(mostFresh, wanted - Math.min(due.length, dueShare)));
+  const revisits = due.slice(0, wanted - fresh.length);
+  host.waiting = front.length > fresh.length || dueNow.length > revisits.length;
+
+  // A URL that was out with a client when the rules changed has missed the review.
+  const taken = [...revisits, ...fresh].filter((row) => rules.control.recallUpTo === 0 || isStillWanted(tx, row));
+  if (taken.length > 0 && rules.detect.has('soft-404') && !host.notes.isProbed)
+    taken.push(...(await enqueueSoft404Probe(tx, host, taken[0]!.url)));
+  const extraFields = taken.map((row) => (row.kind === 'probe' ? undefined : chooser?.taskFields(row, host)));
+  for (const row of taken) lease(tx, host, row);
+  tx.count('sent', taken.length);
+  host.given += taken.length;
+  // What is left is for others, so there is no use in looking again before the client has got further.
+  host.refillAt = chooser && taken.length === 0 ? host.settled + 1 : host.given - Math.floor(size / 2);
+  const known = await knownVersions(tables, taken);
+  return taken.map(({ id, url, kind, depth, hops, attempts }, i) => ({
+    id,
+    url,
+    kind,
+    depth,
+    hops,
+    attempts,
+    known: known.get(id),
+    ...extraFields[i],
+  }));
+}
+
+/** The URLs that `dequeueUrls` would let a picker choose from. */
+export async function readCandidates(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): Promise<UrlRow[]> {
+  return [
+    ...(await readDueUrls(tx, host, chooser.windowSize(host))),
+    ...(await frontOfQueue(tx, host, newUrlWindow(tx, host, chooser))),
+  ];
+}
+
+/** No more pages are begun than the budgets let be stored. */
+function newUrlWindow(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): number {
+  const { maxPages, maxHostPages } = tx.rules;
+  return Math.max(0, Math.min(chooser.windowSize(host), maxPages - tx.counter('done'), maxHostPages - host.done));
+}
+
+async function readDueUrls(tx: FrontierTransaction, { id }: HostRow, limit: number): Promise<UrlRow[]> {
+  return tx.counter('due') > 0 ? inOrder(tx, limit, (most, isBack) => tx.tables.urls.dueNow(id, most, isBack)) : [];
+}
+
+function isStillWanted(tx: FrontierTransaction, row: UrlRow): boolean {
+  const reason = tx.rules.reasonToSkip(new URL(row.url), row);
+  if (!reason) return true;
+  if (row.state === 'queued') tx.move(row, 'skipped', { reason });
+  else tx.update(row, null);
+  tx.events.hasWorkForAll = true;
+  return false;
+}
+
+/** A URL that is out for a revisit keeps what it had, in case the revisit is never made. */
+function lease(tx: FrontierTransaction, host: HostRow, row: UrlRow): void {
+  const { state, reason, detail, location, status, captureId, notes } = row;
+  host.leased++;
+  if (state === 'queued') return tx.move(row, 'leased');
+  notes.was = { state, reason, detail, location };
+  if (state === 'done') {
+    notes.version = captureId!;
+    host.done--;
+  }
+  tx.move(row, 'leased', { status, captureId });
+}
+
+/** Undoes `lease`. */
+export function returnToQueue(tx: FrontierTransaction, host: HostRow, row: UrlRow, attempts = row.attempts): void {
+  const { status, captureId, notes } = row;
+  const { was } = notes;
+  notes.was = undefined;
+  host.leased--;
+  if (!was) return tx.move(row, 'queued', { attempts });
+  if (was.state === 'done') host.done++;
+  tx.move(row, was.state, { ...was, status, captureId, attempts, dueAt: DUE_NOW });
+}
+
+/** True where there is more to skip. */
+async function skipQueue(tx: FrontierTransaction, host: HostRow): Promise<boolean> {
+  const rows = await tx.tables.urls.frontOfQueue(host.id, SKIP_BATCH);
+  for (const row of rows) tx.move(row, 'skipped', { reason: 'host-budget' });
+  await tx.flushUrls();
+  if (rows.length > 0) tx.events.hasWorkForAll = true;
+  return rows.length === SKIP_BATCH;
+}
+
+/** Just after a change of strategy, some URLs have no priority yet. They follow the others. */
+async function frontOfQueue(tx: FrontierTransaction, { id }: HostRow, limit: number): Promise<UrlRow[]> {
+  const { tables, rules } = tx;
+  const ranked = rules.isOrdered
+    ? await inOrder(tx, limit, (most, isBack) => tables.urls.byPriority(id, most, isBack))
+    : [];
+  return ranked.length === limit
+    ? ranked
+    : distinct([...ranked, ...(await tables.urls.frontOfQueue(id, limit))]).slice(0, limit);
+}
+
+async function inOrder(
+  tx: FrontierTransaction,
+  limit: number,
+  read: (limit: number, isBack: boolean) => Promise<UrlRow[]>,
+): Promise<UrlRow[]> {
+  const front = await read(limit, false);
+  if (!tx.rules.urlOrder.bothEnds) return front;
+  const back = await read(limit, true);
+  return distinct(front.flatMap((row, i) => [row, back[i]!])).slice(0, limit);
+}
+
+function distinct(rows: readonly UrlRow[]): UrlRow[] {
+  return [...new Map(rows.map((row) => [row.id, row])).values()];
+}
+
+/** A URL that cannot exist. What a host answers to it is its page for "not found". */
+async function enqueueSoft404Probe(tx: FrontierTransaction, host: HostRow, sibling: string): Promise<UrlRow[]> {
+  const { tables, rules } = tx;
+  host.notes.isProbed = true;
+  const url = new URL(`/${hash('sha256', host.name).slice(0, 24)}`, sibling);
+  await enqueue(tx, [{ url: url.href, kind: 'probe', depth: 0, hops: 0 }]);
+  const [known] = await tables.urls.find([{ hostId: host.id, hash: hashUrl(url, rules.key) }]);
+  return (await tables.urls.byId([known!.id])).filter(({ state, kind }) => state === 'queued' && kind === 'probe');
+}

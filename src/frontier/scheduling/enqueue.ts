@@ -1,0 +1,121 @@
+import { isRejection } from '../../web/url/admission.ts';
+import type { Link } from '../../web/url/link.ts';
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { DUE_NOW, type NewUrl, type UrlRow } from '../db/rows.ts';
+import { KeyIndex } from '../db/sqlite/key-index.ts';
+import { importedRanks } from '../ranking/imported-ranks.ts';
+import { nextVisitAt, noteLastmod } from '../recrawl/schedule.ts';
+import type { Rules } from '../rules.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { hashUrl } from '../url-hash.ts';
+
+/** Adds the links that are new: to their host's queue, or as skipped with the reason. */
+export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): Promise<void> {
+  const { rules } = tx;
+  if (links.length === 0) return;
+  await tx.flushUrls();
+  const candidates = await distinctCandidates(tx, links, rules);
+  const known = await tx.tables.urls.find(candidates);
+  const fresh: NewUrl[] = [];
+  const improvable = new Map<number, NewUrl>();
+  candidates.forEach((each, i) => {
+    const row = known[i];
+    if (!row) fresh.push(each);
+    else if (each.state === 'queued' && (each.depth < row.minDepth || each.notes)) improvable.set(row.id, each);
+  });
+
+  const ranks = await importedRanks(tx, fresh);
+  // A row has no id until it is written. Its number in the order of finding stands in.
+  const found = tx.counter('found');
+  fresh.forEach((each, i) => {
+    if (ranks[i] !== undefined) each.notes = { ...each.notes, rank: ranks[i] };
+    if (rules.isOrdered && each.state === 'queued')
+      each.priority = tx.urlPriority({
+        id: found + i + 1,
+        url: each.url,
+        depth: each.depth,
+        notes: each.notes ?? {},
+      });
+    tx.countNewState(each, true);
+  });
+  tx.count('found', fresh.length);
+  await tx.tables.urls.insert(fresh);
+  for (const row of await tx.tables.urls.byId([...improvable.keys()])) {
+    const candidate = improvable.get(row.id)!;
+    const { url, kind, depth, hops, nofollow } = candidate;
+    if (improves(candidate, row)) tx.move(row, 'queued', { url, kind, depth, hops, nofollow });
+    if (candidate.notes?.modifiedAt) noteLastmod(tx, row, candidate.notes.modifiedAt);
+  }
+}
+
+/** Returns how many are new. A seed that has failed is tried again. */
+export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): Promise<number> {
+  const { tables, rules } = tx;
+  const hostIds = await tables.hosts.ensureIds(seeds.map(hostOf));
+  await tables.hosts.markAsSeeds(hostIds);
+  const added = await tables.urls.addSeeds(seeds.map(({ href }) => href));
+  const known = await tables.urls.find(
+    seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashUrl(seed, rules.key) })),
+  );
+  for (const row of await tables.urls.byId(known.flatMap((each) => each?.id ?? []))) {
+    const isNew = row.kind !== 'seed';
+    Object.assign(row, { kind: 'seed', hops: 0 });
+    if (row.state === 'failed') tx.move(row, 'queued', { attempts: 0 });
+    else if (isNew)
+      tx.update(row, row.dueAt === DUE_NOW ? DUE_NOW : nextVisitAt(tx, row, row.notes.visitedAt ?? tables.now));
+  }
+  await enqueue(
+    tx,
+    seeds.map(({ href }) => ({ url: href, kind: 'seed', depth: 0, hops: 0 })),
+  );
+  return added;
+}
+
+/** A URL may first turn up by a long way, or in a nofollow link, and later by a better one. */
+function improves(candidate: NewUrl, known: Pick<UrlRow, 'state' | 'reason' | 'depth'>): boolean {
+  if (candidate.state !== 'queued') return false;
+  return known.state === 'queued'
+    ? candidate.depth < known.depth
+    : known.state === 'skipped' && isRejection(known.reason);
+}
+
+async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[], rules: Rules): Promise<NewUrl[]> {
+  const candidates: NewUrl[] = [];
+  const hosts: string[] = [];
+  const positions = new KeyIndex();
+  for (const link of links) {
+    const url = parseHttpUrl(link.url);
+    if (!url) continue;
+    const reason = rules.reasonToSkip(url, link);
+    const { kind, depth, hops, nofollow = false } = link;
+    if (reason && kind === 'seed') tx.events.skippedSeedRedirects.push({ url: url.href, reason });
+    const hash = hashUrl(url, rules.key);
+    const state = reason ? 'skipped' : 'queued';
+    const notes = link.modifiedAt && rules.recrawl.continuous ? { modifiedAt: link.modifiedAt } : undefined;
+    const candidate: NewUrl = {
+      url: url.href,
+      kind,
+      depth,
+      hops,
+      nofollow,
+      hostId: 0,
+      hash,
+      state,
+      reason,
+      priority: null,
+      notes,
+    };
+    const position = positions.positionOf(candidate);
+    if (position < 0) {
+      positions.push(candidate, 0);
+      candidates.push(candidate);
+      hosts.push(hostOf(url));
+    } else {
+      const earlier = candidates[position]!;
+      candidates[position] = { ...(improves(candidate, earlier) ? candidate : earlier), notes: notes ?? earlier.notes };
+    }
+  }
+  const hostIds = await tx.tables.hosts.ensureIds(hosts);
+  candidates.forEach((each, i) => (each.hostId = hostIds[i]!));
+  return candidates;
+}

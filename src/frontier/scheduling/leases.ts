@@ -1,0 +1,237 @@
+import type { Job, Lease, Task } from '../../protocol/messages/crawl.ts';
+import { hasPendingChanges } from '../control/changes.ts';
+import type { ClientRow, HostRow } from '../db/rows.ts';
+import type { Counts } from '../db/tables/counters.ts';
+import { wakeDueHosts } from '../recrawl/schedule.ts';
+import type { Rules } from '../rules.ts';
+import type { HostChooser, UrlChooser } from '../scheduler-hooks.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { AffinityChooser } from './affinity-chooser.ts';
+import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-breaker.ts';
+import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, returnToQueue } from './dequeue.ts';
+import { fairShare } from './fair-share.ts';
+
+export interface Work extends Pick<Job, 'refills' | 'recalls'> {
+  leases: Omit<Lease, 'headers'>[];
+}
+
+export interface Assignment extends Work {
+  finished: boolean;
+  /** The client has room for another host. */
+  wantsHosts: boolean;
+  /** Time until a host that is resting may be leased. */
+  readyInMs?: number;
+}
+
+/** A client that has not asked for this long gets no share, though its leases still stand. */
+const ACTIVE_MS = 15_000;
+const OVER_BUDGET_WAIT_MS = 5000;
+/** How far into the ready hosts a client looks past those that have just failed for it. */
+const MAX_PASSED_OVER = 500;
+
+export function isFinished(counts: Counts, rules: Rules): boolean {
+  if (hasPendingChanges(counts) || counts.leased || counts.due || (rules.recrawl.continuous && counts.versions))
+    return false;
+  return !counts.queued || (counts.done ?? 0) >= rules.maxPages;
+}
+
+/** Returns the clients that are asking for hosts and can reach the web. */
+export function activeClients(clients: readonly ClientRow[], now: number): ClientRow[] {
+  return clients.filter(
+    ({ seenAt, maxHosts, notes }) => maxHosts > 0 && seenAt > now - ACTIVE_MS && !notes.networkTrouble,
+  );
+}
+
+/** Decides what one client does next: more URLs for its hosts, new hosts up to its share, and hosts to hand back. */
+export async function assign(
+  tx: FrontierTransaction,
+  client: ClientRow,
+  clients: readonly ClientRow[],
+): Promise<Assignment> {
+  const { tables, rules } = tx;
+  await wakeDueHosts(tx);
+  const work: Work = { leases: [], refills: [], recalls: await recallOutdated(tx, client) };
+  const healthy = activeClients(clients, tables.now);
+  const active = client.maxHosts > 0 && client.notes.networkTrouble ? [...healthy, client] : healthy;
+  const hookChooser = await rules.hooks?.chooserFor(tx, client, active);
+  const budget = new JobBudget(tx, hookChooser);
+  const changed: HostRow[] = [];
+  for (const host of budget.urlsLeft > 0 ? await tables.hosts.toRefill(client.id) : []) {
+    const urls = await budget.take(host);
+    changed.push(host);
+    if (urls.length > 0) work.refills.push({ lease: host.lease!, urls });
+    if (budget.urlsLeft <= 0) break;
+  }
+
+  const share = Math.min(
+    client.maxHosts,
+    fairShare(
+      budget.hosts,
+      active.map(({ maxHosts }) => maxHosts),
+    ),
+  );
+  const chooser =
+    hookChooser ??
+    (rules.affinity && active.length > 1 ? await AffinityChooser.of(tx, rules.affinity, client, active) : undefined);
+  const { held, recalled, busy } = await tables.hosts.countLeases(client.id);
+  const room = client.notes.isDraining ? 0 : Math.min(client.maxHosts - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
+  const { chosen, hasPassedOver } = await chooseHosts(tx, client, { active, chooser, room, share: share - held });
+  for (const host of chosen) {
+    Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
+    const urls = await budget.take(host);
+    changed.push(host);
+    // Its queue must wait for a larger budget, and then a review wakes it.
+    if (urls.length === 0 && rules.recrawl.continuous && tx.counter('done') >= rules.maxPages) host.waiting = false;
+    if (urls.length > 0) {
+      tx.count('leases', 1);
+      Object.assign(host, { client: client.id, lease: tx.counter('leases'), leasedAt: tables.now });
+      const { name, isSeed, memory } = host;
+      const outages = outagesForLease(tx, host, client);
+      work.leases.push({
+        lease: host.lease!,
+        host: name,
+        isSeed,
+        memory,
+        delayMs: rules.delayMsFor(name),
+        urls,
+        outages,
+      });
+    } else if (!host.waiting) tx.count('hosts', -1);
+    // A host that a budget holds back must not block the front of the index.
+    else if (host.done < rules.maxHostPages) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
+    if (budget.urlsLeft <= 0) break;
+  }
+  await tx.saveHosts(changed);
+
+  const isIdle = busy === 0 && work.leases.length + work.refills.length === 0;
+  const readyAt = await tables.hosts.nextReadyAt();
+  const othersWait = readyAt !== undefined && readyAt <= tables.now;
+  const surplus = client.maxHosts > 0 ? held - recalled - share : 0;
+  const oldest = (recallable: number, ageMs: number): Promise<HostRow[]> =>
+    tables.hosts.recallable(client.id, recallable, tables.now - ageMs + 1);
+  let recalls: HostRow[] = [];
+  if (isIdle) recalls = await oldest(held, 0);
+  else if (chooser) recalls = await chooser.misplacedHosts(surplus);
+  else if (surplus > 0) recalls = await oldest(surplus, 0);
+  if (recalls.length === 0 && (othersWait || active.length > 1)) recalls = await oldest(held, rules.maxHoldMs);
+  // A host that has sunk gives its place to one that has not.
+  if (
+    recalls.length === 0 &&
+    othersWait &&
+    held >= client.maxHosts &&
+    (await tables.hosts.ready(1))[0]?.isDeprioritized === false
+  )
+    recalls = await tables.hosts.deprioritized(client.id);
+  for (const host of recalls) host.recalled = true;
+  await tx.saveHosts(recalls);
+  work.recalls.push(...recalls.map(({ lease }) => lease!));
+
+  const mayWait =
+    share > held && budget.urlsLeft > 0 && readyAt !== undefined && !((chooser || hasPassedOver) && othersWait);
+  return {
+    ...work,
+    wantsHosts: client.maxHosts > held,
+    finished: isFinished(tx.countsBefore, rules),
+    readyInMs: mayWait ? readyAt - tables.now : undefined,
+  };
+}
+
+/** Picks up to `room` ready hosts for a client. It gets more than its `share` only of those that it is preferred for. */
+async function chooseHosts(
+  { tables }: FrontierTransaction,
+  client: ClientRow,
+  {
+    active,
+    chooser,
+    room,
+    share,
+  }: { active: readonly ClientRow[]; chooser: HostChooser | undefined; room: number; share: number },
+): Promise<{ chosen: HostRow[]; hasPassedOver: boolean }> {
+  const isAlone = active.length <= 1;
+  if (room <= 0) return { chosen: [], hasPassedOver: false };
+  const isWanted = (host: HostRow): boolean => !prefersOtherClient(host, client, active, tables.now);
+  if (chooser) return { chosen: (await chooser.readyHosts(room, share)).filter(isWanted), hasPassedOver: false };
+
+  const most = Math.max(0, Math.min(room, share));
+  const front = most > 0 ? await tables.hosts.ready(most) : [];
+  if (isAlone || (most === room && front.every(isWanted))) return { chosen: front, hasPassedOver: false };
+
+  const ready = await tables.hosts.ready(most + MAX_PASSED_OVER);
+  const wanted = ready.filter(isWanted);
+  const hasFailedElsewhere = (host: HostRow): boolean =>
+    currentOutage(host)?.machines.includes(client.machine) === false;
+  const chosen = wanted.filter((host, i) => i < share || hasFailedElsewhere(host)).slice(0, room);
+  return { chosen, hasPassedOver: wanted.length < ready.length };
+}
+
+/** Leases that are older than the last steering are ended, so that their URLs are judged and paced anew. A client that drains loses all. */
+async function recallOutdated(tx: FrontierTransaction, { id, notes }: ClientRow): Promise<number[]> {
+  const recallUpTo = notes.isDraining ? Infinity : tx.rules.control.recallUpTo;
+  const oldest = async (recallable: number): Promise<HostRow[]> =>
+    (await tx.tables.hosts.recallable(id, recallable)).filter(({ lease }) => lease! <= recallUpTo);
+  const hosts = recallUpTo > 0 && (await oldest(1)).length > 0 ? await oldest(Number.MAX_SAFE_INTEGER) : [];
+  for (const host of hosts) host.recalled = true;
+  await tx.saveHosts(hosts);
+  return hosts.map(({ lease }) => lease!);
+}
+
+/** What one job may hold. */
+class JobBudget {
+  readonly hosts: number;
+  urlsLeft: number;
+  readonly #tx: FrontierTransaction;
+  readonly #perHost: number;
+  readonly #chooser: UrlChooser | undefined;
+  #hasHealthyWork: boolean | undefined;
+
+  constructor(tx: FrontierTransaction, chooser: UrlChooser | undefined) {
+    this.#chooser = chooser;
+    const { urlsPerJob, recrawl } = tx.rules;
+    this.#tx = tx;
+    this.hosts = Math.max(1, tx.counter('hosts'));
+    this.urlsLeft = recrawl.continuous || tx.counter('due') > 0 ? urlsPerJob : Math.min(urlsPerJob, this.#pagesLeft);
+    if (tx.rules.control.isPaused) this.urlsLeft = 0;
+    // Near the end of a page budget, the first host must not take all of it.
+    this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
+  }
+
+  async take(host: HostRow): Promise<Task[]> {
+    const { tables, rules } = this.#tx;
+    const mustYield =
+      host.isDeprioritized &&
+      rules.maxPages < Infinity &&
+      (this.#hasHealthyWork ??= await tables.hosts.hasHealthyWork());
+    const tasks = await dequeueUrls(
+      this.#tx,
+      host,
+      {
+        all: this.urlsLeft,
+        fresh: mustYield ? 0 : Math.min(this.#perHost, this.#pagesLeft),
+      },
+      this.#chooser,
+    );
+    this.urlsLeft -= tasks.length;
+    return tasks;
+  }
+
+  get #pagesLeft(): number {
+    return this.#tx.rules.maxPages - this.#tx.counter('done') - this.#tx.counter('leased');
+  }
+}
+
+/**
+ * Ends a lease and puts its unfinished URLs back. Unless the client said when the host may be asked again, it may
+ * send requests until `activeUntil`, and the host rests for a whole delay after that. The caller saves the host.
+ */
+export async function endLease(tx: FrontierTransaction, host: HostRow, activeUntil: number | undefined): Promise<void> {
+  await tx.flushUrls();
+  const unfinished = host.leased > 0 ? await tx.tables.urls.leased(host.id) : [];
+  for (const row of unfinished) returnToQueue(tx, host, row);
+  host.readyAt = Math.max(
+    host.readyAt,
+    activeUntil === undefined ? tx.tables.now : activeUntil + effectiveDelayMs(host, tx.rules),
+  );
+  Object.assign(host, { client: null, lease: null, leased: 0, waiting: host.waiting || unfinished.length > 0 });
+  if (!host.waiting) tx.count('hosts', -1);
+  tx.events.hasWorkForAll = true;
+}

@@ -1,0 +1,155 @@
+import type { Tables } from './db/database.ts';
+import { DUE_NOW, type HostRow, type UrlRow, type UrlState } from './db/rows.ts';
+import type { Counts } from './db/tables/counters.ts';
+import type { UrlChange } from './db/tables/urls.ts';
+import { shouldDeprioritize } from './reports/dedup.ts';
+import type { Rules } from './rules.ts';
+import { isPresumedDead } from './scheduling/circuit-breaker.ts';
+
+/** What a transaction did that others wait for. */
+export interface FrontierEvents {
+  /** Clients for which there may be more work. */
+  clients: Set<string>;
+  /** There may be work for any client. */
+  hasWorkForAll: boolean;
+  /** Seeds' redirects that were not followed. */
+  skippedSeedRedirects: { url: string; reason: string }[];
+  /** For the log. */
+  warnings: string[];
+  notices: string[];
+}
+
+const BEFORE_ALL = -1e300;
+
+/** One transaction's changes. Every change of a URL passes through here, so the counts and the orders cannot drift. */
+export class FrontierTransaction {
+  readonly tables: Tables;
+  readonly countsBefore: Counts;
+  readonly rules: Rules;
+  readonly events: FrontierEvents = {
+    clients: new Set(),
+    hasWorkForAll: false,
+    skippedSeedRedirects: [],
+    warnings: [],
+    notices: [],
+  };
+  readonly #counts = new Map<string, number>();
+  #moves: UrlChange[] = [];
+  readonly #waiting = new Set<number>();
+  readonly #hostChanges = new Map<number, { found: number; dueAt: number }>();
+
+  constructor(tables: Tables, countsBefore: Counts, rules: Rules) {
+    this.tables = tables;
+    this.countsBefore = countsBefore;
+    this.rules = rules;
+  }
+
+  count(name: string, change: number): void {
+    this.#counts.set(name, (this.#counts.get(name) ?? 0) + change);
+  }
+
+  /** A counter with this batch's changes so far. */
+  counter(name: string): number {
+    return (this.countsBefore[name] ?? 0) + (this.#counts.get(name) ?? 0);
+  }
+
+  /** Counts a URL as it enters a state. */
+  countNewState({ hostId, state, reason }: Pick<UrlRow, 'hostId' | 'state' | 'reason'>, isFound = false): void {
+    this.count(reason ? `${state}:${reason}` : state, 1);
+    if (state !== 'queued') return;
+    this.#waiting.add(hostId);
+    if (isFound && this.rules.signals.has('size')) this.#pendingChange(hostId).found++;
+  }
+
+  /** Moves a URL to a state. What described the state that it leaves is cleared. */
+  move(row: UrlRow, state: UrlState, fields: Partial<UrlRow> = {}): void {
+    const was = row.state;
+    this.count(row.reason ? `${was}:${row.reason}` : was, -1);
+    this.#setDue(row, fields.dueAt ?? null);
+    Object.assign(row, { state, reason: null, detail: null, status: null, location: null, captureId: null }, fields);
+    this.countNewState(row, was === 'skipped');
+    this.#save(row, was);
+  }
+
+  /** Saves a URL whose notes have changed, in its new place in the order. */
+  update(row: UrlRow, dueAt = row.dueAt): void {
+    this.#setDue(row, dueAt);
+    this.#save(row, row.state);
+  }
+
+  urlPriority(row: Pick<UrlRow, 'id' | 'url' | 'depth' | 'notes'>): number | null {
+    return this.rules.urlOrder.priorityOf(row, this.rules.random);
+  }
+
+  /** The host has work, or will be looked at to see. */
+  markWaiting(hostId: number): void {
+    this.#waiting.add(hostId);
+  }
+
+  /** Writes the moves so far. Call it before reading URLs that may have moved. */
+  async flushUrls(): Promise<void> {
+    if (this.#moves.length > 0) await this.tables.urls.save(this.#moves);
+    this.#moves = [];
+  }
+
+  async saveHosts(hosts: readonly HostRow[]): Promise<void> {
+    const { hostOrder, random } = this.rules;
+    for (const host of hosts)
+      Object.assign(host, {
+        priority: hostOrder.priorityOf(host, random) ?? 0,
+        isDeprioritized: shouldDeprioritize(host) || isPresumedDead(host),
+      });
+    await this.tables.hosts.save(hosts);
+  }
+
+  /** Tells hosts what happened to their URLs. Save the hosts that you hold first, as this reads them anew. */
+  async flushHosts(): Promise<void> {
+    const changed = await this.tables.hosts.byId([...this.#hostChanges.keys()]);
+    const others = [...this.#waiting].filter((id) => !this.#hostChanges.has(id));
+    const hosts = [...changed, ...(await this.tables.hosts.notWaiting(others))];
+    for (const host of hosts) {
+      const { found = 0, dueAt = Infinity } = this.#hostChanges.get(host.id) ?? {};
+      if (found > 0) host.notes.found = (host.notes.found ?? 0) + found;
+      if (dueAt < (host.dueAt ?? Infinity)) host.dueAt = dueAt;
+      if (host.waiting || !this.#waiting.has(host.id)) continue;
+      Object.assign(host, { waiting: true, readyAt: Math.max(host.readyAt, this.tables.now) });
+      if (host.client) this.events.clients.add(host.client);
+      else {
+        this.count('hosts', 1);
+        this.events.hasWorkForAll = true;
+      }
+    }
+    await this.saveHosts(hosts);
+    this.#waiting.clear();
+    this.#hostChanges.clear();
+  }
+
+  async finish(): Promise<void> {
+    await this.flushUrls();
+    await this.flushHosts();
+    await this.tables.counters.add(Object.fromEntries(this.#counts));
+  }
+
+  #save(row: UrlRow, was: UrlState): void {
+    if (row.dueAt !== DUE_NOW) row.priority = row.state === 'queued' ? this.urlPriority(row) : null;
+    else if (row.kind === 'seed' && this.rules.recrawl.seedInterval) row.priority = BEFORE_ALL;
+    else row.priority = this.urlPriority(row) ?? row.priority ?? 0;
+    this.#moves.push({ row, was });
+  }
+
+  #setDue(row: UrlRow, dueAt: number | null): void {
+    if (dueAt === row.dueAt) return;
+    this.count('due', Number(dueAt === DUE_NOW) - Number(row.dueAt === DUE_NOW));
+    // Where the order has no opinion, the longest overdue goes first.
+    if (dueAt === DUE_NOW) row.priority = row.dueAt;
+    row.dueAt = dueAt;
+    if (dueAt === DUE_NOW) this.#waiting.add(row.hostId);
+    else if (dueAt !== null)
+      this.#pendingChange(row.hostId).dueAt = Math.min(dueAt, this.#pendingChange(row.hostId).dueAt);
+  }
+
+  #pendingChange(hostId: number): { found: number; dueAt: number } {
+    if (!this.#hostChanges.has(hostId)) this.#hostChanges.set(hostId, { found: 0, dueAt: Infinity });
+    return this.#hostChanges.get(hostId)!;
+  }
+}

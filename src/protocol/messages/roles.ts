@@ -1,0 +1,3 @@
+/** What a client is willing to do. The core has work only for the first. */
+export const ROLES = ['crawler', 'scraper'] as const;
+export type ClientRole = (typeof ROLES)[number];

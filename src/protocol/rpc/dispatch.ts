@@ -1,0 +1,86 @@
+import { describeError, UsageError } from '../../runtime/errors.ts';
+import type { Log } from '../../runtime/log.ts';
+import { type Caller, type CoordinatorApi, ERROR_CODES, RpcError } from '../api.ts';
+import { describeIssues, METHODS, openRpcDocument } from '../methods.ts';
+
+type Id = string | number | null;
+export type Reply = { jsonrpc: '2.0'; id: Id } & ({ result: unknown } | { error: { code: number; message: string } });
+
+export interface CallContext extends Caller {
+  log: Log;
+  /** Aborts when the caller has gone. */
+  signal: AbortSignal;
+}
+
+const MAX_BATCH = 1000;
+
+export function errorReply(code: number, message: string, id: Id = null): Reply {
+  return { jsonrpc: '2.0', id, error: { code, message } };
+}
+
+/** Answers the text of one JSON-RPC 2.0 request or batch. Notifications get no answer. */
+export async function dispatch(text: string, context: CallContext): Promise<Reply | Reply[] | undefined> {
+  let message: unknown;
+  try {
+    message = JSON.parse(text);
+  } catch (error) {
+    return errorReply(ERROR_CODES.parse, `Parse error: ${describeError(error)}`);
+  }
+  if (!Array.isArray(message)) return answer(message, context);
+  if (message.length === 0 || message.length > MAX_BATCH) {
+    return errorReply(ERROR_CODES.invalidRequest, `Invalid Request: a batch holds 1 to ${MAX_BATCH} calls`);
+  }
+  const replies: Reply[] = [];
+  for (const call of message) {
+    const reply = await answer(call, context);
+    if (reply) replies.push(reply);
+  }
+  return replies.length > 0 ? replies : undefined;
+}
+
+async function answer(call: unknown, context: CallContext): Promise<Reply | undefined> {
+  const { jsonrpc, method, params = {}, id } = (call ?? {}) as Record<string, unknown>;
+  const replyId = typeof id === 'string' || typeof id === 'number' ? id : null;
+  const isValid = jsonrpc === '2.0' && typeof params === 'object' && params !== null && (id ?? null) === replyId;
+  if (!isValid || typeof method !== 'string') return errorReply(ERROR_CODES.invalidRequest, 'Invalid Request', replyId);
+
+  let reply: Reply;
+  const startedAt = performance.now();
+  try {
+    reply = { jsonrpc, id: replyId, result: await invoke(method, params, context) };
+  } catch (error) {
+    if (!(error instanceof RpcError) && !context.signal.aborted)
+      context.log.warn(`${method} failed (${describeError(error)})`);
+    reply = errorReply(error instanceof RpcError ? error.code : ERROR_CODES.internal, describeError(error), replyId);
+  }
+  if (context.log.debug) {
+    const facts = { method: method.slice(0, 100), ms: Math.round(performance.now() - startedAt) };
+    const result = 'error' in reply ? `error ${reply.error.code}` : 'ok';
+    context.log.debug(`${facts.method} from ${context.account}: ${result}, ${facts.ms} ms`, {
+      ...facts,
+      account: context.account,
+      result,
+    });
+  }
+  return id === undefined ? undefined : reply;
+}
+
+async function invoke(method: string, params: object, { api, role, signal }: CallContext): Promise<unknown> {
+  if (method === 'rpc.discover') return openRpcDocument();
+  if (!Object.hasOwn(METHODS, method) || !(method in api))
+    throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${method.slice(0, 100)}`);
+  const name = method as keyof CoordinatorApi;
+  const { params: schema, roles } = METHODS[name];
+  if (role !== 'operator' && !roles.includes(role))
+    throw new RpcError(ERROR_CODES.forbidden, `Forbidden: an account with the role ${role} may not call ${name}`);
+  const named = Array.isArray(params)
+    ? Object.fromEntries(Object.keys(schema.shape).map((key, i) => [key, params[i]]))
+    : params;
+  const parsed = schema.safeParse(named);
+  if (!parsed.success) throw new RpcError(ERROR_CODES.invalidParams, `Invalid params: ${describeIssues(parsed.error)}`);
+  try {
+    return await api[name]!(parsed.data as never, signal);
+  } catch (error) {
+    throw error instanceof UsageError ? new RpcError(ERROR_CODES.invalidParams, error.message) : error;
+  }
+}

@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs';
+import type { DataDir } from '../config/data-dir.ts';
+import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
+import { sharedOverrides } from '../config/local-overrides.ts';
+import type { Config } from '../config/schema.ts';
+import type { Database } from '../frontier/db/database.ts';
+import { CRAWL } from '../frontier/records.ts';
+import type { Plugins } from '../plugins/loader.ts';
+
+export interface CrawlView {
+  dir: DataDir;
+  database: Database;
+  /** The crawl's own settings, under any that are given now. */
+  config: Config;
+  /** The FTP stores in which its archives may be. */
+  stores: string[];
+  /** The folder of its `dcrawl ftp` is at hand, so that need not be asked. */
+  hasStoreFolder: boolean;
+  /** They start when they are asked for. */
+  plugins: Plugins;
+}
+
+export async function readCrawlView(
+  dir: DataDir,
+  database: Database,
+  given: ConfigOverrides,
+  plugins: Plugins,
+): Promise<CrawlView> {
+  const record = await database.read((tables) => tables.records.get(CRAWL));
+  const store = given['server.store'] as string | undefined;
+  return {
+    dir,
+    database,
+    plugins,
+    config: resolveConfig({ ...sharedOverrides(record?.choices), ...given }),
+    stores: store ? [store] : (record?.stores ?? []),
+    hasStoreFolder: !store && ('ftp.directory' in given || existsSync(dir.ftpLock)),
+  };
+}

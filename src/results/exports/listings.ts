@@ -1,0 +1,135 @@
+// The exports that need only the database.
+import type { Database } from '../../frontier/db/database.ts';
+import { DUE_NOW, URL_STATES, type UrlState } from '../../frontier/db/rows.ts';
+import {
+  type HostTotals,
+  type MarkedPage,
+  readBroken,
+  readChanges,
+  readHostTotals,
+  readLinks,
+  readMarkedPages,
+} from '../../frontier/queries/listings.ts';
+import { keepsGraph } from '../../frontier/rules.ts';
+import type { CrawlView } from '../crawl-view.ts';
+import { type OutputColumns, printRows } from '../table-output.ts';
+import type { ExportOptions } from './export.ts';
+
+const time = (ms: number | null | undefined): string | null => (ms ? new Date(ms).toISOString() : null);
+
+const PAGE_FIELDS: OutputColumns<MarkedPage> = {
+  url: (page) => page.url,
+  state: (page) => page.state,
+  status: (page) => page.status,
+  contentType: ({ capture }) => capture?.contentType,
+  bytes: ({ capture }) => capture?.bytes,
+  sha256: ({ capture }) => capture?.sha256,
+  title: ({ capture }) => capture?.title,
+  depth: (page) => page.depth,
+  fetchedAt: ({ capture }) => capture && new Date(capture.fetchedAt).toISOString(),
+  archive: ({ capture }) => capture?.archive,
+  entry: ({ capture }) => capture?.entry,
+  reason: (page) => page.reason,
+  detail: (page) => page.detail,
+  location: ({ location, url, capture }) => location ?? (capture?.url === url ? null : capture?.url),
+  kind: (page) => page.kind,
+  saved: ({ capture }) => capture?.saved,
+  noindex: ({ capture }) => capture?.noindex,
+  checkedAt: ({ notes }) => time(notes.fetchedAt),
+  changes: ({ notes, state }) => notes.changes ?? (state === 'done' ? 0 : null),
+  dueAt: ({ dueAt }) => time(dueAt === DUE_NOW ? Date.now() : dueAt),
+  duplicateOf: (page) => page.duplicateOf,
+  nearDuplicateOf: (page) => page.nearDuplicateOf,
+  mirrorOf: (page) => page.mirrorOf,
+  soft404: (page) => page.isSoft404,
+  truncated: ({ notes, state }) => (state === 'done' ? Boolean(notes.isTruncated) : null),
+};
+
+const HOST_FIELDS: OutputColumns<HostTotals> = {
+  host: ({ host }) => host.name,
+  ...Object.fromEntries(
+    [...URL_STATES, 'bytes', 'duplicates', 'mirrorOf'].map((name) => [
+      name,
+      (totals: HostTotals) => totals[name as keyof HostTotals],
+    ]),
+  ),
+  latencyMs: ({ host }) => host.memory?.latencyMs && Math.round(host.memory.latencyMs),
+  sunk: ({ host }) => host.isDeprioritized,
+};
+
+/** Prints the URLs that are in one of these states. */
+export async function exportPages(
+  { database }: CrawlView,
+  { isCsv }: ExportOptions,
+  states: readonly UrlState[] = URL_STATES,
+): Promise<void> {
+  await printRows(
+    readMarkedPages(database, states),
+    { ...PAGE_FIELDS, ...(await readPluginColumns(database, isCsv)) },
+    isCsv,
+  );
+}
+
+export function exportHosts({ database }: CrawlView, { isCsv }: ExportOptions): Promise<void> {
+  return printRows(readHostTotals(database), HOST_FIELDS, isCsv);
+}
+
+export async function exportLinks(view: CrawlView, { isCsv }: ExportOptions): Promise<void> {
+  await requireLinkGraph(view, '');
+  await printRows(
+    readLinks(view.database),
+    { source: (link) => link.source, target: (link) => link.target, text: (link) => link.text },
+    isCsv,
+  );
+}
+
+export async function exportBroken(view: CrawlView, { isCsv }: ExportOptions): Promise<void> {
+  await requireLinkGraph(view, ', or see `dcrawl export failed`');
+  await printRows(
+    readBroken(view.database),
+    {
+      url: (page) => page.url,
+      status: (page) => page.status,
+      reason: (page) => page.reason ?? 'soft-404',
+      sources: (page) => page.sources,
+    },
+    isCsv,
+  );
+}
+
+export function exportChanges({ database }: CrawlView, { isCsv }: ExportOptions): Promise<void> {
+  return printRows(
+    readChanges(database),
+    {
+      url: ({ url }) => url,
+      fetchedAt: ({ after }) => time(after.fetchedAt),
+      sha256: ({ after }) => after.sha256,
+      bytes: ({ after }) => after.bytes,
+      title: ({ after }) => after.title,
+      archive: ({ after }) => after.archive,
+      entry: ({ after }) => after.entry,
+      previousFetchedAt: ({ before }) => time(before.fetchedAt),
+      previousSha256: ({ before }) => before.sha256,
+    },
+    isCsv,
+  );
+}
+
+async function requireLinkGraph({ database, config }: CrawlView, alternative: string): Promise<void> {
+  if (keepsGraph(config) || (await database.read((tables) => tables.graph.edgesAfter(0, 1))).length > 0) return;
+  throw new Error(`this crawl has no link graph. Crawl with --link-graph${alternative}.`);
+}
+
+/** They have an object of their own, so that no later field of ours can clash with them. CSV has a column for each. */
+async function readPluginColumns(database: Database, isCsv: boolean): Promise<OutputColumns<MarkedPage>> {
+  if (!isCsv) return { fields: ({ capture }) => capture?.fields };
+  const counters = Object.keys(await database.read((tables) => tables.counters.read())).sort();
+  const names = counters.flatMap((name) => (name.startsWith('field:') ? name.slice(6) : []));
+  return Object.fromEntries(
+    names.map((name) => [
+      `fields.${name}`,
+      ({ capture }: MarkedPage) =>
+        capture?.fields && Object.hasOwn(capture.fields, name) ? capture.fields[name] : null,
+    ]),
+  );
+}

@@ -1,0 +1,57 @@
+import type { CaptureRow } from '../frontier/db/rows.ts';
+import { readVersions } from '../frontier/queries/listings.ts';
+import { findPage, type PageRow } from '../frontier/queries/pages.ts';
+import { isOutage } from '../frontier/recrawl/schedule.ts';
+import { describeError } from '../runtime/errors.ts';
+import { parseHttpUrl } from '../web/url/url.ts';
+import { openArchives, StoreUnavailable } from './archives.ts';
+import type { CrawlView } from './crawl-view.ts';
+import { checked, storedPages } from './stored-pages.ts';
+
+/** Follows redirects, as a browser would have. */
+export async function findCapture(
+  { database, config }: CrawlView,
+  href: string,
+  at: number | undefined,
+): Promise<CaptureRow> {
+  let page: PageRow | undefined;
+  for (let next: string | null = href, hops = 0; next && hops <= config.limits.redirects; hops++) {
+    const url = parseHttpUrl(next);
+    page = url && (await findPage(database, url, config.crawl));
+    if (!page) throw new Error(`${next} is not in this crawl`);
+    // A page that is out for a revisit, or met an outage on one, is still what it last was.
+    const isPending = page.notes.was?.state === 'done' || isOutage(page);
+    const versions = at !== undefined || isPending ? await readVersions(database, page.id) : [];
+    const version = versions.findLast(({ fetchedAt }) => fetchedAt <= (at ?? Infinity));
+    if (version) return version;
+    if (versions[0]) throw new Error(`${next} was first stored at ${new Date(versions[0].fetchedAt).toISOString()}`);
+    if (page.state === 'done') return page.capture!;
+    next = page.location;
+  }
+  const { url, state, reason, notes } = page!;
+  const hint = notes.version ? '. An earlier version is; get it with --at now' : '';
+  throw new Error(
+    `${url === href ? url : `${href} leads to ${url}, which`} is not stored: ${state}${reason ? ` (${reason})` : ''}${hint}`,
+  );
+}
+
+/** Lends the bytes of one capture, which throw at their end if they are damaged. */
+export async function withCapture<T>(
+  view: CrawlView,
+  capture: CaptureRow,
+  use: (chunks: AsyncIterable<Buffer>) => Promise<T>,
+): Promise<T> {
+  const archives = await openArchives(view);
+  try {
+    return await archives.withLocalCopy(capture.archive, async (file) => {
+      for await (const stored of storedPages(capture.archive, file, [capture])) return await use(checked(stored));
+      throw new Error('the archive does not hold it');
+    });
+  } catch (error) {
+    throw error instanceof StoreUnavailable
+      ? error
+      : new Error(`cannot read ${capture.url} from ${capture.archive} (${describeError(error)})`);
+  } finally {
+    archives.close();
+  }
+}

@@ -1,0 +1,17 @@
+import { appendFileSync, copyFileSync, statSync, truncateSync } from 'node:fs';
+
+/** Appends to a log, and keeps it and one older part each under `maxBytes`. */
+export function boundedWriter(file: string, maxBytes: number): (line: string) => void {
+  return (line) => {
+    try {
+      if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) + Buffer.byteLength(line) > maxBytes) {
+        // A rename would take the daemon's stderr along.
+        copyFileSync(file, `${file}.1`);
+        truncateSync(file);
+      }
+      appendFileSync(file, line);
+    } catch {
+      // A full disk must not stop a client that is about to free it.
+    }
+  };
+}

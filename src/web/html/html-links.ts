@@ -1,0 +1,173 @@
+import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
+import { isAddressed } from '../robots/robots-tag.ts';
+import { decode } from './charset.ts';
+import { cssUrls, refreshTarget, srcsetUrls } from './references.ts';
+import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
+
+/** A URL as a document spells it. */
+export interface Reference {
+  href: string;
+  kind: 'page' | 'asset';
+  nofollow: boolean;
+  /** The anchor text, where text was asked for. */
+  text?: string;
+}
+
+export interface HtmlFindings {
+  references: Reference[];
+  base?: string;
+  title?: string;
+  /** All that is outside tags, scripts and styles, where text was asked for. */
+  text?: string;
+  /** The contents of the robots meta tags that speak to us. */
+  robots: string[];
+}
+
+export interface HtmlOptions {
+  assets: boolean;
+  robotsTokens: readonly string[];
+  text?: boolean;
+  /** Scanning ends once there are more distinct links than this. */
+  maxLinks?: number;
+  /** It is the `srcdoc` of a frame. */
+  isInline?: boolean;
+  /** XHTML, in which `<script/>` is complete. */
+  xml?: boolean;
+}
+
+// `noframes` and `noscript` are left out: like a browser with those features off, we read the markup in them.
+const TEXT_ELEMENTS = ['script', 'style', 'title', 'textarea', 'xmp', 'iframe', 'noembed', 'plaintext'];
+const ASSET_ATTRIBUTES: Record<string, string[]> = {
+  img: ['src'],
+  image: ['src', 'href', 'xlink:href'],
+  use: ['href', 'xlink:href'],
+  script: ['src'],
+  source: ['src'],
+  track: ['src'],
+  audio: ['src'],
+  video: ['src', 'poster'],
+  embed: ['src'],
+  object: ['data'],
+  body: ['background'],
+  table: ['background'],
+  td: ['background'],
+};
+const ASSET_RELS = /(?:^|\s)(?:stylesheet|icon|apple-touch-icon|mask-icon|manifest|preload|modulepreload)(?:\s|$)/i;
+const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input'];
+const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
+const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
+const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
+const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math']);
+const MANY_LINKS = 50_000;
+const IMG = tagCode('img');
+const MAX_ANCHOR_PIECES = 100;
+// In these encodings, the bytes of "<" or a quote can be part of another character.
+const NOT_ASCII_SAFE = /^(?:utf-16|iso-2022-jp|replacement)/;
+
+/** Finds what a page links to, in time linear in its size. Forms are never a source. */
+export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): HtmlFindings {
+  if (NOT_ASCII_SAFE.test(encoding)) return scanHtml(Buffer.from(decode(body, encoding)), 'utf-8', options);
+  // Markup is ASCII, so it is scanned as bytes and only the few values we keep are decoded.
+  const tags = new TagScanner(body.toString('latin1'));
+  const found: HtmlFindings = { references: [], robots: [] };
+  const text = (bytes: string): string =>
+    /[\x80-\xff]/.test(bytes) ? decode(Buffer.from(bytes, 'latin1'), encoding) : bytes;
+  const attribute = (name: string): string | undefined => {
+    const raw = tags.attribute(name);
+    return raw && (raw.includes('&') ? decodeHTMLAttribute(text(raw)) : text(raw));
+  };
+  // Looking for repeats is left to the caller, until there are so many that they would fill the memory.
+  const distinct = new Set<string>();
+  const add = (reference: Reference): void => {
+    const { href, kind, nofollow } = reference;
+    const { size } = distinct;
+    if (
+      found.references.length < MANY_LINKS ||
+      distinct.add(`${kind} ${nofollow} ${href.split('#', 1)[0]}`).size > size
+    )
+      found.references.push(reference);
+  };
+  const page = (href: string | undefined, rel = ''): void => {
+    if (href !== undefined)
+      add({ href, kind: 'page', nofollow: rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
+  };
+  const asset = (href: string | undefined): void => {
+    if (href && options.assets) add({ href, kind: 'asset', nofollow: false });
+  };
+
+  let foreignDepth = 0;
+  const pieces: string[] = [];
+  const readable = (bytes: string): string => decodeHTML(text(bytes)).replace(/\s+/g, ' ').trim();
+  let anchor: { reference: Reference; from: number } | undefined;
+  const closeAnchor = (): void => {
+    if (anchor)
+      anchor.reference.text = readable(
+        pieces
+          .slice(anchor.from, anchor.from + MAX_ANCHOR_PIECES)
+          .join('')
+          .slice(0, 2000),
+      );
+    anchor = undefined;
+  };
+  const mostLinks = 2 * (options.maxLinks ?? Infinity);
+  const readsAll = options.text || options.assets;
+  while (distinct.size <= mostLinks) {
+    if (!readsAll) tags.skip(WITHOUT_LINKS);
+    if (!tags.next(foreignDepth > 0)) break;
+    const name = NAMES.get(tags.code);
+    if (options.text) {
+      pieces.push(tags.passedText());
+      if (!INLINE.has(tags.code)) pieces.push(tags.code === IMG ? ` ${tags.attribute('alt') ?? ''} ` : ' ');
+      if (name === 'a') closeAnchor();
+    }
+    if (name === 'svg' || name === 'math') {
+      foreignDepth = Math.max(0, foreignDepth + (tags.isEndTag ? -1 : tags.selfClosing ? 0 : 1));
+    }
+    if (tags.isEndTag) continue;
+    if (options.assets) {
+      for (const each of ASSETS.get(tags.code) ?? []) asset(attribute(each));
+      srcsetUrls(attribute('srcset') ?? attribute('imagesrcset') ?? '').forEach(asset);
+      cssUrls(attribute('style') ?? '').forEach(asset);
+    }
+    if (!name) continue;
+
+    if (name === 'a' || name === 'area') {
+      const known = found.references.length;
+      page(attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined), attribute('rel'));
+      if (options.text && name === 'a' && found.references.length > known)
+        anchor = { reference: found.references.at(-1)!, from: pieces.length };
+    } else if (name === 'frame' || name === 'iframe') {
+      page(attribute('src'));
+      const inline = options.isInline ? undefined : attribute('srcdoc');
+      if (inline) scanHtml(Buffer.from(inline), 'utf-8', { ...options, isInline: true }).references.forEach(add);
+    } else if (name === 'base') {
+      found.base ??= attribute('href');
+    } else if (name === 'link') {
+      const rel = attribute('rel') ?? '';
+      if (/(?:^|\s)(?:next|prev)(?:\s|$)/i.test(rel)) page(attribute('href'), rel);
+      else if (ASSET_RELS.test(rel)) asset(attribute('href'));
+    } else if (name === 'input') {
+      if (attribute('type')?.toLowerCase() === 'image') asset(attribute('src'));
+    } else if (name === 'meta') {
+      const content = attribute('content') ?? '';
+      const addressee = attribute('name')?.trim().toLowerCase();
+      if (isAddressed(addressee, options.robotsTokens)) found.robots.push(content);
+      if (attribute('http-equiv')?.toLowerCase() === 'refresh') page(refreshTarget(content));
+    }
+
+    if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;
+    if (foreignDepth > 0 ? tags.selfClosing || name === 'title' : tags.selfClosing && options.xml) continue;
+    const content = tags.takeText(name);
+    if (name === 'title')
+      found.title ??= decodeHTML(text(content))
+        .replace(/[\t\n\f\r ]+/g, ' ')
+        .trim();
+    if (name === 'style' && options.assets) cssUrls(text(content)).forEach(asset);
+  }
+  if (options.text) {
+    pieces.push(tags.passedText());
+    closeAnchor();
+    found.text = readable(pieces.join(''));
+  }
+  return found;
+}

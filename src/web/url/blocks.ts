@@ -1,0 +1,18 @@
+import { hostOf } from './url.ts';
+
+export interface Blocks {
+  /** Each stands for its subdomains too. */
+  hosts: string[];
+  patterns: string[];
+}
+
+export function createBlockMatcher({ hosts, patterns }: Blocks): (url: URL) => boolean {
+  if (hosts.length + patterns.length === 0) return () => false;
+  const names = new Set(hosts);
+  const expressions = patterns.map((pattern) => new RegExp(pattern));
+  return (url) => {
+    const host = hostOf(url);
+    for (let at = 0; at >= 0; at = host.indexOf('.', at) + 1 || -1) if (names.has(host.slice(at))) return true;
+    return expressions.some((expression) => expression.test(url.href));
+  };
+}
