@@ -129,7 +129,7 @@ export class HostCrawler implements FailureActions, PageSource {
     while (!this.#isEnding) {
       if (rateLimiter.waitMs > MAX_PAUSE_MS) return this.#logPause();
       const next = this.#queue.peek();
-      const suspect = this.#policy.originToCheck(!next && this.#queue.retryInMs > IDLE_MS);
+      const suspect = this.#policy.originToCheck(next, !next && this.#queue.retryInMs > IDLE_MS);
       // A check or a probe runs alone. Pages do not run ahead of their images, which a lease's end would waste.
       const most = suspect || (next && this.#policy.isProbe(next)) ? 1 : hostConcurrency;
       if (Math.max(this.#fetching, this.#downloading) >= most) await this.#changed.wait();

@@ -7,6 +7,7 @@ import type { Job } from '../protocol/messages/crawl.ts';
 import { Condition } from '../runtime/condition.ts';
 import type { Log } from '../runtime/log.ts';
 import { createFetchContext, type FetchContext } from './fetch/context.ts';
+import { addKnownOrigins } from './fetch/known-origins.ts';
 import { ResourceFetcher } from './fetch/resource-fetcher.ts';
 import { HostCrawler, type LeaseListener } from './host-crawler.ts';
 import { Backpressure, type StageListener } from './limits/backpressure.ts';
@@ -89,6 +90,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
       disk: this.#disk,
     });
     this.#resources = new ResourceFetcher(this.#context);
+    addKnownOrigins(job.knownOrigins ?? [], this.#context);
     options.monitor.onDown = () => this.#endLeases();
   }
 

@@ -5,6 +5,7 @@ import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
 import type { Database } from '../frontier/db/database.ts';
 import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
 import { type GivenUp, readGivenUp } from '../frontier/queries/given-up.ts';
+import { readKnownOrigins } from '../frontier/queries/known-origins.ts';
 import { hasPages, readStatus } from '../frontier/queries/status.ts';
 import { makeClientId, type Sender } from '../frontier/scheduling/clients.ts';
 import type { FrontierEvents } from '../frontier/transaction.ts';
@@ -149,6 +150,7 @@ export class Coordinator {
   async #getJob(sender: Sender, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
     const frontier = this.#frontier;
     if ((request.number ?? 1) === 1) checkClientVersion(request.about ?? {}, frontier.snapshot.config.server);
+    const knownOrigins = request.number === 1 ? await this.#options.database.read(readKnownOrigins) : undefined;
     const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.snapshot.rules.leaseMs / 4);
     const longPoll = this.#longPolls.open(makeClientId(sender.account, request.client), signal);
     try {
@@ -177,6 +179,7 @@ export class Coordinator {
           },
           store: token ? withStoreLogin(config.server.store, token, 'client') : null,
           coordinators: this.#peers?.urls ?? [],
+          knownOrigins,
         };
       }
     } finally {

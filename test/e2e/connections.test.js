@@ -1,9 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { constants, createSecureServer, createServer as createHttp2Server } from 'node:http2';
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { authorityIn, CA, issue, SERVER } from '../support/authority.js';
 import { crawl, launch, set, until } from '../support/dcrawl.js';
@@ -162,6 +164,31 @@ describe.runIf(hasTool('openssl'))('TLS', () => {
     expect(Object.values(outcomes)).toEqual(['tls', 'tls', 'tls', 'tls']);
     expect(near.paths()).toEqual(expect.arrayContaining(['/rogue', '/underRogue', '/middle']));
     expect([far, ...sites].flatMap(({ log }) => log)).toEqual([]);
+  });
+
+  test('a server that shows another certificate on each connection cannot get its own one trusted', async () => {
+    const dir = tempDir();
+    const store = await startSite({});
+    // OpenSSL takes it for self-signed, though its issuer is spelled differently and it may not sign.
+    const upperCase = issue(tempDir(), 'MINE', undefined, []);
+    const own = { keyFile: upperCase.keyFile, key: upperCase.key, certFile: join(dir, 'own.pem') };
+    const signer = ['-key', own.keyFile, '-CA', upperCase.certFile, '-CAkey', own.keyFile, '-out', own.certFile];
+    const request = `req -x509 -config /dev/null -subj /CN=mine -addext keyUsage=digitalSignature -addext ${SERVER[0]}`;
+    execFileSync('openssl', [...request.split(' '), ...signer], { stdio: 'pipe' });
+    own.cert = readFileSync(own.certFile);
+    store.routes['/own'] = reply(200, {}, own.cert);
+    const link = issuedAt(`${store.url}/own`);
+    const shown = [
+      issue(dir, 'leaf', issue(dir, 'other', undefined, CA), [...SERVER, link]),
+      issue(dir, 'proxy', own, [link, 'proxyCertInfo=critical,language:id-ppl-anyLanguage']),
+    ];
+    const create = (handler) => {
+      const server = createHttpsServer(shown.shift(), handler);
+      return server.on('connection', () => server.setSecureContext(shown.shift() ?? own));
+    };
+    const site = await startSite({ '/': 'home' }, { create, scheme: 'https' });
+    expect((await crawl(site.url, set('crawl.retries=0'))).outcomes).toEqual({ '/': 'tls' });
+    expect(store.paths()).toEqual(['/own']);
   });
 
   test.runIf(hasTool('gnutls-serv'))('a server without secure renegotiation is reached', async () => {

@@ -5,7 +5,7 @@ import { crawl, dcrawl, exported, set, until } from '../support/dcrawl.js';
 import { clientOf, doneIn, startFleet, tokenOf } from '../support/fleet.js';
 import { freePort } from '../support/free-port.js';
 import { createNameServer } from '../support/name-server.js';
-import { fan, html, links, listen, reply, startSite } from '../support/site.js';
+import { fan, html, links, listen, redirect, reply, startSite } from '../support/site.js';
 
 const tally = (outcomes) =>
   Object.values(outcomes).reduce((all, each) => ({ ...all, [each]: (all[each] ?? 0) + 1 }), {});
@@ -43,6 +43,49 @@ test.for([
   const { outcomes, code } = await crawl(site.url, ['--strict', ...flags]);
   expect({ code, ...tally(outcomes) }).toEqual({ code: 0, done: 41 });
   expect(site.refused).toBeLessThan(22);
+});
+
+test('an outage that ends right after the last try of a page does not fail that page', async () => {
+  const routes = chain(5);
+  let failures = 0;
+  const site = await startSite({
+    '/robots.txt': reply(404),
+    '*'(request, response) {
+      const isDown = failures < 3 && (failures > 0 || request.url === '/3');
+      if (isDown) failures++;
+      (isDown ? reply(502) : html(routes[request.url]))(request, response);
+    },
+  });
+  expect(tally((await crawl(site.url)).outcomes)).toEqual({ done: 5 });
+});
+
+test('a domain whose robots.txt redirects to a dead name has never worked, and gets no long budget', async () => {
+  const dns = await startNameServer(() => 'nxdomain');
+  const site = await startSite({ '/robots.txt': redirect('http://gone.test/robots.txt') });
+  expect((await crawl(site.url, dns.flags)).outcomes).toEqual({ '/': 'dns' });
+});
+
+test('a crawl that is resumed while the network is down waits for it', async () => {
+  const dns = await startNameServer(() => '127.0.0.1');
+  const site = await startSite({});
+  site.routes['/'] = links(...namesOn(site.port, 'h', 10));
+  // Without retries, a network that has never worked is not waited for at all.
+  const flags = ['--scope', 'all', '--allow-private', ...dns.flags, ...set('crawl.retries=0')];
+  const hub = `http://hub.test:${site.port}/`;
+  const { dir } = await crawl(hub, [...flags, '--max-pages', 1]);
+  site.close();
+  setTimeout(() => startSite({ '/': 'back' }, { port: site.port }), 5000);
+  expect(tally((await crawl(hub, flags, { dir })).outcomes)).toEqual({ done: 11 });
+});
+
+test('a client that has given up on its network does not go offline again', async () => {
+  const dns = await startNameServer(() => '127.0.0.1');
+  const { outcomes, stderr } = await crawl(namesOn(await freePort(), 'h', 40), [
+    ...dns.flags,
+    ...set('crawl.retries=1'),
+  ]);
+  expect(tally(outcomes)).toEqual({ 'connection-refused': 40 });
+  expect(stderr.match(/network seems to be down/g)).toHaveLength(1);
 });
 
 test('a run of broken pages fails after its retries, and the pages behind it come first', async () => {

@@ -54,8 +54,15 @@ async function startNginx({ dir, server }) {
 
 const startDnsmasq = (port) =>
   launch('/usr/sbin/dnsmasq', [
-    ...['--no-daemon', '--conf-file=/dev/null', '--no-resolv', '--no-hosts', '--bind-interfaces'],
-    ...['--listen-address=127.0.0.1', `--port=${port}`, '--local=/site.test/', '--address=/site.test/127.0.0.1'],
+    '--no-daemon',
+    '--conf-file=/dev/null',
+    '--no-resolv',
+    '--no-hosts',
+    '--bind-interfaces',
+    '--listen-address=127.0.0.1',
+    `--port=${port}`,
+    '--local=/site.test/',
+    '--address=/site.test/127.0.0.1',
   ]);
 
 test.runIf(canRun)('crawl and a fleet store a whole manual while nginx and the name server come and go', async () => {

@@ -10,7 +10,10 @@ export function issue(dir, name, issuer, extensions, keyType = 'ec -pkeyopt ec_p
   const [certFile, keyFile] = ['pem', 'key'].map((type) => join(dir, `${name}.${type}`));
   const args = [
     ...`req -x509 -config /dev/null -nodes -days 2 -subj /CN=${name} -newkey ${keyType}`.split(' '),
-    ...['-out', certFile, '-keyout', keyFile],
+    '-out',
+    certFile,
+    '-keyout',
+    keyFile,
     ...(issuer ? ['-CA', issuer.certFile, '-CAkey', issuer.keyFile] : []),
     ...extensions.flatMap((extension) => ['-addext', extension]),
   ];

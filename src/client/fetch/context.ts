@@ -7,7 +7,7 @@ import type { Robots } from '../../web/robots/robots-txt.ts';
 import { createBlockMatcher } from '../../web/url/blocks.ts';
 import type { Backpressure } from '../limits/backpressure.ts';
 import type { DiskGuard } from '../limits/disk-guard.ts';
-import type { Network } from '../net/address-policy.ts';
+import { type AddressPolicy, ANY_ADDRESS, type Network, publicOnly } from '../net/address-policy.ts';
 import type { NetworkMonitor } from '../net/network-monitor.ts';
 import type { PageStep } from '../page-step.ts';
 import { Cookies } from './cookies.ts';
@@ -64,4 +64,12 @@ export function newRobotsCache(): FetchContext['robots'] {
     maxSize: 32 * 2 ** 20,
     sizeCalculation: ({ robots }) => robots.rules.reduce((total, { length }) => total + length + 150, 500),
   });
+}
+
+/** Returns the address policy for a site. A seed's own host may be private without `--allow-private`. */
+export function sitePolicy({ settings, trustsCoordinator }: FetchOptions, isSeed: boolean): AddressPolicy {
+  if (!isSeed && !settings.allowPrivate) return publicOnly('--allow-private lets the crawl go there');
+  return trustsCoordinator
+    ? ANY_ADDRESS
+    : publicOnly('the client needs --allow-private to go there for a coordinator on another machine');
 }

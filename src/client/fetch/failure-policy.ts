@@ -37,7 +37,10 @@ const RUN_LENGTH = 3;
 /** While that page keeps working, the run that it takes doubles up to this. */
 const MAX_RUN_LENGTH = 24;
 const MAX_RETRY_WAIT_MS = 30_000;
-const GATEWAY_RETRY_WAIT_MS = 10_000;
+/** After this many gateway errors, a cache may be hiding an outage by serving some pages, the control page among them. */
+const MANY_GATEWAY_ERRORS = 6;
+/** The wait before each further try then, while other pages work and while none does. It is multiplied by the tries so far. */
+const GATEWAY_RETRY_WAIT_MS = { mixed: 10_000, unbroken: 30_000 };
 
 /** Judges the attempts of one lease. */
 export class FailurePolicy {
@@ -52,6 +55,9 @@ export class FailurePolicy {
   readonly #suspects = new Map<string, Suspect[]>();
   #runLength = RUN_LENGTH;
   #gatewayErrors = 0;
+  #gatewayErrorsInARow = 0;
+  /** The origins that have given this lease anything but a failure of their own. */
+  readonly #answered = new Set<string>();
   #hasEndedLease = false;
 
   constructor(lease: Lease, context: FetchContext, fetcher: UrlFetcher, actions: FailureActions) {
@@ -88,6 +94,8 @@ export class FailurePolicy {
     const { error, task } = attempt;
     const origin = originOf(task);
     if (!error?.traits.stage) {
+      this.#answered.add(origin);
+      this.#gatewayErrorsInARow = 0;
       if (attempt.answeredAt !== undefined) this.#noteAnswer(origin, attempt.answeredAt);
       return this.#chargeUrl(attempt);
     }
@@ -108,8 +116,10 @@ export class FailurePolicy {
     this.#suspects.set(origin, [...suspects, { attempt, error, failedAt: Date.now(), isHeld }]);
   }
 
-  /** Returns an origin that must be tested before the crawl goes on. `isIdle` says that no other URL can be tried now. */
-  originToCheck(isIdle: boolean): string | undefined {
+  /** Returns an origin that must be tested before the crawl goes on. `isIdle` says that no URL can be tried soon. */
+  originToCheck(next: Task | undefined, isIdle: boolean): string | undefined {
+    // Otherwise all of a URL's tries could fall into an outage that ends just before the check that follows them.
+    if (next && this.#needsCheckBefore(next)) return originOf(next);
     for (const [origin, suspects] of this.#suspects) {
       const isRun = suspects.length >= this.#runLength || this.#outages.has(origin);
       if (isRun || (isIdle && suspects.some(({ isHeld }) => isHeld))) return origin;
@@ -119,19 +129,20 @@ export class FailurePolicy {
 
   /** Requests a page that has worked. If that fails too, the origin is down; if not, the failures were the URLs' own. */
   async check(origin: string): Promise<void> {
-    const suspects = this.#suspects.get(origin)!;
-    const { error } = suspects.at(-1)!;
+    const suspects = this.#suspects.get(origin) ?? [];
+    const error = suspects.at(-1)?.error;
     // A gateway often serves robots.txt by itself, so without a working page it is taken at its word.
     const isGatewayRun =
       !this.#fetcher.hasControlPage(origin) &&
-      isGatewayStatus(error.traits.status) &&
+      isGatewayStatus(error?.traits.status) &&
       (suspects.length >= RUN_LENGTH || this.#outages.has(origin));
     const failure = isGatewayRun ? error : await this.#fetcher.requestControl(origin);
     if (failure) return this.#chargeOrigin(origin, failure);
     const runLength = this.#runLength;
+    this.#answered.add(origin);
     this.#noteAnswer(origin, Infinity);
     // The pauses after 429 double until a request succeeds, so a longer run of those would stall the host.
-    if (error.traits.status !== 429) this.#runLength = Math.min(2 * runLength, MAX_RUN_LENGTH);
+    if (error?.traits.status !== 429) this.#runLength = Math.min(2 * runLength, MAX_RUN_LENGTH);
   }
 
   /** Lets go of the held attempts as the lease ends. They are final if the host's pace leaves no room for a check. */
@@ -163,20 +174,43 @@ export class FailurePolicy {
   }
 
   /** Counts the attempt and schedules the next. Returns false if the URL has no try left. */
-  #scheduleRetry(attempt: Attempt, { traits }: FetchError): boolean {
+  #scheduleRetry(attempt: Attempt, error: FetchError): boolean {
     const { task } = attempt;
-    const { settings, truncations } = this.#context;
-    // A 429 is about our pace and not about the page, so it gets more tries.
-    const retries = settings.retries * (traits.status === 429 ? 3 : 1);
+    const { traits } = error;
+    const { truncations } = this.#context;
+    const retries = this.#retriesFor(error);
     const isFirstTruncation = traits.truncation && truncations.record(task, traits.truncation);
     // A cut-off body must be seen twice to be kept, and the earlier tries may have been another client's.
     if (task.attempts >= retries && !(isFirstTruncation && retries > 0)) return false;
     task.attempts++;
-    // Behind a cache, some pages work all through an outage. The others then need their tries spread out.
-    const isGatewayTrouble = isGatewayStatus(traits.status) && ++this.#gatewayErrors > 2 * RUN_LENGTH;
-    const delayMs = isGatewayTrouble ? GATEWAY_RETRY_WAIT_MS * task.attempts : backoffMs(task.attempts, Infinity);
-    this.#actions.retry(attempt, Math.min(delayMs, MAX_RETRY_WAIT_MS));
+    this.#actions.retry(attempt, this.#retryWaitMs(task, traits.status));
     return true;
+  }
+
+  #retryWaitMs({ attempts }: Task, status: number | undefined): number {
+    if (isGatewayStatus(status)) {
+      this.#gatewayErrors++;
+      this.#gatewayErrorsInARow++;
+      if (this.#gatewayErrorsInARow > MANY_GATEWAY_ERRORS)
+        return Math.min(GATEWAY_RETRY_WAIT_MS.unbroken * attempts, MAX_PAUSE_MS);
+      if (this.#gatewayErrors > MANY_GATEWAY_ERRORS)
+        return Math.min(GATEWAY_RETRY_WAIT_MS.mixed * attempts, MAX_RETRY_WAIT_MS);
+    }
+    return backoffMs(attempts, MAX_RETRY_WAIT_MS);
+  }
+
+  /** Tells whether a URL is at its last try, and the origin has not been seen to work since the one before. */
+  #needsCheckBefore(task: Task): boolean {
+    if (task.attempts === 0 || !this.#lease.outages) return false;
+    const origin = originOf(task);
+    if (!this.#fetcher.hasControlPage(origin) || this.#outages.has(origin)) return false;
+    const failure = this.#suspects.get(origin)?.findLast(({ attempt }) => attempt.task === task);
+    return task.attempts >= this.#retriesFor(failure?.error) && (failure !== undefined || !this.#answered.has(origin));
+  }
+
+  /** A 429 is about our request rate and not about the page, so it gets more tries. */
+  #retriesFor(error: FetchError | undefined): number {
+    return this.#context.settings.retries * (error?.traits.status === 429 ? 3 : 1);
   }
 
   /** Ends the lease with no URL charged, and reports an outage of the host unless this client is at fault. */

@@ -8,12 +8,12 @@ import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots/robots-txt.ts';
 import type { Link } from '../../web/url/link.ts';
 import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
-import { type AddressPolicy, allowedAddresses, ANY_ADDRESS, publicOnly } from '../net/address-policy.ts';
+import { type AddressPolicy, allowedAddresses } from '../net/address-policy.ts';
 import { type BodyLimit, exchange, type HttpResponse } from '../net/exchange.ts';
 import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
 import { isForwarded } from '../net/proxy.ts';
 import { discard } from '../output/spool.ts';
-import type { FetchContext } from './context.ts';
+import { type FetchContext, sitePolicy } from './context.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
 import { conditionsFor, requestHeadersFor, withoutSecrets } from './request-headers.ts';
 import { logFailure, logResponse } from './request-log.ts';
@@ -94,14 +94,16 @@ export class HostClient {
     return { delayMs, crawlDelayMs, latencyMs, address: address?.slice(0, 50), strikes: 0, origins };
   }
 
-  /** Tells whether the origin has ever answered with something other than a transient error, to any client. */
+  /** Tells whether the origin has ever worked for any client: its robots.txt could be read, or else a page answered. */
   hasAnswered(origin: string): boolean {
     return this.#answered.has(origin);
   }
 
   /** Asks robots.txt, which it fetches if need be. Throws a `FetchError` where that is unreachable. */
   async isAllowed(url: URL): Promise<boolean> {
-    return robotsAllow(await this.#robots.rulesFor(url.origin), url);
+    const robots = await this.#robots.rulesFor(url.origin);
+    if (this.#context.settings.robots) this.#markAsUp(url.origin);
+    return robotsAllow(robots, url);
   }
 
   async request(url: URL, options: RequestOptions): Promise<HttpResponse> {
@@ -287,11 +289,15 @@ export class HostClient {
   }
 
   #noteAnswer(url: URL, status: number, pool: OriginPool): void {
-    const { monitor, network } = this.#context;
-    const { origin } = url;
-    if (!isTransientStatus(status) && origin.length <= 300) this.#answered.add(origin);
+    const { monitor, network, settings } = this.#context;
+    // With robots.txt, the origin is up only once that has been read. A redirect to a dead name does not count.
+    if (!settings.robots && !isTransientStatus(status)) this.#markAsUp(url.origin);
     const mayBeProxys = isGatewayStatus(status) && isForwarded(url, network.proxy);
     if (!mayBeProxys) monitor.route.noteSuccess(this.lease.host, pool.controlCheck);
+  }
+
+  #markAsUp(origin: string): void {
+    if (origin.length <= 300) this.#answered.add(origin);
   }
 
   /** One pace serves all the origins of a host, and the slowest sets it. */
@@ -316,11 +322,6 @@ export class HostClient {
   }
 
   #addressPolicyFor(url: URL): AddressPolicy {
-    const { settings, trustsCoordinator } = this.#context;
-    const isSeed = this.lease.isSeed && hostOf(url) === this.lease.host;
-    if (!isSeed && !settings.allowPrivate) return publicOnly('--allow-private lets the crawl go there');
-    return trustsCoordinator
-      ? ANY_ADDRESS
-      : publicOnly('the client needs --allow-private to go there for a coordinator on another machine');
+    return sitePolicy(this.#context, this.lease.isSeed && hostOf(url) === this.lease.host);
   }
 }

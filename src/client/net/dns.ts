@@ -4,11 +4,14 @@ import { isIP } from 'node:net';
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { describeError, errorCode, UsageError } from '../../runtime/errors.ts';
+import { withoutBrackets } from '../../web/url/url.ts';
 import { FetchError } from '../fetch-error.ts';
 
 export interface Dns {
   /** At least one address, IPv4 first. */
   resolve(host: string): Promise<string[]>;
+  /** Tells whether a host is a name that is not in the hosts file. */
+  needsNameServer(host: string): boolean;
   /** Asks the name server about a host again, past the cache. */
   recheck(host: string): Promise<unknown>;
   /** Asks the name server for the root zone, which any that works knows. */
@@ -39,9 +42,13 @@ export function createDns(servers: readonly string[], onAnswer = (_host: string)
   const system = pLimit(2);
   let hostsFile: Map<string, string[]> | undefined;
 
+  function listedAddresses(host: string): string[] | undefined {
+    hostsFile ??= readHostsFile();
+    return hostsFile.get(host) ?? (/(?:^|\.)localhost$/.test(host) ? ['127.0.0.1', '::1'] : undefined);
+  }
+
   async function query(host: string): Promise<{ addresses: string[]; ttl: number }> {
-    const listed =
-      (hostsFile ??= readHostsFile()).get(host) ?? (/(?:^|\.)localhost$/.test(host) ? ['127.0.0.1', '::1'] : undefined);
+    const listed = listedAddresses(host);
     if (listed) return { addresses: listed, ttl: MAX_TTL_S };
     const answer = await askServers(host);
     onAnswer(host);
@@ -82,6 +89,7 @@ export function createDns(servers: readonly string[], onAnswer = (_host: string)
       cache.set(host, answer);
       return answer;
     },
+    needsNameServer: (host) => !isIP(withoutBrackets(host)) && !listedAddresses(host),
     recheck: askServers,
     async checkRoot() {
       await resolver.resolveNs('.').catch((error: unknown) => errorCode(error) === 'ENODATA' || Promise.reject(error));

@@ -68,6 +68,14 @@ export class Http2Connection implements Connection {
     let hasHead = false;
     let bytesLeft = 0;
     let cause: string | undefined;
+    let hasKnownEnd = false;
+    // Node ends the readable side on END_STREAM while the stream is open, and on RST_STREAM(NO_ERROR) once it is closed.
+    // Nothing else that it offers tells the two apart.
+    const push = stream.push.bind(stream);
+    stream.push = (chunk: Buffer | null) => {
+      if (chunk === null && !stream.closed) hasKnownEnd = true;
+      return push(chunk);
+    };
     // Node may emit the first data before the response.
     const early: Buffer[] = [];
     const pass = (chunk: Buffer): void => {
@@ -79,6 +87,7 @@ export class Http2Connection implements Connection {
       const headers = raw!.filter((_text, i) => !raw![i - (i % 2)]!.startsWith(':'));
       hasHead = true;
       if (status !== 204 && status !== 304) bytesLeft = Number(headerValue(headers, 'content-length')) || 0;
+      hasKnownEnd ||= bytesLeft > 0;
       receiver.head(status, '', headers);
       early.splice(0).forEach(pass);
     });
@@ -91,7 +100,7 @@ export class Http2Connection implements Connection {
       if (!hasHead && code === NGHTTP2_ENHANCE_YOUR_CALM)
         receiver.fail(limitError('header-too-large', 'header_size', this.#maxHeadBytes));
       else if (!hasHead) receiver.fail(new NoResponse(detail, code === NGHTTP2_REFUSED_STREAM));
-      else if (code === NGHTTP2_NO_ERROR && !cause) receiver.end(bytesLeft <= 0);
+      else if (code === NGHTTP2_NO_ERROR && !cause && hasKnownEnd) receiver.end(bytesLeft <= 0);
       // This is how Node reports a body that ended properly, but short of its Content-Length.
       else if (code === NGHTTP2_PROTOCOL_ERROR && bytesLeft > 0) receiver.end(false);
       else receiver.fail(connectionLost(detail));

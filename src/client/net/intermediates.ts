@@ -17,6 +17,7 @@ const MAX_DEPTH = 4;
 const MAX_REDIRECTS = 3;
 const MAX_BYTES = 64 * 1024;
 
+let roots: X509Certificate[] | undefined;
 const certificatesByUrl = new LRUCache<string, X509Certificate[]>({ max: 200, ttl: 3_600_000 });
 
 /** Returns the roots that Node trusts by default. A context that is given further certificates starts without them. */
@@ -31,8 +32,8 @@ export function trustedRoots(): string[] {
 }
 
 /**
- * Returns the missing certificates above a chain as PEM, or '' if it names none. A self-issued certificate is never
- * among them. OpenSSL ends a chain only at such a one, so these can complete a chain, and cannot make it trusted.
+ * Returns the missing certificates above a chain as PEM, or '' if they cannot be found. The caller adds them to the
+ * trust store, so each must be a CA's, and their signatures must lead to a root that is trusted already.
  */
 export async function fetchIntermediates(
   chain: DetailedPeerCertificate,
@@ -45,21 +46,26 @@ export async function fetchIntermediates(
   for (let subject = new X509Certificate(top.raw); found.length < MAX_DEPTH;) {
     const url = parseHttpUrl(/^CA Issuers - URI:(http:\S+)/m.exec(subject.infoAccess ?? '')?.[1] ?? '');
     if (!url) break;
-    // The last URL usually leads to the root, which we have already. So only the first must work.
     const candidates = await certificatesAt(url, open, proxy).catch((error: unknown) =>
-      found.length > 0 ? [] : Promise.reject(downloadError(url, error)),
+      Promise.reject(downloadError(url, error)),
     );
-    const issuer = candidates.find((each) => subject.checkIssued(each) && !isSelfIssued(each));
+    // OpenSSL would take a certificate that names itself as its issuer for a root.
+    const issuer = candidates.find((each) => each.ca && isSignedBy(subject, each) && !each.checkIssued(each));
     if (!issuer) break;
     found.push(issuer);
+    if (hasTrustedIssuer(issuer)) return found.map(({ raw }) => new X509Certificate(raw).toString()).join('');
     subject = issuer;
   }
-  return found.map((certificate) => new X509Certificate(certificate.raw).toString()).join('');
+  return '';
 }
 
-/** `checkIssued` compares the names as OpenSSL does, without regard to case, spacing or string type. */
-function isSelfIssued(certificate: X509Certificate): boolean {
-  return certificate.subject === certificate.issuer || certificate.checkIssued(certificate);
+function isSignedBy(subject: X509Certificate, issuer: X509Certificate): boolean {
+  return subject.checkIssued(issuer) && subject.verify(issuer.publicKey);
+}
+
+function hasTrustedIssuer(certificate: X509Certificate): boolean {
+  roots ??= trustedRoots().flatMap((pem) => parseCertificates(Buffer.from(pem)));
+  return roots.some((root) => isSignedBy(certificate, root));
 }
 
 function downloadError(url: URL, error: unknown): unknown {

@@ -80,6 +80,7 @@ export class NetworkMonitor {
     if (layer.isExhausted) return false;
     layer.noteFailure(host, hasWorked);
     const controls = await layer.check();
+    if (layer.isExhausted) return false;
     const { failedHosts, failedWorkingHosts } = layer;
     // A control connection says little where connections open and then get no response.
     const ignoresControls = traits.stage === 'request' && failedWorkingHosts >= 3;
@@ -88,11 +89,13 @@ export class NetworkMonitor {
       return false;
     }
 
-    const isDnsAway = layer === this.dns && traits.isTransient;
+    const isDnsDown = layer === this.dns && traits.isTransient;
     const workedBefore = failedWorkingHosts + controls.failed;
-    const isSuspect = failedHosts >= MANY_HOSTS || workedBefore >= (isDnsAway || traits.isUnroutable ? 1 : 2);
-    if (!isSuspect && this.#outage?.layer !== layer) return false;
-    const isProven = workedBefore > 0 || isDnsAway || (layer === this.dns && this.#options.isService);
+    const isSuspect = failedHosts >= MANY_HOSTS || workedBefore >= (isDnsDown || traits.isUnroutable ? 1 : 2);
+    // A new client whose resolver fails leaves a moment for another client to take the host, however few there are.
+    const isNewAndBroken = isDnsDown && this.#options.isService && !this.route.hasSucceeded;
+    if (!isSuspect && !isNewAndBroken && this.#outage?.layer !== layer) return false;
+    const isProven = workedBefore > 0 || (isSuspect && layer === this.dns && (isDnsDown || this.#options.isService));
     if (this.#outageMs >= this.#budgetMs(isProven, settings)) return this.#giveUp(layer);
     const what = layer === this.dns ? 'no name can be looked up' : `no host can be reached, the last being ${host}`;
     this.#noteOutage(layer, `${what}: ${message}`, ignoresControls);
@@ -176,6 +179,11 @@ class Layer {
 
   get failedWorkingHosts(): number {
     return [...this.#failed.values()].filter(Boolean).length;
+  }
+
+  /** Adds a check for a host that worked before this process began. */
+  addControl(host: string, control: ControlCheck): void {
+    if (!this.hasSucceeded) this.#controls.set(host, control);
   }
 
   noteSuccess(host: string, control: ControlCheck | undefined): void {

@@ -29,7 +29,9 @@ export function currentOutage({ notes }: HostRow): Outage | undefined {
 
 /** Tells whether the host is down and has never worked, as with a dead domain. Such hosts come after all others. */
 export function isPresumedDead(host: HostRow): boolean {
-  return currentOutage(host)?.wasUp === false;
+  // It stays so once it is given up on. Else the other dead hosts would take its failing URLs for healthy work.
+  const outage = currentOutage(host) ?? (host.memory?.origins.length ? undefined : host.notes.outages?.at(-1));
+  return outage?.wasUp === false;
 }
 
 /** Counts a failed probe, or the failure that opens the breaker. `settleOutages` must follow. The caller saves the host. */

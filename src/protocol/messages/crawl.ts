@@ -253,6 +253,10 @@ export const Job = z.object({
     z._default(z.array(z.string()), []),
     'The URLs of all live coordinators, where several share the crawl.',
   ),
+  knownOrigins: doc(
+    z.optional(z.array(z.object({ origin: z.string(), isSeed: z.boolean() }))),
+    'In the first job: a few origins that have given pages. Connecting to them shows whether the network works.',
+  ),
 });
 
 export const About = doc(

@@ -56,6 +56,22 @@ describe.for(Object.keys(DATABASES))('the circuit breaker on %s', (kind) => {
     expect(waits.reduce((total, each) => total + each)).toBe(seconds);
   });
 
+  test('a dead host that was given up on is no other work for the next dead one', async () => {
+    const crawl = await openOn(kind, { 'crawl.retries': 0 }, ['http://a.test/', 'http://b.test/']);
+    const report = (lease) =>
+      crawl.report('x', lease, {
+        outage: { ...DOWN, origin: `http://${lease.host}`, wasUp: false },
+        release: true,
+        waitMs: 0,
+      });
+    const [a, b] = (await ask(crawl, 'x')).leases;
+    await report(a);
+    await report(b);
+    crawl.now += 1000;
+    await report((await ask(crawl, 'x')).leases.find(({ host }) => host === 'a.test'));
+    expect((await ask(crawl, 'x')).leases).toMatchObject([{ host: 'a.test', outages: [{ isGivenUp: true }] }]);
+  });
+
   test('another client is preferred for the probe, and must fail too before a quick end', async () => {
     const crawl = await openOn(kind, { 'crawl.retries': 1 });
     const outage = { ...DOWN, wasUp: false, isPermanent: true };

@@ -67,6 +67,11 @@ export class CaptureTable {
     return this.#where('archives.name = ? ORDER BY captures.id', archive);
   }
 
+  /** Returns the URLs of the newest captures. */
+  latestUrls(limit: number): Promise<string[]> {
+    return selectValues(this.#sql, 'SELECT url AS value FROM captures ORDER BY id DESC LIMIT ?', limit);
+  }
+
   /** Pages through the names of all archives. */
   archivesAfter(name: string, limit: number): Promise<string[]> {
     return selectValues(
