@@ -1,3 +1,4 @@
+// Opens a crawl's database together with the lock that keeps a second writer out.
 import { existsSync } from 'node:fs';
 import { createFolder, type DataDir } from '../config/data-dir.ts';
 import type { AccessMode, Database } from '../frontier/db/database.ts';
@@ -5,6 +6,7 @@ import { openDatabase, rememberDatabase } from '../frontier/db/open.ts';
 import { UsageError } from '../runtime/errors.ts';
 import { tryLock, type Unlock } from '../runtime/lock.ts';
 
+/** Takes the folder's lock, or throws if another crawl or coordinator has it. */
 export function lockCrawl(dir: DataDir): Unlock {
   const unlock = tryLock(dir.crawlLock);
   if (unlock) return unlock;

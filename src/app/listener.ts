@@ -1,3 +1,4 @@
+// The HTTP side of a coordinator: it joins JSON-RPC, the dashboard and the extensions' routes on one port.
 import { hostname } from 'node:os';
 import { readTlsIdentity } from '../auth/certificates.ts';
 import { ensureToken } from '../auth/token.ts';
@@ -13,7 +14,7 @@ import type { CrawlSetup } from './crawl-setup.ts';
 
 export interface Listener {
   url: string;
-  /** The same, for other machines. */
+  /** The URL by which other machines reach it. */
   publicUrl: string;
   token: string;
   /** Starts to answer calls, which until then are told to retry. `localStore` is the store of `dcrawl crawl`. */
@@ -21,7 +22,7 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-/** The coordinator's address: JSON-RPC, the dashboard and the metrics. */
+/** Opens the coordinator's port, which serves JSON-RPC, the dashboard and the metrics. */
 export async function listen(setup: CrawlSetup, takesClients: boolean): Promise<Listener> {
   const { dir, config, log, database, extensions, plugins } = setup;
   const { listen: address, publicUrl, tlsCert, rpcSize } = config.server;

@@ -1,3 +1,4 @@
+// Turns a local crawl into an async iterator of pages, for the library.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -25,11 +26,14 @@ export interface StreamOptions {
 
 interface PendingPage {
   page: Page & { fields: Fields };
-  /** A page that is not taken goes back to the queue. */
+  /** Lets the client store the page if the caller took it. Otherwise the page goes back to the queue. */
   settle(isTaken: boolean): void;
 }
 
-/** A page counts as done only after the loop has had it, so a crawl that is resumed misses none. */
+/**
+ * Runs a local crawl, and yields its pages. A page is stored only after the caller has had it, so a resumed crawl
+ * misses none.
+ */
 export async function* streamPages(
   request: Pick<CrawlRequest, 'urls' | 'overrides'>,
   options: StreamOptions,

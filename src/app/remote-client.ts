@@ -55,7 +55,7 @@ export async function runRemoteClient(
       fetchers: await plugins.start('fetcher'),
     });
     try {
-      // One that updates itself may start while it is too old.
+      // A client that updates itself may start even though it is too old, so it leaves out its version.
       const about = config.updateKey ? undefined : { version: VERSION, protocol: PROTOCOL_VERSION };
       const { protocol, version } = await backends.api.isAlive({ about }, AbortSignal.timeout(FIRST_CONTACT_MS));
       if (protocol < MIN_PROTOCOL_VERSION)
@@ -111,7 +111,7 @@ export async function runRemoteClient(
   }
 }
 
-/** True where it has drained because a release is staged. */
+/** Runs the client while the updater polls. Returns true if it stopped because a new release is staged. */
 async function workUntilUpdate(
   client: Client,
   updater: Updater | undefined,
@@ -129,7 +129,7 @@ async function workUntilUpdate(
     await client.run(signal);
   } catch (error) {
     over.abort();
-    // One that is too old may be about to be new enough.
+    // If the coordinator says that this client is too old, check once more for an update.
     const isTooOld = error instanceof RpcError && error.code === ERROR_CODES.clientTooOld;
     if ((await watching) || (isTooOld && (await updater.check(stop)))) return true;
     throw error;

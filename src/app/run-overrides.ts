@@ -1,3 +1,4 @@
+// Works out the settings of a run from what is given now and what the last run had.
 import { isDeepStrictEqual } from 'node:util';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
 import { SETTINGS } from '../config/schema.ts';
@@ -6,16 +7,17 @@ import { loginsOfSeeds } from '../coordinator/client-settings.ts';
 import { readsMore } from '../frontier/control/refilter.ts';
 import type { Log } from '../runtime/log.ts';
 
+/** What decides the settings of a run. */
 export interface RunSettings {
   given: ConfigOverrides;
-  /** Those given now. */
+  /** The seeds that were given for this run. */
   seeds: readonly string[];
   earlier: { overrides: ConfigOverrides; seeds: readonly string[]; changedByControl?: readonly string[] } | undefined;
 }
 
 /**
- * With seeds, what is given is the whole configuration. Without, the crawl goes on with the settings of its last run,
- * changed by any that are given. A login or header is tied to its sites here, so that a later seed never gets it.
+ * Returns the settings for this run. With seeds, the given settings are the whole configuration. Without, they change
+ * the settings of the last run. A login or header is tied to its sites here, so that a later seed never gets it.
  */
 export function overridesForRun({ given, seeds, earlier }: RunSettings): ConfigOverrides {
   const overrides: ConfigOverrides = { ...(seeds.length === 0 && earlier?.overrides), ...given };
@@ -38,7 +40,7 @@ export function overridesForRun({ given, seeds, earlier }: RunSettings): ConfigO
   return overrides;
 }
 
-/** Says what a user who resumes may not expect. */
+/** Warns of changes between runs that a user who resumes may not expect. */
 export function warnOfChanges(
   { given, earlier }: RunSettings,
   overrides: ConfigOverrides,

@@ -10,7 +10,7 @@ import { UsageError } from '../runtime/errors.ts';
 import { formatCount } from '../runtime/format.ts';
 import type { Log } from '../runtime/log.ts';
 
-/** Checks the files that the strategy in `choices` needs, and imports the ranks if they are among those just `given`. */
+/** Checks the files that the strategy needs, and imports the ranks if their file is among the `given` settings. */
 export async function loadStrategyFiles(
   database: Database,
   overrides: ConfigOverrides,

@@ -9,13 +9,13 @@ export function tuneV8(): void {
   setInterval(limitHeadroom, 1000).unref();
   // Node 20 spends a fifth of a short crawl optimizing code that is barely warm. Later versions lack this flag.
   if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=800000');
-  // Where all cores are busy, helpers that wait for each other cost more than they save.
+  // With two cores, parallel garbage collection competes with the workers and costs more than it saves.
   if (availableParallelism() <= 2) setFlagsFromString('--no-parallel-scavenge');
 }
 
 /**
- * V8 lets a heap grow fourfold between full collections, and dead buffers wait with it. A smaller factor would have a
- * small heap collected several times a second, so the factor follows the heap's size.
+ * Limits how far the heap grows between full collections. V8's default is fourfold, and dead buffers stay until then. A
+ * small fixed factor would collect a small heap several times a second, so the factor follows the heap's size.
  */
 function limitHeadroom(): void {
   const used = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'old_space')?.space_used_size ?? 0;

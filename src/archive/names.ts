@@ -1,3 +1,4 @@
+// The names of archives, and of the pages inside a tarball.
 import { hash, randomBytes } from 'node:crypto';
 import { unescape } from 'node:querystring';
 
@@ -19,7 +20,7 @@ const EXTENSIONS: Record<string, string> = {
   'image/jpeg': '.jpg',
 };
 
-/** `<host>/<host>.<time>.<unique>.tar.bz2` */
+/** Returns a new name of the form `<host>/<host>.<time>.<unique>.tar.bz2`. */
 export function tarballName(host: string, now: Date): string {
   const folder = hostFolder(host);
   return `${folder}/${folder}.${stamp(now)}.tar.bz2`;
@@ -38,8 +39,8 @@ export function isArchiveName(name: string): boolean {
 }
 
 /**
- * The name of a page in a tarball: `example.org/docs/intro.html`. Where the name cannot spell the URL exactly, or a
- * file system might confuse it with another, it ends in "~" and a hash of the URL. So all the tarballs of a crawl
+ * Returns the name of a page in a tarball: `example.org/docs/intro.html`. Where the name cannot spell the URL exactly,
+ * or a file system might confuse it with another, it ends in "~" and a hash of the URL. So all the tarballs of a crawl
  * unpack into one folder, on any system, without one page replacing another.
  */
 export function entryName(url: URL, mediaType: string, isParsed = false): string {

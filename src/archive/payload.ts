@@ -1,6 +1,8 @@
+// A body or record that is either in memory or a slice of a file, and the ways to read one.
 import { createHash } from 'node:crypto';
 import { closeSync, createReadStream, openSync, readSync, writeFileSync } from 'node:fs';
 
+/** A range of bytes in a file. */
 export interface FileSlice {
   file: string;
   offset: number;
@@ -18,14 +20,14 @@ export function sizeOf(payload: Payload): number {
   return payload instanceof Uint8Array ? payload.length : payload.size;
 }
 
-/** The memory of those payloads that have it to themselves, and can move to another thread without a copy. */
+/** Returns the buffers that can move to another thread without a copy, because one payload has each to itself. */
 export function transferableBuffers(payloads: readonly Payload[]): ArrayBuffer[] {
   return payloads.flatMap((each) =>
     each instanceof Uint8Array && each.length === each.buffer.byteLength ? [each.buffer as ArrayBuffer] : [],
   );
 }
 
-/** The first `most` bytes, in memory. */
+/** Reads up to `most` bytes from the start of a payload into memory. */
 export function readBytes(payload: Payload, most = Infinity): Buffer {
   const size = Math.min(most, sizeOf(payload));
   if (payload instanceof Uint8Array) return Buffer.from(payload.buffer, payload.byteOffset, size);

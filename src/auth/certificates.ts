@@ -8,7 +8,7 @@ export interface TlsIdentity {
   key: Buffer;
 }
 
-/** A server's certificate and key. Undefined where it is to run without TLS. */
+/** Reads a server's certificate and key. Returns undefined if it is to run without TLS. */
 export function readTlsIdentity({
   tlsCert,
   tlsKey,
@@ -27,7 +27,10 @@ export function readTlsIdentity({
   }
 }
 
-/** The certificates by which a client knows its coordinators and its store. Undefined means the usual authorities. */
+/**
+ * Reads the certificates that a client trusts for its coordinators and store. Returns undefined for the usual
+ * authorities.
+ */
 export function readCaFile(file: string | null): Buffer | undefined {
   if (!file) return undefined;
   try {

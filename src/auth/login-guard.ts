@@ -20,7 +20,10 @@ export class LoginGuard {
   readonly #undecided = counterByAddress(1000);
   readonly #proven = new LRUCache<string, true>({ max: 100_000 });
 
-  /** `check` gives something false for a wrong secret, and throws where it cannot tell. */
+  /**
+   * Runs one login check, and counts its failure. `check` returns a falsy value for a wrong secret, and throws if it
+   * cannot tell.
+   */
   async attempt<T>(address: string, secret: string, check: () => Promise<T>): Promise<T> {
     const key = `${address} ${hashSecret(secret)}`;
     const refuseIfSpent = (): void => {
@@ -33,7 +36,7 @@ export class LoginGuard {
       increment(this.#undecided, address);
       throw error;
     });
-    // Guesses that were sent together are judged one after another.
+    // Check the limit again, so that guesses sent in parallel cannot pass it.
     refuseIfSpent();
     if (result) this.#proven.set(key, true);
     else {

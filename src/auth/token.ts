@@ -4,6 +4,7 @@ import { createFolder, type DataDir } from '../config/data-dir.ts';
 import { writeFileAtomic } from '../runtime/atomic-file.ts';
 import { UsageError } from '../runtime/errors.ts';
 
+/** Returns the token from `DCRAWL_TOKEN` or the folder, or undefined if there is none. */
 export function readToken(dir: DataDir, environment: NodeJS.ProcessEnv): string | undefined {
   const given = environment.DCRAWL_TOKEN?.trim();
   if (!given && !existsSync(dir.token)) return undefined;
@@ -17,7 +18,7 @@ export function readToken(dir: DataDir, environment: NodeJS.ProcessEnv): string 
   throw new UsageError(`the token in ${given ? 'DCRAWL_TOKEN' : dir.token} must be one word of printable ASCII`);
 }
 
-/** The token from `DCRAWL_TOKEN` or the folder. The first role to start makes one. */
+/** Returns the token from `DCRAWL_TOKEN` or the folder, and creates it if there is none. */
 export function ensureToken(dir: DataDir, environment: NodeJS.ProcessEnv): string {
   const known = readToken(dir, environment);
   if (known) return known;

@@ -1,3 +1,4 @@
+// Exit codes, stop signals, and the last message of a command that fails.
 import type { GivenUp } from '../frontier/queries/given-up.ts';
 import { describeError, UsageError } from '../runtime/errors.ts';
 import { printable } from '../runtime/format.ts';
@@ -9,10 +10,13 @@ export function finishedExit({ urls, truncated }: GivenUp, isStrict: boolean): n
   return isStrict && urls + truncated > 0 ? EXIT.gaveUp : EXIT.ok;
 }
 
-/** No exit code that a user sees: a client says by it that the binary is to be replaced. */
+/** The exit code by which a client tells its parent to replace the binary. Users never see it. */
 export const UPDATE_STAGED = 75;
 
-/** Aborts, with the signal's name, at the first request to stop. A second Ctrl-C ends the process at once. */
+/**
+ * Returns a signal that aborts on SIGINT, SIGTERM or SIGHUP, with that name as its reason. A second Ctrl-C ends the
+ * process at once.
+ */
 export function stopSignal(onStop?: () => void): AbortSignal {
   const stop = new AbortController();
   let stoppedAt = 0;
@@ -30,7 +34,7 @@ export function stopSignal(onStop?: () => void): AbortSignal {
   return stop.signal;
 }
 
-/** A service that is told to stop has done nothing wrong, but a shell expects 130 after Ctrl-C. */
+/** Returns the exit code of a stopped service: 0, or 130 after Ctrl-C as shells expect. */
 export function serviceExit(stop: AbortSignal): number {
   return stop.reason === 'SIGINT' ? EXIT.interrupted : EXIT.ok;
 }

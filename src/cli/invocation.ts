@@ -15,7 +15,7 @@ export interface Invocation {
 
 export type GivenFlag = ConfigSources['flags'][number];
 
-/** The value of a flag that is no setting. */
+/** Parses the value of a flag that is not a setting. */
 export function parseOption<T>({ options }: Invocation, name: string, valueType: ValueType<T>): T | undefined {
   const written = options[name] as string | undefined;
   const value = written === undefined ? undefined : valueType.parse(written);

@@ -1,3 +1,4 @@
+// The entry point of `dcrawl`. It defines every command, and loads the one that runs from `commands/`.
 import { Argument, Command, CommanderError, Option } from 'commander';
 import type { SimulateOptions } from './commands/simulate.ts';
 import { addCommonFlags, collect, toInvocation } from './common-flags.ts';
@@ -275,18 +276,18 @@ async function fail(error: unknown, what?: string): Promise<void> {
   process.exitCode = error instanceof CommanderError ? EXIT.usage : printFatal(error, what);
 }
 
-// `dcrawl export pages | head` is no failure.
+// A closed pipe, as in `dcrawl export pages | head`, is not a failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code === 'EPIPE') process.exit(0);
   void fail(error, 'cannot write the output').then(() => process.exit());
 });
-// Nor does a crawl end because nothing reads its progress.
+// A crawl goes on even if nothing reads its progress.
 process.stderr.on('error', () => {});
 
 program
   .parseAsync()
   .catch((error: unknown) => (error instanceof CommanderError && error.exitCode === 0 ? undefined : fail(error)))
   .finally(() => {
-    // A plug-in may have left a timer or a connection behind.
+    // Exit even if a plug-in has left a timer or a connection behind.
     setTimeout(() => process.stdout.write('', () => process.exit()), 1000).unref();
   });

@@ -4,7 +4,7 @@ import type { Log } from '../runtime/log.ts';
 const TERMINAL_MS = 200;
 const PLAIN_MS = 5000;
 
-/** Progress on stderr: one line that changes on a terminal, and plain lines elsewhere. Messages go above it. */
+/** Shows progress on stderr: one line that changes on a terminal, and plain lines elsewhere. Messages go above it. */
 export class Progress implements Log {
   readonly debug: Log['debug'];
   readonly #json: Log | undefined;
@@ -51,7 +51,7 @@ export class Progress implements Log {
   #show(text: string): void {
     if (!this.#timer) return;
     if (!this.#isTerminal) return this.info(text);
-    // A line that wraps could not be wiped.
+    // Cut the line to the terminal's width, as one that wraps could not be erased.
     process.stderr.write(`\r${text.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
     this.#isShown = true;
   }

@@ -10,7 +10,7 @@ import { type CrawlView, readCrawlView } from '../results/crawl-view.ts';
 import type { Invocation } from './invocation.ts';
 import { Progress } from './progress.ts';
 
-/** Opens a crawl, which may be running if the mode is `read` or `edit`. Accounts can be added before it begins. */
+/** Opens a crawl for `use`, and closes it afterwards. In the modes `read` and `edit` it may be running. */
 export async function readCrawl<T>(
   invocation: Invocation,
   use: (view: CrawlView) => Promise<T>,

@@ -1,3 +1,4 @@
+// Lets `status` and `ctl` call a coordinator on another machine.
 import { existsSync } from 'node:fs';
 import { withoutLogin } from '../auth/secrets.ts';
 import { readToken } from '../auth/token.ts';
@@ -9,7 +10,10 @@ import { UsageError } from '../runtime/errors.ts';
 import type { Invocation } from './invocation.ts';
 import { Progress } from './progress.ts';
 
-/** With `--server`, or with a server in the configuration and no crawl in the folder. */
+/**
+ * Tells whether to call a coordinator: with `--server`, or with a server in the configuration and no crawl in the
+ * folder.
+ */
 export async function isRemote({ sources, dir: path }: Invocation): Promise<boolean> {
   if (sources.flags.some(({ name }) => name === 'client.server')) return true;
   const dir = dataDirAt(path);
@@ -25,7 +29,7 @@ export function tokenFor({ dir }: Invocation): string {
   );
 }
 
-/** Calls a coordinator, and says plainly what went wrong. */
+/** Runs `use` against a remote coordinator, and turns its errors into clear messages. */
 export async function withCoordinator<T>(invocation: Invocation, use: (api: CoordinatorApi) => Promise<T>): Promise<T> {
   const [{ FailoverRpcClient }, { describeRpcError }] = await Promise.all([
     import('../client/remote/failover-rpc-client.ts'),

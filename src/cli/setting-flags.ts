@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { SETTINGS } from '../config/schema.ts';
 import type { GivenFlag } from './invocation.ts';
 
-/** `wanted` holds sections and the names of single settings. */
+/** Adds the flags of some settings to a command. `wanted` holds sections and the names of single settings. */
 export function addSettingFlags(command: Command, wanted: readonly string[], givenFlags: GivenFlag[]): void {
   for (const { flag, doc, name, valueType, default: fallback } of wanted.flatMap((each) =>
     SETTINGS.filter(({ section, name: full }) => each === section || each === full),

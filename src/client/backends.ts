@@ -18,6 +18,7 @@ export interface Backends {
   isTrusted: boolean;
 }
 
+/** A store, and how its calls are retried. */
 export interface StoreBackend {
   store: ArchiveStore;
   retrier: Retrier;

@@ -32,14 +32,14 @@ export interface ClientOptions {
   log: Log;
   /** End when the crawl is finished, instead of waiting for more. */
   untilDone: boolean;
-  /** Rest and start over after trouble on this machine, such as a full disk, instead of throwing. */
+  /** Wait and start over after an error on this machine, such as a full disk, instead of throwing. */
   survivesErrors: boolean;
   fetchers: readonly Named<Fetcher>[];
   pageSteps: readonly PageStep[];
   onPage?: PageListener;
 }
 
-/** Works for a coordinator, one shift after another. */
+/** Works for a coordinator, one `ClientSession` after another. */
 export class Client {
   readonly throttle: Throttle | undefined;
   readonly #options: ClientOptions;
@@ -67,12 +67,15 @@ export class Client {
     return this.#earlier.pages + (this.#session?.pipeline.pages ?? 0);
   }
 
-  /** With those that gave no page. */
+  /** The URLs that have been tried, with or without a page as their result. */
   get visits(): number {
     return this.#earlier.visits + (this.#session?.pipeline.visits ?? 0);
   }
 
-  /** On `stop`, it stores what it has fetched and hands back the rest. */
+  /**
+   * Crawls until the crawl is finished or `stop` aborts. On a stop it stores what it has fetched, and hands back the
+   * rest.
+   */
   async run(stop: AbortSignal): Promise<void> {
     const { log, spool, survivesErrors } = this.#options;
     try {
@@ -103,7 +106,7 @@ export class Client {
     }
   }
 
-  /** At the window's end, a shift ends as it would on a stop. */
+  /** Runs one session inside the daily time window. The end of the window ends the session as a stop would. */
   async #workInWindow(stop: AbortSignal): Promise<SessionEnd> {
     const {
       config: { window },
@@ -126,7 +129,7 @@ export class Client {
     try {
       createSpool(this.#options.spool);
       writeFileSync(this.#nameFile, coordinator.client);
-      // A folder of its own keeps what the last shift's threads still write out of this one's way.
+      // Each session has its own folder, as the threads of the last one may still be writing.
       const spool = join(this.#options.spool, coordinator.client.slice(-8));
       mkdirSync(spool);
       const job = await coordinator.nextJob(
@@ -170,7 +173,7 @@ export class Client {
     return end;
   }
 
-  /** With a limit, as the coordinator may come to name another store. */
+  /** Waits for the store to come back. The wait has a limit, as the coordinator may name another store meanwhile. */
   async #awaitStore({ url }: StoreOutage, stop: AbortSignal): Promise<void> {
     const { backends, log, config } = this.#options;
     log.warn(
@@ -182,7 +185,7 @@ export class Client {
     store.close();
   }
 
-  /** After a kill, the hosts need not wait for their leases to run out: the process that held them is gone. */
+  /** Releases the leases of a run that was killed, so that its hosts need not wait for them to expire. */
   async #releaseLastRun(stop: AbortSignal): Promise<void> {
     if (!existsSync(this.#nameFile)) return;
     const { api, retrier } = this.#options.backends;

@@ -1,3 +1,4 @@
+// Starts, finds and stops a client that runs in the background.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -13,7 +14,9 @@ export interface Launch {
   choices: ConfigOverrides;
   token: string;
   untilDone: boolean;
-  /** It stands in for a client in the foreground, whose stderr it shares and who waits for it. */
+  /**
+   * The daemon replaces a client in the foreground after an update. It shares that process's stderr, and is waited for.
+   */
   isAttached?: boolean;
 }
 
@@ -23,7 +26,10 @@ const START_MS = 150_000;
 /** The daemon's one message to the command that starts it. */
 export type StartResult = { note?: string } | { error: string; isUsage: boolean };
 
-/** The lock says whether a client runs. The pid file only says which process it is, and may be left from a crash. */
+/**
+ * Tells whether a client runs in a folder, and its pid. The lock says whether a client runs. The pid file only says
+ * which process it is, and may be left from a crash.
+ */
 export function inspectClient(dir: DataDir): { isRunning: boolean; pid: number | undefined } {
   const isRunning = isLocked(dir.clientLock);
   const pid = Number(readIfThere(dir.clientPid));
@@ -57,7 +63,7 @@ export function lastLaunch(dir: DataDir): Launch | undefined {
   return json ? (JSON.parse(json) as Launch) : undefined;
 }
 
-/** Resolves once the daemon has said that it is running, and throws its error if it could not start. */
+/** Starts the daemon, and resolves once it reports that it is running. Throws its error if it could not start. */
 export async function startDaemon(
   dir: DataDir,
   [program, ...args]: readonly [string, ...string[]],
@@ -84,7 +90,7 @@ export async function startDaemon(
   return { child, note: result.note };
 }
 
-/** False where the client has not ended in time. */
+/** Signals the daemon and waits for it to end. Returns false if it has not ended in time. */
 export async function stopDaemon(
   dir: DataDir,
   pid: number,

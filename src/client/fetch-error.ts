@@ -1,5 +1,9 @@
+/** What the failure policy needs to know of an error. */
 export interface FetchErrorTraits {
-  /** Where talking to the server failed. Errors without a stage, such as a limit or a plug-in's, say nothing of the host. */
+  /**
+   * Where talking to the server failed. Errors without a stage, such as a limit or a plug-in's, say nothing of the
+   * host.
+   */
   stage?: 'dns' | 'connect' | 'request';
   /** Another try may work. */
   isTransient?: boolean;
@@ -42,6 +46,7 @@ export class Interrupted extends Error {}
 /** The proxy cannot be reached or refuses our login, which says nothing of any site. */
 export class ProxyUnavailable extends Error {}
 
+/** Returns the error for a URL that is over one of the `[limits]`. */
 export function limitError(reason: string, key: string, limit: number, traits?: FetchErrorTraits): FetchError {
   const name = key === 'body_size' ? 'limits.body_size or an eighth of client.disk' : `limits.${key}`;
   return new FetchError(reason, `over ${name}, which is ${limit}`, traits);

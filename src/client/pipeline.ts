@@ -36,7 +36,7 @@ const MAX_QUEUED_PAGES = 96;
 const MAX_PAGES_WITH_LISTENER = 16;
 const MAX_QUEUED_BYTES = 4 * 2 ** 20;
 
-/** The way from a fetched page to its outcome: worker threads, then the archive, then the report. */
+/** Takes a fetched page to its outcome: worker threads, then the archive, then the report. */
 export class Pipeline {
   /** Pages that are processed, though perhaps not yet stored. */
   pages = 0;
@@ -62,7 +62,7 @@ export class Pipeline {
     this.#listener = listener;
   }
 
-  /** The one question that the fetch stage asks. */
+  /** Whether the worker threads, the archiver and the reporter can all take more pages. */
   get hasRoom(): boolean {
     return (
       this.#queuedPages < MAX_QUEUED_PAGES &&
@@ -74,8 +74,8 @@ export class Pipeline {
   }
 
   /**
-   * Resolves once the page's links are with the reporter. Its outcome follows when its archive is stored.
-   * Throws a `FetchError` where the page is worth another try.
+   * Processes one fetched URL. Resolves once the page's links are with the reporter. Its outcome follows when its
+   * archive is stored. Throws a `FetchError` where the page is worth another try.
    */
   async accept(attempt: Attempt, source: PageSource, keepsTruncated: boolean): Promise<void> {
     const { lease, host } = source.lease;

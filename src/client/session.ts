@@ -40,6 +40,7 @@ export interface SessionOptions {
   onPage: PageListener | undefined;
 }
 
+/** Why a session ended. */
 export interface SessionEnd {
   cause: 'finished' | 'stopped' | 'new-settings' | 'expired' | 'error';
   error?: unknown;
@@ -50,7 +51,10 @@ export interface SessionEnd {
 /** How long a stop waits for the requests that are under way. */
 const GRACE_MS = 5000;
 
-/** A client's work under one name and one set of settings. Whatever ends it, the next shift starts from nothing. */
+/**
+ * A client's work under one name and one set of settings. It takes jobs, and runs a `HostCrawler` for each lease.
+ * Whatever ends it, the next session starts from nothing.
+ */
 export class ClientSession implements StageListener, LeaseListener, DiskActions {
   readonly pipeline: Pipeline;
   readonly #options: SessionOptions;
@@ -104,7 +108,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
 
     const grace = setTimeout(() => this.interrupt(), GRACE_MS);
     const { config, network } = this.#options;
-    // An upload that only our own cap holds back is no reason to give up.
+    // Do not give up on an upload that only our own bandwidth cap is slowing.
     const isUploading = (): boolean => performance.now() - (network.throttle?.lastSentAt ?? -Infinity) < GRACE_MS;
     const stopTimer: NodeJS.Timeout = setTimeout(
       () => (isUploading() ? stopTimer.refresh() : this.#abort()),
@@ -150,7 +154,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     for (const crawler of this.#crawlers.values()) crawler.interrupt();
   }
 
-  /** Goes on while the shift winds down, as each call also renews the leases. */
+  /** Asks for jobs in a loop. It goes on while the session winds down, as each call also renews the leases. */
   async #takeJobs(first: Job): Promise<void> {
     const { coordinator, config, untilDone, monitor, uploader } = this.#options;
     for (let job = first, wasUp = !monitor.trouble; !this.#abortController.signal.aborted;) {

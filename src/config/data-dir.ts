@@ -15,7 +15,7 @@ export interface DataDir {
   token: string;
   /** What `ledger deploy` made. */
   ledger: string;
-  /** With which a client signs its votes. */
+  /** The private key with which a client signs. */
   clientKey: string;
   /** What `client install` was given. */
   clientService: string;

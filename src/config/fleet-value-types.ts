@@ -1,6 +1,5 @@
+// The value types of the settings that size a fleet, and that limit a client on a borrowed machine.
 import { integer, module, scaled, size, valueType, type ValueType } from './value-types.ts';
-
-// The kinds of setting that size a fleet, and limit a client on a borrowed machine.
 
 /** Seconds since midnight. `to` may be less than `from`. */
 export interface TimeWindow {
@@ -13,7 +12,7 @@ const matching = (expected: string, pattern: RegExp): ValueType<string> =>
 
 export const label = matching('up to 100 letters, digits, ".", ":", "-" and "_"', /^[\w.:-]{1,100}$/);
 export const fleetName = matching('up to 20 small letters, digits and "-"', /^[a-z][a-z\d-]{0,19}$/);
-/** It becomes an argument of another program, and must not pass for an option. */
+/** A machine's name. It becomes an argument of another program, so it must not start like an option. */
 export const machine = matching('a name such as crawl@lab-1.example.org or ssh://lab-1:2222', /^\w[\w.@:/[\]%-]*$/);
 export const version = matching(
   'a version such as 1.2.0',

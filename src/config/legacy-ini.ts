@@ -1,15 +1,16 @@
+// Reads the keys of the classic INI layout, such as `[url_Server] start_Urls`, as today's settings.
 import { UsageError } from '../runtime/errors.ts';
 import type { Entry } from './ini.ts';
 import { integer, onOff } from './value-types.ts';
 
-/** Names are the same in any letter case, and with or without "_" and "-". */
+/** Normalizes a key's name, so that letter case, "_" and "-" do not matter. */
 export function foldName(name: string): string {
   return name.toLowerCase().replace(/[\s_-]/g, '');
 }
 
 type Translation = string | { name: string; on: string; off: string };
 
-/** The classic layout's keys, and the settings they stand for. */
+/** The keys of the classic INI layout, and the settings that they stand for. */
 export const LEGACY_KEYS: Record<string, Translation> = {
   'url_Server.start_Urls': 'crawl.seeds',
   'url_Server.urls_to_crawl': 'server.urls_per_job',

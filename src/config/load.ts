@@ -8,6 +8,7 @@ import { type Config, environmentName, type NamedSetting, SETTINGS } from './sch
 /** The settings that the user gave, by name. */
 export type ConfigOverrides = Record<string, unknown>;
 
+/** Where a command's settings come from. */
 export interface ConfigSources {
   file?: string;
   environment: NodeJS.ProcessEnv;
@@ -18,7 +19,7 @@ export interface ConfigSources {
 
 const BY_NAME = new Map(SETTINGS.map((setting) => [foldName(setting.name), setting]));
 
-/** Flags beat `--set`, which beats the environment, which beats the file. */
+/** Reads the settings from all sources. Flags beat `--set`, which beats the environment, which beats the file. */
 export async function readOverrides({
   file,
   environment,
@@ -44,6 +45,7 @@ export async function readOverrides({
   return Object.assign({}, ...layers.map(parseOverrides)) as ConfigOverrides;
 }
 
+/** Parses the entries of one source. A list that is given several times adds up. */
 export function parseOverrides(entries: readonly NamedEntry[]): ConfigOverrides {
   const overrides: ConfigOverrides = {};
   for (const entry of entries) {
@@ -65,7 +67,7 @@ export function parseNamedValues(values: Readonly<Record<string, unknown>>): Con
   );
 }
 
-/** Fills in the defaults. */
+/** Returns the whole configuration: the overrides, and defaults for the rest. */
 export function resolveConfig(overrides: ConfigOverrides): Config {
   const config: Record<string, Record<string, unknown>> = {};
   for (const { section, property, name, valueType, default: fallback } of SETTINGS) {

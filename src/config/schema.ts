@@ -6,7 +6,7 @@ import { integer, listOf, oneOf, onOff, optional, seconds, size, type ValueType 
 
 export interface Setting<T = unknown> {
   valueType: ValueType<T>;
-  /** As it would be written in the file. */
+  /** The default, as it would be written in the file. */
   default: string;
   doc: string;
   /** The command-line flag, in commander's notation. */
@@ -40,7 +40,7 @@ export const SCHEMA = {
     documents: setting(onOff, 'true', 'keep linked files that are not HTML, such as PDFs', '--no-documents'),
     render: setting(onOff, 'false', 'run each page in Chromium, and keep what its scripts make of it', '--render'),
     renderPatterns: setting(listOf(types.pattern), '', 'render only the URLs that match one of these regular expressions', '--render-only <regex>'),
-    renderTime: setting(seconds(0.1), '10', "seconds that a page's scripts get to come to rest, not counting the waits for its requests"),
+    renderTime: setting(seconds(0.1), '10', "seconds that a page's scripts get to finish, not counting the waits for its requests"),
     sitemaps: setting(onOff, 'true', 'read the sitemaps that robots.txt names', '--no-sitemaps'),
     dropQuery: setting(onOff, 'false', 'count URLs that differ only in their query as one page'),
     dropIndex: setting(onOff, 'false', 'count /a/index.html, /a/default.aspx and the like as /a/'),
@@ -54,7 +54,7 @@ export const SCHEMA = {
     hostConcurrency: setting(integer(1, 256), '1', 'requests at once to one host', '--host-concurrency <n>'),
     ipConcurrency: setting(integer(1), '8', 'requests at once from one client to one IP address; never below host_concurrency'),
     retries: setting(integer(0, 100), '2', 'further tries for a URL after a transient failure'),
-    hostRetries: setting(integer(0, 1000), '20', 'probes of a host that answered and then went away, before its URLs fail; 20 take about an hour'),
+    hostRetries: setting(integer(0, 1000), '20', 'probes of a host that answered and then went down, before its URLs fail; 20 take about an hour'),
     robots: setting(onOff, 'true', 'obey robots.txt'),
     robotsToken: setting(optional(types.productToken), '', "the name to look for in robots.txt and robots tags; by default the User-Agent's, and then dcrawl"),
     nofollow: setting(onOff, 'true', 'obey nofollow in robots tags and rel attributes'),
@@ -151,7 +151,7 @@ export const SCHEMA = {
     sites: setting(path, '', 'a site file, or a folder of them; changes are picked up while running', '--sites <file|dir>'),
     replicas: setting(integer(1, 99), '1', 'accounts that fetch each page; a strict majority of them must agree', '--replicas <n>'),
     absentTime: setting(seconds(1), '60', 'seconds of silence after which another account takes the place of one'),
-    rotationTime: setting(seconds(1), '1h', "time after which a site's crawlers are drawn anew"),
+    rotationTime: setting(seconds(1), '1h', "time after which a site's crawlers are selected again"),
     flagAfter: setting(integer(1), '3', 'dissents after which an account is flagged; 50 agreements undo one'),
     banAfter: setting(integer(2), '6', 'dissents after which it is banned'),
     imageSize: setting(size, '5MB', 'the largest featured image to keep'),

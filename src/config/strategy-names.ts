@@ -1,3 +1,4 @@
+// The names of the strategies. The functions behind them are in `frontier/ranking` and `frontier/scheduling`.
 export const HOST_ORDER_NAMES = [
   'round-robin',
   'random',

@@ -1,10 +1,11 @@
+// The types that a setting can have, each with its parser.
 import { resolve } from 'node:path';
 import { hostOf } from '../web/url/url.ts';
 
 /** A type of setting: how to read it from text, and how to say what was expected. */
 export interface ValueType<T> {
   expected: string;
-  /** Undefined where the text is not of this kind. */
+  /** Returns undefined if the text is not of this type. */
   parse(text: string): T | undefined;
   /** Set for lists, whose `parse` reads some of the items. Values given together add up. */
   isList?: true;
@@ -27,6 +28,7 @@ export interface SiteHeader {
 export const valueType = <T>(expected: string, parse: ValueType<T>['parse']): ValueType<T> => ({ expected, parse });
 const secret = <T>(of: ValueType<T>): ValueType<T> => ({ ...of, isSecret: true });
 
+/** Parses a number with one of the units, and multiplies it by that unit's factor. */
 export function scaled(text: string, units: Record<string, number>): number | undefined {
   const [, digits, unit = ''] = /^(\d+\.?\d*|\.\d+)\s*([a-z]*)$/i.exec(text) ?? [];
   const value = Number(digits) * (Object.hasOwn(units, unit.toLowerCase()) ? units[unit.toLowerCase()]! : NaN);
@@ -43,7 +45,7 @@ export const onOff = valueType('true or false', (value) =>
   /^(?:true|yes|on|1)$/i.test(value) ? true : /^(?:false|no|off|0)$/i.test(value) ? false : undefined,
 );
 
-/** By default at most what Node's timers hold, which is about 24 days. */
+/** A duration. By default it is at most what Node's timers hold, which is about 24 days. */
 export function seconds(least = 0, most = 2_000_000): ValueType<number> {
   const expected = least > 0 ? `seconds or a time such as 30min, at least ${least}` : 'seconds, such as 0.5';
   return valueType(expected, (value) => {
@@ -77,7 +79,7 @@ export function oneOf<const T extends string>(...choices: T[]): ValueType<T> {
   return valueType(`one of ${choices.join(', ')}`, (value) => choices.find((choice) => choice === value.toLowerCase()));
 }
 
-/** An empty value, or "none", is null. */
+/** Makes a type accept an empty value, or "none", as null. */
 export function optional<T>(of: ValueType<T>): ValueType<T | null> {
   return { ...of, parse: (value) => (/^(?:none)?$/i.test(value) ? null : of.parse(value)) };
 }
@@ -103,7 +105,7 @@ export const portRange = valueType<[number, number]>('a range of ports, such as 
   return from >= 1 && from <= to && to < 65_536 ? [from, to] : undefined;
 });
 
-/** The first scheme is assumed where the text has none. */
+/** The URL of a service. The first scheme is assumed if the text has none. */
 export function serviceUrl(example: string, ...schemes: string[]): ValueType<string> {
   const expected = `a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}, such as ${example}`;
   return valueType(expected, (value) => {
@@ -121,6 +123,7 @@ export const pattern = valueType('a regular expression, such as \\.pdf$ or /priv
   }
 });
 
+/** Returns a host name in its normal form, or undefined if the text is not one. */
 export function hostNamed(value: string): string | undefined {
   const url = /^[^\s/@?#*]+$/.test(value) ? URL.parse(`http://${value}`) : null;
   return url ? hostOf(url) : undefined;
@@ -137,7 +140,7 @@ export const hostDelay = valueType<[string, number]>('HOST=SECONDS, such as exam
   return host && delay !== undefined ? [host, delay] : undefined;
 });
 
-/** Accepts `example.org/news` for `https://example.org/news`. Addresses, ports and `localhost` get `http`. */
+/** A seed. Accepts `example.org/news` for `https://example.org/news`. Addresses, ports and `localhost` get `http`. */
 export const seedUrl = valueType('a URL, such as https://example.org/', (value) => {
   const hasScheme = /^[a-z][a-z\d+-]*:(?!\d+(?:[/?#]|$))/i.test(value);
   const host = value.split(/[/?#]/, 1)[0]!;
@@ -184,19 +187,22 @@ export const login = secret(
 export const storeUrl = secret(serviceUrl('ftp://127.0.0.1:50003', 'ftp', 'ftps'));
 export const proxyUrl = secret(serviceUrl('http://127.0.0.1:3128', 'http', 'https', 'socks5', 'socks5h'));
 
-/** `postgres:///crawl` is the machine's own server, so this URL needs no host. */
+/** A PostgreSQL URL. It needs no host, as `postgres:///crawl` is the machine's own server. */
 export const databaseUrl = secret(
   valueType('a URL such as postgres://user:password@host/database', (value) =>
     /^postgres(?:ql)?:\/\//i.test(value) && URL.canParse(value) ? value : undefined,
   ),
 );
 
-/** A list that must hold something. */
+/** Makes a list type refuse an empty list. */
 export function some<T>(list: ValueType<T[]>): ValueType<T[]> {
   return { ...list, parse: (value) => (list.parse(value)?.length ? list.parse(value) : undefined) };
 }
 
-/** A file becomes absolute, so that it is the same one when the crawl is resumed from another folder. */
+/**
+ * A plug-in's module. A file becomes absolute, so that it is the same one when the crawl is resumed from another
+ * folder.
+ */
 export const module = valueType('a file such as ./words.js, or the name of a package', (value) =>
   /^[./\\]|^[^@].*\.[cm]?[jt]s$/.test(value) ? resolve(value) : value || undefined,
 );
@@ -208,7 +214,10 @@ export const option = secret(
   }),
 );
 
-/** ISO 8601, in UTC unless it names a zone, as milliseconds since 1970. A day alone means its start or its end. */
+/**
+ * A time in ISO 8601, in UTC unless it names a zone, as milliseconds since 1970. A day alone means its start or its
+ * end.
+ */
 export function timestamp(edge: 'start' | 'end'): ValueType<number> {
   return valueType('a time such as 2026-03-01 or 2026-03-01T12:00:00Z', (value) => {
     const [, day, clock = edge === 'end' ? '23:59:59.999' : '00:00', zone = 'Z'] =
@@ -219,7 +228,7 @@ export function timestamp(edge: 'start' | 'end'): ValueType<number> {
   });
 }
 
-/** Providers put their keys in the path. */
+/** The URL of a chain's JSON-RPC service. It is secret, as providers put their keys in the path. */
 export const chainUrl = secret(serviceUrl('http://127.0.0.1:8545', 'http', 'https'));
 export const chainAddress = valueType('"0x" and 40 hexadecimal digits', (value) =>
   /^0x[\da-f]{40}$/i.test(value) ? (value.toLowerCase() as `0x${string}`) : undefined,

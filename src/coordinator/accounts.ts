@@ -16,7 +16,7 @@ const USES: Record<AccountRole, string[]> = {
   reader: ['rpc', 'operator'],
 };
 
-/** Returns the token, of which only hashes are kept. */
+/** Creates an account, and returns its token. Only hashes of the token are stored. */
 export function addAccount(database: Database, name: string, details: AccountDetails): Promise<string> {
   if (!/^[a-z\d][\w.-]{0,39}$/i.test(name)) {
     throw new UsageError(`"${name}" cannot name an account; use up to 40 letters, digits, ".", "-" and "_"`);
@@ -51,7 +51,10 @@ export function editAccount(database: Database, name: string, details: AccountDe
   );
 }
 
-/** Its token and logins stop working at once. A coordinator ends its leases within a second, or when it next starts. */
+/**
+ * Revokes an account. Its token and logins stop working at once. A coordinator ends its leases within a second, or when
+ * it next starts.
+ */
 export function revokeAccount(database: Database, name: string): Promise<void> {
   return database.transaction(async (tables) => {
     const account = await requireAccount(tables, name);
@@ -59,7 +62,7 @@ export function revokeAccount(database: Database, name: string): Promise<void> {
   });
 }
 
-/** The account whose token (`rpc`) or FTP login this is, if it may be used so. */
+/** Returns the account that a token (`rpc`) or an FTP password belongs to, if its role allows that use. */
 export function findAccount(
   database: Database,
   secretHash: string,

@@ -1,3 +1,4 @@
+// Picks out of the configuration what clients are sent.
 import { readLogin } from '../auth/secrets.ts';
 import type { Config } from '../config/schema.ts';
 import { basicAuth, type SiteHeader } from '../config/value-types.ts';
@@ -27,7 +28,10 @@ export function clientSettingsFor(snapshot: ConfigSnapshot): ClientSettings {
   return cache.get(snapshot)!;
 }
 
-/** What clients are told. Logins and extra headers are not in it: each travels with the lease of its host. */
+/**
+ * Returns the settings that clients get. Logins and extra headers are not among them: each travels with the lease of
+ * its host.
+ */
 export function toClientSettings(config: Config, { hosts, patterns }: Blocks = { hosts: [], patterns: [] }): Settings {
   const { crawl, limits, server, recrawl } = config;
   const simhash = hashesText(config);
@@ -46,7 +50,7 @@ export function toClientSettings(config: Config, { hosts, patterns }: Blocks = {
   };
 }
 
-/** The login in a seed such as `https://user:password@example.org/`, as a header for that site. */
+/** Turns the login in a seed such as `https://user:password@example.org/` into a header for that site. */
 export function loginsOfSeeds(seeds: readonly string[]): SiteHeader[] {
   return seeds.flatMap((seed) => {
     const url = new URL(seed);

@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.ts';
 import { ERROR_CODES, MIN_PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
 import type { About } from '../protocol/messages/crawl.ts';
 
+/** Throws if a client's protocol or version is too old for this crawl. */
 export function checkClientVersion(
   { protocol = 1, version = '' }: About,
   { minClientVersion }: Config['server'],

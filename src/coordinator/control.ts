@@ -1,3 +1,4 @@
+// The methods behind `dcrawl ctl`. They check a change, and submit it to the frontier.
 import { foldName } from '../config/legacy-ini.ts';
 import { parseOverrides, resolveConfig } from '../config/load.ts';
 import { SETTINGS } from '../config/schema.ts';
@@ -16,7 +17,8 @@ import { UsageError } from '../runtime/errors.ts';
 import { hostOf, parseHttpUrl } from '../web/url/url.ts';
 import { explainUrl } from './explain-url.ts';
 
-// Left out are files, which are the coordinator's own, logins, and what decides which URLs are one page.
+// The settings that can change while the crawl runs. Left out are file names, logins, and what decides which URLs are
+// one page.
 const CHANGEABLE = SETTINGS.filter(
   ({ name }) =>
     /^(?:crawl|strategy|recrawl|limits)\./.test(name) && !/\.(?:seeds|\w+_file|drop_\w+|auth|headers)$/.test(name),
@@ -94,7 +96,7 @@ function checked({ hosts, patterns }: Blocks): Blocks {
   return { hosts: hosts.map(hostIn), patterns };
 }
 
-/** A name may go without its section. */
+/** Parses the settings of `configure`, and refuses those that cannot change. A name may go without its section. */
 function parseNewSettings(settings: NewSettings['settings']): Record<string, unknown> {
   const entries = Object.entries(settings).map(([key, value]) => {
     const name = CHANGEABLE.find((each) => foldName(each.name).endsWith(`.${foldName(key)}`))?.name ?? key;

@@ -31,10 +31,13 @@ export interface CoordinatorOptions extends Omit<FrontierOptions, 'onEvents'> {
 const MAX_WAIT_MS = 5000;
 const TICK_MS = 1000;
 const APPLY_WAIT_MS = 2000;
-/** Inside one process no other client could take a lease over, so a laptop may sleep through it. */
+/**
+ * The lease time inside `dcrawl crawl`. No other client could take a lease over, so it never expires, even if a laptop
+ * sleeps.
+ */
 const LOCAL_LEASE_MS = 1e12;
 
-/** Answers the protocol's methods from the frontier. */
+/** Answers the protocol's methods from the frontier, and does the frontier's housekeeping once a second. */
 export class Coordinator {
   readonly #options: CoordinatorOptions;
   readonly #frontier: Frontier;
@@ -90,7 +93,7 @@ export class Coordinator {
     return account && { account: account.name, role: account.role, api: this.apiFor(account.name, token, address) };
   }
 
-  /** The methods as one account sees them. A client in this process has no token, and has the store at hand. */
+  /** Returns the methods as one account calls them. A client in this process has no token, and needs no store URL. */
   apiFor(account: string, token?: string, address?: string): CoreApi {
     const frontier = this.#frontier;
     const { database } = this.#options;
@@ -187,12 +190,12 @@ export class Coordinator {
     }
   }
 
-  /** What fails is tried again at the next tick. */
+  /** Applies pending control changes, one run at a time. What fails is tried again at the next tick. */
   #applyPendingChanges(): Promise<void> {
     return this.#applying(() => this.#frontier.applyPendingChanges()).catch(() => {});
   }
 
-  /** It runs beside the crawl, and may take many ticks. */
+  /** Recomputes the priorities if that is due. It runs beside the crawl, and may take many ticks. */
   async #reprioritize(): Promise<void> {
     if (this.#isReprioritizing) return;
     this.#isReprioritizing = true;

@@ -11,7 +11,7 @@ export interface CrawlState {
   clients: number;
 }
 
-/** What a host is doing or waiting for, in a few words. */
+/** Says in a few words what a host is doing or waiting for. */
 export function describeHost(host: HostRow, { now, rules, counts, clients }: CrawlState): string {
   const { memory, readyAt, client } = host;
   const wait = formatDuration(Math.max(0, readyAt - now));

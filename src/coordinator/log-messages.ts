@@ -5,7 +5,9 @@ import type { Status } from '../protocol/messages/crawl.ts';
 import { formatBytes, formatCount, formatDuration } from '../runtime/format.ts';
 import type { Blocks } from '../web/url/blocks.ts';
 
-/** The line that `serve` logs at intervals. Pages that were skipped on purpose do not lower the success rate. */
+/**
+ * Formats the line that `serve` logs at intervals. Pages that were skipped on purpose do not lower the success rate.
+ */
 export function formatSummary(
   { sent, done, failed, found, queued, leased, bytes, clients }: Status,
   uptimeMs: number,
@@ -39,7 +41,7 @@ export function describeGivenUp({ urls, reasons, truncated, origins, hasMoreOrig
   ];
 }
 
-/** What steering has changed, for the log. */
+/** Describes how two versions of the settings differ, for the log. */
 export function changesBetween(before: ConfigSnapshot, after: ConfigSnapshot): string[] {
   if (before === after) return [];
   const was = before.rules.control;

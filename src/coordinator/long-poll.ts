@@ -3,8 +3,8 @@ import type { FrontierEvents } from '../frontier/transaction.ts';
 
 export interface LongPoll {
   /**
-   * Resolves on news for this client, at once if some came since the last wait, or else after `ms`. News for all
-   * counts only where the client has room for another host.
+   * Resolves when there may be work for this client, or else after `ms`. A notification since the last wait counts. One
+   * for all clients counts only if `wantsHosts`.
    */
   wait(ms: number, wantsHosts: boolean): Promise<void>;
   close(): void;
@@ -13,7 +13,7 @@ export interface LongPoll {
 /** A notification holds at most 8,000 bytes. */
 const MAX_NAMED_CLIENTS = 40;
 
-/** The `getJob` calls that are waiting for work, here and at the other coordinators on the database. */
+/** Wakes the `getJob` calls that are waiting for work, here and at the other coordinators on the database. */
 export class LongPolls {
   readonly #wakers = new Map<(isOwn: boolean) => void, string>();
   readonly #database: Database;
@@ -23,7 +23,7 @@ export class LongPolls {
     database.listen((text) => this.#wake(new Set(text.split(' ')), text.startsWith('*')));
   }
 
-  /** Open it before looking for work, so that no news is missed in between. */
+  /** Registers a call. Do this before looking for work, so that no notification is missed in between. */
   open(client: string, signal?: AbortSignal): LongPoll {
     const events = { own: false, general: false };
     let check: (() => void) | undefined;
@@ -38,7 +38,7 @@ export class LongPolls {
         let timer: NodeJS.Timeout | undefined;
         await new Promise<void>((resolve) => {
           timer = setTimeout(resolve, Math.max(0, ms));
-          // Even with news at hand, the event loop gets a turn: a transaction on SQLite gives it none.
+          // Always yield to the event loop, as a transaction on SQLite never does.
           check = () => {
             if (events.own || (events.general && wantsHosts)) setImmediate(resolve);
           };
@@ -61,7 +61,7 @@ export class LongPolls {
       this.#database.notify([hasWorkForAll ? '*' : '', ...elsewhere.slice(0, MAX_NAMED_CLIENTS)].join(' '));
   }
 
-  /** Returns the clients that are not waiting here. */
+  /** Wakes the calls of these clients. Returns the clients that have no call waiting here. */
   #wake(clients: ReadonlySet<string>, hasWorkForAll: boolean): string[] {
     const absent = new Set(clients);
     for (const [wake, client] of this.#wakers) {

@@ -5,7 +5,7 @@ import type { Log } from '../runtime/log.ts';
 
 const FORGET_MS = 10_000;
 
-/** The coordinators that share a database find each other in it, and tell their clients. */
+/** Tracks the coordinators that share a database, so that clients can be told of them and fail over. */
 export class Peers {
   urls: string[] = [];
   readonly #database: Database;
@@ -18,7 +18,7 @@ export class Peers {
     this.#log = log;
   }
 
-  /** Says that this one is alive, and looks who else is. */
+  /** Records that this coordinator is alive, and reads which others are. */
   async refresh(): Promise<void> {
     const alive = await this.#database.transaction(async (tables) => {
       await tables.records.set(COORDINATORS, this.#self.url, { ...this.#self, seenAt: tables.now });

@@ -1,6 +1,6 @@
 // What an extension can show. The dashboard's page uses these types too, so this file imports nothing.
 
-/** A table that another part of dcrawl adds to the page. */
+/** A table that an extension adds to the dashboard. */
 export interface Panel {
   title: string;
   heads: string[];

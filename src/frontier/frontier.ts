@@ -41,11 +41,11 @@ export interface FrontierOptions extends RuleExtras {
   onEvents(events: FrontierEvents): void;
 }
 
-/** One of the looks for work that a `getJob` takes while it waits. */
+/** One attempt of a long-polling `getJob` to find work. */
 export interface PollStep {
-  /** It starts the call, and so registers the client or renews its leases. */
+  /** It is the call's first attempt, which registers the client or renews its leases. */
   isFirst: boolean;
-  /** The call will answer with what this look finds, even if that is nothing. */
+  /** It is the last, so the call answers with what it finds, even if that is nothing. */
   isLast: boolean;
 }
 
@@ -53,7 +53,10 @@ const ROWS_PER_TRANSACTION = 10_000;
 const REMEMBERED_PER_REPORT = 200;
 const NO_WORK: Work = { leases: [], refills: [], recalls: [] };
 
-/** URL and host state, and the scheduling over it. Each method is one transaction. */
+/**
+ * The crawl's URLs and hosts, and the scheduling over them. `assign` hands out work, and `report` takes the results.
+ * Each is one transaction.
+ */
 export class Frontier {
   snapshot: ConfigSnapshot;
   readonly #database: Database;
@@ -89,7 +92,10 @@ export class Frontier {
     return frontier;
   }
 
-  /** With `isAnswer`, the call must return this. It is kept, so that a repeat at any coordinator gets the same. */
+  /**
+   * Finds work for a client. If `isAnswer` is set, `getJob` must return the result. It is then stored, so that a repeat
+   * of the call at any coordinator gets the same.
+   */
   assign(
     sender: Sender,
     request: JobRequest,
@@ -137,7 +143,10 @@ export class Frontier {
     });
   }
 
-  /** Returns the leases that the client does not hold. */
+  /**
+   * Records a client's links and outcomes, and with `isLast` ends all its leases. Returns the reported leases that it
+   * does not hold.
+   */
   async report(client: string, reports: readonly Report[], isLast = false): Promise<number[]> {
     const remembers = !this.snapshot.rules.hooks?.withholdsLinks;
     const fresh = reports.map((report) => ({
@@ -149,7 +158,7 @@ export class Frontier {
       if (isLast) await dropClient(tx, client);
       return ignored;
     });
-    // Only what is committed may be remembered. A sample will do, as a link that keeps coming is soon in one.
+    // Cache links as seen only once they are committed. A sample will do, as a link that keeps coming is soon in one.
     for (const { lease, links } of fresh) {
       if (remembers && !superseded.includes(lease))
         for (const link of links.slice(0, REMEMBERED_PER_REPORT)) this.#recent.remember(link);
@@ -173,12 +182,15 @@ export class Frontier {
     });
   }
 
-  /** Brings the priorities up to date, if they need it. `mayResume` takes over a survey that was left unfinished. */
+  /** Recomputes the priorities if that is due. `mayResume` takes over a run that was left unfinished. */
   reprioritize(mayResume: boolean): Promise<void> {
     return reprioritizeIfDue(this.#transact.bind(this), mayResume);
   }
 
-  /** Carries out the steering that waits. The crawl goes on meanwhile, and after a crash it is simply done again. */
+  /**
+   * Applies pending control changes to the known URLs. The crawl goes on meanwhile, and after a crash it is simply done
+   * again.
+   */
   async applyPendingChanges(): Promise<void> {
     const pending = await this.#database.read(async (tables) => {
       if (!hasPendingChanges(await tables.counters.read())) return undefined;
@@ -188,7 +200,7 @@ export class Frontier {
     const { changes, record } = pending;
     const seeds = changes.flatMap((change) => change.seeds).map((href) => new URL(href));
     await this.#addSeeds(seeds);
-    // The scope follows the seeds.
+    // The scope depends on the seeds, so have the rules built again.
     if (seeds.length > 0) await this.#transact(async (tx) => tx.count('revision', 1));
     const plan = planRefilter(resolveConfig(record.reviewed), resolveConfig(record.choices), {
       hasNewSeeds: seeds.length > 0,
@@ -209,7 +221,10 @@ export class Frontier {
     return this.#database.read(async (tables) => isFinished(await tables.counters.read(), this.snapshot.rules));
   }
 
-  /** For when the coordinator or its database has been away. */
+  /**
+   * Restarts the lease time of remote clients, and drops those of an earlier `dcrawl crawl`. It runs after the
+   * coordinator or its database was down.
+   */
   takeOverClients(): Promise<void> {
     const { isLocal } = this.#options;
     return this.#transact(async (tx) => {
@@ -251,7 +266,7 @@ export class Frontier {
     });
   }
 
-  /** True if any is new. */
+  /** Adds seeds in batches. Returns true if any is new. */
   async #addSeeds(seeds: readonly URL[]): Promise<boolean> {
     let added = 0;
     for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
@@ -265,7 +280,7 @@ export class Frontier {
     const counts = await this.#database.read((tables) => tables.counters.read());
     const { due, marking = 0 } = counts;
     const done = hasPages(counts);
-    // A crawl that got nothing is run again because its cause was mended.
+    // A crawl that has stored nothing retries its failures unasked, as the user has probably mended their cause.
     const retryFailed = this.#options.retryFailed || !done;
     const recrawl =
       marking > 0 || (Boolean(this.#options.recrawl) && (!due || resolveConfig(reviewed).recrawl.continuous));
@@ -276,12 +291,15 @@ export class Frontier {
       recrawl,
     });
     if (!done) plan.lifted.push('robots');
-    // Were this cut short, the pages that are due would pass for a whole round.
+    // Set a flag, so that a crash while marking pages as due restarts the marking.
     if (recrawl) await this.#transact(async (tx) => tx.count('marking', 1));
     await this.#refilter(plan, overrides, async (tx) => tx.count('marking', -tx.counter('marking')));
   }
 
-  /** Judges the URLs again, and then notes by which `choices`, in one transaction with `finish`. */
+  /**
+   * Applies the current rules to the known URLs, in batches. It then records the settings that it used, in one
+   * transaction with `finish`.
+   */
   async #refilter(
     plan: RefilterPlan,
     overrides: ConfigOverrides,

@@ -5,7 +5,10 @@ import type { Log } from '../runtime/log.ts';
 import { FILTERED } from '../web/url/admission.ts';
 import type { Affinity, HostOrder, UrlOrder } from './ranking/order.ts';
 
-/** The plug-ins that the frontier runs, made safe: they get copies, and whatever they do, the transaction goes on. */
+/**
+ * The plug-ins that the frontier runs, wrapped so that they get copies of its data and their errors never fail a
+ * transaction.
+ */
 export interface GuardedPlugins {
   filters: UrlFilter[];
   strategy?: { name: string; urlOrder?: UrlOrder; hostOrder?: HostOrder; affinity?: Affinity };
@@ -13,7 +16,7 @@ export interface GuardedPlugins {
 
 type Guard = <T>(name: string, subject: string, fallback: T, work: () => T) => T;
 
-/** Each reason is a counter that every transaction reads. */
+/** Distinct reasons are limited, as each is a counter that every transaction reads. */
 const MAX_REASONS = 50;
 const MAX_WARNINGS = 10;
 

@@ -12,19 +12,20 @@ export type ExtensionFields = Record<string, unknown>;
 export interface CrawlRecord {
   /** The settings that differ from the defaults. */
   choices: ConfigOverrides;
-  /** The settings by which its URLs were last judged. They differ only until a review has ended. */
+  /** The settings that the known URLs were last filtered by. They differ from `choices` until a refilter has ended. */
   reviewed: ConfigOverrides;
   /** The FTP stores that it has used, newest first. */
   stores: string[];
+  /** What `dcrawl ctl` has set. */
   steering?: ControlState;
 }
 
-/** What an operator has said while the crawl ran. Unlike a setting, it holds until it is taken back. */
+/** The pause and the blocks that an operator has set. Unlike a setting, they outlast a run with new seeds. */
 export interface ControlState extends Blocks {
   isPaused: boolean;
   /** Leases up to this one were given under rules that have changed since. */
   recallUpTo: number;
-  /** The settings that were changed. */
+  /** The names of the settings that were changed while the crawl ran. */
   names?: string[];
 }
 
@@ -43,7 +44,7 @@ export interface MachineRecord extends Totals, Omit<About, 'machine'> {
   account: string;
   name: string;
   seenAt: number;
-  /** Its last run ended in silence. */
+  /** Its last run ended without saying so, and its leases expired. */
   isLost?: boolean;
   /** Why it could not store an archive, when it last called. */
   storeTrouble?: string;

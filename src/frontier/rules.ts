@@ -1,3 +1,4 @@
+// Compiles the settings, seeds and plug-ins into the rules that the scheduling reads.
 import type { Config } from '../config/schema.ts';
 import type { FoundLink, UrlFilter } from '../plugins/api.ts';
 import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
@@ -17,7 +18,7 @@ import { openGeoIp } from './scheduling/geoip.ts';
 /** The part of the configuration that the frontier acts on. */
 export interface Rules {
   admission: AdmissionRules;
-  /** Asks the built-in filter, and then those of plug-ins. */
+  /** Returns why a URL is not to be fetched, or null. It asks the built-in rules, and then the plug-ins' filters. */
   reasonToSkip(url: URL, link: FoundLink): string | null;
   control: ControlState;
   hooks: SchedulerHooks | undefined;
@@ -38,7 +39,7 @@ export interface Rules {
   affinity: Affinity | undefined;
   geoIp: GeoIp;
   signals: ReadonlySet<Signal | undefined>;
-  /** Differs wherever the priorities would. */
+  /** A text that changes whenever the priorities would. */
   strategyName: string;
   hasImportedRanks: boolean;
   measuresLatency: boolean;
@@ -48,7 +49,7 @@ export interface Rules {
   random(): number;
 }
 
-/** An order that goes by links turns the link graph on. */
+/** Tells whether the link graph is recorded. An order that goes by links turns it on. */
 export function keepsGraph({ crawl, strategy }: Config): boolean {
   const needs = [HOST_ORDERS[strategy.hostOrder].needs, URL_ORDERS[strategy.urlOrder].needs];
   return (
@@ -57,6 +58,7 @@ export function keepsGraph({ crawl, strategy }: Config): boolean {
   );
 }
 
+/** Tells whether clients must compute a SimHash of each page's text. */
 export function hashesText({ crawl }: Config): boolean {
   return crawl.detect.some((each) => each !== 'mirrors');
 }
@@ -135,7 +137,10 @@ export function buildRules(
   };
 }
 
-/** The file was checked where it was named. A coordinator on another machine that lacks it must still hand out hosts. */
+/**
+ * Opens the GeoIP file, or returns a lookup that knows nothing. A coordinator on another machine may lack the file, and
+ * must still hand out hosts.
+ */
 function openGeoIpOrNone(file: string | null): GeoIp {
   try {
     return openGeoIp(file ?? '');

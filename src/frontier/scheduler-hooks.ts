@@ -19,7 +19,10 @@ export interface UrlChooser {
   /** Returns how many URLs at the front of each of the host's queues it may choose from. */
   windowSize(host: HostRow): number;
   wants(row: UrlRow, host: HostRow): boolean;
-  /** Returns fields to add to the task of a URL that is being leased. It may change the URL's notes, which are then saved. */
+  /**
+   * Returns fields to add to the task of a URL that is being leased. It may change the URL's notes, which are then
+   * saved.
+   */
   taskFields(row: UrlRow, host: HostRow): Partial<Task>;
 }
 

@@ -6,7 +6,7 @@ import { shouldDeprioritize } from './reports/dedup.ts';
 import type { Rules } from './rules.ts';
 import { isPresumedDead } from './scheduling/circuit-breaker.ts';
 
-/** What a transaction did that others wait for. */
+/** What a transaction has done that the coordinator acts on after the commit. */
 export interface FrontierEvents {
   /** Clients for which there may be more work. */
   clients: Set<string>;
@@ -21,7 +21,10 @@ export interface FrontierEvents {
 
 const BEFORE_ALL = -1e300;
 
-/** One transaction's changes. Every change of a URL passes through here, so the counts and the orders cannot drift. */
+/**
+ * One write transaction on the frontier. Every change of a URL passes through it, which keeps the counters and
+ * priorities right. Changes are buffered until a flush or `finish`.
+ */
 export class FrontierTransaction {
   readonly tables: Tables;
   readonly countsBefore: Counts;
@@ -48,7 +51,7 @@ export class FrontierTransaction {
     this.#counts.set(name, (this.#counts.get(name) ?? 0) + change);
   }
 
-  /** A counter with this batch's changes so far. */
+  /** Returns a counter's value, with this transaction's changes so far. */
   counter(name: string): number {
     return (this.countsBefore[name] ?? 0) + (this.#counts.get(name) ?? 0);
   }
@@ -71,7 +74,7 @@ export class FrontierTransaction {
     this.#save(row, was);
   }
 
-  /** Saves a URL whose notes have changed, in its new place in the order. */
+  /** Saves a URL whose notes have changed, and recomputes its priority. */
   update(row: UrlRow, dueAt = row.dueAt): void {
     this.#setDue(row, dueAt);
     this.#save(row, row.state);
@@ -81,12 +84,12 @@ export class FrontierTransaction {
     return this.rules.urlOrder.priorityOf(row, this.rules.random);
   }
 
-  /** The host has work, or will be looked at to see. */
+  /** Notes that a host may have URLs to fetch. */
   markWaiting(hostId: number): void {
     this.#waiting.add(hostId);
   }
 
-  /** Writes the moves so far. Call it before reading URLs that may have moved. */
+  /** Writes the buffered URL changes. Call it before reading URLs that may have changed. */
   async flushUrls(): Promise<void> {
     if (this.#moves.length > 0) await this.tables.urls.save(this.#moves);
     this.#moves = [];
@@ -102,7 +105,7 @@ export class FrontierTransaction {
     await this.tables.hosts.save(hosts);
   }
 
-  /** Tells hosts what happened to their URLs. Save the hosts that you hold first, as this reads them anew. */
+  /** Updates the hosts whose URLs have changed. Save any hosts that you hold first, as this reads them again. */
   async flushHosts(): Promise<void> {
     const changed = await this.tables.hosts.byId([...this.#hostChanges.keys()]);
     const others = [...this.#waiting].filter((id) => !this.#hostChanges.has(id));
@@ -140,7 +143,7 @@ export class FrontierTransaction {
   #setDue(row: UrlRow, dueAt: number | null): void {
     if (dueAt === row.dueAt) return;
     this.count('due', Number(dueAt === DUE_NOW) - Number(row.dueAt === DUE_NOW));
-    // Where the order has no opinion, the longest overdue goes first.
+    // If the order gives no priority, the longest overdue goes first.
     if (dueAt === DUE_NOW) row.priority = row.dueAt;
     row.dueAt = dueAt;
     if (dueAt === DUE_NOW) this.#waiting.add(row.hostId);

@@ -21,7 +21,10 @@ export interface CrawlOptions {
   log?(message: string, level: 'info' | 'warn'): void;
 }
 
-/** With `dir`, no seeds resume the crawl there. Nothing happens until the first page is asked for. */
+/**
+ * Crawls from seeds, and yields each page. With `dir` and no seeds it resumes the crawl there. Nothing happens until
+ * the first page is asked for.
+ */
 export type Crawl = (
   seeds: string | URL | readonly (string | URL)[],
   options?: CrawlOptions,

@@ -1,4 +1,5 @@
-// The interfaces of plug-ins. They are public and only ever gain. The build ships this file as typings, so it imports nothing.
+// The interfaces of plug-ins. They are public, so they may gain members and never lose any. The build ships this file
+// as typings, so it imports nothing.
 
 /** What every part may have. A module's default export is one part. */
 export interface Part {
@@ -17,27 +18,29 @@ export interface FoundLink {
 }
 
 export interface UrlFilter extends Part {
-  /** A word or two that say why the URL is not to be fetched, or nothing to let it pass. It cannot be `async`. */
+  /**
+   * Returns a word or two that say why the URL is not to be fetched, or nothing to let it pass. It cannot be `async`.
+   */
   reasonToSkip(url: URL, link: FoundLink): string | undefined;
 }
 
 export interface FetchRequest {
   readonly url: URL;
-  /** Those that dcrawl would send. */
+  /** The request headers that dcrawl would send. */
   readonly headers: Readonly<Record<string, string>>;
   readonly signal: AbortSignal;
   /** A reply such as 503 is tried again, unless this is set. */
   readonly isLastTry: boolean;
   /** Fetches this URL as dcrawl would have. It does not follow a redirect. */
   fetch(): Promise<Response>;
-  /** Fetches any URL and follows its redirects, each under robots.txt, its host's pace and the address check. */
+  /** Fetches any URL and follows its redirects, each under robots.txt, its host's rate limit and the address check. */
   get(url: string | URL): Promise<Response>;
 }
 
 export interface Fetcher extends Part {
-  /** Without it, the fetcher gets all URLs. */
+  /** Tells whether the fetcher wants a URL. Without this function it gets all. */
   matches?(url: URL, link: FoundLink): boolean;
-  /** Is called when robots.txt, the host's pace and the address check allow one request. */
+  /** Fetches the page. It is called when robots.txt, the host's rate limit and the address check allow one request. */
   fetch(request: FetchRequest): Response | Promise<Response>;
 }
 
@@ -69,7 +72,7 @@ export interface Parsed {
 
 export interface Parser extends Part {
   readonly mediaTypes: readonly string[];
-  /** The body is lent until the result is there. */
+  /** Finds the links and the title. The body is valid only until the result is returned. */
   parse(resource: Resource): Parsed | Promise<Parsed>;
 }
 
@@ -85,13 +88,13 @@ export interface Page extends Resource {
 export type Fields = Record<string, unknown>;
 
 export interface PageProcessor extends Part {
-  /** What it returns is kept as JSON, and is the page's `fields` in `export pages`. */
+  /** Returns fields for the page. They are kept as JSON, and are its `fields` in `export pages`. */
   process(page: Page): Fields | void | Promise<Fields | void>;
 }
 
 /** Gives each row a number. The lowest goes first, and the earlier found on a tie. */
 export interface Order<Row> {
-  /** Null leaves URLs in the order that they were found, which costs no index. */
+  /** Returns the row's priority. Null leaves URLs in the order that they were found, which costs no index. */
   priorityOf(row: Row, random: () => number): number | null;
 }
 
@@ -124,7 +127,7 @@ export interface LiveClient {
 export interface Strategy extends Part {
   urlOrder?: Order<QueuedUrl>;
   hostOrder?: Order<WaitingHost>;
-  /** The clients that should get a host. None means that any may. */
+  /** Returns the clients that should get a host. An empty list means that any may. */
   assignment?<Client extends LiveClient>(host: WaitingHost, clients: readonly Client[]): Client[];
 }
 
@@ -132,9 +135,12 @@ export interface Strategy extends Part {
 export interface Store extends Part {
   /** Resolves once the file is durable under `name`, which never shows a part of it. It must be safe to repeat. */
   put(name: string, file: string): Promise<void>;
-  /** Lends an archive as a local file. Where there is none, it throws an error whose `code` is `ENOENT`. */
+  /**
+   * Calls `use` with a local file that holds the archive. If there is none, it throws an error whose `code` is
+   * `ENOENT`.
+   */
   borrow<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
-  /** The names of the archives, some at a time. */
+  /** Yields the names of the archives, some at a time. */
   list?(): AsyncIterable<string[]>;
   /** Throws unless a `put` could work now. */
   check?(): Promise<void>;
@@ -164,7 +170,7 @@ export interface ClientOrder {
 
 /** Gives `dcrawl scale` machines. It has those of the optional functions that it can carry out. */
 export interface Provider extends Part {
-  /** Only those that the fleet may touch. */
+  /** Returns the machines that the fleet may use, and no others. */
   machines(): Promise<Machine[]>;
   startClient?(machine: string, client: ClientOrder): Promise<void>;
   /** Resolves once the client has stored its pages and ended. */

@@ -45,7 +45,10 @@ export class PluginError extends Error {
   }
 }
 
-/** The parts that one thread has started. They come from this machine's configuration, and never from a database. */
+/**
+ * Loads, starts and stops the plug-ins of one thread. They come from this machine's configuration, and never from a
+ * database.
+ */
 export class Plugins {
   readonly #config: Modules;
   readonly #started: Named<Part>[] = [];
@@ -100,7 +103,7 @@ async function load<T>(kind: keyof Parts, module: string): Promise<T> {
   return part as T;
 }
 
-/** A package is looked for from the working folder first, and then beside dcrawl. */
+/** Returns the specifier to import. A package is looked for from the working folder first, and then beside dcrawl. */
 function locate(module: string): string {
   if (isAbsolute(module)) {
     if (!existsSync(module)) throw new Error('no such file');

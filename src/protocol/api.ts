@@ -16,7 +16,7 @@ import type { Demand, Drain, Scaling } from './messages/fleet.ts';
 export const PROTOCOL_VERSION = 1;
 /** The oldest protocol that this build can work with, on either side. */
 export const MIN_PROTOCOL_VERSION = 1;
-/** Of the JSON of a page's fields. */
+/** The longest JSON of one page's plug-in fields. */
 export const MAX_FIELDS_LENGTH = 65_536;
 
 /** The coordinator, as a client sees it: across HTTP, or by plain calls inside `dcrawl crawl`. */
@@ -40,6 +40,7 @@ export interface ControlApi {
   lookUp(query: UrlQuery): Promise<UrlExplanation>;
 }
 
+/** The methods that the fleet extension adds. */
 export interface FleetApi {
   getDemand(params?: object): Promise<Demand>;
   drain(drain: Drain): Promise<object>;

@@ -21,7 +21,7 @@ z.config(en());
 
 export interface Method {
   summary: string;
-  /** Those that may call it besides operators. */
+  /** The roles that may call it, besides operators. */
   roles: AccountRole[];
   params: z.ZodMiniObject;
   result: z.ZodMiniType;
@@ -111,7 +111,7 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
   configure: steering('Changes settings. Nothing changes unless all are valid.', NewSettings),
 };
 
-/** What is wrong with a message, for the one who sent it. */
+/** Describes what is wrong with a message, for its sender. */
 export function describeIssues(error: z.core.$ZodError): string {
   return error.issues
     .slice(0, 3)
@@ -119,7 +119,7 @@ export function describeIssues(error: z.core.$ZodError): string {
     .join('; ');
 }
 
-/** The answer to `rpc.discover`. */
+/** Builds the answer to `rpc.discover`. */
 export function openRpcDocument(): object {
   const jsonSchema = (schema: z.ZodMiniType, io: 'input' | 'output'): z.core.JSONSchema.BaseSchema => {
     const converted = z.toJSONSchema(schema, { target: 'draft-7', io });

@@ -1,3 +1,4 @@
+// Finds a crawl's archives for the commands that read them, in whichever store they are.
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { readCaFile } from '../auth/certificates.ts';
@@ -12,6 +13,7 @@ import type { CrawlView } from './crawl-view.ts';
 
 export type ArchiveSource = Pick<ArchiveStore, 'withLocalCopy' | 'list' | 'close'>;
 
+/** The store cannot be read just now, which says nothing of the archive. */
 export class StoreUnavailable extends Error {}
 
 /** Finds a crawl's archives: in its own folder if they are there, and else in the FTP stores that it has used. */

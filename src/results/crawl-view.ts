@@ -1,3 +1,4 @@
+// A crawl as the commands that read it see it.
 import { existsSync } from 'node:fs';
 import type { DataDir } from '../config/data-dir.ts';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
@@ -16,7 +17,7 @@ export interface CrawlView {
   stores: string[];
   /** The folder of its `dcrawl ftp` is at hand, so that need not be asked. */
   hasStoreFolder: boolean;
-  /** They start when they are asked for. */
+  /** The plug-ins, which are started on first use. */
   plugins: Plugins;
 }
 

@@ -8,7 +8,9 @@ import { openArchives, StoreUnavailable } from './archives.ts';
 import type { CrawlView } from './crawl-view.ts';
 import { checked, storedPages } from './stored-pages.ts';
 
-/** Follows redirects, as a browser would have. */
+/**
+ * Returns the capture of a URL, as of the time `at` if that is given. It follows redirects, as a browser would have.
+ */
 export async function findCapture(
   { database, config }: CrawlView,
   href: string,
@@ -35,7 +37,7 @@ export async function findCapture(
   );
 }
 
-/** Lends the bytes of one capture, which throw at their end if they are damaged. */
+/** Calls `use` with the bytes of one capture. They throw at their end if they are damaged. */
 export async function withCapture<T>(
   view: CrawlView,
   capture: CaptureRow,

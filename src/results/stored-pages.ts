@@ -1,3 +1,4 @@
+// Reads pages back out of tarballs and WARC files.
 import { createHash } from 'node:crypto';
 import { isWarcName } from '../archive/names.ts';
 import { readTarball } from '../archive/tar/tarball.ts';
@@ -18,7 +19,9 @@ export interface StoredPage {
   chunks: AsyncIterable<Buffer>;
 }
 
-/** Gives the newest version of each page to `use`, which must read all its chunks. Returns how many could not be read. */
+/**
+ * Gives the newest version of each page to `use`, which must read all its chunks. Returns how many could not be read.
+ */
 export async function forEachNewestPage(
   view: CrawlView,
   wants: (page: CapturedPage) => boolean,
@@ -58,12 +61,12 @@ export async function forEachNewestPage(
   }
 }
 
-/** Trouble that is not one archive's, such as a full disk. */
+/** Tells whether an error is about more than one archive, such as a full disk. */
 function isOurs(error: unknown): boolean {
   return error instanceof StoreUnavailable || /^E(?:NOSPC|DQUOT|ROFS|ACCES|PIPE)$/.test(errorCode(error));
 }
 
-/** Throws at the end unless the bytes match their hash. */
+/** Yields a page's chunks, and throws at the end unless they match their hash. */
 export async function* checked({ chunks, sha256 }: StoredPage): AsyncIterable<Buffer> {
   const hash = createHash('sha256');
   for await (const chunk of chunks) {
@@ -73,7 +76,7 @@ export async function* checked({ chunks, sha256 }: StoredPage): AsyncIterable<Bu
   if (hash.digest('hex') !== sha256) throw new Error('the bytes do not match their hash');
 }
 
-/** The captures that an archive really holds. Read each one's chunks before asking for the next. */
+/** Yields those of the captures that an archive really holds. Read each one's chunks before asking for the next. */
 export async function* storedPages(
   archive: string,
   file: string,

@@ -5,7 +5,7 @@ import { findCapture, withCapture } from './find-capture.ts';
 
 const SHOWN_BYTES = 2 ** 20;
 
-/** The start of a stored page, for the dashboard. */
+/** Returns the start of a stored page as text, for the dashboard. */
 export async function readStart(view: CrawlView, url: string): Promise<string> {
   const capture = await findCapture(view, url, undefined);
   return withCapture(view, capture, async (chunks) => {

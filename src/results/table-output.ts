@@ -2,7 +2,7 @@ import { stringify } from 'csv-stringify/sync';
 import { printable } from '../runtime/format.ts';
 import { print } from '../runtime/stdout.ts';
 
-/** The fields of a listing, by name, in their order. */
+/** The columns of a listing in their order, each with the function that gives its value. */
 export type OutputColumns<Item> = Record<string, (item: Item) => unknown>;
 
 /** Prints JSON Lines, or CSV with a header. */
@@ -34,7 +34,10 @@ function toCell(value: unknown): unknown {
   return value && typeof value === 'object' ? JSON.stringify(value) : value;
 }
 
-/** A cell that starts like a formula gets a leading quote, so that a spreadsheet shows it and does not run it. */
+/**
+ * Formats rows as CSV. A cell that starts like a formula gets a leading quote, so that a spreadsheet shows it and does
+ * not run it.
+ */
 function toCsv(rows: unknown[][]): string {
   // Spreadsheets in many locales split at ";", so cells that hold one are quoted too.
   return stringify(rows, {

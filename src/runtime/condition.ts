@@ -1,10 +1,12 @@
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-/** A condition variable: code waits in a loop until what it needs is true, and whoever changes things fires. */
+/**
+ * A condition variable: code waits in a loop until what it needs is true, and whoever changes things calls `notifyAll`.
+ */
 export class Condition {
   #longPolls = new Set<() => void>();
 
-  /** Resolves at the next `fire`, or after `ms`. */
+  /** Resolves at the next `notifyAll`, or after `ms`. */
   wait(ms = Infinity): Promise<void> {
     return new Promise((resolve) => {
       const wake = (): void => {

@@ -25,7 +25,7 @@ export function errorCode(error: unknown): string {
   return String((error as { code?: unknown } | undefined)?.code ?? '');
 }
 
-/** The cause of an error in a few words, for use inside a sentence that says what was being done. */
+/** Returns the cause of an error in a few words, for use inside a sentence that says what was being done. */
 export function describeError(error: unknown): string {
   return PLAIN[errorCode(error)] ?? (error instanceof Error ? error.message.trim() || error.name : String(error));
 }

@@ -1,4 +1,4 @@
-/** Text from the web must not steer a terminal or forge a log line, so control characters are shown as escapes. */
+/** Escapes control characters, so that text from the web cannot control a terminal or forge a log line. */
 export function printable(text: string): string {
   return text.replace(
     /[\0-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g,

@@ -5,8 +5,8 @@ import { describeError, errorCode } from './errors.ts';
 export type Unlock = () => void;
 
 /**
- * Takes a lock that the operating system drops when the process ends, however it ends, so it is never stale.
- * Node has no file locks of its own; SQLite's are portable. Undefined where another process holds it.
+ * Takes a lock, or returns undefined if another process holds it. The operating system drops it however the process
+ * ends, so it is never stale. It uses SQLite's file locks, as Node has none.
  */
 export function tryLock(file: string, waitMs = 250): Unlock | undefined {
   let database: Database.Database | undefined;

@@ -1,11 +1,11 @@
 import { appendFileSync, copyFileSync, statSync, truncateSync } from 'node:fs';
 
-/** Appends to a log, and keeps it and one older part each under `maxBytes`. */
+/** Returns a function that appends to a log file, and keeps it and one older part each under `maxBytes`. */
 export function boundedWriter(file: string, maxBytes: number): (line: string) => void {
   return (line) => {
     try {
       if ((statSync(file, { throwIfNoEntry: false })?.size ?? 0) + Buffer.byteLength(line) > maxBytes) {
-        // A rename would take the daemon's stderr along.
+        // Copy and truncate, as the daemon's stderr would follow a renamed file.
         copyFileSync(file, `${file}.1`);
         truncateSync(file);
       }

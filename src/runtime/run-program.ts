@@ -7,7 +7,7 @@ export interface RunOptions {
   timeoutMs?: number;
 }
 
-/** Runs a program without a shell, and gives its output. An error holds the last thing that it said. */
+/** Runs a program without a shell, and returns its output. If it fails, the error holds the last line of its stderr. */
 export function runProgram(
   [program, ...args]: readonly string[],
   { input, env, timeoutMs = 180_000 }: RunOptions = {},

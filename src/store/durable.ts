@@ -1,3 +1,4 @@
+// File operations that survive a power cut.
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { link, mkdir, open, rename, rm } from 'node:fs/promises';
@@ -5,6 +6,7 @@ import { dirname } from 'node:path';
 import { errorCode } from '../runtime/errors.ts';
 import { PARTIAL } from './store.ts';
 
+/** Returns a unique temporary name for a file that is being written. */
 export function partialName(name: string): string {
   return `${name}.${randomBytes(4).toString('hex')}${PARTIAL}`;
 }
@@ -16,7 +18,7 @@ export async function makeFolder(path: string): Promise<void> {
   for (let made = path; made.length >= first.length; made = dirname(made)) await syncFolder(dirname(made));
 }
 
-/** Gives a whole file its final name as well, durably, and never in place of another file. */
+/** Syncs a finished file and links it to its final name. It never replaces another file. */
 export async function commitFile(file: string, target: string): Promise<void> {
   await sync(file, 'r+');
   try {

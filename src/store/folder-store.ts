@@ -5,6 +5,7 @@ import { errorCode } from '../runtime/errors.ts';
 import { commitFile, makeFolder, partialName, syncFolder } from './durable.ts';
 import { type ArchiveStore, MissingArchive, PARTIAL } from './store.ts';
 
+/** Opens a local folder as the store, as `dcrawl crawl` does. */
 export function openFolderStore(root: string): ArchiveStore {
   return {
     where: root,
@@ -44,7 +45,7 @@ export async function removePartials(root: string, time: number): Promise<void> 
   }
 }
 
-/** For a store on another disk than the file. */
+/** Copies a file into the store, for a store on another disk. */
 async function publishCopy(file: string, target: string): Promise<void> {
   const partial = partialName(target);
   try {

@@ -3,6 +3,7 @@ import type { Named } from '../plugins/loader.ts';
 import { errorCode } from '../runtime/errors.ts';
 import { type ArchiveStore, MissingArchive } from './store.ts';
 
+/** Adapts a plug-in's `Store` to `ArchiveStore`. */
 export function openPluginStore({ name: where, part }: Named<StorePart>): ArchiveStore {
   return {
     where,

@@ -22,12 +22,12 @@ export class MissingArchive extends Error {
 /** Files with this ending are uploads that are not known to be whole. */
 export const PARTIAL = '.part';
 
-/** The store has refused an archive for so long that trying again is of no use. */
+/** The store has failed for all of `client.store_time`, so the client hands its hosts back. */
 export class StoreOutage extends Error {
   readonly url: string | null;
 
   constructor(url: string | null) {
-    super('the store is away');
+    super('the store is unreachable');
     this.url = url;
   }
 }

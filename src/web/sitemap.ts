@@ -23,14 +23,14 @@ const URL_PLACES = ['url/loc', 'sitemap/loc', 'item/link'];
 const DATE_PLACES = ['url/lastmod', 'sitemap/lastmod', 'entry/updated'];
 const MAX_ENTRY_LENGTH = 64 * 1024;
 
-/** Tells the format from the start of the text, since servers label sitemaps as anything. */
+/** Detects the format from the start of the text, since servers label sitemaps as anything. */
 export function sniffSitemapFormat(head: string): 'xml' | 'text' | undefined {
   const root = ROOT.exec(head);
   if (root && !/<(?:html|body|!doctype html)[\s>]/i.test(head.slice(0, root.index))) return 'xml';
   return /^https?:\/\/\S+[ \t]*$/im.test(head) && !head.trimStart().startsWith('<') ? 'text' : undefined;
 }
 
-/** One URL on each line. */
+/** Returns a reader for a sitemap with one URL on each line. */
 export function textSitemapReader(found: (entry: SitemapEntry) => void): SitemapReader {
   let rest = '';
   const write = (text: string): void => {
@@ -41,7 +41,7 @@ export function textSitemapReader(found: (entry: SitemapEntry) => void): Sitemap
   return { write, end: () => write('\n') };
 }
 
-/** Sitemaps, sitemap indexes, RSS and Atom. */
+/** Returns a reader for sitemaps, sitemap indexes, RSS and Atom. */
 export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNesting: number): SitemapReader {
   const path: string[] = [];
   const bases: { depth: number; href: string }[] = [];
@@ -71,7 +71,7 @@ export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNestin
       onclosetag(_name, isImplied) {
         const place = path.slice(-2).join('/');
         const name = path.pop()!;
-        // An implied close is the end of a cut-off file, and of half a URL.
+        // An implied close means that the file is cut off, perhaps in the middle of a URL.
         const value = isImplied ? '' : text?.trim();
         text = undefined;
         if (value && DATE_PLACES.includes(place)) modifiedAt = Math.max(0, Date.parse(value)) || undefined;

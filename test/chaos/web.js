@@ -140,7 +140,7 @@ export class Web {
   #answer(request, response) {
     const { href, hostname, pathname } = new URL(request.url, `https://${request.authority ?? request.headers.host}`);
     request.stream?.on('error', () => {});
-    this.#notePace(hostname, href, request, response);
+    this.#checkDelay(hostname, href, request, response);
     const outage = this.#outages.get(Number(/\d+/.exec(hostname)[0]));
     if (outage) return outage(request, response);
     const isPage = pathname !== '/robots.txt';
@@ -153,7 +153,7 @@ export class Web {
     fault(request, response, body);
   }
 
-  #notePace(hostname, url, request, response) {
+  #checkDelay(hostname, url, request, response) {
     const visit = { url, client: request.socket.localAddress, at: performance.now(), isOpen: true };
     const last = this.#last.get(hostname);
     this.#last.set(hostname, visit);

@@ -46,14 +46,47 @@ test('docs/settings.md lists every key', async () => {
   ).toMatchFileSnapshot('../../docs/settings.md');
 });
 
-test('docs/commands.md shows the help of every command', async () => {
-  const pages = async (words) => {
-    const { stdout } = await dcrawl([...words, '--help']);
-    const commands = [...(stdout.split('Commands:')[1] ?? '').matchAll(/^ {2}(?!help)([a-z]+)/gm)];
-    const below = await Promise.all(commands.map(([, word]) => pages([...words, word])));
-    return [`## ${['dcrawl', ...words].join(' ')}\n\n\`\`\`\n${stdout}\`\`\`\n`, ...below.flat()];
-  };
-  await expect(['# Commands\n\nGenerated from `--help`.\n', ...(await pages([]))].join('\n')).toMatchFileSnapshot(
+/** Returns the help of a command and of all below it, with each option as an entry of its own. */
+async function helpPages(words) {
+  const { stdout } = await dcrawl([...words, '--help']);
+  const [, head, options, tail] = /^(.*?)\nOptions:\n(.*?)(\nCommands:.*)?$/s.exec(stdout);
+  const entries = options.split(/^(?= {2}-)/m).map((text) => ({ text, key: text.replace(/\s+/g, ' ') }));
+  const commands = [...(tail ?? '').matchAll(/^ {2}(?!help)([a-z]+)/gm)];
+  const below = await Promise.all(commands.map(([, word]) => helpPages([...words, word])));
+  return [{ name: ['dcrawl', ...words].join(' '), head, entries, tail: tail ?? '' }, ...below.flat()];
+}
+
+/** Each group is the flags that its commands share, and that no earlier group of theirs has. */
+const FLAG_GROUPS = {
+  'General flags': ['migrate', 'client key'],
+  'Log flags': ['crawl', 'ftp'],
+  'Crawl flags': ['crawl', 'serve'],
+  'Client flags': ['client start', 'client status'],
+  'Store flags': ['cat', 'verify'],
+  'Coordinator flags': ['status', 'ctl pause'],
+};
+
+test('docs/commands.md shows the help of every command, and the common flags once', async () => {
+  const pages = await helpPages([]);
+  const block = (text) => `\`\`\`\n${text}\`\`\`\n`;
+  const textOf = (entries) => entries.map(({ text }) => text).join('');
+  const groups = Object.entries(FLAG_GROUPS).map(([title, names]) => {
+    const [first, second] = names.map((name) => pages.find((page) => page.name === `dcrawl ${name}`));
+    const has = (page, entry) => page.entries.some(({ key }) => key === entry.key);
+    const entries = first.entries.filter((entry) => has(second, entry));
+    for (const page of pages.filter((each) => entries.every((entry) => has(each, entry)))) {
+      page.entries = page.entries.filter((entry) => !has({ entries }, entry));
+      page.links = [...(page.links ?? []), `[${title.toLowerCase()}](#${title.toLowerCase().replace(' ', '-')})`];
+    }
+    return `### ${title}\n\n${block(textOf(entries))}`;
+  });
+  const commands = pages.map(({ name, head, entries, tail, links }) => {
+    const options = entries.length > 0 ? `\nOptions:\n${textOf(entries)}` : '';
+    return `## ${name}\n\n${block(head + options + tail)}${links ? `\nIt takes the ${links.join(', ')}.\n` : ''}`;
+  });
+  const intro =
+    '# Commands\n\nGenerated from `--help`. Flags that several commands take are listed once, under [Common flags](#common-flags).\n';
+  await expect([intro, ...commands, '## Common flags\n', ...groups].join('\n')).toMatchFileSnapshot(
     '../../docs/commands.md',
   );
 });

@@ -50,7 +50,7 @@ test('crawl --sites fetches each page once, and exports the articles', async () 
   });
 });
 
-test('an image host that asks for a long rest holds nothing up, and an image that is away changes no article', async () => {
+test('an image host that asks for a long wait holds nothing up, and an image that is away changes no article', async () => {
   const images = await startSite(
     { '/i.png': inTurn(reply(200, {}, PICTURE), reply(429, { 'retry-after': 3600 })) },
     { host: '127.0.0.2' },

@@ -4,7 +4,7 @@ import { tempDir } from '../support/files.js';
 import { clientOf, doneIn, rpc, startFleet, tokenOf } from '../support/fleet.js';
 import { fan, startSite } from '../support/site.js';
 
-test('ctl steers a plain crawl through its folder', async () => {
+test('ctl controls a plain crawl through its folder', async () => {
   const [site, other] = [await startSite(fan(30)), await startSite(fan(2), { host: '127.0.0.2' })];
   const dir = tempDir();
   const ctl = (...args) => dcrawl(['ctl', ...args, '--dir', dir]);

@@ -118,7 +118,7 @@ test("a client runs its own plug-ins, and never the coordinator's", async () => 
   expect(readFileSync(join(fleet.dir, 'crawl.db'), 'latin1')).not.toContain('theirs');
 });
 
-test("a fetcher's 429 rests the host, another host gets its own delay, and a careless fetcher does no harm", async () => {
+test("a fetcher's 429 pauses the host, another host gets its own delay, and a careless fetcher does no harm", async () => {
   const other = await startSite({ '*': 'x' }, { host: '127.0.0.2' });
   const site = await startSite({ '/': inTurn(reply(429, { 'retry-after': 2 }), links('/a')) });
   const members = `start() { setInterval(() => {}, 1000); }, async fetch({ url, get }) {

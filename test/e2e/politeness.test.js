@@ -30,7 +30,7 @@ test.for([
   expect(Math.min(...site.gaps())).toBeGreaterThanOrEqual(295);
 });
 
-test.for([429, 503])('a %i with Retry-After rests the whole host', async (status) => {
+test.for([429, 503])('a %i with Retry-After pauses the whole host', async (status) => {
   const site = await startSite({ ...fan(3), '/1': inTurn(reply(status, { 'retry-after': 2 }), 'fine') });
   expect((await crawl(site.url)).outcomes['/1']).toBe('done');
   expect(site.gaps()[site.log.findIndex(({ path }) => path === '/1')]).toBeGreaterThanOrEqual(2000);

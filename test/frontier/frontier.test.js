@@ -42,7 +42,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
     expect(pathsOf(await crawl.job('d'))).toEqual(['/', '/new']);
   });
 
-  test('a silent client loses its host, which rests for a delay, and what the client then says is ignored', async () => {
+  test('a silent client loses its host, which waits for a delay, and what the client then says is ignored', async () => {
     const crawl = await open();
     const [old] = (await crawl.job('c', { number: 1 })).leases;
     crawl.now += 60_000;
@@ -62,7 +62,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
     await expect(crawl.job('c', { number: 2 })).rejects.toThrow('lost its leases');
   });
 
-  test("a revoked client's host rests until its lease would have ended", async () => {
+  test("a revoked client's host waits until its lease would have ended", async () => {
     const crawl = await open();
     await addAccount(crawl.database, 'lab', {});
     await crawl.frontier.assign({ account: 'lab' }, { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });

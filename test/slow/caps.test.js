@@ -99,7 +99,7 @@ test('a client that is too old does not seem to start, and one that hangs is sto
   expect((await dcrawl(['client', 'status', '--dir', dir])).stdout).toBe('not running\n');
 });
 
-test('the disk cap holds while the store is away, and a body that cannot fit is named', async () => {
+test('the disk cap holds while the store is unreachable, and a body that cannot fit is named', async () => {
   const page = file(1_500_000);
   const site = await startSite({ ...fan(30, () => page), '/30': file(3_000_000) });
   const fleet = await startFleet([site.url], ['--host-concurrency', 8, '--format', 'warc']);

@@ -45,14 +45,14 @@ test.runIf(hasTool('chromium'))('the dashboard shows a fleet, warns, and never r
 
   await Promise.all([client.stop('SIGKILL'), fleet.ftp.stop()]);
   await page.getByText('is lost').waitFor();
-  await page.getByText('The store is away').waitFor();
+  await page.getByText('The store is unreachable').waitFor();
   await page.setViewportSize({ width: 360, height: 700 });
   await until(() => page.evaluate('document.documentElement.scrollWidth <= 360'));
   await fleet.serve.stop();
   await page.getByText('The coordinator does not answer').waitFor();
 });
 
-test.runIf(hasTool('chromium'))('crawl --ui is steered from the page', async () => {
+test.runIf(hasTool('chromium'))('crawl --ui is controlled from the page', async () => {
   const [site, other] = [await startSite(fan(40)), await startSite(fan(1), { host: '127.0.0.2' })];
   const dir = tempDir();
   const running = start(['crawl', site.url, '--dir', dir, '--ui', '--listen', '127.0.0.1:0', '--threads', 1]);

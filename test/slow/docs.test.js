@@ -1,13 +1,14 @@
 // In the docs, a `sh` block is run, and a block that starts with a file's name in a comment is saved under it first.
 // A `shell` block needs what a test lacks, such as other machines, so only its commands and flags are checked.
-import { spawn } from 'node:child_process';
+import { execFile, spawn } from 'node:child_process';
+import { promisify } from 'node:util';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { ROOT } from '../support/binary.js';
-import { BIN, dcrawl } from '../support/dcrawl.js';
+import { BIN, dcrawl, launch, until } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
 import { freePort } from '../support/free-port.js';
 import { newsSite } from '../support/news.js';
@@ -66,6 +67,34 @@ test.each(PAGES.filter((page) => blocksOf(page).some(({ type }) => type === 'sh'
     expect(site.paths()).toContain('/');
   },
 );
+
+test('the tutorial shows what its commands print', async () => {
+  const cwd = tempDir();
+  const port = await freePort();
+  launch('python3', ['-m', 'http.server', port, '--bind', '127.0.0.1', '-d', join(ROOT, 'docs/example-site')]);
+  await until(() => fetch(`http://127.0.0.1:${port}/`).catch(() => false));
+  const withoutTimes = (text) => text.replace(/[\d.]+ m?s\b/g, 'TIME');
+  const steps = blocksOf('docs/tutorial.md')
+    .filter(({ type }) => type === 'console')
+    .flatMap(({ code }) => code.replaceAll(':8000', `:${port}`).replaceAll('/tmp/first', cwd).split(/^\$ /m).slice(1));
+  expect(steps.length).toBeGreaterThan(5);
+  for (const step of steps) {
+    const [, command, expected] = /^(.*?)\n(.*)$/s.exec(step);
+    const { stdout } = await promisify(execFile)('bash', ['-c', `dcrawl() { node '${BIN}' "$@" 2>&1; }\n${command}`], {
+      cwd,
+    });
+    // A slow machine also prints a line of progress.
+    expect(withoutTimes(stdout.replace(/^\d+ fetched .*\n/gm, '')), command).toBe(withoutTimes(expected));
+  }
+});
+
+test('the files and folders that the architecture names exist', () => {
+  const paths = [...textOf('docs/architecture.md').matchAll(/`([\w-]+\/[\w/.-]*)`/g)].map(([, path]) => path);
+  expect(paths.length).toBeGreaterThan(50);
+  expect(
+    paths.filter((path) => !['', 'src', 'src/frontier'].some((base) => existsSync(join(ROOT, base, path)))),
+  ).toEqual([]);
+});
 
 test('the commands that cannot be run here exist, with their flags', async () => {
   const units = readdirSync(join(ROOT, 'docs/systemd')).map((name) => textOf(`docs/systemd/${name}`));

@@ -32,7 +32,7 @@ test('a burst takes a local fleet from 0 to its maximum and back, over a restart
   expect(await get('/dashboard/overview')).toContain('6 crawlers wanted for 12 hosts with work');
 });
 
-test('a plug-in can be the provider, and nothing is changed while the coordinator is away', async () => {
+test('a plug-in can be the provider, and nothing is changed while the coordinator is unreachable', async () => {
   const { serve, scale } = await burst(1, 1, 0);
   const files = written({
     'cloud.mjs': `export default { start(options) { this.log = options.log; }, machines: async () => [], async create(id, { name }) { (await import('node:fs')).appendFileSync(this.log, name + ' '); throw new Error('no quota'); } };`,

@@ -12,7 +12,7 @@ const TRAILER_BITS = 80;
 export class Bzip2Joiner {
   static readonly HEADER: Uint8Array = Buffer.from('BZh9');
   #crc = 0;
-  /** Bits that do not yet fill a byte, at the top of one. */
+  /** The bits that do not yet fill a byte, aligned to its top. */
   #carry = 0;
   #carryBits = 0;
 

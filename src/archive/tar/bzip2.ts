@@ -33,7 +33,7 @@ export async function* bzip2(chunks: AsyncIterable<Uint8Array>, roughSize = Infi
 /** Decompresses a file, and throws where it is damaged. `lbzip2` does this ten times as fast. */
 export async function* bunzip2(file: string): AsyncIterable<Buffer> {
   const child = await startLbzip2('-d');
-  // The decoder is a stream of the old kind, and goes on after an error unless something stops it.
+  // The JavaScript decoder is an old-style stream, which goes on after an error unless something stops it.
   if (!child) return yield* pipe(createReadStream(file), unbzip2(), new PassThrough(), () => {});
   const ended = Promise.allSettled([once(child, 'close'), pipeline(createReadStream(file), child.stdin)]);
   try {
@@ -49,7 +49,8 @@ async function startLbzip2(...args: string[]): Promise<ChildProcessByStdio<Writa
   if (lacksLbzip2) return undefined;
   const child = spawn('lbzip2', args, {
     stdio: ['pipe', 'pipe', 'ignore'],
-    // It would read options from the environment, and must outlive a Ctrl-C so that the last archives are finished.
+    // lbzip2 gets a clean environment, as it reads options there. It is detached, so that it outlives a Ctrl-C and
+    // finishes the last archives.
     env: { PATH: process.env.PATH },
     detached: true,
   });

@@ -9,7 +9,9 @@ export interface IndexedRecord {
   length: number;
 }
 
-/** One line of a CDXJ index. Replay tools search the file, so its lines must be in byte order. */
+/**
+ * Formats one line of a CDXJ index. Replay tools use a binary search, so the caller must sort the lines by their bytes.
+ */
 export function cdxjLine(record: IndexedRecord): string {
   const timestamp = new Date(record.fetchedAt).toISOString().replace(/\D/g, '').slice(0, 14);
   const fields = {
@@ -24,7 +26,9 @@ export function cdxjLine(record: IndexedRecord): string {
   return `${toSurt(new URL(record.url))} ${timestamp} ${JSON.stringify(fields)}`;
 }
 
-/** The key that replay tools look a URL up by: `https://www.example.org/a?y&x` is `org,example)/a?x&y`. */
+/**
+ * Returns the SURT key by which replay tools look a URL up: `https://www.example.org/a?y&x` is `org,example)/a?x&y`.
+ */
 export function toSurt(url: URL): string {
   const host = url.hostname
     .replace(/^www\d*\./, '')

@@ -7,9 +7,9 @@ import { type FileSlice, readChunks } from '../payload.ts';
 
 export interface StoredResponse {
   id: string;
-  /** Still to be undone on `chunks`. */
+  /** The content coding that `chunks` is still in. */
   contentEncoding: string | undefined;
-  /** Throws at its end if the record does not match its digest. */
+  /** The body. It throws at its end if the record does not match its digest. */
   chunks: AsyncIterable<Buffer>;
 }
 

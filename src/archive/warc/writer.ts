@@ -20,9 +20,9 @@ export interface HttpExchange {
   status: number;
   statusText: string;
   headers: readonly string[];
-  /** As the server sent it, without the chunked framing. */
+  /** The body as the server sent it, without the chunked framing. */
   body: Payload;
-  /** A fetcher made this response, and no server sent it so. */
+  /** A fetcher plug-in made this response, so it is not what a server sent. */
   isMade?: boolean;
   /** The body ends early. */
   isTruncated?: boolean;
@@ -47,7 +47,7 @@ export function warcinfoRecord(fileName: string, fields: WarcFields): Promise<Wa
   ]);
 }
 
-/** The response record, then its request. `newFile` names a place for a record too large for memory. */
+/** Builds the response record and then its request record. `newFile` names a file for a record too large for memory. */
 export async function exchangeRecords(
   exchange: HttpExchange,
   bodySha256: string,
@@ -66,7 +66,7 @@ export async function exchangeRecords(
   return [response, await requestRecord(exchange, response.id)];
 }
 
-/** The response that an earlier record holds. */
+/** The earlier record that a revisit record refers to. */
 export interface Original {
   id: string;
   url: string;
@@ -74,7 +74,7 @@ export interface Original {
   payloadSha256: string;
 }
 
-/** A response without its body, which is the original's (WARC 1.1 §6.7), and then its request. */
+/** Builds a revisit record (WARC 1.1 §6.7), which has no body, and then its request record. */
 export async function revisitRecords(exchange: HttpExchange, original: Original): Promise<[WarcRecord, WarcRecord]> {
   const { url, startedAt, status, statusText, headers } = exchange;
   const fields = {
@@ -103,7 +103,7 @@ function requestRecord({ url, startedAt, requestHeaders }: HttpExchange, respons
   return record('request', startedAt, requestFields, [httpHead(requestLine, requestHeaders)]);
 }
 
-/** A page as a fetcher made it, such as by running its scripts. */
+/** Builds the record for a page that a fetcher made, such as by running its scripts. */
 export function resourceRecord(
   exchange: HttpExchange,
   contentType: string | null,
@@ -119,7 +119,7 @@ export function resourceRecord(
   );
 }
 
-/** A page saved as parsed XML. */
+/** Builds the record for a page that is saved as parsed XML. */
 export function conversionRecord(exchange: HttpExchange, xml: Uint8Array): Promise<WarcRecord> {
   const fields = { 'WARC-Target-URI': exchange.url, 'Content-Type': 'application/xml', ...truncationField(exchange) };
   return record('conversion', exchange.startedAt, fields, [xml]);
@@ -164,7 +164,7 @@ async function record(
   return { id, member: { file, offset: 0, size: statSync(file).size } };
 }
 
-/** A gzip member (RFC 1952) of one block that is not compressed (RFC 1951 §3.2.4). */
+/** Wraps bytes in a gzip member (RFC 1952) of one uncompressed block (RFC 1951 §3.2.4). */
 function storedMember(bytes: Buffer): Uint8Array {
   const member = Buffer.allocUnsafeSlow(bytes.length + 23);
   member.write('1f8b08000000000000ff01', 'hex');
@@ -176,7 +176,10 @@ function storedMember(bytes: Buffer): Uint8Array {
   return member;
 }
 
-/** Headers that describe a framing which the stored body does not have are renamed, or readers would trust them. */
+/**
+ * Returns the headers to record. Those that describe a framing which the stored body lacks are renamed, or readers
+ * would trust them.
+ */
 function storedHeaders({ headers, body }: HttpExchange): string[] {
   return headers.map((text, i) => {
     if (i % 2 === 1) return text;

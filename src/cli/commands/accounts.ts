@@ -43,7 +43,7 @@ export async function run(invocation: Invocation): Promise<number> {
   return EXIT.ok;
 }
 
-/** An empty value clears a detail. */
+/** Reads an account's details from the flags. An empty value clears a detail. */
 function parseDetails(options: Invocation['options']): AccountDetails {
   const { role, email, location, tlds } = options as Partial<Record<keyof AccountDetails, string>>;
   if (email && !/^[^\s@]+@[^\s@]+$/.test(email))

@@ -51,7 +51,7 @@ async function verify(invocation: Invocation): Promise<void> {
   const file = invocation.args[0]!;
   const rpc = parseOption(invocation, 'rpc', chainUrl)!;
   const expected = parseOption(invocation, 'contract', chainAddress);
-  // Not as a user's text, of which marks and odd line ends are taken out: here each character counts.
+  // `readUserFile` would drop marks and change line ends, and in a proof each character counts.
   const text = readProof(file);
   try {
     const proof = checkedProof(JSON.parse(text));

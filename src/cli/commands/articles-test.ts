@@ -72,7 +72,7 @@ function fromFile(file: string, sites: readonly Site[]): { url: string; html: st
   }
 }
 
-/** By a crawl of one page, so that it is what a client would get. */
+/** Fetches the page by a crawl of one page, so that it is what a client would get. */
 async function fromWeb(target: string, { sources }: Invocation): Promise<{ url: string; html: string }> {
   const href = seedUrl.parse(target);
   if (!href) throw new UsageError(`"${target}" is neither a file nor ${seedUrl.expected}`);

@@ -1,3 +1,4 @@
+// Runs a client in this process, for `client foreground`, `client service` and the daemon.
 import { runRemoteClient } from '../../app/remote-client.ts';
 import type { Launch, StartResult } from '../../client/daemon.ts';
 import type { DataDir } from '../../config/data-dir.ts';

@@ -41,7 +41,7 @@ export async function restartWithUpdate(
     let exit: Promise<number>;
     const unlock = await binary.lock();
     try {
-      // A supervisor may have filled the gap, and its client updates itself.
+      // A supervisor may have started another client meanwhile, which then updates itself.
       if (inspectClient(dir).isRunning) return EXIT.ok;
       binary.swap();
       ({ exit } = await start());

@@ -1,3 +1,4 @@
+// `dcrawl client install` and `uninstall`, which manage a systemd unit.
 import { hash } from 'node:crypto';
 import { chownSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -17,7 +18,9 @@ import { tokenFor } from '../remote.ts';
 const isRoot = process.getuid?.() === 0;
 const SYSTEMCTL = ['systemctl', ...(isRoot ? [] : ['--user'])];
 
-/** Root gets a unit of the system, and anyone else one of their own. Each folder has its own name. */
+/**
+ * Returns the name and place of this folder's systemd unit: a system unit for root, and a user unit for anyone else.
+ */
 function locateUnit(dir: DataDir, { options }: Invocation): { name: string; folder: string; file: string } {
   const name = `dcrawl-client-${hash('sha256', dir.root).slice(0, 6)}.service`;
   const usual = isRoot
@@ -27,7 +30,10 @@ function locateUnit(dir: DataDir, { options }: Invocation): { name: string; fold
   return { name, folder, file: join(folder, name) };
 }
 
-/** What an earlier install chose stays, unless it is given anew. */
+/**
+ * Writes a systemd unit for the client, and starts it. The settings of an earlier install stay, unless they are given
+ * again.
+ */
 export async function install(dir: DataDir, given: ConfigOverrides, invocation: Invocation): Promise<number> {
   const { name, folder, file } = locateUnit(dir, invocation);
   const earlier = existsSync(dir.clientService) ? installedLaunch(dir) : undefined;
@@ -36,7 +42,7 @@ export async function install(dir: DataDir, given: ConfigOverrides, invocation: 
     token: earlier && !process.env.DCRAWL_TOKEN ? earlier.token : tokenFor(invocation),
     untilDone: false,
   };
-  // From the unit, as the user that it names can write in the folder.
+  // Read the user from the unit and not from the folder, which that user could have changed.
   const earlierUser = existsSync(file) ? /^User=(.+)/m.exec(readFileSync(file, 'utf8'))?.[1] : undefined;
   const user = (invocation.options.user as string | undefined) ?? earlierUser;
   if (user && !isRoot) throw new UsageError('only root can install a client for another user');

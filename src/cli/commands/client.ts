@@ -17,7 +17,7 @@ import { EXIT } from '../exit.ts';
 import type { Invocation } from '../invocation.ts';
 import { ownCommand } from '../own-command.ts';
 
-/** Beyond `client.stop_time`: the grace for requests under way, and the packing of the last archives. */
+/** The time allowed beyond `client.stop_time`, for requests under way and for packing the last archives. */
 const STOP_MARGIN_MS = 30_000;
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -74,7 +74,10 @@ async function stop(dir: DataDir, mayKill = false): Promise<number> {
   if (!pid) throw new Error(`a client is running in ${dir.root}, but its pid file is gone. End it with SIGTERM.`);
   const { stopTime } = resolveConfig(lastLaunch(dir)?.choices ?? {}).client;
   const slow = setTimeout(
-    () => say(`The client is storing its pages. If the store or the coordinator is away, it tries for ${stopTime} s.`),
+    () =>
+      say(
+        `The client is storing its pages. If the store or the coordinator is unreachable, it tries for ${stopTime} s.`,
+      ),
     2000,
   );
   const hasStopped = await stopDaemon(dir, pid, 'SIGTERM', stopTime * 1000 + STOP_MARGIN_MS).finally(() =>

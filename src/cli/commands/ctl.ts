@@ -80,14 +80,14 @@ export async function run(invocation: Invocation): Promise<number> {
   return EXIT.ok;
 }
 
-/** A running coordinator looks for steering once a second. */
+/** Waits briefly for a running coordinator to apply the change. It checks for changes once a second. */
 async function awaitCoordinator({ dir, database }: CrawlView): Promise<void> {
   const deadline = performance.now() + (database.isShared || isLocked(dir.crawlLock) ? APPLY_WAIT_MS : 0);
   while (performance.now() < deadline && hasPendingChanges(await database.read((tables) => tables.counters.read())))
     await sleep(50);
 }
 
-/** From NAME=VALUE, `--set` and flags alike. A name that comes twice makes a list. */
+/** Collects the settings from NAME=VALUE arguments, `--set` and flags. A name that comes twice makes a list. */
 function settingsIn({ args, sources }: Invocation): Record<string, string[]> {
   const pairs = [...args, ...sources.assignments].map((text) => {
     const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];

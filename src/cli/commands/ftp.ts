@@ -50,7 +50,10 @@ export async function run(invocation: Invocation): Promise<number> {
   process.exit(serviceExit(stop));
 }
 
-/** Looks an account's login up in the crawl's database if that is at hand, and else asks a coordinator. */
+/**
+ * Returns a check for an account's FTP login. It uses the crawl's database if that is at hand, and else asks a
+ * coordinator.
+ */
 function accountCheck(
   dir: DataDir,
   overrides: ConfigOverrides,

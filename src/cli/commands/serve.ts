@@ -15,7 +15,7 @@ import { type Invocation, toCrawlRequest } from '../invocation.ts';
 import { serviceLog } from '../service-log.ts';
 
 const POLL_MS = 100;
-/** Clients that wait for the end ask at least this often, so they have heard of it by then. */
+/** How long to wait for clients at the end. They call at least this often, so all have learned of the end by then. */
 const CLIENT_EXIT_WAIT_MS = 6000;
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -47,7 +47,7 @@ export async function run(invocation: Invocation): Promise<number> {
   }
 }
 
-/** Logs the summaries and the end of the crawl, until it is time to go. Returns the last status. */
+/** Logs summaries and the end of the crawl, until the command should exit. Returns the last status. */
 async function watch(
   coordinator: Coordinator,
   config: Config,
@@ -62,7 +62,7 @@ async function watch(
     return [await coordinator.getStatus(), isFinished];
   };
   for (; ; await sleep(POLL_MS)) {
-    // While the database is away, the coordinator says so itself.
+    // The coordinator logs a database that is down, so the error is ignored here.
     const [status, isFinished] = await poll().catch(() => []);
     if (stop.aborted) return status;
     if (!status) continue;

@@ -1,3 +1,4 @@
+// The state that all of a session's hosts share while they fetch.
 import { LRUCache } from 'lru-cache';
 import type { Fetcher } from '../../plugins/api.ts';
 import type { Named } from '../../plugins/loader.ts';
@@ -26,7 +27,7 @@ export interface FetchOptions {
   disk?: DiskGuard;
   /** The coordinator is on this machine, or the client's owner lets it name private addresses. */
   trustsCoordinator: boolean;
-  /** The first that matches a URL gets it. */
+  /** The fetcher plug-ins. The first that matches a URL gets it. */
   fetchers: readonly Named<Fetcher>[];
 }
 

@@ -7,7 +7,7 @@ const MAX_COOKIE_BYTES = 8192;
 const MAX_COOKIES = 180;
 const MAX_BYTES = 32 * 2 ** 20;
 
-/** One jar for each host, so that no cookie ever reaches another. */
+/** Keeps one cookie jar for each host, so that no cookie ever reaches another host. */
 export class Cookies {
   readonly #jars = new LRUCache<string, CookieJar>({ maxSize: MAX_BYTES });
 

@@ -37,9 +37,14 @@ const RUN_LENGTH = 3;
 /** While that page keeps working, the run that it takes doubles up to this. */
 const MAX_RUN_LENGTH = 24;
 const MAX_RETRY_WAIT_MS = 30_000;
-/** After this many gateway errors, a cache may be hiding an outage by serving some pages, the control page among them. */
+/**
+ * After this many gateway errors, a cache may be hiding an outage by serving some pages, the control page among them.
+ */
 const MANY_GATEWAY_ERRORS = 6;
-/** The wait before each further try then, while other pages work and while none does. It is multiplied by the tries so far. */
+/**
+ * The wait before each further try then, while other pages work and while none does. It is multiplied by the tries so
+ * far.
+ */
 const GATEWAY_RETRY_WAIT_MS = { mixed: 10_000, unbroken: 30_000 };
 
 /** Judges the attempts of one lease. */
@@ -127,11 +132,13 @@ export class FailurePolicy {
     return undefined;
   }
 
-  /** Requests a page that has worked. If that fails too, the origin is down; if not, the failures were the URLs' own. */
+  /**
+   * Requests a page that has worked. If that fails too, the origin is down; if not, the failures were the URLs' own.
+   */
   async check(origin: string): Promise<void> {
     const suspects = this.#suspects.get(origin) ?? [];
     const error = suspects.at(-1)?.error;
-    // A gateway often serves robots.txt by itself, so without a working page it is taken at its word.
+    // A gateway often serves robots.txt by itself, so without a working page its errors are believed.
     const isGatewayRun =
       !this.#fetcher.hasControlPage(origin) &&
       isGatewayStatus(error?.traits.status) &&
@@ -145,7 +152,7 @@ export class FailurePolicy {
     if (error?.traits.status !== 429) this.#runLength = Math.min(2 * runLength, MAX_RUN_LENGTH);
   }
 
-  /** Lets go of the held attempts as the lease ends. They are final if the host's pace leaves no room for a check. */
+  /** Lets go of the held attempts as the lease ends. They are final if the host's delay leaves no room for a check. */
   close(isFinal: boolean): void {
     for (const { attempt, isHeld } of [...this.#suspects.values()].flat()) {
       if (isHeld && isFinal) this.#actions.finish(attempt);

@@ -30,7 +30,7 @@ export interface RequestOptions {
   whileWaiting?(): void;
 }
 
-/** One request's place in the host's pace, lent to a fetcher plug-in. */
+/** One request's place under the host's rate limit, given to a fetcher plug-in. */
 export interface Slot {
   requestHeaders: string[];
   /** Aborts once the work is over, is interrupted or has taken too long. */
@@ -56,11 +56,13 @@ export function statusError({ status, headers }: HttpResponse): FetchError {
   return new FetchError(`http-${status}`, `it answered ${status}`, traits);
 }
 
-/** Sends all requests to one host. Each waits here for the host's pace, a connection slot and the address check. */
+/**
+ * Sends all requests to one host. Each waits here for the host's rate limit, a connection slot and the address check.
+ */
 export class HostClient {
   readonly lease: HostLease;
   readonly rateLimiter: HostRateLimiter;
-  /** Fires whenever the pace changes. */
+  /** Notified whenever the time of the next allowed request may have changed. */
   readonly changed = new Condition();
   bytes = 0;
   isStopped = false;
@@ -300,7 +302,7 @@ export class HostClient {
     if (origin.length <= 300) this.#answered.add(origin);
   }
 
-  /** One pace serves all the origins of a host, and the slowest sets it. */
+  /** Applies a robots.txt's Crawl-delay. All origins of a host share one rate limit, and the longest delay wins. */
   #setCrawlDelay(seconds: number): void {
     const { rateLimiter } = this;
     const askedMs = Math.min(seconds * 1000, MAX_WAIT_MS);

@@ -1,3 +1,4 @@
+// Runs a fetcher plug-in in place of the built-in request, under the same limits.
 import { readChunks, sizeOf } from '../../archive/payload.ts';
 import type { Fetcher } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
@@ -23,7 +24,7 @@ export interface FetchJob {
   request(): Promise<HttpResponse>;
 }
 
-/** They describe a body as it was sent, and a `Response` holds it decoded. */
+/** These headers describe the body as it was sent, and a `Response` holds it decoded. */
 const FRAMING = /^(?:content-encoding|content-length|transfer-encoding)$/i;
 const WITHOUT_BODY = [204, 205, 304];
 
@@ -44,7 +45,10 @@ export function findFetcher(
   });
 }
 
-/** Has a fetcher get a URL in the host's next slot. A response that it passes on from `fetch` is kept as the server sent it. */
+/**
+ * Has a fetcher get a URL in the host's next slot. A response that it passes on from `fetch` is kept as the server sent
+ * it.
+ */
 export function fetchWithPlugin(
   { name, part }: Named<Fetcher>,
   { url, task, hostClient, context, resources, request }: FetchJob,

@@ -1,7 +1,7 @@
 import type { Lease, Settings } from '../../protocol/messages/crawl.ts';
 import { backoffMs } from '../../runtime/backoff.ts';
 
-/** No site gets to park a crawl for longer than this with one Crawl-delay or Retry-After. */
+/** The longest wait that one Crawl-delay or Retry-After can cause. */
 export const MAX_WAIT_MS = 24 * 3600 * 1000;
 
 const MAX_OVERLOAD_WAIT_MS = 60_000;
@@ -15,7 +15,7 @@ export interface Clock {
 /** Says when one host may next be asked. The delay and the back-off are separate clocks. */
 export class HostRateLimiter {
   crawlDelayMs: number;
-  /** Called when the site has asked for more patience. */
+  /** Called when the site has asked for a longer wait. */
   onSlowed = (): void => {};
   readonly #delayMs: number;
   readonly #settings: Settings;
@@ -42,7 +42,7 @@ export class HostRateLimiter {
     return Math.max(this.#delayMs, this.#delayMs > 0 ? adaptive : 0, this.crawlDelayMs);
   }
 
-  /** Time until the clocks allow a request. */
+  /** The time until both the delay and the back-off allow a request. */
   get waitMs(): number {
     return Math.max(
       0,
@@ -50,7 +50,10 @@ export class HostRateLimiter {
     );
   }
 
-  /** A host that sets a Crawl-delay, or is in trouble, gets one request at a time. */
+  /**
+   * Whether the host has all the requests that it may have at once. That is one if it sets a Crawl-delay or is
+   * overloaded.
+   */
   get isBusy(): boolean {
     return this.#inFlight >= (this.crawlDelayMs > 0 || this.#isDegraded ? 1 : this.#settings.hostConcurrency);
   }
@@ -59,7 +62,10 @@ export class HostRateLimiter {
     return this.#backOffUntil > this.#clock.now();
   }
 
-  /** The delay counts from the latest of a request's start, its sending and its end, so it holds at the server too. */
+  /**
+   * Restarts the delay. It is called at a request's start, its sending and its end, so that the server sees the whole
+   * delay too.
+   */
   contact(): void {
     this.#lastContactAt = this.#clock.now();
   }
@@ -70,7 +76,9 @@ export class HostRateLimiter {
     this.contact();
   }
 
-  /** Like `start`, for a request that may not be made after all. Only the first call of the result counts. */
+  /**
+   * Like `start`, for a request that may not be made after all. Returns the function that ends the reservation, once.
+   */
   reserve(): (wasUsed: boolean, latencyMs?: number) => void {
     const before = this.#lastContactAt;
     this.start();
@@ -89,7 +97,7 @@ export class HostRateLimiter {
     this.#inFlight--;
     this.contact();
     if (latencyMs === undefined) return;
-    // Quick to slow down, and slow to speed up.
+    // The estimate rises at once and falls slowly.
     this.latencyMs = Math.max(latencyMs, 0.7 * this.latencyMs + 0.3 * latencyMs);
     if (!this.isBackingOff) this.#isDegraded = false;
   }

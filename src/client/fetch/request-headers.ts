@@ -5,7 +5,10 @@ import { hostOf } from '../../web/url/url.ts';
 
 const ACCEPT = 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8';
 
-/** `site` is a host, `host:port` or an origin. An http origin covers its move to https, but never the reverse. */
+/**
+ * Tells whether a URL is on `site`, which is a host, `host:port` or an origin. An http origin covers its move to https,
+ * but never the reverse.
+ */
 export function isOnSite(url: URL, site: string): boolean {
   if (site.includes('://')) return site === url.origin || (!url.port && site === `http://${url.hostname}`);
   return site === hostOf(url) || site === `${hostOf(url)}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`;
@@ -25,7 +28,9 @@ export function requestHeadersFor(url: URL, settings: Settings, extras: Lease['h
   return headers;
 }
 
-/** Archives get shared, so the user's own headers, which may be logins, are kept without their values. */
+/**
+ * Blanks the values of the user's own headers before they are archived. They may be logins, and archives get shared.
+ */
 export function withoutSecrets(headers: RawHeaders, extras: Lease['headers']): RawHeaders {
   if (extras.length === 0) return headers;
   const names = extras
@@ -37,7 +42,7 @@ export function withoutSecrets(headers: RawHeaders, extras: Lease['headers']): R
 const isUsable = (value: string | undefined, most: number): value is string =>
   value !== undefined && value.length <= most && /^[\x20-\x7e]+$/.test(value);
 
-/** What makes a revisit conditional. */
+/** Returns the headers that make a revisit conditional. */
 export function conditionsFor({ etag, lastModified }: Partial<NonNullable<Task['known']>> = {}): string[] {
   return [
     ...(isUsable(etag, 1000) ? ['If-None-Match', etag] : []),
@@ -45,6 +50,7 @@ export function conditionsFor({ etag, lastModified }: Partial<NonNullable<Task['
   ];
 }
 
+/** Returns the ETag and Last-Modified of a response, if a revisit can rely on them. */
 export function readValidators(headers: RawHeaders): { etag?: string; lastModified?: string } {
   const etag = headerValue(headers, 'etag');
   const lastModified = headerValue(headers, 'last-modified');

@@ -18,7 +18,7 @@ const MAX_EXTERNAL_HOSTS = 500;
 
 /**
  * Fetches what a page needs, such as its scripts, from any host. A host that this client has leased is asked through
- * the lease's `HostClient`. Any other gets one of its own, whose pace only this client keeps.
+ * the lease's `HostClient`. Any other gets one of its own, whose rate limit holds for this client only.
  */
 export class ResourceFetcher {
   readonly #context: FetchContext;
@@ -33,7 +33,10 @@ export class ResourceFetcher {
     this.#policy = new ResourcePolicy(context);
   }
 
-  /** Follows redirects. Throws a `FetchError` where a URL may not or cannot be fetched. The caller discards the body. */
+  /**
+   * Fetches a URL and follows its redirects. Throws a `FetchError` if it may not or cannot be fetched. The caller
+   * discards the body.
+   */
   async get(first: URL, from: HostClient, maxBytes: number, signal?: AbortSignal): Promise<HttpResponse> {
     for (let url = first, hops = 0; hops <= this.#context.settings.limits.redirects; hops++) {
       const givenUp = this.#policy.givenUpError(url);
@@ -60,7 +63,7 @@ export class ResourceFetcher {
     this.#delays = delays;
   }
 
-  /** From now on the host is asked through its lease alone. */
+  /** Makes all further requests to the host go through its lease. */
   addLease(host: HostClient): void {
     if (this.#external.delete(host.lease.host)) host.rateLimiter.contact();
     this.#leased.set(host.lease.host, host);
@@ -100,7 +103,7 @@ export class ResourceFetcher {
     if (known) return known;
     const delayMs = this.#delays.byHost.findLast(([name]) => name === host)?.[1] ?? this.#delays.usualMs;
     const client = new HostClient({ host, isSeed: false, delayMs, memory: null, headers: [] }, this.#context, () => {});
-    // It may have been asked a moment ago, through a client that has closed.
+    // Start with a whole delay, as an earlier `HostClient` may have asked the host a moment ago.
     client.rateLimiter.contact();
     this.#external.set(host, client);
     return client;

@@ -25,11 +25,14 @@ const EXPIRY_MS = 24 * 3600 * 1000;
 /** §2.3.1.2 asks for at least five. */
 const MAX_REDIRECTS = 10;
 
-/** The robots.txt files of one host's origins. */
+/** Fetches and caches the robots.txt files of one host's origins. */
 export class RobotsCache {
   readonly #context: FetchContext;
   readonly #host: RobotsHost;
-  /** Held here too, so that a busy shared cache cannot make a lease fetch the file again and again. */
+  /**
+   * The lease keeps its own copies, so that evictions from the shared cache cannot make it fetch a file again and
+   * again.
+   */
   readonly #byOrigin = new Map<string, Promise<KnownRobots>>();
 
   constructor(context: FetchContext, host: RobotsHost) {

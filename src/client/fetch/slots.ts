@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit, { type LimitFunction } from 'p-limit';
 
-/** The limits that all of a client's hosts share: connections in total and to one address, and the global delay. */
+/**
+ * Enforces the limits that all of a client's hosts share: connections in total and to one address, and the global
+ * delay.
+ */
 export class Slots {
   readonly #all: LimitFunction;
   readonly #perAddress: number;
@@ -33,7 +36,7 @@ export class Slots {
     }
   }
 
-  /** A request left later than it started, as it had to connect first. */
+  /** Restarts the global delay when a request is written, which is later than its start if it had to connect first. */
   sent(): void {
     this.#lastStartAt = performance.now();
   }

@@ -40,6 +40,7 @@ const DRAIN_BYTES = 64 * 1024;
 const MAX_CONTROL_BYTES = 2 * 2 ** 20;
 const MAX_CONTROL_URL_LENGTH = 2000;
 
+/** Turns an error into the attempt, and the outcome, of a URL. */
 export function failedAttempt(task: Task, error: FetchError, responses: HttpResponse[] = []): Attempt {
   const { isSkip, status, isOnRobots } = error.traits;
   const result: Result = { state: isSkip ? 'skipped' : 'failed', reason: error.reason };
@@ -78,7 +79,7 @@ export class UrlFetcher {
     this.controlUrl = isAllowed ? earlier.href : undefined;
   }
 
-  /** Throws only for what is this client's own trouble, or an interruption. */
+  /** Tries a URL once. It throws only for an error of this client's own, or an interruption. */
   async fetch(task: Task): Promise<Attempt> {
     const isWarc = this.#context.settings.format === 'warc' && task.kind !== 'probe';
     const responses: HttpResponse[] = [];
@@ -133,7 +134,10 @@ export class UrlFetcher {
     }
   }
 
-  /** Follows only redirects that respell the URL. Any other goes to the frontier, so no page is fetched twice. */
+  /**
+   * Requests the URL, and follows only redirects that respell it. Any other goes to the frontier, so no page is fetched
+   * twice.
+   */
   async #follow(task: Task, responses: HttpResponse[]): Promise<Result> {
     const { settings, cookies, isExcluded } = this.#context;
     let url = parseHttpUrl(task.url);

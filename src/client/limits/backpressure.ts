@@ -14,7 +14,10 @@ export interface StageListener {
   onFatalError(error: unknown): void;
 }
 
-/** Says whether the client may start a request: its leases are valid, the later stages have room, and so has its bandwidth. */
+/**
+ * Says whether the client may start a request: its leases are valid, the later stages have room, and so has its
+ * bandwidth.
+ */
 export class Backpressure {
   readonly #leases: { readonly leaseLeftMs: number };
   readonly #throttle: Throttle | undefined;

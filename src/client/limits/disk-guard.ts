@@ -3,11 +3,11 @@ import { join } from 'node:path';
 
 const POLL_MS = 250;
 const BREAK_OFF_SHARE = 0.45;
-/** What is left of the memory of a large body after each look. */
+/** The estimate of the largest body shrinks by this factor at each measurement. */
 const FADING = 0.99;
 
 export interface DiskActions {
-  /** Has what is on the disk packed and stored. */
+  /** Closes the open archives, so that they are packed and uploaded. */
   sealArchives(): void;
   /** Breaks off the downloads that are under way. */
   interrupt(): void;
@@ -38,7 +38,10 @@ export class DiskGuard {
     }, POLL_MS);
   }
 
-  /** Each download may turn out as large as the largest of late, and one that is broken off costs the site twice. */
+  /**
+   * Whether another download may start. Each is assumed to be as large as the largest of late, as breaking one off
+   * costs the site twice.
+   */
   get hasRoom(): boolean {
     const used = this.#measured + this.#since;
     return used < this.#cap / 4 && used + (this.#underWay + 1) * this.#largest < BREAK_OFF_SHARE * this.#cap;
@@ -52,7 +55,9 @@ export class DiskGuard {
     this.#underWay--;
   }
 
-  /** On a fast network, much can come between two looks. */
+  /**
+   * Counts received bytes, and measures early if many have come. A fast network could fill the disk between two polls.
+   */
   noteReceived(bytes: number, bodyBytes: number): void {
     this.#largest = Math.min(this.#cap / 8, Math.max(this.#largest, bodyBytes));
     if ((this.#since += bytes) < this.#cap / 32) return;
@@ -71,7 +76,7 @@ export class DiskGuard {
         0,
       );
     } catch {
-      // Whoever next writes there will say what is wrong.
+      // The next write to the folder reports the error.
     }
     this.#since = 0;
     if (this.hasRoom) this.#actions.onRoom();

@@ -1,7 +1,7 @@
 import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 
-/** The crawl's settings, as far as the caps of this machine's owner allow them. */
+/** Returns the crawl's settings, reduced to fit the limits that this machine's owner has set. */
 export function applyClientLimits(settings: Settings, { disk, bandwidth, stopTime }: Config['client']): Settings {
   const mostBytes = disk ? Math.floor(disk / 8) : Infinity;
   // Under a bandwidth cap, pages take about as long to store as they took to fetch, and a stop waits for them.

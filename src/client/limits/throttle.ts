@@ -1,33 +1,33 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** So much unused time may be made up for. */
+/** How much unused time may be made up for in a burst. */
 const BURST_MS = 250;
 
-/** One cap on bytes a second, for all of a client's traffic. Bytes are paid for once they have come, by waiting. */
+/** Caps the bytes a second of all of a client's traffic. Bytes are counted once they have come, and later ones wait. */
 export class Throttle {
   readonly #bytesPerMs: number;
   #clearAt = -Infinity;
-  /** When `pace` last let bytes through. */
+  /** When `limitRate` last let bytes through. */
   lastSentAt = -Infinity;
 
   constructor(bytesPerSecond: number) {
     this.#bytesPerMs = bytesPerSecond / 1000;
   }
 
-  /** Time until all so far is paid for. */
+  /** The time until the bytes so far are within the cap. */
   get waitMs(): number {
     return Math.max(0, this.#clearAt - performance.now());
   }
 
-  /** Returns how long to wait. Fewer than no bytes are a refund. */
+  /** Counts bytes against the cap, and returns how long to wait. A negative count undoes a reservation. */
   spend(bytes: number): number {
     this.#clearAt = Math.max(this.#clearAt, performance.now() - BURST_MS) + bytes / this.#bytesPerMs;
     return this.waitMs;
   }
 
   async *limitRate(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
-    // In pieces of at most a second, so that the other side sees no long silence.
+    // Send at most a second's worth at a time, so that the other side sees no long silence.
     const most = Math.ceil(Math.min(65_536, 1000 * this.#bytesPerMs));
     for await (const chunk of chunks) {
       for (let at = 0; at < chunk.length; at += most) {
@@ -39,7 +39,9 @@ export class Throttle {
     }
   }
 
-  /** Stops reading from the socket while it is in debt, so TCP slows the sender. It is below the HTTP readers, and so holds for both. */
+  /**
+   * Stops reading from a socket while over the cap, so that TCP slows the sender. It works below all the HTTP readers.
+   */
   attach(socket: Socket, onHeld: (ms: number) => void): void {
     const push = socket.push.bind(socket);
     const read = socket._read.bind(socket);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TimeWindow } from '../../config/fleet-value-types.ts';
 
-/** The clock is looked at again and again, as a timer would not follow a laptop's sleep or a change to summer time. */
+/** The clock is polled, as a timer would not follow a laptop's sleep or a change to summer time. */
 const POLL_MS = 500;
 
 export function isOpen({ from, to }: TimeWindow, date: Date): boolean {

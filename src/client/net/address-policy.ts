@@ -1,3 +1,4 @@
+// The check that keeps a crawl away from private addresses (SSRF).
 import { isIP } from 'node:net';
 import { isLoopbackHost, isPrivateAddress } from '../../web/url/address.ts';
 import { withoutBrackets } from '../../web/url/url.ts';

@@ -8,7 +8,7 @@ import { withoutBrackets } from '../../web/url/url.ts';
 import { FetchError } from '../fetch-error.ts';
 
 export interface Dns {
-  /** At least one address, IPv4 first. */
+  /** Returns at least one address, IPv4 first. */
   resolve(host: string): Promise<string[]>;
   /** Tells whether a host is a name that is not in the hosts file. */
   needsNameServer(host: string): boolean;
@@ -27,9 +27,10 @@ const MIN_TTL_S = 30;
 const MAX_TTL_S = 3600;
 
 /**
- * A cache over c-ares, which runs on the event loop. The system's resolver holds a thread of Node's small pool for
- * each lookup, so a few dead names would stop all the others. It is asked last, and two names at a time, for what
- * only it knows: search domains, mDNS, a VPN's names. `onAnswer` is called when a name server has given an address.
+ * Creates a caching resolver over c-ares, which runs on the event loop. The system's resolver holds a thread of Node's
+ * small pool for each lookup, so a few dead names would stop all the others. It is asked last, and two names at a time,
+ * for what only it knows: search domains, mDNS, a VPN's names. `onAnswer` is called when a name server has given an
+ * address.
  */
 export function createDns(servers: readonly string[], onAnswer = (_host: string): void => {}): Dns {
   const resolver = new Resolver({ timeout: 3000, tries: 2 });

@@ -23,7 +23,9 @@ export function isLiveStream(headers: RawHeaders, contentLength: string | undefi
   return isRadio || LIVE_TYPES.includes(parseMediaType(readContentType(headers)) ?? '');
 }
 
-/** Returns a function to call for each chunk of a body of unknown length. It is true once a whole period was too slow. */
+/**
+ * Returns a function to call for each chunk of a body of unknown length. It is true once a whole period was too slow.
+ */
 export function watchTrickle(headers: RawHeaders, streamMs: number): (bytes: number) => boolean {
   const type = parseMediaType(readContentType(headers)) ?? '';
   const periodMs = isHtml(type) ? HTML_FACTOR * streamMs : streamMs;

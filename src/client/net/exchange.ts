@@ -1,3 +1,4 @@
+// One HTTP request and its response, with the limits on size and time.
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
@@ -7,7 +8,7 @@ import { endlessStreamError, isLiveStream, LIVE_STREAM_SHARE, watchTrickle } fro
 import type { OriginPool } from './origin-pool.ts';
 
 export interface HttpResponse extends HttpExchange {
-  /** From sending the request to the response's head. */
+  /** The time from sending the request to the response's head. */
   latencyMs: number;
 }
 
@@ -19,9 +20,12 @@ export interface ExchangeOptions {
   bodyLimit: BodyLimit;
   limits: Settings['limits'];
   spool: string;
-  /** Holds the way to interrupt this exchange while it lasts. */
+  /** The exchange keeps a function here that interrupts it, for as long as it lasts. */
   running: Set<() => void>;
-  /** Asked at the last moment, as connecting takes time and a process may be frozen. */
+  /**
+   * Tells whether the lease still holds. It is asked just before writing, as connecting takes time and a process may be
+   * frozen.
+   */
   maySend(): boolean;
   onSent(): void;
   onReceived?(bytes: number, bodyBytes: number): void;
@@ -41,7 +45,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
   let isTrickling: ((bytes: number) => boolean) | undefined;
 
   return new Promise((resolve, reject) => {
-    /** True for the first caller only. */
+    /** Clears the timers. Returns true for the first caller only. */
     const settle = (): boolean => {
       total.clear();
       idle?.clear();
@@ -54,7 +58,10 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
       reject(error);
       abort?.(error);
     };
-    /** The spool may be full, and undici would take an exception for the server's fault. */
+    /**
+     * Runs a write to the spool, and fails the exchange if the disk is full. undici would blame a thrown error on the
+     * server.
+     */
     const onDisk = (work: () => void): void => {
       try {
         if (running.has(interrupt)) work();

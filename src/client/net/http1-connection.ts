@@ -21,7 +21,7 @@ export class Http1Connection implements Connection {
     this.#maxHeadBytes = maxHeadBytes;
     this.#client = new Client(origin, {
       maxHeaderSize: maxHeadBytes,
-      // The caller keeps the time, for every kind of connection alike.
+      // `exchange` has the timeouts, which are the same for every kind of connection.
       headersTimeout: 0,
       bodyTimeout: 0,
       connect: (_target, done) =>

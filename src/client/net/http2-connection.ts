@@ -69,8 +69,8 @@ export class Http2Connection implements Connection {
     let bytesLeft = 0;
     let cause: string | undefined;
     let hasKnownEnd = false;
-    // Node ends the readable side on END_STREAM while the stream is open, and on RST_STREAM(NO_ERROR) once it is closed.
-    // Nothing else that it offers tells the two apart.
+    // Node ends the readable side on END_STREAM while the stream is open, and on RST_STREAM(NO_ERROR) once it is
+    // closed. Nothing else that it offers tells the two apart.
     const push = stream.push.bind(stream);
     stream.push = (chunk: Buffer | null) => {
       if (chunk === null && !stream.closed) hasKnownEnd = true;

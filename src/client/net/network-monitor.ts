@@ -7,7 +7,9 @@ import { formatDuration } from '../../runtime/format.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { FetchError, ProxyUnavailable } from '../fetch-error.ts';
 
-/** Repeats a step that has worked for a host, without a request: a DNS query, or a connection. It rejects on failure. */
+/**
+ * Repeats a step that has worked for a host, without a request: a DNS query, or a connection. It rejects on failure.
+ */
 export type ControlCheck = () => Promise<unknown>;
 
 export interface MonitorOptions {
@@ -39,6 +41,7 @@ const GATHER_MS = 200;
 const CHECK_INTERVAL_MS = 1000;
 const CHECK_TIMEOUT_MS = 7000;
 
+/** Watches the successes and failures of all hosts, and declares the client offline when the fault is its own. */
 export class NetworkMonitor {
   /** Called when an outage begins. */
   onDown = (): void => {};
@@ -102,7 +105,9 @@ export class NetworkMonitor {
     return true;
   }
 
-  /** Starts or prolongs an outage. In `crawl` it throws once the patience is spent, as no host can take the blame. */
+  /**
+   * Starts or prolongs an outage. In `crawl` it throws once the time budget is spent, as no host can take the blame.
+   */
   noteProxyFailure(error: ProxyUnavailable, settings: Settings): void {
     const isSpent = this.#outageMs >= this.#budgetMs(this.route.hasSucceeded, settings);
     if (isSpent && !this.#options.isService) throw error;

@@ -11,7 +11,7 @@ import { LenientConnection } from './lenient-connection.ts';
 import type { ControlCheck } from './network-monitor.ts';
 import { isForwarded, proxyHeaders, proxyRefusal } from './proxy.ts';
 
-/** The pool has changed how it talks to its origin. The request must be sent again, at the host's pace. */
+/** The pool has changed how it talks to its origin. The request must be sent again, under the host's rate limit. */
 export class ProtocolChanged extends Error {}
 
 /** A receiver that can tell when it wants nothing more. */

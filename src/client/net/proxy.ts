@@ -11,7 +11,9 @@ export function portOf(url: URL): number {
   return Number(url.port) || DEFAULT_PORTS[url.protocol]!;
 }
 
-/** Tells whether requests go to the proxy as they are, which plain http does to an HTTP proxy. All else is tunnelled. */
+/**
+ * Tells whether requests go to the proxy as they are, which plain http does to an HTTP proxy. All else is tunnelled.
+ */
 export function isForwarded(origin: URL, proxy: URL | undefined): proxy is URL {
   return origin.protocol === 'http:' && proxy !== undefined && proxy.protocol.startsWith('http');
 }

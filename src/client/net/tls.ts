@@ -34,6 +34,7 @@ const fallbacksByOrigin = new LRUCache<string, Fallbacks>({ max: 2000 });
 /** A context with its own trust store takes about a megabyte. Sites that lack the same certificate share one. */
 const contexts = new LRUCache<string, SecureContext>({ max: 32 });
 
+/** Opens a TLS connection, and tries again with a fallback if the error shows that one would help. */
 export async function handshake(origin: URL, options: HandshakeOptions, dialer: TlsDialer): Promise<TLSSocket> {
   const fallbacks = { ...fallbacksByOrigin.get(origin.origin) };
   for (let hasFetchedIssuers = false; ;) {

@@ -27,7 +27,7 @@ interface Item {
 interface OpenArchive {
   /** Holds the small payloads. Large ones stay in the files that they came in. */
   spooled: FileSlice;
-  /** The end of `spooled`, which is still in memory. */
+  /** The small payloads that are yet to be appended to `spooled`. */
   unwritten: Uint8Array[];
   unwrittenBytes: number;
   items: Item[];
@@ -43,7 +43,10 @@ const MAX_UNWRITTEN_BYTES = 512 * 1024;
 /** The key of the one open WARC file, which all hosts share. */
 const SHARED = '';
 
-/** Gathers pages on the disk, has each full or old archive packed and uploaded, and says when a page is stored. */
+/**
+ * Collects pages into archives on the disk. It has each one packed and uploaded once it is full or old, and then
+ * reports its pages as stored.
+ */
 export class Archiver {
   readonly #options: ArchiverOptions;
   readonly #open = new Map<string, OpenArchive>();
@@ -68,7 +71,7 @@ export class Archiver {
 
   add(host: string, records: readonly ArchiveRecord[], onStored: Item['onStored']): void {
     const { settings, spool } = this.#options;
-    // First of all, so that a full disk leaves this page out altogether.
+    // Write before adding, so that a full disk leaves this page out altogether.
     if (this.#unwrittenBytes > MAX_UNWRITTEN_BYTES) for (const each of this.#unwritten) this.#write(each);
     const key = this.#keyOf(host);
     let archive = this.#open.get(key);
@@ -99,7 +102,10 @@ export class Archiver {
     if (this.#openPages >= MAX_WAITING_PAGES) this.#seal(this.#open.keys().next().value!);
   }
 
-  /** A host's lease is ending. A shared archive waits a little for other hosts' pages, or there would be very many. */
+  /**
+   * Closes the archive of a host whose lease is ending. The shared WARC file waits a little for other hosts, or there
+   * would be very many.
+   */
   flush(host: string): void {
     const key = this.#keyOf(host);
     if (key === SHARED) this.#sealWithin(key, 3000);

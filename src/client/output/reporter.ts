@@ -23,7 +23,10 @@ const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 /** Under load, reports gather for this long, as each call is a transaction. */
 const GATHER_MS = 25;
 
-/** Tells the coordinator everything in the order that it happened. So a page's links never arrive after its outcome. */
+/**
+ * Sends links, outcomes and progress to the coordinator in batches, in the order that they happened. So a page's links
+ * never arrive after its outcome.
+ */
 export class Reporter {
   readonly #options: ReporterOptions;
   readonly #hurry = new Condition();
@@ -44,7 +47,7 @@ export class Reporter {
     for (const link of links) this.#push({ lease, link, bytes: link.url.length + 70 });
   }
 
-  /** They travel in one call, so of a page with more than a call holds, the graph gets the first. */
+  /** Adds a page's links for the link graph. They must fit one call, so the last of very many are dropped. */
   outlinks(lease: number, { id, links }: Outlinks): void {
     let bytes = 50;
     const fitting = links.filter(
@@ -84,7 +87,7 @@ export class Reporter {
     });
   }
 
-  /** Something waits for the coordinator's answer. */
+  /** Sends at once, without waiting for more to gather. */
   hurry(): void {
     this.#isUrgent = true;
     this.#hurry.notifyAll();

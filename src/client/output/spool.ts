@@ -1,3 +1,4 @@
+// The folder in which bodies and archives wait on their way to the store.
 import { randomBytes } from 'node:crypto';
 import { closeSync, constants, mkdirSync, openSync, rmSync, writeSync, writevSync } from 'node:fs';
 import { join } from 'node:path';
@@ -6,7 +7,9 @@ import type { FileSlice, Payload } from '../../archive/payload.ts';
 /** A body larger than this goes through the disk. */
 export const MAX_MEMORY_BYTES = 2 ** 20;
 
-/** The folder for bodies and archives that are on their way to the store. Nothing in it outlives a run. */
+/**
+ * Creates an empty spool: the folder for bodies and archives on their way to the store. Nothing in it outlives a run.
+ */
 export function createSpool(folder: string): void {
   removeSpool(folder);
   mkdirSync(folder, { recursive: true });
@@ -16,7 +19,8 @@ export function removeSpool(folder: string): void {
   try {
     rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
   } catch {
-    // After an error a thread may still be writing there. The next start clears it, and the first error is the one to tell.
+    // After an error a thread may still be writing there. The next start clears it, and the first error is the one to
+    // tell.
   }
 }
 
@@ -24,11 +28,12 @@ export function newSpoolFile(folder: string): string {
   return join(folder, randomBytes(8).toString('hex'));
 }
 
+/** Deletes a payload's spool file, if it has one. */
 export function discard(payload: Payload): void {
   if (!(payload instanceof Uint8Array)) rmSync(payload.file, { force: true });
 }
 
-/** Adds to the end of a slice. No file stays open, as a wide crawl has thousands. */
+/** Appends chunks to a slice's file. No file stays open, as a wide crawl has thousands. */
 export function append(slice: FileSlice, chunks: readonly Uint8Array[]): void {
   const fd = openSync(slice.file, constants.O_WRONLY | (slice.size === 0 ? constants.O_CREAT : 0));
   try {

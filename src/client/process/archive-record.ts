@@ -24,7 +24,10 @@ export interface ArchiveRecord {
 const MAX_TITLE_LENGTH = 1000;
 const MAX_PARSED_BYTES = 16 * 2 ** 20;
 
-/** Its `sha256` is the original's payload digest, which an index needs. The record itself holds no body. */
+/**
+ * Builds the revisit record of an unchanged page. It has no body, and its `sha256` is the original's payload digest,
+ * which an index needs.
+ */
 export async function buildRevisitRecord(response: HttpExchange, original: Original): Promise<ArchiveRecord> {
   const warcRecords = await revisitRecords(response, original);
   const { url, status, startedAt: fetchedAt } = response;
@@ -39,6 +42,7 @@ export async function buildRevisitRecord(response: HttpExchange, original: Origi
   return { capture, payloads: warcRecords.map(({ member }) => member) };
 }
 
+/** Builds what the archive will hold for one response, and its entry in the index. `body` is the decoded body. */
 export async function buildArchiveRecord(
   response: HttpExchange,
   body: Payload,
@@ -78,7 +82,7 @@ export async function buildArchiveRecord(
   return { capture, payloads: warcRecords.map(({ member }) => member) };
 }
 
-/** Undefined where the page cannot be parsed, and is kept raw instead. */
+/** Converts a page to XML for `--save parsed`. Returns undefined if it cannot be parsed, and is to be kept raw. */
 async function parsedXml(
   url: string,
   body: Payload,

@@ -15,6 +15,7 @@ export function toPageHeaders(headers: RawHeaders): Record<string, string> {
   return byName;
 }
 
+/** Adds the `text()` method, which cannot travel between threads. */
 export function withText<T extends Omit<Resource, 'text'>>(resource: T): T & Resource {
   const { body, headers } = resource;
   const text = (): string =>
@@ -22,7 +23,7 @@ export function withText<T extends Omit<Resource, 'text'>>(resource: T): T & Res
   return Object.assign(resource, { text });
 }
 
-/** What the processors say of a page, as it will come back from JSON. */
+/** Runs the processor plug-ins on a page, and returns their fields as they will come back from JSON. */
 export async function runProcessors(
   data: PageData,
   processors: readonly Named<PageProcessor>[],

@@ -29,20 +29,21 @@ export interface FetchedDocument {
   task: Task;
   url: string;
   headers: RawHeaders;
-  /** After content decoding. */
+  /** The body after content decoding. */
   body: Payload;
 }
 
+/** What was found in a document. */
 export interface ParseResult {
   mediaType: string;
   links: Link[];
   noindex: boolean;
   title?: string;
-  /** Where the settings need it. */
+  /** The visible text, if a setting needs it. */
   text?: string;
   /** The anchor text of each link, by its URL. */
   anchors: Map<string, string>;
-  /** Set for HTML. */
+  /** The character encoding, for HTML. */
   encoding?: string;
 }
 
@@ -73,7 +74,7 @@ class LinkCollector {
     const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
     if (!this.#written.has(key)) {
       if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
-      // What is over every limit on length is still reported, so that it has a reason, but not whole.
+      // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
       const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
       this.#written.set(key, url);
       if (url) this.all.push({ url, ...step });
@@ -110,7 +111,7 @@ export async function parseDocument(
     parsed.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
   } else if (parser) {
     if (sizeOf(body) > limits.parseSize) throw limitError('too-large', 'parse_size', limits.parseSize);
-    // The built-in parsers never wait, so they can borrow.
+    // The built-in parsers are synchronous, so they can use the shared buffer.
     const bytes = body instanceof Uint8Array ? body : plugin ? readBytes(body) : readIntoSharedBuffer(body);
     const resource = withText({ url, mediaType, headers: toPageHeaders(headers), body: bytes });
     const found = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Parsed);
@@ -145,7 +146,7 @@ export async function parseDocument(
   return { ...parsed, noindex: directives.noindex };
 }
 
-/** Takes nothing on trust, as a wrong type would fail later, and far from its cause. */
+/** Runs a parser plug-in, and checks its result. A wrong type would otherwise fail later, and far from its cause. */
 async function parseWith({ name, part }: Named<Parser>, resource: Resource): Promise<Parsed> {
   const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
   try {
@@ -173,7 +174,7 @@ async function parseWith({ name, part }: Named<Parser>, resource: Resource): Pro
   }
 }
 
-/** Streams the document through a sitemap reader. False where it is no sitemap. */
+/** Streams the document through a sitemap reader. Returns false if it is not a sitemap. */
 async function readSitemap(
   { task, url, headers, body }: FetchedDocument,
   links: LinkCollector,

@@ -6,7 +6,9 @@ import { cssUrls } from '../../web/html/references.ts';
 
 const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body.byteOffset, body.length);
 
-/** The parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead. */
+/**
+ * Returns the parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead.
+ */
 export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash }: Settings): Parser[] {
   const html: Parser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],

@@ -25,7 +25,7 @@ export interface PageInput {
   isPage: boolean;
   /** The page is kept even if its compressed stream ends early. */
   keepsTruncated: boolean;
-  /** The page itself is wanted back. */
+  /** Send the page back to the main thread, for a `PageListener`. */
   returnsPage: boolean;
 }
 
@@ -34,7 +34,7 @@ export interface PageOutput {
   records: ArchiveRecord[];
   /** All the page's links, for the link graph. */
   outlinks?: Outlinks['links'];
-  /** What the page's outcome gains. */
+  /** Fields to add to the page's outcome. */
   facts?: Pick<Outcome, 'unchanged' | 'simhash' | 'truncated'>;
   /** The page's compressed stream ends early, and nothing was made of it. */
   isIncomplete?: boolean;
@@ -53,7 +53,10 @@ export interface ProcessContext {
   steps: readonly WorkerStep[];
 }
 
-/** The second stage: decode, find links, hash, and make what the archive will hold. It leaves the input's files. */
+/**
+ * Decodes a page, finds its links, hashes it, and builds its archive records. It runs on a worker thread, and does not
+ * delete the input's files.
+ */
 export async function processPage(
   { task, responses, isPage, keepsTruncated, returnsPage }: PageInput,
   context: ProcessContext,
@@ -118,7 +121,7 @@ export async function processPage(
     if (!step?.withholdsLinks(task)) output.links = links.filter((link) => !recent.covers(link));
     if (settings.linkGraph) output.outlinks = links.map(({ url }) => ({ url, text: anchors.get(url) ?? '' }));
   }
-  // Last of all: a link that is remembered but never reported would be lost.
+  // This comes last, as a link that is remembered but never reported would be lost.
   for (const link of output.links) recent.remember(link);
   return output;
 }
@@ -151,7 +154,10 @@ function toPageData(
   };
 }
 
-/** A page for "not found" often names the path that was asked for, which must not tell it from the others. */
+/**
+ * Returns the SimHash of a page's text. The page's own URL is left out, as an error page often names the path that was
+ * asked for.
+ */
 function hashPageText(url: string, parsed: ParseResult | undefined): string | undefined {
   if (parsed?.text === undefined) return undefined;
   const { pathname, search } = new URL(url);

@@ -13,7 +13,7 @@ import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.
 const replies: FromWorker[] = [];
 const moved: ArrayBuffer[] = [];
 
-/** The life of a worker thread. */
+/** Starts a worker thread's plug-ins, and then processes pages and packs archives as the pool asks. */
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
   const plugins = new Plugins(workerData as Config['plugins']);
   const parts = await Promise.resolve()
@@ -58,6 +58,6 @@ function fail(id: number, error: Error): undefined {
 
 function reply(message: FromWorker, transfer: ArrayBuffer[] = []): void {
   moved.push(...transfer);
-  // By the next tick, all of the batch that needs no disk is done.
+  // Replies are sent in batches. By the next tick, all the work that needs no disk is done.
   if (replies.push(message) === 1) process.nextTick(() => parentPort!.postMessage(replies.splice(0), moved.splice(0)));
 }

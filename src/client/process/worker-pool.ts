@@ -39,7 +39,7 @@ interface Thread {
   load: number;
   /** The ids of work that is yet to be sent. */
   unsent: number[];
-  /** Takes the next reply that is not to a piece of work. */
+  /** Receives the thread's next reply about starting or stopping its plug-ins. */
   onHook?(reply: FromWorker): void;
 }
 
@@ -50,7 +50,10 @@ const MAX_BATCH = 8;
 const MAX_FAILURES = 3;
 const STOP_MS = 15_000;
 
-/** Worker threads that survive what they are given: work that was on a crashed thread is tried again, alone. */
+/**
+ * Runs pages and archives on worker threads. If a thread crashes it is replaced, and each piece of its work is tried
+ * again alone.
+ */
 export class WorkerPool {
   readonly size: number;
   /** Rejects if the plug-ins cannot start. */
@@ -81,7 +84,10 @@ export class WorkerPool {
     }
   }
 
-  /** A page's bodies move to the thread. A suspect page runs alone, on a copy, so that it can be tried again. */
+  /**
+   * Processes a page, and moves its bodies to the thread. A page that was on a crashed thread (`isSuspect`) runs alone
+   * and on a copy.
+   */
   process(input: PageInput, isSuspect: boolean): Promise<PageOutput> {
     const transfer = isSuspect ? [] : transferableBuffers(input.responses.map(({ body }) => body));
     return this.#submit({ type: 'page', input }, transfer, Number(isSuspect));

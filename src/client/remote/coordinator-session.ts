@@ -20,7 +20,7 @@ export function isLeaseExpiry(error: unknown): boolean {
   return error instanceof RpcError && error.code === ERROR_CODES.clientExpired;
 }
 
-/** One client name's calls to the coordinator, and the clock of its leases. */
+/** Makes the calls to the coordinator under one client name, and tracks when its leases expire. */
 export class CoordinatorSession {
   readonly client = `${HOSTNAME}:${process.pid}:${randomBytes(4).toString('hex')}`;
 
@@ -48,7 +48,10 @@ export class CoordinatorSession {
     this.#retrier = retrier;
   }
 
-  /** The monotonic clock may stand still while a laptop sleeps, and the wall clock may be set back, so both count. */
+  /**
+   * The time until the leases expire. Two clocks count, as the monotonic one may stop while a laptop sleeps, and the
+   * wall clock may be set back.
+   */
   get leaseLeftMs(): number {
     return Math.min(this.#endsAt.monotonic - performance.now(), this.#endsAt.wall - Date.now());
   }

@@ -12,26 +12,26 @@ import { createDns } from '../net/dns.ts';
 
 const MAX_LEARNED = 32;
 
-/** Another try, here or at another coordinator, may work. */
+/** Tells whether another try, at this or another coordinator, may work. */
 export function isTransientRpcError(error: unknown): boolean {
   return (
     !(error instanceof RpcError) || error.code === ERROR_CODES.internal || error.code === ERROR_CODES.tooManyFailures
   );
 }
 
-/** A service on the coordinator's loopback address is on the coordinator's machine, and not on ours. */
+/** Replaces a loopback host in a URL that a remote coordinator gave by that coordinator's own host. */
 export function resolveLoopback(url: URL, server: URL): URL {
   if (isLoopbackHost(url.hostname) && !isLoopbackHost(server.hostname)) url.hostname = server.hostname;
   return url;
 }
 
-/** The coordinators of one crawl, as one. Calls go to the one that last answered, and fail over to the others. */
+/** Calls the coordinators of one crawl. Calls go to the one that last answered, and fail over to the others. */
 export class FailoverRpcClient {
   readonly api = apiOver((method, params, signal) => this.#call(method, params, signal));
-  /** They may send this client to private addresses. */
+  /** The coordinators may send this client to private addresses. */
   readonly isTrusted: boolean;
   readonly ca: Buffer | undefined;
-  /** The one in use. */
+  /** The coordinator in use. */
   current: URL;
   readonly #given: URL[];
   readonly #token: string;
@@ -50,7 +50,9 @@ export class FailoverRpcClient {
     this.isTrusted = config.allowPrivate || this.#given.every(({ hostname }) => isLoopbackHost(hostname));
   }
 
-  /** The address of a coordinator or store, which must be public unless the client's owner named its host. */
+  /**
+   * Resolves the host of a coordinator or store. Its address must be public, unless the client's owner named that host.
+   */
   async resolveAddress({ hostname }: URL): Promise<string> {
     const isAllowed = this.isTrusted || this.#given.some((each) => each.hostname === hostname);
     const policy = isAllowed ? ANY_ADDRESS : publicOnly('the client needs --allow-private to use it');
@@ -82,7 +84,7 @@ export class FailoverRpcClient {
         if (method === 'getJob') this.#learn(result as Job, url);
         return result;
       } catch (error) {
-        // One that was only heard of may have another token.
+        // A coordinator that another one told us of may have a different token.
         const isStranger =
           error instanceof RpcError && error.code === ERROR_CODES.unauthorized && trouble && !this.#isGiven(url);
         if (signal?.aborted || !(isTransientRpcError(error) || isStranger)) throw error;

@@ -8,7 +8,10 @@ import { StoreOutage } from '../../store/store.ts';
 import type { Backends } from '../backends.ts';
 import { type FailoverRpcClient, isTransientRpcError, resolveLoopback } from './failover-rpc-client.ts';
 
-/** Coordinators over JSON-RPC and the FTP store that they name. Both are waited for while they are away. */
+/**
+ * Returns the backends of `dcrawl client`: coordinators over JSON-RPC, and the store that they name. Calls to both are
+ * retried.
+ */
 export function remoteBackends(rpc: FailoverRpcClient, log: Log): Backends {
   const { api, isTrusted, ca } = rpc;
   const describeTransient = (error: unknown): string | undefined =>

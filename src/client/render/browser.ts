@@ -18,7 +18,7 @@ const FLAGS = [
   '--disable-gpu',
 ];
 
-/** Throws, and says what to install, unless there is a browser. */
+/** Returns the path of the browser, or throws an error that says what to install. */
 export function findBrowser(named: string | null): string {
   const folders = (process.env.PATH ?? '').split(delimiter).filter(Boolean);
   const onPath = (name: string): string[] => folders.map((folder) => join(folder, name));

@@ -10,14 +10,14 @@ import { type BrowserResponse, Tab, toBrowserResponse } from './tab.ts';
 
 const CACHE_BYTES = 64 * 2 ** 20;
 const CACHE_MS = 3_600_000;
-/** They describe the page as it was served, and no longer fit. */
+/** These headers describe the page as it was served, and do not fit the rendered one. */
 const STALE_HEADERS = ['etag', 'last-modified', 'content-md5', 'digest'];
 
-/** The fetcher behind `--render`. dcrawl makes every request, and the browser only runs what it is given. */
+/** Creates the fetcher behind `--render`. dcrawl makes every request, and the browser only runs what it is given. */
 export function createRenderer(settings: Settings, named: string | null): Fetcher {
   const patterns = settings.render.map((pattern) => new RegExp(pattern));
   const tabs = pLimit(2 * availableParallelism());
-  // The scripts and styles that pages share. Each costs a turn of its host.
+  // A cache of the scripts and styles that pages share, as each request costs its host's delay.
   const cache = new LRUCache<string, BrowserResponse>({
     maxSize: CACHE_BYTES,
     ttl: CACHE_MS,
@@ -50,7 +50,7 @@ export function createRenderer(settings: Settings, named: string | null): Fetche
       const headers = new Headers(served.headers);
       for (const name of STALE_HEADERS) headers.delete(name);
       headers.set('content-type', 'text/html; charset=utf-8');
-      // The mark outranks a <meta> that names the encoding in which the page was served.
+      // The byte-order mark overrules a <meta> that names the encoding in which the page was served.
       return new Response(`\ufeff${html}`, { headers });
     },
   };

@@ -22,7 +22,7 @@ const MAX_REQUESTS = 200;
 const MAX_REPEATS = 3;
 const IMPORTS_BY_PATH = /\b(?:from|import)\s*["']\.{0,2}\//;
 const STEP_MS = 100;
-/** A page is at rest once it has neither changed nor asked for anything for this long. */
+/** A page is idle once it has neither changed nor requested anything for this long. */
 const IDLE_MS = 500;
 const ANSWER_MS = 5000;
 const NOTE_CHANGES = `new MutationObserver(() => (globalThis.__dcrawlChangedAt = performance.now()))
@@ -43,7 +43,7 @@ export class Tab {
   readonly #cache: LRUCache<string, BrowserResponse>;
   readonly #settings: Settings;
   #document: BrowserResponse | undefined;
-  /** Where its scripts tried to go. */
+  /** The URLs that its scripts tried to navigate to. */
   readonly #targets = new Set<string>();
   readonly #asked = new Map<string, number>();
   #requests = 0;
@@ -63,7 +63,10 @@ export class Tab {
     this.#settings = settings;
   }
 
-  /** Undefined where the browser takes the document for no page, such as a download. */
+  /**
+   * Loads the page, and returns its HTML once it is idle. Returns undefined if the browser does not show it, as with a
+   * download.
+   */
   async render(browser: Browser): Promise<string | undefined> {
     const { url, signal } = this.#request;
     signal.throwIfAborted();
@@ -99,7 +102,7 @@ export class Tab {
       const startedAt = performance.now();
       await sleep(STEP_MS, undefined, { signal: this.#request.signal });
       if (this.#error) throw this.#error;
-      // The waits for a host's turn are ours, and do not count against the page.
+      // Waits for a host's rate limit do not count against the page's time.
       if (this.#waiting > 0) continue;
       const answer = await withTimeout(page.evaluate<number>(IDLE_SO_FAR), leftMs);
       const idleMs = answer === TIMED_OUT ? 0 : answer;
@@ -108,7 +111,10 @@ export class Tab {
     }
   }
 
-  /** The page is tried again for what may be there then. The last try keeps it as it is. */
+  /**
+   * Marks the page for another try, because a request of its scripts failed for now. The last try keeps the page as it
+   * is.
+   */
   #noteMissing(asked: Request, why: string): void {
     if (!this.#request.isLastTry && asked.resourceType() !== 'stylesheet')
       this.#error ??= new FetchError('render-failed', `${asked.url()}: ${why}`, { isTransient: true });
@@ -132,7 +138,7 @@ export class Tab {
     // A crawler changes nothing, so it sends no POST.
     if (asked.method() !== 'GET' || !WANTED_TYPES.includes(type) || this.#requests >= MAX_REQUESTS)
       return route.abort();
-    // A page that polls would never come to rest.
+    // A page that polls would never become idle.
     const times = (this.#asked.get(href) ?? 0) + 1;
     this.#asked.set(href, times);
     if (times > MAX_REPEATS) return route.abort();
@@ -175,7 +181,10 @@ function isTopLevel(request: Request): boolean {
   }
 }
 
-/** A module's imports are relative to where its redirects led, which the browser has not seen. This sends it there. */
+/**
+ * Returns a module that re-exports the one at `href`. Imports are relative to where a module's redirects led, which the
+ * browser has not seen.
+ */
 function forwarderTo(href: string, { headers }: BrowserResponse): BrowserResponse {
   const url = JSON.stringify(href);
   return {

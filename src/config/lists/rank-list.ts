@@ -14,7 +14,7 @@ const LINES = [
   /^(.+?)[,;]([-+\d.,;"'e ]*)$/i,
 ];
 const NUMBER = /^\d*[.,]?\d+(?:e[+-]?\d+)?$/i;
-/** A thousand, or one with three decimals. */
+/** Matches a number such as "1,500", whose comma could mark thousands or decimals. */
 const AMBIGUOUS = /^[1-9]\d{0,2},\d{3}$/;
 
 /** Reads lines of a URL and then its rank. */
@@ -35,7 +35,7 @@ export function parseRankList({ text }: UserText, file: string): RankList {
     const isSplit = /[,;]\d+$/.test(written) && /^\d/.test(cell) && line[written.length] === ' ';
     const where = `${file} line ${i + 1}`;
     if (url && NUMBER.test(rank) && !isTwo && !isSplit && !AMBIGUOUS.test(rank)) {
-      // A page's links are nearly always composed, whatever the program that wrote the file did.
+      // Add the NFC form too. Links on pages nearly always use it, whatever the program that wrote the file did.
       for (const href of new Set([url, seedUrl.parse(unquote(written).normalize())!]))
         list.ranks.push([href, Number(rank.replace(',', '.'))]);
     } else if (url)

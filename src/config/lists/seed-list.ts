@@ -54,7 +54,10 @@ function cleanCell(cell = ''): string {
     .replace(/[,;]$/, '');
 }
 
-/** URLs may hold commas and semicolons, so a file is a table only if its lines agree on a separator. */
+/**
+ * Splits the lines into cells, or returns undefined if they are not a table. URLs may hold commas and semicolons, so
+ * the lines must agree on a separator.
+ */
 function parseTable(lines: readonly string[]): Row[] | undefined {
   // "# ,url" could be a heading, but a comment is likelier, and the column is found without one.
   const text = lines.map((line) => (isBlank(line) && !line.includes('"') ? '' : line)).join('\n');
@@ -99,7 +102,7 @@ function parseRows(text: string, delimiter: string): Row[] {
   }
 }
 
-/** The column headed "url", or else the one that holds the most URLs. */
+/** Returns the index of the column headed "url", or else of the one that holds the most URLs. */
 function urlColumn(rows: readonly Row[]): number {
   const scores: number[] = [];
   for (const { cells } of rows.slice(0, 200)) {

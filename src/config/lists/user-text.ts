@@ -1,3 +1,4 @@
+// Decodes text files as people save them.
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { describeError, UsageError } from '../../runtime/errors.ts';

@@ -1,9 +1,8 @@
+// What is hashed and signed. Proofs depend on these formats for ever.
 import { createPublicKey, hash, type KeyObject, sign, verify } from 'node:crypto';
 import type { ExtractedArticle, Vote } from '../../protocol/messages/articles.ts';
 
-// What is hashed and signed. Proofs depend on these formats for ever.
-
-/** What replicas agree on. */
+/** The fields of an article that replicas must agree on. */
 export interface AgreedArticle extends ExtractedArticle {
   url: string;
   publisher: string;
@@ -11,7 +10,7 @@ export interface AgreedArticle extends ExtractedArticle {
   featuredImageHash: string | null;
 }
 
-/** What is published. */
+/** An article as it is published. */
 export interface Article extends AgreedArticle {
   id: number;
   extractedDate: string;
@@ -20,6 +19,7 @@ export interface Article extends AgreedArticle {
 export type Signature = NonNullable<Vote['signed']>;
 export type SignedVote = Signature & { account: string };
 
+/** The signed votes that stand behind an article. */
 export interface Attestation {
   replicas: number;
   votes: SignedVote[];
@@ -27,6 +27,7 @@ export interface Attestation {
 
 export const sha256Hex = (data: string | Uint8Array): string => hash('sha256', data);
 
+/** Returns the size of a strict majority. */
 export function quorumFor(replicas: number): number {
   return Math.floor(replicas / 2) + 1;
 }
@@ -56,6 +57,7 @@ export function toAgreedArticle(
   };
 }
 
+/** Returns the hash that scrapers sign and vote on. */
 export function hashOfArticle(article: AgreedArticle): string {
   const {
     url,
@@ -90,7 +92,7 @@ export function hashOfArticle(article: AgreedArticle): string {
   );
 }
 
-/** What the ledger anchors: the article, what the coordinator adds to it, and the votes. */
+/** Returns the hash that the ledger anchors. It covers the article, what the coordinator adds to it, and the votes. */
 export function merkleLeaf(article: Article, { replicas, votes }: Attestation): `0x${string}` {
   const signatures = votes.map(({ account, publicKey, signedAt, signature }) => [
     account,

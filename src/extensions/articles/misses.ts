@@ -9,6 +9,7 @@ export interface Miss {
   notedAt: number;
 }
 
+/** Records why a URL gave no article, or with undefined clears that. */
 export async function noteMiss(
   tables: Tables,
   { id, url }: UrlRow,

@@ -1,6 +1,8 @@
 import { timestamp } from '../../config/value-types.ts';
 
-/** A date without a zone is taken as UTC, wherever the coordinator is. One of bare numbers could be either way round. */
+/**
+ * Parses a date as a page writes it. Without a zone it is UTC. A date such as 03/04/2026 is ambiguous, and gives null.
+ */
 export function parsePublishDate(written: string | null): number | null {
   if (!written) return null;
   if (/^\d{10}(?:\d{3})?$/.test(written)) return Number(written.padEnd(13, '0'));

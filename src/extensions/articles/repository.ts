@@ -1,10 +1,9 @@
+// The tables `articles` and `images`. An article never changes: an edit is a new one, with the next id.
 import type { Database, Tables } from '../../frontier/db/database.ts';
 import type { UrlRow } from '../../frontier/db/rows.ts';
 import type { FrontierTransaction } from '../../frontier/transaction.ts';
 import { type AgreedArticle, type Article, type Attestation, hashOfArticle, merkleLeaf } from './article.ts';
 import { parsePublishDate } from './publish-date.ts';
-
-// The tables `articles`, `images` and `misses`. An article never changes: an edit is a new one, with the next id.
 
 export type ArticleMetadata = Omit<Article, 'contents' | 'contentsTextOnly'>;
 
@@ -31,10 +30,10 @@ const ROWS_PER_READ = 100;
 /** These columns are only for searching, and must fit a B-tree. */
 const MAX_FOLDED_LENGTH = 200;
 
-/** The databases differ in what they take for the same letter, so both get it done. */
+/** Normalizes text for searching. The two databases fold letter case differently, so it is done here. */
 const fold = (text: string): string => text.normalize().toLowerCase().slice(0, MAX_FOLDED_LENGTH).toWellFormed();
 
-/** Undefined where the URL's latest article is the same. Else, whether it is its first. */
+/** Stores an article as its URL's latest. Returns whether it is the URL's first, or undefined if it has not changed. */
 export async function saveArticle(
   tx: FrontierTransaction,
   row: UrlRow,
@@ -48,7 +47,7 @@ export async function saveArticle(
     'SELECT hash, facts FROM articles WHERE url_id = ? AND is_latest = 1',
     row.id,
   );
-  // An image that cannot be had just now has not changed.
+  // An image that cannot be fetched just now does not count as a change.
   const featuredImageHashBefore = latest && (JSON.parse(latest.facts) as ArticleMetadata).featuredImageHash;
   if (
     latest?.hash ===
@@ -113,7 +112,7 @@ export async function articleByUrlId(tables: Tables, urlId: number): Promise<Sto
   return (await readArticlesWhere(tables, 'url_id = ? AND is_latest = 1', urlId))[0];
 }
 
-/** The latest version of each, in the order of acceptance. */
+/** Yields the latest version of each article, in the order of acceptance. */
 export async function* readArticles(database: Database): AsyncIterable<StoredArticle[]> {
   for (let after = 0; ;) {
     const found = await database.read((tables) =>

@@ -32,14 +32,17 @@ const POLICY =
   "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 const STORE_CHECK_MS = 5000;
 
-/** The page holds no data, and is open. It asks for the token, and sends it with each call, so there is no cookie to abuse. */
+/**
+ * Returns the dashboard's routes. The page holds no data and needs no login. It asks for the token and sends it with
+ * each call, so there is no cookie to abuse.
+ */
 export function openDashboard(options: DashboardOptions): { routes: Route[]; close(): void } {
   const { database, coordinator, assets, extensions, store } = options;
   const history = new RateHistory(database, () => coordinator.snapshot.rules.control.isPaused);
   let storeWarnings: string[] = [];
   let checkedAt = -Infinity;
 
-  /** Only while somebody looks, and never in their way. */
+  /** Checks the store in the background, and only while somebody has the dashboard open. */
   function checkStore(): void {
     if (performance.now() - checkedAt < STORE_CHECK_MS) return;
     checkedAt = Infinity;
@@ -47,7 +50,9 @@ export function openDashboard(options: DashboardOptions): { routes: Route[]; clo
       .check()
       .then(
         () => [],
-        (error: unknown) => [`The store is away (${describeError(error)}). Clients keep their pages, and wait for it.`],
+        (error: unknown) => [
+          `The store is unreachable (${describeError(error)}). Clients keep their pages, and wait for it.`,
+        ],
       )
       .then((warnings) => {
         storeWarnings = warnings;
@@ -106,7 +111,7 @@ export function openDashboard(options: DashboardOptions): { routes: Route[]; clo
       async answer() {
         await database
           .read((tables) => tables.counters.read())
-          .catch(() => Promise.reject(new HttpError(503, 'the database is away')));
+          .catch(() => Promise.reject(new HttpError(503, 'the database is unreachable')));
         if (!coordinator.canWrite) throw new HttpError(503, 'the database takes no writes');
         return json({ ok: true });
       },

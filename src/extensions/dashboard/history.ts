@@ -12,7 +12,7 @@ interface CounterSample {
   bytes: number;
 }
 
-/** The last ten minutes of a crawl, in memory. */
+/** Samples the crawl's rates once a second, and keeps the last ten minutes in memory. */
 export class RateHistory {
   readonly samples: RateSample[] = [];
   /** When a page was last fetched, or there was last no reason to expect one. */

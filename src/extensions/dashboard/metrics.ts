@@ -7,7 +7,9 @@ import type { Rules } from '../../frontier/rules.ts';
 import type { Answer } from '../../protocol/rpc/routes.ts';
 import { statusCodesIn } from './overview.ts';
 
-/** The crawl's figures come from its database, so all its coordinators give the same. */
+/**
+ * Returns the Prometheus metrics. The crawl's figures come from its database, so all its coordinators give the same.
+ */
 export async function readMetrics(
   database: Database,
   rules: Rules,

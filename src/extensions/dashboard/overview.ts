@@ -19,7 +19,10 @@ const STALL_MS = 45_000;
 /** A client that is gone is shown, and warned of, for this long. */
 const REMEMBERED_MS = 3_600_000;
 
-/** Reads only counters and the ends of indexes, so it takes the same time for any size of crawl. */
+/**
+ * Returns what the dashboard shows. Reads only counters and the ends of indexes, so it takes the same time for any size
+ * of crawl.
+ */
 export async function readOverview(
   tables: Tables,
   rules: Rules,
@@ -35,7 +38,7 @@ export async function readOverview(
   const state = isFinished(counts, rules) ? 'finished' : status.paused ? 'paused' : 'running';
 
   const warnings = clients.flatMap(({ name, health, silentMs, trouble }) => {
-    if (health === 'cannot store') return `The store is away for ${name}: ${trouble}.`;
+    if (health === 'cannot store') return `The store is unreachable for ${name}: ${trouble}.`;
     if (health === 'offline')
       return `The network is down for ${name}: ${trouble}. It has handed its hosts back, and waits.`;
     if (health === 'lost') return `The client ${name} is lost. Its URLs were queued again.`;
@@ -76,7 +79,9 @@ export function statusCodesIn(counts: Counts): [string, number][] {
     .sort();
 }
 
-/** Some that are leased, those that have waited longest, and those that must rest longest. */
+/**
+ * Returns a sample of hosts: some that are leased, those that have waited longest, and those with the longest back-off.
+ */
 async function hostsInPlay(tables: Tables): Promise<HostRow[]> {
   const waiting = `${AWAITS_LEASE} ORDER BY ready_at`;
   const hosts = new Map<number, HostRow>();

@@ -12,7 +12,7 @@ const BOTTOM = 40;
 const lineStyle = (i: number): string =>
   `fill="none" stroke="${COLOURS[i % COLOURS.length]}" stroke-width="2" stroke-dasharray="${DASHES[Math.floor(i / COLOURS.length) % DASHES.length]}"`;
 
-/** One page with no outside assets. `table` has a heading row, and then a row for each result. */
+/** Renders the results as one self-contained HTML page. `table` has a heading row, and then a row for each result. */
 export function renderReport(results: readonly TrialResult[], table: readonly string[][], about: string): string {
   const overTime = (title: string, field: keyof TrialSample): string =>
     drawChart(
@@ -57,7 +57,7 @@ ${overTime('Client utilisation', 'utilisation')}
 `;
 }
 
-/** Shares from 0 to 1, as lines. */
+/** Draws a line chart of shares from 0 to 1. */
 function drawChart(title: string, axis: string, lines: [number, number][][]): string {
   const last = Math.max(1, ...lines.map((points) => points.at(-1)?.[0] ?? 0));
   const x = (value: number): string => (LEFT + (value / last) * (WIDTH - LEFT - 24)).toFixed(1);

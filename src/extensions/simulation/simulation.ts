@@ -142,7 +142,7 @@ async function openFrontier(database: Database, trial: Trial, { web, seed, inter
   const isOmniscient = trial.urlOrder === 'omniscient';
   const overrides = {
     'crawl.scope': 'all',
-    // The web is small, so turns and jobs are too. With the usual ones, a site would be fetched whole in one turn.
+    // The web is small, so leases and jobs are too. With the usual ones, a site would be fetched whole in one lease.
     'server.turn_time': 10,
     'server.urls_per_job': 16,
     'strategy.host_order': trial.hostOrder,

@@ -33,7 +33,10 @@ const CRAWL_DELAYS_MS = [0, 0, 0, 0, 0, 0, 0, 2000, 2000, 5000];
 const FASTEST_MS = 60_000;
 const SLOWEST_MS = 7 * 86_400_000;
 
-/** Site sizes follow Zipf's law, and links go to pages in proportion to the links that they have. All can be reached. */
+/**
+ * Generates a web in which every page can be reached. Site sizes follow Zipf's law, and links go to pages in proportion
+ * to the links that they have.
+ */
 export async function makeWeb(pageCount: number, siteCount: number, seed: number): Promise<Web> {
   const random = randomFor(seed, 'web');
   const pick = <T>(items: readonly T[]): T => items[Math.floor(random() * items.length)]!;
@@ -102,7 +105,7 @@ function addLinks(
   }
 }
 
-/** The version that each page has as time goes on. Time must not go back. */
+/** Returns a function that gives a page's version at a time. The times must not decrease. */
 export function versionClock(seed: number): (page: SimulatedPage, ms: number) => number {
   const states = new Map<SimulatedPage, { random: Random; version: number; changesAt: number }>();
   return (page, ms) => {

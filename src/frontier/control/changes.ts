@@ -1,14 +1,14 @@
+// Control changes, as from `dcrawl ctl`, write only records. So any process may make one, whether or not the crawl is
+// running. Their effect on known URLs is left pending, for `Frontier.applyPendingChanges`.
 import type { ConfigOverrides } from '../../config/load.ts';
 import type { Blocks } from '../../web/url/blocks.ts';
 import type { Database } from '../db/database.ts';
 import type { Counts } from '../db/tables/counters.ts';
 import { type ControlState, CRAWL, type ExtensionFields, PENDING_CHANGES } from '../records.ts';
 
-// Steering changes only records, so any process may do it, whether or not the crawl is running. What needs the URLs
-// rewritten is left as a request, which a coordinator carries out in `Frontier.follow`.
-
 export const INITIAL_CONTROL_STATE: ControlState = { isPaused: false, hosts: [], patterns: [], recallUpTo: 0 };
 
+/** A change that an operator makes to a crawl that has begun. */
 export interface ControlChange {
   overrides?: ConfigOverrides;
   extensionFields?: ExtensionFields;
@@ -17,10 +17,11 @@ export interface ControlChange {
   isPaused?: boolean;
   block?: Blocks;
   unblock?: Blocks;
-  /** Clients hand their hosts back, and so get them anew under what has changed. */
+  /** Recall all leases, so that clients get their hosts again under the new rules. */
   recalls?: boolean;
 }
 
+/** Saves a change in the crawl's record, and leaves its effect on the known URLs pending. */
 export function submitControlChange(database: Database, change: ControlChange): Promise<void> {
   return database.transaction(async (tables) => {
     const record = await tables.records.get(CRAWL);
@@ -51,7 +52,7 @@ export function submitControlChange(database: Database, change: ControlChange): 
   });
 }
 
-/** Whether a coordinator has yet to carry out some steering. */
+/** Tells whether a coordinator has yet to apply a control change. */
 export function hasPendingChanges({ steered = 0, followed = 0 }: Counts): boolean {
   return steered > followed;
 }

@@ -1,3 +1,4 @@
+// Applies changed settings to the URLs that are already known.
 import type { Config } from '../../config/schema.ts';
 import { UsageError } from '../../runtime/errors.ts';
 import { robotsTokensFor } from '../../web/robots/user-agent.ts';
@@ -7,7 +8,7 @@ import { isRevisitable, nextVisitAt, revisitNow } from '../recrawl/schedule.ts';
 import { hashesText, keepsGraph } from '../rules.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 
-/** What a new run of a crawl must look at again. */
+/** Which known URLs must be checked again after a change of settings, and how. */
 export interface RefilterPlan {
   states: UrlState[];
   /** Reasons for a skip that the new settings may have removed. */
@@ -15,18 +16,20 @@ export interface RefilterPlan {
   retryFailed: boolean;
   /** The next visit must get the body, even of a page that has not changed. */
   rereads: boolean;
-  /** Revisit everything now, or work out anew when to. */
+  /** Revisit every page now, or recompute when each is due. */
   revisit: 'now' | 'schedule' | undefined;
 }
 
+/** The causes of a refilter, other than changed settings. */
 export interface RefilterTriggers {
   hasNewSeeds: boolean;
-  /** A rule that is no setting may have changed: a block, or a plug-in's filter. */
+  /** A rule outside the settings may have changed: a block, or a plug-in's filter. */
   hasNewRules: boolean;
   retryFailed: boolean;
   recrawl: boolean;
 }
 
+/** Throws if the new settings change what counts as one page, which the stored hashes depend on. */
 export function checkResumable(before: Config, after: Config): void {
   for (const [name, key] of [
     ['drop_query', 'dropQuery'],
@@ -39,7 +42,7 @@ export function checkResumable(before: Config, after: Config): void {
   }
 }
 
-/** Whether pages give more under the new settings than when they were stored. */
+/** Tells whether the new settings get more out of a page than the old ones did. */
 export function readsMore(before: Config, after: Config): boolean {
   const reads = (config: Config): boolean[] => [
     config.crawl.assets,
@@ -50,6 +53,7 @@ export function readsMore(before: Config, after: Config): boolean {
   return reads(after).some((isOn, i) => isOn && !reads(before)[i]);
 }
 
+/** Works out which known URLs a change of settings may affect. */
 export function planRefilter(before: Config, after: Config, reasons: RefilterTriggers): RefilterPlan {
   const differs = (pick: (config: Config) => unknown): boolean =>
     JSON.stringify(pick(before)) !== JSON.stringify(pick(after));
@@ -83,7 +87,10 @@ export function planRefilter(before: Config, after: Config, reasons: RefilterTri
   };
 }
 
-/** Judges a URL again, as if it had just been found. What is stored stays so, though it may not be revisited. */
+/**
+ * Applies the current rules to a known URL, as if it had just been found. A stored page stays stored, though it may no
+ * longer be revisited.
+ */
 export function refilterUrl(
   tx: FrontierTransaction,
   row: UrlRow,

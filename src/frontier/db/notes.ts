@@ -1,18 +1,17 @@
+// The facts about a row that need no index, kept as JSON in its column `notes`. These shapes are part of the database's
+// format.
 import type { HostOutage } from '../../protocol/messages/crawl.ts';
 import type { ClientRole } from '../../protocol/messages/roles.ts';
 import type { ChangeHistory } from '../recrawl/change-rate.ts';
 import type { UrlRow } from './rows.ts';
 
-// What is known of a row and needs no index, kept as JSON. These shapes are part of the database's format.
-// A capability declares its own notes into them.
-
 export interface UrlNotes {
   inDegree?: number;
   cash?: number;
   rank?: number;
-  /** When the page was last got, by the coordinator's clock. */
+  /** When the page was last fetched successfully, by the coordinator's clock. */
   visitedAt?: number;
-  /** When it was last asked for, by that client's clock. */
+  /** When it was last requested, by that client's clock. */
   fetchedAt?: number;
   /** It is a redirect that set a new cookie. */
   setsCookie?: boolean;
@@ -24,7 +23,7 @@ export interface UrlNotes {
   modifiedAt?: number;
   /** The capture of its last version, from the start of a revisit until one succeeds. */
   version?: number;
-  /** Its state before the revisit that it is out for. */
+  /** Its state before the revisit that it is leased for. */
   was?: Pick<UrlRow, 'state' | 'reason' | 'detail' | 'location'>;
   history?: ChangeHistory;
   changeRate?: number;
@@ -50,18 +49,18 @@ export interface Outage extends HostOutage {
 export interface HostNotes {
   /** The latest last. */
   outages?: Outage[];
-  /** URLs admitted, while an order needs that. */
+  /** The number of URLs admitted. It is counted only if a host order needs it. */
   found?: number;
   rank?: number;
   changeRate?: number;
   /** The recent share of pages that were duplicates or soft 404s. */
   waste?: number;
-  /** By machine. */
+  /** Its response time, by machine. */
   latencyMs?: Record<string, number>;
   isProbed?: boolean;
   /** The SimHash of the page that it serves, as a success, for a URL that cannot exist. */
   notFound?: string;
-  /** By host id: the pages that it had first, at the same paths. */
+  /** For mirror detection, by the other host's id: the number of pages that that host had first, at the same paths. */
   shared?: Record<number, number>;
 }
 

@@ -5,7 +5,7 @@ import { writeFileAtomic } from '../../runtime/atomic-file.ts';
 import type { AccessMode, Database } from './database.ts';
 import { openSqlite } from './sqlite/database.ts';
 
-/** The PostgreSQL URL that is given, or else the one that the folder remembers. Undefined means SQLite. */
+/** Returns the PostgreSQL URL that is given, or else the one that the folder remembers. Undefined means SQLite. */
 export function findDatabaseUrl(dir: DataDir, given: ConfigOverrides): string | undefined {
   const url = given['server.database'] as string | null | undefined;
   return url ?? (existsSync(dir.databaseUrl) ? readFileSync(dir.databaseUrl, 'utf8').trim() : undefined);

@@ -1,3 +1,4 @@
+// The rows of the frontier's tables, as the code sees them.
 import type { Capture, HostState } from '../../protocol/messages/crawl.ts';
 import type { Link } from '../../web/url/link.ts';
 import type { ClientNotes, HostNotes, UrlNotes } from './notes.ts';
@@ -8,12 +9,13 @@ export type UrlState = (typeof URL_STATES)[number];
 /** The `dueAt` of a page whose revisit is due now. Such pages are ordered by their priority alone. */
 export const DUE_NOW = 0;
 
-/** What tells URLs apart: 64 bits of the hash of the repeat key, within one host. */
+/** What identifies a URL: its host, and 64 bits of the hash of its dedup key. */
 export interface UrlKey {
   hostId: number;
   hash: bigint;
 }
 
+/** A URL that has been found, and has no row yet. */
 export interface NewUrl extends UrlKey, Link {
   state: 'queued' | 'skipped';
   priority: number | null;
@@ -21,7 +23,10 @@ export interface NewUrl extends UrlKey, Link {
   reason: string | null;
 }
 
-/** A host's queued rows are its deque, in the order of their ids: new URLs join the back, returned ones the front. */
+/**
+ * A known URL. A host's queued rows are its queue, in the order of their ids: new URLs join the back, and returned ones
+ * the front.
+ */
 export interface UrlRow extends Link {
   id: number;
   hostId: number;
@@ -32,40 +37,45 @@ export interface UrlRow extends Link {
   location: string | null;
   attempts: number;
   captureId: number | null;
-  /** Its place among the queued or the ripe URLs of its host. */
+  /** Its place among the queued or the due URLs of its host. The lowest goes first. */
   priority: number | null;
   dueAt: number | null;
   notes: UrlNotes;
 }
 
+/** What a lookup by key tells of a URL. */
 export interface KnownUrl {
   id: number;
-  /** A link at this depth or deeper is of no use to the URL, so its row need not be read. It may be too high. */
+  /** A link at this depth or deeper cannot improve the URL, so its row need not be read. The value may be too high. */
   minDepth: number;
 }
 
+/** A host, with its lease if it has one. `client` and `lease` are null if it has none. */
 export interface HostRow {
   id: number;
   name: string;
   isSeed: boolean;
-  /** It may have queued URLs. */
+  /** It may have URLs to fetch. Dequeueing clears this once it finds none. */
   waiting: boolean;
   /** The earliest time for the next lease's first request. */
   readyAt: number;
+  /** What the last client learned of it, such as its Crawl-delay and response time. */
   memory: HostState | null;
+  /** The numbers of its URLs that are stored, and that are with its client. */
   done: number;
   leased: number;
   client: string | null;
   lease: number | null;
   leasedAt: number;
+  /** Its client has been told to end the lease. */
   recalled: boolean;
-  /** URLs given under the current lease, and how many of them the client is through with. */
+  /** The URLs given under the current lease, and (`settled`) how many of them the client has finished fetching. */
   given: number;
   settled: number;
-  /** The value of `settled` at which more URLs are due. */
+  /** The value of `settled` at which the lease gets more URLs. */
   refillAt: number;
   leaseBytes: number;
-  /** Its place among the waiting hosts. Those that have sunk come after all the others. */
+  /** Its place among the waiting hosts. Deprioritized ones come after all the others. */
   priority: number;
   isDeprioritized: boolean;
   /** No revisit of its pages falls due before this. */
@@ -73,6 +83,7 @@ export interface HostRow {
   notes: HostNotes;
 }
 
+/** A link in the link graph, between the ids of two URLs. */
 export interface Edge {
   source: number;
   target: number;
@@ -100,6 +111,7 @@ export interface ClientRow extends Totals {
   notes: ClientNotes;
 }
 
+/** One stored response, and where it is in the store. */
 export interface CaptureRow extends Capture {
   id: number;
   urlId: number;

@@ -1,9 +1,11 @@
+// The queries behind `dcrawl export`, other than the plain list of pages.
 import { hammingDistance } from '../../web/text/simhash.ts';
 import type { Database, Tables } from '../db/database.ts';
 import { type CaptureRow, type HostRow, URL_STATES, type UrlState } from '../db/rows.ts';
 import { isMirror, isSoft404, NEAR_BITS } from '../reports/dedup.ts';
 import { type PageRow, readPages, withCaptures } from './pages.ts';
 
+/** A URL with its duplicate marks, as `export pages` shows it. */
 export interface MarkedPage extends PageRow {
   duplicateOf?: string;
   nearDuplicateOf?: string;
@@ -33,7 +35,7 @@ export async function* readMarkedPages(database: Database, states: readonly UrlS
       return pages.map((page) => {
         const { notes, hostId, state } = page;
         if (state !== 'done') return page;
-        // The original may have changed or gone since, and then this is no copy.
+        // The original may have changed or gone since, and then this is not a duplicate any more.
         const [exact, near] = [notes.duplicateOf, notes.nearDuplicateOf].map((id) => originals.get(id ?? 0));
         const isNear = near?.capture && hammingDistance(near.notes.simhash ?? '', notes.simhash ?? '') <= NEAR_BITS;
         const marks = {
@@ -66,7 +68,7 @@ export async function* readLinks(
   }
 }
 
-/** Failed URLs and soft 404s. A link that leads to one through redirects counts as pointing to it. */
+/** Yields failed URLs and soft 404s, with the pages that link to them. A link through redirects counts too. */
 export async function* readBroken(database: Database): AsyncIterable<(MarkedPage & { sources: string[] })[]> {
   for await (const pages of readMarkedPages(database, ['failed', 'done'])) {
     for (const page of pages.filter((each) => each.state === 'failed' || each.isSoft404)) {
@@ -85,7 +87,7 @@ export async function* readBroken(database: Database): AsyncIterable<(MarkedPage
   }
 }
 
-/** Each stored version of a page but its first, with the one before. */
+/** Yields each stored version of a page but its first, with the one before. */
 export async function* readChanges(
   database: Database,
 ): AsyncIterable<{ url: string; before: CaptureRow; after: CaptureRow }[]> {
@@ -97,7 +99,7 @@ export async function* readChanges(
   }
 }
 
-/** Oldest first. */
+/** Returns the stored versions of a page, oldest first. */
 export async function readVersions(database: Database, urlId: number): Promise<CaptureRow[]> {
   return (await database.read((tables) => tables.captures.byUrl(urlId))).filter(
     ({ status, saved }) => status < 300 && saved !== 'revisit',
@@ -141,7 +143,7 @@ async function* readHosts(database: Database): AsyncIterable<HostRow[]> {
   }
 }
 
-/** The name of the host that each mirror copies, by the mirror's id. */
+/** Returns the name of the host that each mirror copies, by the mirror's id. */
 async function readMirrors(database: Database): Promise<Map<number, string>> {
   const mirrors = new Map<number, string>();
   for await (const hosts of readHosts(database)) {

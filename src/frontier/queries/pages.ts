@@ -4,6 +4,7 @@ import type { Database, Tables } from '../db/database.ts';
 import type { CaptureRow, UrlRow, UrlState } from '../db/rows.ts';
 import { hashUrl } from '../url-hash.ts';
 
+/** A URL with its latest capture, if it has one. */
 export interface PageRow extends UrlRow {
   capture?: CaptureRow;
 }
@@ -12,7 +13,10 @@ export type CapturedPage = UrlRow & { capture: CaptureRow };
 
 const ROWS_PER_READ = 2000;
 
-/** In the order found. Short transactions keep a slow reader from holding up the crawl's log. */
+/**
+ * Yields the URLs in these states, in the order that they were found. Each batch is a short transaction, so a slow
+ * reader does not hold up the database's log.
+ */
 export async function* readPages(
   database: Database,
   states: readonly UrlState[],
@@ -36,6 +40,7 @@ export function findPage(database: Database, url: URL, key: KeyOptions): Promise
   });
 }
 
+/** Yields each archive in the index, with its captures. */
 export async function* readArchives(database: Database): AsyncIterable<{ archive: string; captures: CaptureRow[] }> {
   for (let after = ''; ;) {
     const names = await database.read((tables) => tables.captures.archivesAfter(after, ROWS_PER_READ));
@@ -53,7 +58,7 @@ export async function withCaptures(tables: Tables, rows: PageRow[]): Promise<Pag
   return rows;
 }
 
-/** The newest stored version of each page, by archive. A page that has gone since still has one. */
+/** Yields the newest stored version of each page, by archive. A page that has gone since still has one. */
 export async function* readNewest(database: Database): AsyncIterable<{ archive: string; pages: CapturedPage[] }> {
   for await (const { archive, captures } of readArchives(database)) {
     const rows = await database.read((tables) => tables.urls.byId([...new Set(captures.map(({ urlId }) => urlId))]));

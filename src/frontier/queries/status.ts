@@ -4,7 +4,7 @@ import type { UrlState } from '../db/rows.ts';
 import type { Counts } from '../db/tables/counters.ts';
 import { CRAWL } from '../records.ts';
 
-/** Reads counters, so it takes the same time for any size of crawl. */
+/** Returns the crawl's totals. It reads only counters, so it takes the same time for any size of crawl. */
 export function readStatus(database: Database): Promise<Status> {
   return database.read(queryStatus);
 }
@@ -43,7 +43,10 @@ export async function queryStatus(tables: Tables): Promise<Status> {
   };
 }
 
-/** A sitemap alone does not count: robots.txt names it even where no seed answers. */
+/**
+ * Tells whether the crawl has stored a page. A sitemap does not count, as robots.txt may name one even if no seed
+ * answers.
+ */
 export function hasPages(counts: Counts): boolean {
   return (counts.versions ?? 0) > (counts.sitemaps ?? 0);
 }

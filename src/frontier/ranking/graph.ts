@@ -1,3 +1,4 @@
+// Keeps the link graph up to date as pages are reported.
 import type { Outlinks } from '../../protocol/messages/crawl.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import type { Edge, UrlRow } from '../db/rows.ts';
@@ -8,8 +9,8 @@ import { hashUrl } from '../url-hash.ts';
 export const SEED_CASH = 1;
 
 /**
- * Records the links of pages in place of those that they had, and passes on what the URL order counts. The targets
- * have been offered by now. A repeat finds the same links, and a page with no cash left.
+ * Replaces the links of pages in the link graph, and updates the in-degrees or OPIC cash of their targets. The targets
+ * must be enqueued first. A repeat changes nothing.
  */
 export async function recordOutlinks(tx: FrontierTransaction, pages: readonly Outlinks[]): Promise<void> {
   if (pages.length === 0) return;
@@ -47,7 +48,10 @@ function opicCash({ notes, kind, hops }: UrlRow): number {
   return notes.cash ?? (kind === 'seed' && hops === 0 ? SEED_CASH : 0);
 }
 
-/** One for each distinct target, with the first text that is not empty. A page's links to itself say nothing. */
+/**
+ * Returns one edge for each distinct target, with the first anchor text that is not empty. A page's links to itself are
+ * left out.
+ */
 async function resolveEdges({ tables, rules }: FrontierTransaction, pages: readonly Outlinks[]): Promise<Edge[]> {
   const urls = new Map<string, URL | undefined>();
   for (const { links } of pages) for (const { url } of links) if (!urls.has(url)) urls.set(url, parseHttpUrl(url));

@@ -1,8 +1,9 @@
+// The orders of `--host-order`. Each gives a host a priority, and the lowest goes first.
 import type { Config } from '../../config/schema.ts';
 import type { HostRow } from '../db/rows.ts';
 import type { HostOrder } from './order.ts';
 
-/** The pages that are known and still to be stored. */
+/** Counts the pages that are known and still to be stored. */
 const pagesLeft = ({ notes, done }: HostRow): number => (notes.found ?? 0) - done;
 
 export const HOST_ORDERS: Record<Config['strategy']['hostOrder'], HostOrder> = {

@@ -1,16 +1,15 @@
+// Ranks that the user supplies in place of PageRank. They are kept by key, as most of their URLs are not found yet.
 import { dedupKey, type KeyOptions } from '../../web/url/url-key.ts';
 import type { Database } from '../db/database.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { hash64 } from '../url-hash.ts';
-
-// Ranks that the user supplies in place of PageRank. They are kept by key, as most of their URLs are not found yet.
 
 const ROWS_PER_TRANSACTION = 10_000;
 
 const rankKey = (url: string, options: KeyOptions, edition: number): bigint =>
   hash64(`rank ${edition} ${dedupKey(new URL(url), options)}`);
 
-/** The new ranks replace any earlier ones all at once, at the end. */
+/** Stores ranks under a new version number, so that they replace any earlier ones all at once, at the end. */
 export async function importRanks(
   database: Database,
   ranks: readonly [string, number][],
@@ -26,7 +25,7 @@ export async function importRanks(
   await database.transaction((tables) => tables.counters.add({ rankImports: 1 }));
 }
 
-/** Empty unless the strategy goes by imported ranks. */
+/** Returns the imported rank of each URL, or an empty list if the strategy does not use them. */
 export async function importedRanks(
   tx: FrontierTransaction,
   urls: readonly { url: string }[],

@@ -27,7 +27,7 @@ export class LinkGraph {
     return this.#degrees(1);
   }
 
-  /** OPIC, as if each page had been fetched in the order of its number. */
+  /** Computes OPIC cash, as if each page had been fetched in the order of its number. */
   cash(seeds: Iterable<number>, each: number): Float64Array {
     const ends = this.#ends;
     const outDegrees = this.#degrees(0);
@@ -42,8 +42,8 @@ export class LinkGraph {
   }
 
   /**
-   * PageRank of the pages that have a link to or from them, scaled to a mean of 1. What reaches a page without known
-   * links is spread over all. The event loop gets a turn for every million links.
+   * Computes PageRank for the pages that have a link to or from them, scaled to a mean of 1. The rank of a page without
+   * known links is spread over all. It yields to the event loop after every million links.
    */
   async pageRank(): Promise<Float64Array> {
     const ends = this.#ends;

@@ -13,18 +13,18 @@ type HostStats = Map<number, { found: number; ranks: number; ranked: number; rat
 type Scores = Partial<Record<'rank' | 'inDegree' | 'cash', Float64Array>>;
 
 const ROWS_PER_TRANSACTION = 2000;
-/** Surveys come further apart as a crawl grows, so their total cost stays a small multiple of the last one's. */
+/** Runs come further apart as a crawl grows, so their total cost stays a small multiple of the last one's. */
 const MIN_PAGES_BETWEEN = 10;
 const GROWTH_BETWEEN = 0.1;
 
-/** What the rows' priorities were worked out by. */
+/** Returns a text that changes whenever the stored priorities become invalid. */
 export function strategySignature({ rules, countsBefore }: FrontierTransaction): string {
   return `${rules.strategyName} ${countsBefore.rankImports ?? 0}`;
 }
 
 /**
- * Goes through all URLs and hosts and works their priorities out anew: when the strategy has changed, and from time
- * to time where it rests on the whole crawl, as PageRank does. Its transactions are short, so the crawl goes on.
+ * Recomputes the priorities of all URLs and hosts, if that is due: after a change of strategy, and from time to time
+ * for one that depends on the whole crawl, such as PageRank. Its transactions are short, so the crawl goes on.
  */
 export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boolean): Promise<void> {
   const start = await transact(async (tx) => {
@@ -35,7 +35,7 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
     const isNew = last?.signature !== signature || (!last.isDone && mayResume);
     const isStale = visits - (last?.visits ?? 0) >= Math.max(MIN_PAGES_BETWEEN, GROWTH_BETWEEN * tx.counter('done'));
     if (!isNew && !(isStale && (rules.signals.has('rank') || rules.signals.has('change-rate')))) return undefined;
-    // This also tells other coordinators that it is in hand.
+    // This also tells other coordinators that the run has begun.
     await tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: false });
     return { rules, signature, visits, isNew };
   });
@@ -67,7 +67,10 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
   });
 }
 
-/** Runs `work` from where it last got to, until it gets nowhere. */
+/**
+ * Pages through a table, with one transaction for each batch. `work` returns the last id that it handled, or undefined
+ * at the end.
+ */
 export async function inBatches(
   transact: RunTransaction,
   work: (tx: FrontierTransaction, after: number) => Promise<number | undefined>,
@@ -131,7 +134,10 @@ async function reprioritizeUrls(
   return rows.at(-1)?.id;
 }
 
-/** A host's mean PageRank is that of the pages still to fetch, as those are what a lease of it would get. */
+/**
+ * Adds a URL to its host's totals. The mean PageRank counts only pages still to fetch, as those are what a lease would
+ * get.
+ */
 function addHostStats(stats: HostStats, { hostId, notes, dueAt }: UrlRow, isPending: boolean): void {
   const host = stats.get(hostId) ?? { found: 0, ranks: 0, ranked: 0, rates: 0, rated: 0 };
   stats.set(hostId, host);

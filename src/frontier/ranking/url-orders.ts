@@ -1,3 +1,5 @@
+// The orders of `--url-order`. Each gives a URL a priority, and the lowest goes first. Their names are in
+// config/strategy-names.ts.
 import type { Config } from '../../config/schema.ts';
 import type { UrlOrder } from './order.ts';
 

@@ -1,10 +1,11 @@
+// Estimates how often a page changes, and from that when to revisit it.
 import type { Config } from '../../config/schema.ts';
 
 /** What a page's revisits found. Times are seconds. */
 export interface ChangeHistory {
-  /** The gaps in which it changed, the latest few. */
+  /** The latest few intervals between visits in which it changed. */
   changed: number[];
-  /** The sum of the gaps in which it did not. */
+  /** The sum of the intervals in which it did not. */
   quiet: number;
   /** Revisits in a row that found a change. */
   streak: number;
@@ -14,6 +15,7 @@ const REMEMBERED_CHANGES = 8;
 const HOPELESS_STREAK = 8;
 const NO_HISTORY: ChangeHistory = { changed: [], quiet: 0, streak: 0 };
 
+/** Returns the history with one more visit, which came `gap` seconds after the last. */
 export function withVisit(
   { changed, quiet, streak }: ChangeHistory = NO_HISTORY,
   gap: number,
@@ -30,8 +32,9 @@ export function withVisit(
 }
 
 /**
- * Changes a second: the most likely rate of a Poisson process, given that a visit sees only whether there was any
- * change. Half a changed and half a quiet gap of the `usual` length keep it finite while there is little to go by.
+ * Estimates a page's changes a second. It is the most likely rate of a Poisson process, given that a visit sees only
+ * whether there was any change. A prior of half a changed and half a quiet interval of the `usual` length keeps it
+ * finite.
  */
 export function estimateChangeRate({ changed, quiet }: ChangeHistory = NO_HISTORY, usual: number): number {
   const pull = (rate: number, gap: number): number => gap / Math.expm1(rate * gap);
@@ -40,7 +43,7 @@ export function estimateChangeRate({ changed, quiet }: ChangeHistory = NO_HISTOR
   return solve((rate) => slope(rate) > 0, 1e-12, 1e4);
 }
 
-/** Seconds until the next visit. */
+/** Returns the seconds until a page's next visit. */
 export function revisitInterval(
   history: ChangeHistory | undefined,
   { interval, maxInterval, adaptive }: Config['recrawl'],
@@ -48,8 +51,8 @@ export function revisitInterval(
   if (!adaptive) return interval;
   const longest = Math.max(interval, maxInterval);
   const streak = history?.streak ?? 0;
-  // A page that has changed at every visit is stale whatever we do. It is left alone, but for a quick second look
-  // that shows whether it has calmed down.
+  // A page that has changed at every visit is stale whatever we do. It is visited rarely, in pairs whose short interval
+  // shows whether it has calmed down.
   if (streak >= HOPELESS_STREAK) return streak % 2 === 0 ? Math.min(8 * interval, longest) : interval / 3;
   // Freshness is highest when one more visit would gain the same for every page. For a Poisson page that is visited
   // once in r changes, the gain is (1 - e^-r (1 + r)) / rate. The price of a visit is set at a tenth of `interval`.

@@ -1,3 +1,5 @@
+// Schedules revisits. A page that is due keeps its state and has an index of its own, so new and known pages are two
+// queues.
 import type { Outcome, Task } from '../../protocol/messages/crawl.ts';
 import type { Tables } from '../db/database.ts';
 import { DUE_NOW, type HostRow, type UrlRow } from '../db/rows.ts';
@@ -5,10 +7,8 @@ import type { Rules } from '../rules.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { estimateChangeRate, revisitInterval, withVisit } from './change-rate.ts';
 
-// A page that is due keeps its state, and is taken from an index of its own. So new and known pages are two queues.
-
 const BATCH = 1000;
-/** What the site said of these may have changed. The scope's own refusals have not. */
+/** Skips that came from the site, and may have changed. Those from our own rules have not. */
 const REVISITED_SKIP_REASONS = ['redirect', 'robots'];
 
 export function isRevisitable({ state, reason, kind }: UrlRow): boolean {
@@ -22,13 +22,14 @@ export function revisitNow(tx: FrontierTransaction, row: UrlRow): void {
   if (row.dueAt !== DUE_NOW) tx.update(Object.assign(row, { attempts: 0 }), DUE_NOW);
 }
 
+/** Marks the idle hosts whose next revisit has fallen due as having work. */
 export async function wakeDueHosts(tx: FrontierTransaction): Promise<void> {
   if (!tx.rules.recrawl.continuous) return;
   for (const id of await tx.tables.hosts.dueIds(BATCH)) tx.markWaiting(id);
   await tx.flushHosts();
 }
 
-/** Makes the host's pages ripe whose time has come. The caller saves the host. */
+/** Marks the host's pages whose time has come as due now. The caller saves the host. */
 export async function markDue(tx: FrontierTransaction, host: HostRow): Promise<void> {
   const { tables, rules } = tx;
   if (!rules.recrawl.continuous || (host.dueAt ?? Infinity) > tables.now) return;
@@ -37,7 +38,7 @@ export async function markDue(tx: FrontierTransaction, host: HostRow): Promise<v
   host.dueAt = (await tables.urls.scheduledUntil(host.id, Number.MAX_SAFE_INTEGER, 1))[0]?.dueAt ?? null;
 }
 
-/** When to come back to a URL that was last asked for at `visitedAt`. Null unless the crawl is continuous. */
+/** Returns when to revisit a URL that was last requested at `visitedAt`, or null unless the crawl is continuous. */
 export function nextVisitAt({ rules }: FrontierTransaction, row: UrlRow, visitedAt: number): number | null {
   const { recrawl, random } = rules;
   if (!recrawl.continuous || !isRevisitable(row)) return null;
@@ -48,18 +49,18 @@ export function nextVisitAt({ rules }: FrontierTransaction, row: UrlRow, visited
 function pageInterval(row: UrlRow, recrawl: Rules['recrawl']): number {
   const { state, kind, notes } = row;
   if (state === 'done' || kind === 'seed') return revisitInterval(notes.history, recrawl);
-  // A link that was dead from the start is hardly worth a look. A page that met an outage will soon be back.
+  // A link that was dead from the start is rarely worth a retry. A page that met an outage will soon be back.
   const isDead = state !== 'failed' || row.status === 404 || row.status === 410;
   if (notes.version === undefined && isDead) return Math.max(recrawl.maxInterval, recrawl.interval);
   return isOutage(row) ? recrawl.interval / 4 : revisitInterval(notes.history, recrawl);
 }
 
-/** It failed without the site saying that it is gone. */
+/** Tells whether a URL failed without the site saying that it is gone. */
 export function isOutage({ state, status }: UrlRow): boolean {
   return state === 'failed' && (status === null || status === 408 || status === 429 || status >= 500);
 }
 
-/** Notes a visit that got the page, changed or not. */
+/** Updates a page's change history and validators after a successful visit. */
 export function noteVisit(
   tx: FrontierTransaction,
   { notes }: UrlRow,
@@ -79,7 +80,10 @@ export function noteVisit(
   );
 }
 
-/** A sitemap has said when a page last changed. One that says "just now" each time must not have us chase it. */
+/**
+ * Brings a revisit forward if a sitemap says that the page has changed. A minimum interval guards against one that
+ * always says "just now".
+ */
 export function noteLastmod(tx: FrontierTransaction, row: UrlRow, modifiedAt: number): void {
   const { notes, state, dueAt } = row;
   if (modifiedAt <= (notes.modifiedAt ?? 0)) return;
@@ -89,7 +93,7 @@ export function noteLastmod(tx: FrontierTransaction, row: UrlRow, modifiedAt: nu
   tx.update(row, isNew ? Math.min(dueAt, soonest) : dueAt);
 }
 
-/** What a client needs to tell whether these pages have changed, by the URL's id. */
+/** Returns what a client needs to tell whether these pages have changed, by the URL's id. */
 export async function knownVersions(tables: Tables, rows: readonly UrlRow[]): Promise<Map<number, Task['known']>> {
   const ids = rows.flatMap(({ notes }) => notes.version ?? []);
   const notesOf = new Map(ids.length > 0 ? rows.map(({ id, notes }) => [id, notes]) : []);

@@ -1,3 +1,4 @@
+// Applies what a client reports in `sendAllData`.
 import type { HostOutage, Link, Outlinks, Report } from '../../protocol/messages/crawl.ts';
 import type { HostRow } from '../db/rows.ts';
 import { recordOutlinks } from '../ranking/graph.ts';
@@ -9,12 +10,15 @@ import { activeClients, endLease } from '../scheduling/leases.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { acceptOutcomes, applyOutcomes, isPageGone } from './outcomes.ts';
 
-/** The next client adds one to a depth, and its report must still be valid. */
+/** Reported depths are capped, as the next client adds one and its report must still be valid. */
 const MAX_DEPTH = 1_000_000;
 const DAY_MS = 24 * 3600 * 1000;
 const MAX_LATENCIES = 32;
 
-/** Records what a client says about the leases that it holds, and returns the others. A repeat changes nothing. */
+/**
+ * Applies a client's reports: outcomes, new links, progress and releases. Returns the leases that it does not hold,
+ * whose reports are ignored. A repeat changes nothing.
+ */
 export async function applyReports(
   tx: FrontierTransaction,
   client: string,
@@ -57,7 +61,7 @@ export async function applyReports(
       2 * Math.max(DAY_MS, rules.delayMsFor(host.name)),
     );
     const longestWaitMs = hooks?.limitBackoff(tx, accountName(client), host, reportedMs) ?? reportedMs;
-    // A client need not count what it has settled: a URL with an outcome is settled at the latest.
+    // A client need not report `settled`: a URL with an outcome counts as settled anyway.
     const settledNow = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
     tx.count('fetched', settledNow - host.settled);
     host.settled = settledNow;
@@ -99,7 +103,10 @@ async function openBreakers(
   await tx.saveHosts(hosts);
 }
 
-/** Those of pages that are out under the report's lease. A redirect has one link, and a page that is gone has none. */
+/**
+ * Returns the link-graph entries for pages that are leased under their report. A redirect has one link, and a page that
+ * is gone has none.
+ */
 async function ownOutlinks(
   { tables }: FrontierTransaction,
   reports: readonly Report[],
@@ -121,7 +128,9 @@ async function ownOutlinks(
   return pages.filter(({ page, hostId }) => hostOf.get(page.id) === hostId).map(({ page }) => page);
 }
 
-/** Some kinds of link are exempt from some of the rules, and a client's word does not make a link one of those. */
+/**
+ * Downgrades a link to a plain page if a client gave it a kind that would exempt it from the rules, and caps its depth.
+ */
 function sanitizeLink(link: Link, rules: Rules): Link {
   const isForged =
     link.kind === 'seed' ? link.hops === 0 : link.kind === 'probe' || (link.kind === 'asset' && !rules.assets);

@@ -1,3 +1,5 @@
+// Detects stored pages that duplicate others, soft 404s and mirrors. Duplicate URLs are caught in
+// `scheduling/enqueue.ts`.
 import { hammingDistance } from '../../web/text/simhash.ts';
 import type { HostRow, UrlRow } from '../db/rows.ts';
 import type { HashEntry, KeyedHashEntry } from '../db/tables/hashes.ts';
@@ -11,30 +13,43 @@ export interface NewVersion {
   sha256: string;
 }
 
-/** Of 64 bits. Two such hashes agree in at least one of their four quarters, which is how they are found. */
+/**
+ * Near-duplicates differ in at most this many of 64 SimHash bits. So they agree in one of their four quarters, by which
+ * they are looked up.
+ */
 export const NEAR_BITS = 3;
 const CANDIDATES_PER_QUARTER = 50;
-/** Pages for "not found" are short, so a date or a number moves more bits. */
+/** The same for a soft 404. Error pages are short, so a date or a number changes more bits. */
 const SOFT_404_BITS = 8;
-/** About the last 20 pages count. A host sinks after some 45 wasted pages in a row, and rises after two good ones. */
+/**
+ * About the last 20 pages count. A host is deprioritized after some 45 duplicates in a row, and restored after two good
+ * pages.
+ */
 const PAGE_WEIGHT = 0.05;
 const MAX_DUPLICATE_SHARE = 0.9;
 const SLOW_MS = 10_000;
 const MIRROR_PAGES = 5;
 const MIRROR_SHARE = 0.8;
 
+/** Tells whether a host should come after all others, because it yields only duplicates or is very slow. */
 export function shouldDeprioritize({ notes, memory }: HostRow): boolean {
   return (notes.waste ?? 0) > MAX_DUPLICATE_SHARE || (memory?.latencyMs ?? 0) > SLOW_MS;
 }
 
-/** A site that answers every path with its home page has not lost its home page. */
+/**
+ * Tells whether a page looks like what its host serves for a URL that cannot exist. `/` is never one, as some sites
+ * answer every path with it.
+ */
 export function isSoft404({ notes, kind, url }: UrlRow, host: HostRow): boolean {
   const { notFound } = host.notes;
   if (!notFound || !notes.simhash || kind === 'seed' || new URL(url).pathname === '/') return false;
   return hammingDistance(notFound, notes.simhash) <= SOFT_404_BITS;
 }
 
-/** Notes which earlier page each of these repeats, and how much of each host is waste. The caller saves both. */
+/**
+ * Marks the pages that duplicate an earlier one, and updates each host's share of duplicates. The caller saves the URLs
+ * and hosts.
+ */
 export async function markDuplicates(tx: FrontierTransaction, stored: readonly NewVersion[]): Promise<void> {
   if (stored.length === 0) return;
   const { tables, rules } = tx;
@@ -73,7 +88,10 @@ export async function markDuplicates(tx: FrontierTransaction, stored: readonly N
   if (rules.detect.has('mirrors')) await countMirrors(tx, stored);
 }
 
-/** Either of two mirrors may be first with a page, so each counts those with which it came second. */
+/**
+ * Counts the pages that a host shares with another at the same path. Either may be first with a page, so each counts
+ * those with which it came second.
+ */
 async function countMirrors({ tables }: FrontierTransaction, stored: readonly NewVersion[]): Promise<void> {
   const originalOf = ({ notes }: UrlRow): number | undefined => notes.duplicateOf ?? notes.nearDuplicateOf;
   const originals = new Map(
@@ -89,7 +107,7 @@ async function countMirrors({ tables }: FrontierTransaction, stored: readonly Ne
   }
 }
 
-/** Most of the host's pages are also on the other, at the same paths. */
+/** Tells whether most of a host's pages are also on the other, at the same paths. */
 export function isMirror(host: HostRow, other: HostRow): boolean {
   const pages = (host.notes.shared?.[other.id] ?? 0) + (other.notes.shared?.[host.id] ?? 0);
   return pages >= MIRROR_PAGES && pages >= MIRROR_SHARE * host.done;

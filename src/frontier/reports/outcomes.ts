@@ -1,3 +1,4 @@
+// Moves leased URLs to the states that their client reports.
 import type { Outcome, Report } from '../../protocol/messages/crawl.ts';
 import type { HostRow } from '../db/rows.ts';
 import { nextVisitAt, noteVisit } from '../recrawl/schedule.ts';
@@ -13,7 +14,7 @@ export function isPageGone({ status }: Outcome): boolean {
   return status === 404 || status === 410;
 }
 
-/** The caller saves the hosts. */
+/** Records captures, and moves each URL to the state that its outcome gives. The caller saves the hosts. */
 export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly ReportedOutcome[]): Promise<void> {
   const captureIds = await tx.tables.captures.add(
     accepted.flatMap(({ row, outcome }) =>
@@ -46,7 +47,7 @@ export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly 
   tx.count('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);
 }
 
-/** CSV needs the names of the plug-ins' fields before its first row. */
+/** Records the names of the plug-ins' fields, which a CSV export needs before its first row. */
 function noteFields(tx: FrontierTransaction, stored: readonly ReportedOutcome[]): void {
   for (const { outcome } of stored) {
     for (const name in outcome.captures!.at(-1)!.fields) {
@@ -57,7 +58,7 @@ function noteFields(tx: FrontierTransaction, stored: readonly ReportedOutcome[])
   }
 }
 
-/** The outcomes of URLs that are out under these leases. */
+/** Returns the outcomes that are valid: for a URL that is leased under their report, and not a repeat. */
 export async function acceptOutcomes(
   tx: FrontierTransaction,
   reports: readonly Report[],
@@ -71,10 +72,11 @@ export async function acceptOutcomes(
     for (const outcome of outcomes) {
       const row = rows.get(outcome.id);
       if (row?.state !== 'leased' || row.hostId !== host.id) continue;
-      // Were a URL handed back within a lease, a repeat of this report could take it from a later refill.
+      // A URL may be handed back only with its lease. Otherwise a repeat of this report could take it from a later
+      // refill.
       if (outcome.state === 'queued' && !release) continue;
       if (outcome.unchanged && row.notes.version === undefined) continue;
-      // The repeat of an earlier visit's report.
+      // This repeats the report of an earlier visit.
       if (outcome.fetchedAt !== undefined && outcome.fetchedAt === row.notes.fetchedAt) continue;
       rows.delete(row.id);
       accepted.push({ row, host, outcome });
@@ -102,7 +104,8 @@ function applyOutcome(
   const { now } = tx.tables;
   const { version, was } = row.notes;
   if (state === 'done') noteVisit(tx, row, outcome, now);
-  // The next visit must get the whole page: one that comes back, for its links, and a cut-off one, for its end.
+  // Drop the validators, so that the next visit gets the whole page: one that comes back for its links, and a truncated
+  // one for its end.
   if (isPageGone(outcome) || outcome.truncated) Object.assign(row.notes, { etag: undefined, lastModified: undefined });
   if (state === 'done')
     tx.count('truncated', Number(Boolean(outcome.truncated)) - Number(Boolean(row.notes.isTruncated)));

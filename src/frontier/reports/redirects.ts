@@ -1,3 +1,4 @@
+// Detects redirect loops across the URLs of the frontier.
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import type { UrlRow } from '../db/rows.ts';
 import type { FrontierTransaction } from '../transaction.ts';
@@ -6,8 +7,8 @@ import { hashUrl } from '../url-hash.ts';
 const MAX_COOKIE_RETRIES = 2;
 
 /**
- * Looks at where a redirect that has just been recorded leads. Each hop is a URL of its own, so only here can a loop
- * be seen. A loop in which a cookie was set is a gate: with the cookie, its first page will now show itself.
+ * Follows a redirect that has just been recorded, and fails its first URL if it loops. Each hop is a URL of its own, so
+ * only here can a loop be seen. If a hop set a cookie, the first page is tried again, as it may now be served.
  */
 export async function checkRedirectLoop(tx: FrontierTransaction, id: number): Promise<void> {
   await tx.flushUrls();
@@ -17,7 +18,7 @@ export async function checkRedirectLoop(tx: FrontierTransaction, id: number): Pr
     if (next?.id === id) return closeLoop(tx, chain);
     if (next) chain.push(next);
   }
-  // A gate that several pages share leads back to one of them only.
+  // A cookie-setting redirect that several pages share leads back to only one of them.
   const [gate, page] = chain;
   if (gate!.notes.setsCookie && page?.reason === 'redirect') retry(tx, page);
 }

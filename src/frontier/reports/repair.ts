@@ -23,7 +23,8 @@ export function requeueCaptures(database: Database, archive: string, lost: reado
       if (!ids.has(row.captureId ?? 0)) continue;
       if (row.state === 'done') hosts.find(({ id }) => id === row.hostId)!.done--;
       row.notes.was = undefined;
-      // One that is out for a revisit stays so. Its client's "unchanged" is then ignored, and it comes back queued.
+      // A URL that is leased for a revisit stays leased. Its client's "unchanged" is then ignored, and it comes back
+      // queued.
       tx.move(row, row.state === 'leased' ? 'leased' : 'queued', { attempts: 0 });
       queued++;
     }

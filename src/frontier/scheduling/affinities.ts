@@ -11,7 +11,7 @@ function withLeast(clients: readonly LiveClient[], measure: (client: LiveClient)
   return least === Infinity ? [] : clients.filter((_client, i) => measures[i] === least);
 }
 
-/** Machines are told apart by a name that outlives a restart, so their hosts stay theirs. */
+/** The rules of `--assignment`. They go by a machine's name, which outlives a restart, so its hosts stay with it. */
 export const AFFINITIES: Record<Config['strategy']['assignment'], Affinity | undefined> = {
   any: undefined,
   tld: ({ name }, clients) => clients.filter(({ tlds }) => tlds.some((tld) => name.endsWith(`.${tld}`))),
@@ -22,7 +22,7 @@ export const AFFINITIES: Record<Config['strategy']['assignment'], Affinity | und
   },
   // Rendezvous hashing: a machine that joins takes the hosts for which it draws the lowest number, and no others move.
   'consistent-hash': ({ name }, clients) => withLeast(clients, ({ machine }) => hashToNumber(`${machine} ${name}`)),
-  // Those that have not measured the host yet get a turn first.
+  // Clients that have not measured the host yet come first.
   latency: ({ notes }, clients) => withLeast(clients, ({ machine }) => notes.latencyMs?.[machine] ?? -1),
   region({ name, memory }, clients, geoIp) {
     const places = geoIp(memory?.address ?? name);

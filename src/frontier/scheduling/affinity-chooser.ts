@@ -10,7 +10,7 @@ export const AFFINITY_WAIT_MS = 15_000;
 const MIN_CANDIDATES = 100;
 const MAX_CANDIDATES = 2000;
 
-/** Applies an affinity for one client. It looks only at the front of the hosts' index. */
+/** Chooses hosts for one client by the `--assignment` rule. It considers only the hosts at the front of the order. */
 export class AffinityChooser implements HostChooser {
   readonly #tx: FrontierTransaction;
   readonly #client: ClientRow;
@@ -61,7 +61,10 @@ export class AffinityChooser implements HostChooser {
     return (chosen.size > 0 ? front.filter((host) => chosen.has(host)) : overdue).slice(0, room);
   }
 
-  /** The hosts to hand back: those that prefer another client which has room, and a `surplus` of those that are free. */
+  /**
+   * Returns the hosts to hand back: those that prefer another client which has room, and up to `surplus` of those with
+   * no preference.
+   */
   async misplacedHosts(surplus: number): Promise<HostRow[]> {
     const { tables } = this.#tx;
     const room = new Map<string, number>();

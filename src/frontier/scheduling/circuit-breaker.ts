@@ -1,6 +1,6 @@
 // The circuit breaker of a host. A client that finds an origin down hands the host back with an outage. The URLs stay
 // queued, the host backs off, and the next lease probes the origin. Once the budget of probes is spent, leases say
-// that the origin is given up on, and the client fails its URLs. So they pass through a majority vote like any others.
+// that the origin is given up on, and the client fails its URLs. So their outcomes take the same way as any others.
 import type { HostOutage, Lease } from '../../protocol/messages/crawl.ts';
 import { backoffMs, MAX_PROBE_WAIT_MS, outageBudgetMs } from '../../runtime/backoff.ts';
 import { formatCount, formatDuration } from '../../runtime/format.ts';
@@ -34,7 +34,9 @@ export function isPresumedDead(host: HostRow): boolean {
   return outage?.wasUp === false;
 }
 
-/** Counts a failed probe, or the failure that opens the breaker. `settleOutages` must follow. The caller saves the host. */
+/**
+ * Counts a failed probe, or the failure that opens the breaker. `settleOutages` must follow. The caller saves the host.
+ */
 export function noteOutage(tx: FrontierTransaction, host: HostRow, reported: HostOutage, machine: string): void {
   const { now } = tx.tables;
   const others = (host.notes.outages ?? []).filter(({ origin }) => origin !== reported.origin);
@@ -101,7 +103,7 @@ function isBudgetSpent(
   const { failures, machines, origin, since } = outage;
   if (outage.wasUp) return failures > hostRetries;
   if (failures > Math.max(retries, Math.min(hostRetries, UNPROVEN.probes))) return true;
-  // One client's word is not enough for the shorter budgets while another could try.
+  // One client's report is not enough for the shorter budgets while another could try.
   if (machines.length === 1 && active.some(({ machine }) => machine !== machines[0])) return false;
   if (outage.isPermanent && failures > retries) return true;
 
@@ -138,7 +140,10 @@ export function prefersOtherClient(
   );
 }
 
-/** A new run or any steering, such as `--retry-failed`, gives an origin that was given up on a whole new budget. */
+/**
+ * Returns the outages that still count. A new run or any control change gives an origin that was given up on a new
+ * budget.
+ */
 function validOutages(tx: FrontierTransaction, { notes }: HostRow): Outage[] {
   return (notes.outages ?? []).filter(
     ({ givenUpInRevision }) => (givenUpInRevision ?? Infinity) >= tx.counter('revision'),

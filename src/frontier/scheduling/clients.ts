@@ -1,3 +1,4 @@
+// Registers and removes clients, and adds up their work for the machine that they ran on.
 import { ERROR_CODES, RpcError } from '../../protocol/api.ts';
 import type { JobRequest } from '../../protocol/messages/crawl.ts';
 import { type ClientRole, ROLES } from '../../protocol/messages/roles.ts';
@@ -8,8 +9,7 @@ import { ACCOUNTS, LAST_JOBS, type MachineRecord, MACHINES } from '../records.ts
 import type { FrontierTransaction } from '../transaction.ts';
 import { endLease } from './leases.ts';
 
-// Clients come and go here, and what they did is added up for the machine that they ran on.
-
+/** Who made a call. */
 export interface Sender {
   account: string;
   address?: string | null;
@@ -17,7 +17,7 @@ export interface Sender {
 
 const ZERO_TOTALS = { pages: 0, failed: 0, bytes: 0 };
 
-/** No account can speak for another's client, as the account is part of the name. */
+/** Returns a client's id. The account is part of it, so no account can act for another's client. */
 export function makeClientId(account: string, name: string): string {
   return `${account}/${name}`;
 }
@@ -30,6 +30,9 @@ export function clientRoles({ roles }: { roles?: ClientRole[] }): readonly Clien
   return roles ?? ROLES;
 }
 
+/**
+ * Registers the machine of a client that calls for the first time, and returns the client's row. The caller saves that.
+ */
 export async function newClient(
   tx: FrontierTransaction,
   { account, address = null }: Sender,
@@ -68,7 +71,10 @@ export async function newClient(
   };
 }
 
-/** What a call says of its client. Trouble with the store outlives the client, which may leave over it. */
+/**
+ * Returns the client's notes, updated from its call. Trouble with the store is also kept for the machine, as the client
+ * may exit over it.
+ */
 export async function noteClient(
   { tables }: FrontierTransaction,
   client: ClientRow,
@@ -81,7 +87,10 @@ export async function noteClient(
   return { ...client.notes, storeTrouble, networkTrouble, isExtended: undefined };
 }
 
-/** A client that is thrown out may not hear of it, and then goes on fetching until its leases would have ended. */
+/**
+ * Removes a client, and ends its leases. An evicted client may not know and go on fetching, so its hosts wait until the
+ * leases would have expired.
+ */
 export async function dropClient(tx: FrontierTransaction, id: string, isEvicted = false): Promise<void> {
   const { tables } = tx;
   const client = await tables.clients.remove(id);
@@ -97,7 +106,7 @@ export async function dropClient(tx: FrontierTransaction, id: string, isEvicted 
   tx.events.hasWorkForAll = true;
 }
 
-/** With the work of the clients that are running now. */
+/** Returns all machines, with totals that include the clients that are running now. */
 export async function readMachines(tables: Tables): Promise<(MachineRecord & { isRunning: boolean })[]> {
   const clients = await tables.clients.all();
   return (await tables.records.all(MACHINES)).map((machine) => {

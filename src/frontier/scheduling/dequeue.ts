@@ -1,3 +1,4 @@
+// Takes a host's next URLs off its queue for a lease, and puts unfinished ones back.
 import { hash } from 'node:crypto';
 import type { Task } from '../../protocol/messages/crawl.ts';
 import { DUE_NOW, type HostRow, type UrlRow } from '../db/rows.ts';
@@ -8,14 +9,17 @@ import type { FrontierTransaction } from '../transaction.ts';
 import { hashUrl } from '../url-hash.ts';
 import { enqueue } from './enqueue.ts';
 
-/** A client holds about this much work for each host, so it is never short of URLs and never hoards them. */
+/** A client holds about this much work for each host, so that it is never short of URLs and never hoards them. */
 const WINDOW_MS = 30_000;
 export const MIN_WINDOW = 4;
-/** Of many fast hosts, a client holds fewer URLs each, as it cannot be fast with all of them at once. */
+/**
+ * The most URLs that a client holds for one host. With many hosts it is fewer, as it cannot be fast with all of them at
+ * once.
+ */
 const MAX_WINDOW = 1000;
 const MAX_SHARED_WINDOW = 100;
 const ALL_WINDOWS = 4000;
-/** A URL's place in an order is fixed once it is handed out, so few are. */
+/** With a URL order the window is small, as a URL's priority no longer counts once it is handed out. */
 const MAX_ORDERED_WINDOW = 32;
 const SKIP_BATCH = 5000;
 
@@ -25,6 +29,7 @@ export interface DequeueLimits {
   fresh: number;
 }
 
+/** Returns a host's delay: the configured one, or a longer one that its last client reported. */
 export function effectiveDelayMs(host: HostRow, rules: Rules): number {
   return Math.max(rules.delayMsFor(host.name), host.memory?.delayMs ?? 0);
 }
@@ -62,7 +67,7 @@ export async function dequeueUrls(
   const revisits = due.slice(0, wanted - fresh.length);
   host.waiting = front.length > fresh.length || dueNow.length > revisits.length;
 
-  // A URL that was out with a client when the rules changed has missed the review.
+  // A URL that was leased when the rules changed has missed the refilter, so check it now.
   const taken = [...revisits, ...fresh].filter((row) => rules.control.recallUpTo === 0 || isStillWanted(tx, row));
   if (taken.length > 0 && rules.detect.has('soft-404') && !host.notes.isProbed)
     taken.push(...(await enqueueSoft404Probe(tx, host, taken[0]!.url)));
@@ -70,7 +75,7 @@ export async function dequeueUrls(
   for (const row of taken) lease(tx, host, row);
   tx.count('sent', taken.length);
   host.given += taken.length;
-  // What is left is for others, so there is no use in looking again before the client has got further.
+  // If the chooser wanted none of the URLs, do not try again before the client has got further.
   host.refillAt = chooser && taken.length === 0 ? host.settled + 1 : host.given - Math.floor(size / 2);
   const known = await knownVersions(tables, taken);
   return taken.map(({ id, url, kind, depth, hops, attempts }, i) => ({
@@ -93,7 +98,7 @@ export async function readCandidates(tx: FrontierTransaction, host: HostRow, cho
   ];
 }
 
-/** No more pages are begun than the budgets let be stored. */
+/** Returns how many new URLs a chooser may pick from. No more are begun than the page budgets let be stored. */
 function newUrlWindow(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): number {
   const { maxPages, maxHostPages } = tx.rules;
   return Math.max(0, Math.min(chooser.windowSize(host), maxPages - tx.counter('done'), maxHostPages - host.done));
@@ -112,7 +117,7 @@ function isStillWanted(tx: FrontierTransaction, row: UrlRow): boolean {
   return false;
 }
 
-/** A URL that is out for a revisit keeps what it had, in case the revisit is never made. */
+/** Marks a URL as leased. For a revisit its old state is kept, in case the revisit is never made. */
 function lease(tx: FrontierTransaction, host: HostRow, row: UrlRow): void {
   const { state, reason, detail, location, status, captureId, notes } = row;
   host.leased++;
@@ -125,7 +130,7 @@ function lease(tx: FrontierTransaction, host: HostRow, row: UrlRow): void {
   tx.move(row, 'leased', { status, captureId });
 }
 
-/** Undoes `lease`. */
+/** Undoes `lease`: a new URL is queued again, and a revisit is due again. */
 export function returnToQueue(tx: FrontierTransaction, host: HostRow, row: UrlRow, attempts = row.attempts): void {
   const { status, captureId, notes } = row;
   const { was } = notes;
@@ -136,7 +141,7 @@ export function returnToQueue(tx: FrontierTransaction, host: HostRow, row: UrlRo
   tx.move(row, was.state, { ...was, status, captureId, attempts, dueAt: DUE_NOW });
 }
 
-/** True where there is more to skip. */
+/** Skips a batch of the URLs of a host that has reached `--max-host-pages`. Returns true if there may be more. */
 async function skipQueue(tx: FrontierTransaction, host: HostRow): Promise<boolean> {
   const rows = await tx.tables.urls.frontOfQueue(host.id, SKIP_BATCH);
   for (const row of rows) tx.move(row, 'skipped', { reason: 'host-budget' });
@@ -145,7 +150,10 @@ async function skipQueue(tx: FrontierTransaction, host: HostRow): Promise<boolea
   return rows.length === SKIP_BATCH;
 }
 
-/** Just after a change of strategy, some URLs have no priority yet. They follow the others. */
+/**
+ * Returns a host's next queued URLs in the strategy's order. Just after a change of strategy some have no priority yet,
+ * and come last.
+ */
 async function frontOfQueue(tx: FrontierTransaction, { id }: HostRow, limit: number): Promise<UrlRow[]> {
   const { tables, rules } = tx;
   const ranked = rules.isOrdered
@@ -171,7 +179,7 @@ function distinct(rows: readonly UrlRow[]): UrlRow[] {
   return [...new Map(rows.map((row) => [row.id, row])).values()];
 }
 
-/** A URL that cannot exist. What a host answers to it is its page for "not found". */
+/** Queues a URL that cannot exist. The host's answer shows what its "not found" page looks like. */
 async function enqueueSoft404Probe(tx: FrontierTransaction, host: HostRow, sibling: string): Promise<UrlRow[]> {
   const { tables, rules } = tx;
   host.notes.isProbed = true;

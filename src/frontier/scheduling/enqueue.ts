@@ -1,3 +1,4 @@
+// Deduplicates links, applies the rules, and adds them to the frontier.
 import { isRejection } from '../../web/url/admission.ts';
 import type { Link } from '../../web/url/link.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
@@ -9,7 +10,10 @@ import type { Rules } from '../rules.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { hashUrl } from '../url-hash.ts';
 
-/** Adds the links that are new: to their host's queue, or as skipped with the reason. */
+/**
+ * Adds the links that are new: to their host's queue, or as skipped with the reason. A better link to a known URL
+ * updates it.
+ */
 export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): Promise<void> {
   const { rules } = tx;
   if (links.length === 0) return;
@@ -25,7 +29,7 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   });
 
   const ranks = await importedRanks(tx, fresh);
-  // A row has no id until it is written. Its number in the order of finding stands in.
+  // A row has no id until it is written, so its number in the order of finding is used.
   const found = tx.counter('found');
   fresh.forEach((each, i) => {
     if (ranks[i] !== undefined) each.notes = { ...each.notes, rank: ranks[i] };
@@ -48,7 +52,7 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   }
 }
 
-/** Returns how many are new. A seed that has failed is tried again. */
+/** Adds seeds to the list and the queue, and returns how many are new. A seed that has failed is tried again. */
 export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): Promise<number> {
   const { tables, rules } = tx;
   const hostIds = await tables.hosts.ensureIds(seeds.map(hostOf));
@@ -71,7 +75,7 @@ export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): 
   return added;
 }
 
-/** A URL may first turn up by a long way, or in a nofollow link, and later by a better one. */
+/** Tells whether a link to a known URL is better than the first: less deep, or admitted where that was rejected. */
 function improves(candidate: NewUrl, known: Pick<UrlRow, 'state' | 'reason' | 'depth'>): boolean {
   if (candidate.state !== 'queued') return false;
   return known.state === 'queued'
@@ -79,6 +83,7 @@ function improves(candidate: NewUrl, known: Pick<UrlRow, 'state' | 'reason' | 'd
     : known.state === 'skipped' && isRejection(known.reason);
 }
 
+/** Turns links into rows to insert, one for each key, as queued or as skipped by the rules. */
 async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[], rules: Rules): Promise<NewUrl[]> {
   const candidates: NewUrl[] = [];
   const hosts: string[] = [];

@@ -1,3 +1,4 @@
+// Decides which hosts a client gets, refills and hands back. docs/architecture.md draws the states of a lease.
 import type { Job, Lease, Task } from '../../protocol/messages/crawl.ts';
 import { hasPendingChanges } from '../control/changes.ts';
 import type { ClientRow, HostRow } from '../db/rows.ts';
@@ -11,6 +12,7 @@ import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-br
 import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, returnToQueue } from './dequeue.ts';
 import { fairShare } from './fair-share.ts';
 
+/** What a job tells a client to do: new leases, more URLs for old ones, and leases to end. */
 export interface Work extends Pick<Job, 'refills' | 'recalls'> {
   leases: Omit<Lease, 'headers'>[];
 }
@@ -19,7 +21,7 @@ export interface Assignment extends Work {
   finished: boolean;
   /** The client has room for another host. */
   wantsHosts: boolean;
-  /** Time until a host that is resting may be leased. */
+  /** The time until the next waiting host may be leased. */
   readyInMs?: number;
 }
 
@@ -29,6 +31,7 @@ const OVER_BUDGET_WAIT_MS = 5000;
 /** How far into the ready hosts a client looks past those that have just failed for it. */
 const MAX_PASSED_OVER = 500;
 
+/** Tells whether the crawl has nothing left to do, or has reached `--max-pages`. */
 export function isFinished(counts: Counts, rules: Rules): boolean {
   if (hasPendingChanges(counts) || counts.leased || counts.due || (rules.recrawl.continuous && counts.versions))
     return false;
@@ -80,7 +83,7 @@ export async function assign(
     Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
     const urls = await budget.take(host);
     changed.push(host);
-    // Its queue must wait for a larger budget, and then a review wakes it.
+    // Its queue must wait for a larger budget. The refilter then marks it as waiting again.
     if (urls.length === 0 && rules.recrawl.continuous && tx.counter('done') >= rules.maxPages) host.waiting = false;
     if (urls.length > 0) {
       tx.count('leases', 1);
@@ -114,7 +117,7 @@ export async function assign(
   else if (chooser) recalls = await chooser.misplacedHosts(surplus);
   else if (surplus > 0) recalls = await oldest(surplus, 0);
   if (recalls.length === 0 && (othersWait || active.length > 1)) recalls = await oldest(held, rules.maxHoldMs);
-  // A host that has sunk gives its place to one that has not.
+  // A deprioritized host gives up its place to a healthy one.
   if (
     recalls.length === 0 &&
     othersWait &&
@@ -136,7 +139,9 @@ export async function assign(
   };
 }
 
-/** Picks up to `room` ready hosts for a client. It gets more than its `share` only of those that it is preferred for. */
+/**
+ * Picks up to `room` ready hosts for a client. It gets more than its `share` only of those that it is preferred for.
+ */
 async function chooseHosts(
   { tables }: FrontierTransaction,
   client: ClientRow,
@@ -164,7 +169,10 @@ async function chooseHosts(
   return { chosen, hasPassedOver: wanted.length < ready.length };
 }
 
-/** Leases that are older than the last steering are ended, so that their URLs are judged and paced anew. A client that drains loses all. */
+/**
+ * Recalls the leases from before the last control change, so that the new rules apply to their URLs. A draining client
+ * loses all its leases.
+ */
 async function recallOutdated(tx: FrontierTransaction, { id, notes }: ClientRow): Promise<number[]> {
   const recallUpTo = notes.isDraining ? Infinity : tx.rules.control.recallUpTo;
   const oldest = async (recallable: number): Promise<HostRow[]> =>
@@ -175,7 +183,7 @@ async function recallOutdated(tx: FrontierTransaction, { id, notes }: ClientRow)
   return hosts.map(({ lease }) => lease!);
 }
 
-/** What one job may hold. */
+/** Keeps one job within `server.urls_per_job` and `--max-pages`. */
 class JobBudget {
   readonly hosts: number;
   urlsLeft: number;
@@ -220,8 +228,8 @@ class JobBudget {
 }
 
 /**
- * Ends a lease and puts its unfinished URLs back. Unless the client said when the host may be asked again, it may
- * send requests until `activeUntil`, and the host rests for a whole delay after that. The caller saves the host.
+ * Ends a lease and puts its unfinished URLs back. If the client did not say when the host may be asked again, it may
+ * send requests until `activeUntil`, and the host waits a whole delay after that. The caller saves the host.
  */
 export async function endLease(tx: FrontierTransaction, host: HostRow, activeUntil: number | undefined): Promise<void> {
   await tx.flushUrls();

@@ -1,7 +1,6 @@
+// The articles extension's part of the protocol: what it asks of a client with each URL, and the client's vote.
 import * as z from 'zod/mini';
 import { amount, count, doc, text } from './primitives.ts';
-
-// The shapes by which a client is asked for its word on a page, in a crawl with sites or replicas, and gives it.
 
 const TemplateField = z.object({
   name: z.string(),

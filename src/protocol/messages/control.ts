@@ -1,7 +1,6 @@
+// The messages by which an operator controls a crawl.
 import * as z from 'zod/mini';
 import { count, doc, text } from './primitives.ts';
-
-// The shapes by which an operator steers a crawl.
 
 export const NewSeeds = z.object({ urls: z.array(z.string()) });
 
@@ -24,7 +23,7 @@ export const ControlStatus = doc(
     settings: doc(z.record(z.string(), z.unknown()), 'The values of all that `configure` can change.'),
     pending: doc(z.boolean(), 'A coordinator has yet to apply the last change to the URLs that are known.'),
   }),
-  'How the crawl is steered now.',
+  "The crawl's pause, blocks and settings.",
 );
 
 export const UrlQuery = z.object({ url: z.string() });

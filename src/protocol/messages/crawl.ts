@@ -1,10 +1,10 @@
+// The messages that client and coordinator exchange. Only the JSON-RPC code loads this file; the rest imports its
+// types.
 import * as z from 'zod/mini';
 import { MAX_FIELDS_LENGTH } from '../api.ts';
 import { ExtractionSpec, Vote } from './articles.ts';
 import { amount, count, doc, sha256, text } from './primitives.ts';
 import { ROLES } from './roles.ts';
-
-// The shapes that client and coordinator exchange. Only the JSON-RPC edge loads this file; the rest takes its types.
 
 const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
 const small = z.int().check(z.gte(0), z.lte(1e9));

@@ -1,8 +1,7 @@
+// The fleet extension's part of the protocol: the messages by which a supervisor sizes the fleet.
 import * as z from 'zod/mini';
 import { count, doc, text } from './primitives.ts';
 import { ROLES } from './roles.ts';
-
-// The shapes by which a supervisor sizes the fleet.
 
 export const Demand = z.object({
   hosts: doc(

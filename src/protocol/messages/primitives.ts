@@ -1,6 +1,5 @@
-import * as z from 'zod/mini';
-
 // The small schemas that messages are made of.
+import * as z from 'zod/mini';
 
 export function doc<T extends z.ZodMiniType>(schema: T, description: string): T {
   z.globalRegistry.add(schema, { description });

@@ -7,7 +7,10 @@ import { encodeBody, readBody } from './body.ts';
 import type { Reply } from './dispatch.ts';
 
 export interface RpcConnection {
-  /** An `RpcError` is the coordinator's answer. Any other error means that it may not have heard. */
+  /**
+   * Calls a method. An `RpcError` is the coordinator's answer. After any other error, the call may or may not have
+   * arrived.
+   */
   call(method: keyof CoordinatorApi, params: object, signal?: AbortSignal): Promise<unknown>;
   /** Starts a GET of a path beside the coordinator's. */
   get(path: string, signal: AbortSignal): Promise<http.IncomingMessage>;
@@ -62,7 +65,7 @@ export function connectRpc(server: URL, token: string, { ca, address }: RpcOptio
   };
 }
 
-/** The typed methods over a function that makes calls. */
+/** Builds the typed methods over a function that makes calls. */
 export function apiOver(call: RpcConnection['call']): CoordinatorApi {
   const names = Object.keys(METHODS) as (keyof CoordinatorApi)[];
   const methods = names.map((name) => [name, (params = {}, signal?: AbortSignal) => call(name, params, signal)]);

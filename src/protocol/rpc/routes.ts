@@ -4,12 +4,12 @@ import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { AccountRole } from '../messages/crawl.ts';
 
-/** Something to GET from the coordinator's address. */
+/** A GET endpoint on the coordinator's address. */
 export interface Route {
   path: RegExp;
-  /** The role that it needs a token of, which an operator's always is. Null needs none. */
+  /** Returns the role that a caller needs, or null for none. An operator has every role. */
   role(): AccountRole | null;
-  /** `groups` are those of `path`. */
+  /** Answers a request. `groups` are the capture groups of `path`. */
   answer(query: URLSearchParams, groups: string[]): Promise<Answer>;
 }
 
@@ -28,7 +28,7 @@ export class HttpError extends Error {
   }
 }
 
-/** Whatever a route serves, a browser runs none of it and gives it no origin, unless the route says otherwise. */
+/** The default headers, with which a browser runs nothing in a response and gives it no origin. */
 const INERT = {
   'content-security-policy': "sandbox; default-src 'none'; frame-ancestors 'none'",
   'x-content-type-options': 'nosniff',
@@ -40,6 +40,7 @@ export function json(value: unknown): Answer {
   return { type: 'application/json', body: JSON.stringify(value) };
 }
 
+/** Sends a route's answer, or its error as JSON. */
 export async function sendAnswer(response: ServerResponse, answer: () => Promise<Answer>, log: Log): Promise<void> {
   let status = 200;
   const { type, body, headers } = await answer().catch((error: unknown): Answer => {

@@ -15,7 +15,7 @@ import { type Answer, HttpError, type Route, sendAnswer } from './routes.ts';
 
 export interface RpcServerOptions {
   authenticate(token: string, address: string): Promise<Caller | undefined>;
-  /** All else is JSON-RPC. */
+  /** Returns the GET routes. Every other request is JSON-RPC. */
   routes?(): readonly Route[];
   listen: Address;
   identity?: TlsIdentity;

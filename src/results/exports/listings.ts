@@ -120,7 +120,10 @@ async function requireLinkGraph({ database, config }: CrawlView, alternative: st
   throw new Error(`this crawl has no link graph. Crawl with --link-graph${alternative}.`);
 }
 
-/** They have an object of their own, so that no later field of ours can clash with them. CSV has a column for each. */
+/**
+ * Returns the columns for the plug-ins' fields. In JSON they are one object, so that no later field of ours can clash
+ * with them. CSV has a column for each.
+ */
 async function readPluginColumns(database: Database, isCsv: boolean): Promise<OutputColumns<MarkedPage>> {
   if (!isCsv) return { fields: ({ capture }) => capture?.fields };
   const counters = Object.keys(await database.read((tables) => tables.counters.read())).sort();

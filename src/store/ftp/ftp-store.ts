@@ -14,7 +14,7 @@ const CONNECTIONS = 3;
 const TIMEOUT_MS = 30_000;
 const NO_SUCH_FILE = 550;
 
-/** Any FTP server as the store. `ftps://` means explicit TLS. */
+/** Opens any FTP server as the store. `ftps://` means explicit TLS. */
 export function openFtpStore(storeUrl: string, { ca, address, limitRate }: StoreOptions = {}): ArchiveStore {
   const url = new URL(storeUrl);
   const host = url.hostname.replace(/^\[|\]$/g, '');

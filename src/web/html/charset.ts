@@ -7,7 +7,9 @@ const META = tagCode('meta');
 // The standard's prescan reads 1,024 bytes, but a browser that meets a later <meta> starts over with it.
 const SNIFFED_BYTES = 64 * 1024;
 
-/** The encoding that a document declares, in the order of the HTML standard (§13.2.3.2), as a lower-case name. */
+/**
+ * Returns the encoding that a document declares, in the order of the HTML standard (§13.2.3.2), as a lower-case name.
+ */
 export function declaredEncoding(body: Buffer, contentType: string | undefined): string | undefined {
   const certain = getBOMEncoding(body) ?? encodingNamed(charsetParameter(contentType));
   if (certain) return certain;
@@ -21,7 +23,10 @@ export function declaredEncoding(body: Buffer, contentType: string | undefined):
   return inside === 'x-user-defined' ? 'windows-1252' : inside;
 }
 
-/** The encoding to read a document in. Undeclared text that is valid UTF-8 is taken to be that, as step 8 allows. */
+/**
+ * Returns the encoding to read a document in. Undeclared text that is valid UTF-8 is taken to be that, as step 8
+ * allows.
+ */
 export function detectEncoding(body: Buffer, contentType: string | undefined): string {
   return (
     declaredEncoding(body, contentType) ?? (isUtf8(body) && body.some((byte) => byte > 0x7f) ? 'utf-8' : 'windows-1252')

@@ -32,7 +32,10 @@ export interface HtmlDocument extends Pick<HtmlElement, 'querySelector' | 'query
 const MAX_TAGS = 300_000;
 const MAX_DEPTH = 1000;
 
-/** The tree that a browser builds, with its implied `tbody` and mended nesting. Throws where a page is too much for one. */
+/**
+ * Builds the tree that a browser would, with its implied `tbody` and mended nesting. Throws if a page is too large or
+ * too deep.
+ */
 export function parseHtmlTree(html: string): HtmlDocument {
   let count = 0;
   for (const tags = new TagScanner(html); tags.next();)
@@ -52,7 +55,7 @@ export function parseHtmlTree(html: string): HtmlDocument {
   return (parseHTML(tidy) as unknown as { document: HtmlDocument }).document;
 }
 
-/** The content of the first `<meta>` with one of these names or properties, in the order given. */
+/** Returns the content of the first `<meta>` with one of these names or properties, in the order given. */
 export function readMeta(document: HtmlDocument, ...names: string[]): string | undefined {
   const metas = document.querySelectorAll('meta[content]');
   const contents = names.flatMap((name) =>

@@ -1,6 +1,6 @@
 // The small languages in which a page names URLs outside of plain attributes.
 
-/** The URL in a `Refresh` header or `<meta http-equiv=refresh>` (HTML standard §4.2.5.3). */
+/** Returns the URL in a `Refresh` header or `<meta http-equiv=refresh>` (HTML standard §4.2.5.3). */
 export function refreshTarget(content: string): string | undefined {
   const rest = /^\s*[\d.]+(?=[\s;,])\s*(?:[;,]\s*)?(?:url\s*=\s*)?(.*)$/is.exec(content)?.[1];
   if (!rest) return undefined;
@@ -8,7 +8,7 @@ export function refreshTarget(content: string): string | undefined {
   return quote === '"' || quote === "'" ? rest.slice(1).split(quote, 1)[0] : rest;
 }
 
-/** The URLs in a `srcset`. They may hold commas, so only one at the end or after a descriptor separates. */
+/** Returns the URLs in a `srcset`. They may hold commas, so only one at the end or after a descriptor separates. */
 export function srcsetUrls(srcset: string): string[] {
   const urls: string[] = [];
   const candidate = /[^\s,]\S*/g;
@@ -22,14 +22,14 @@ export function srcsetUrls(srcset: string): string[] {
   return urls;
 }
 
-/** The targets of `rel=next` in a `Link` header (RFC 8288). */
+/** Returns the targets of `rel=next` in a `Link` header (RFC 8288). */
 export function nextLinks(header: string): string[] {
   return [...header.matchAll(/<([^<>]*)>([^<]*)/g)]
     .filter(([, , parameters]) => /\brel\s{0,9}=\s{0,9}(?:"[^"]{0,200}\bnext\b|next\b)/i.test(parameters!))
     .map(([, url]) => url!);
 }
 
-/** The URLs in `url()`, `@import` and `image-set()`, but none from comments or other strings. */
+/** Returns the URLs in `url()`, `@import` and `image-set()`, but none from comments or other strings. */
 export function cssUrls(css: string): string[] {
   const urls: string[] = [];
   const mark = /\/\*|["']|(?<![\w-])url\(\s*|@import\s*|image-set\(|[;}]/gi;

@@ -14,7 +14,7 @@ function endsName(code: number): boolean {
   return code === GREATER_THAN || code === SLASH || isSpace(code);
 }
 
-/** A number for a tag name of up to ten letters, so that the many tags of no interest cost no string. */
+/** Returns a number for a tag name of up to ten letters, so that the many tags of no interest cost no string. */
 export function tagCode(name: string): number {
   let code = 0;
   for (let i = 0; i < name.length; i++) code = withLetter(code, name.charCodeAt(i));
@@ -30,8 +30,8 @@ const SCRIPT_MARK = /<!(?=--)|-->|<\/?script[\t\n\f\r />]/gi;
 const endTags = new Map<string, RegExp>();
 
 /**
- * For `TagScanner.skip`: matches text and plainly written tags, up to one of these names. Whatever is unusual also
- * ends the match, and is left to the scanner. The bounds keep the matcher's stack small.
+ * Returns a pattern for `TagScanner.skip` that matches text and plainly written tags, up to one of these names.
+ * Whatever is unusual also ends the match, and is left to the scanner. The bounds keep the matcher's stack small.
  */
 export function allButTags(startTags: readonly string[], endTags: readonly string[]): RegExp {
   const other = (names: readonly string[]): string => `(?!(?:${names.join('|')})[ >])[a-z][a-z0-9]*`;
@@ -85,12 +85,12 @@ export class TagScanner {
     this.#at = others.lastIndex;
   }
 
-  /** The text that `next` has just passed, with its entities still in it. */
+  /** Returns the text that `next` has just passed, with its entities still in it. */
   passedText(): string {
     return this.#html.slice(this.#textStart, this.#textEnd).replace(/<!--.*?(?:-->|$)|<[!?][^>]*>?/gs, '');
   }
 
-  /** The first attribute of this lower-case name on the current tag, with its entities still in it. */
+  /** Returns the first attribute of this lower-case name on the current tag, with its entities still in it. */
   attribute(name: string): string | undefined {
     const spans = this.#spans;
     for (let i = 0; i < this.#spanCount; i += 4) {

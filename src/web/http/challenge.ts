@@ -1,4 +1,5 @@
-// Recognizes the bot challenges of web application firewalls, which come in place of a page and often with a 2xx status.
+// Recognizes the bot challenges of web application firewalls, which come in place of a page and often with a 2xx
+// status.
 import { headerValue, type RawHeaders } from './headers.ts';
 
 const BY_HEADER: readonly [firewall: string, header: string, value: RegExp][] = [

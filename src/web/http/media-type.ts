@@ -16,7 +16,9 @@ interface MimeType {
   charset: string | undefined;
 }
 
-/** Follows "extract a MIME type" in the Fetch standard: the last valid value wins, and keeps an earlier one's charset. */
+/**
+ * Follows "extract a MIME type" in the Fetch standard: the last valid value wins, and keeps an earlier one's charset.
+ */
 function extractMimeType(contentType = ''): MimeType | undefined {
   const plain = PLAIN.exec(contentType);
   if (plain) return { essence: plain[1]!.toLowerCase(), charset: plain[2] };

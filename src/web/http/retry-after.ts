@@ -1,4 +1,7 @@
-/** How long a `Retry-After` header asks us to wait. A date counts from the server's own `Date`, as clocks differ. */
+/**
+ * Returns how long a `Retry-After` header asks us to wait. A date counts from the server's own `Date`, as clocks
+ * differ.
+ */
 export function retryAfterMs(
   value: string | undefined,
   serverDate: string | undefined,

@@ -27,7 +27,9 @@ interface Group {
 
 const FIELD = /^(user[- ]?agent|allow|diss?all?ow|crawl[- ]?delay|site-?map)(?:[ \t]*:|[ \t])(.*)$/is;
 
-/** Reads the rules that a robots.txt gives to a crawler: those for the first of `tokens` that it names, or else for "*". */
+/**
+ * Reads the rules that a robots.txt gives to a crawler: those for the first of `tokens` that it names, or else for "*".
+ */
 export function parseRobots(body: Buffer, tokens: readonly string[]): Robots {
   const groups = new Map<string, Group>();
   const sitemaps: string[] = [];
@@ -73,7 +75,7 @@ export function robotsAllow(robots: Robots, url: URL): boolean {
   return rule?.allow ?? true;
 }
 
-/** The file's lines, one character for each byte of UTF-8. */
+/** Returns the file's lines, one character for each byte of UTF-8. */
 function splitLines(body: Buffer): string[] {
   let bytes = body.subarray(0, ROBOTS_MAX_BYTES);
   const mark = bytes.toString('hex', 0, 2);
@@ -84,12 +86,12 @@ function splitLines(body: Buffer): string[] {
     .toString('latin1')
     .replace(/^\xEF(?:\xBB\xBF?)?/, '')
     .split(/\r\n?|\n/);
-  // Half a rule would mean something else than the whole.
+  // Drop the line that the size limit cuts, as half a rule would mean something else.
   if (body.length > ROBOTS_MAX_BYTES) lines.pop();
   return lines;
 }
 
-/** `String.trim` would also take byte A0, which ends many UTF-8 characters. */
+/** Trims ASCII white space. `String.trim` would also take byte A0, which ends many UTF-8 characters. */
 function trim(text: string): string {
   let start = 0;
   let end = text.length;
@@ -110,12 +112,15 @@ function parseRule(pattern: string, allow: boolean): Rule {
   };
 }
 
-/** One spelling for rules and URLs alike. §2.2.3: a literal "*" or "$" is written as an escape. */
+/** Normalizes escapes, in rules and URLs alike. §2.2.3: a literal "*" or "$" is written as an escape. */
 function escapeReserved(text: string): string {
   return escapeBytes(text, /[^\x21-\x7e]|["'*$<>^`{|}]/g).replace(/%[0-9a-f]{2}/gi, (escape) => escape.toUpperCase());
 }
 
-/** Taking each piece at its first place never loses a match, so there is no backtracking. */
+/**
+ * Tells whether a rule matches a path. Taking each piece at its first place never loses a match, so there is no
+ * backtracking.
+ */
 function matches({ pieces, anchored }: Rule, path: string): boolean {
   if (!path.startsWith(pieces[0]!)) return false;
   let at = pieces[0]!.length;

@@ -3,7 +3,9 @@ const OUR_TOKEN = 'dcrawl';
 const BROWSER_PRODUCT =
   /^(?:mozilla|applewebkit|khtml|gecko|chrome|chromium|headlesschrome|crios|safari|version|mobile|firefox|fxios|edg[a-z]*|opr|opera|presto|msie|trident|konqueror|samsungbrowser|ubuntu|like)$/i;
 
-/** Returns the crawler's name in a User-Agent: "TideBot" for "TideBot/2.0" and "Mozilla/5.0 (compatible; TideBot/2.0)". */
+/**
+ * Returns the crawler's name in a User-Agent: "TideBot" for "TideBot/2.0" and "Mozilla/5.0 (compatible; TideBot/2.0)".
+ */
 function parseProductToken(userAgent: string): string | undefined {
   const compatible = /\bcompatible; *([^;)]*)/i.exec(userAgent)?.[1] ?? '';
   const products = userAgent.replace(/\([^()]*\)/g, ' ').split(/[\s;]+/);

@@ -7,14 +7,14 @@ const UNSEEN = 'script, style, template, noscript, iframe, svg, [hidden]';
 const FURNITURE =
   'nav, [role=navigation], [role=banner], [role=contentinfo], [role=search], body > header, body > footer';
 const LEAST_LENGTH = 250;
-/** Readability takes seconds on more. */
+/** Readability takes seconds on a page with more elements. */
 const MAX_SCORED_ELEMENTS = 20_000;
 
 export function baseIn(document: HtmlDocument, url: string): string {
   return resolveBase(url, document.querySelector('base[href]')?.getAttribute('href') ?? undefined);
 }
 
-/** The part of a page that is its own, without menus and footers, and with absolute URLs. It changes the document. */
+/** Returns a page's main content, without menus and footers, and with absolute URLs. It changes the document. */
 export function extractMainContent(document: HtmlDocument, url: string): HtmlElement {
   const base = baseIn(document, url);
   for (const element of document.body.querySelectorAll(`${UNSEEN}, ${FURNITURE}`)) element.remove();
@@ -23,7 +23,7 @@ export function extractMainContent(document: HtmlDocument, url: string): HtmlEle
   return main;
 }
 
-/** What the page itself calls its content. */
+/** Returns the element that the page itself marks as its content. */
 function findMarkedContent(document: HtmlDocument): HtmlElement | undefined {
   const main = document.querySelector('main, [role=main]');
   const articles = (main ?? document).querySelectorAll('article');

@@ -23,7 +23,7 @@ turndown.addRule('scripts', {
   replacement: (content) => content,
 });
 
-/** GitHub's flavour, which has tables. */
+/** Converts HTML to GitHub's flavour of Markdown, which has tables. */
 export function toMarkdown(element: HtmlElement): string {
   return turndown.turndown(element.innerHTML);
 }

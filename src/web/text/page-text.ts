@@ -12,7 +12,7 @@ export interface PageText {
   text: string;
 }
 
-/** A guess from less is often wrong. */
+/** The language is guessed only from a text this long, as a guess from less is often wrong. */
 const LEAST_GUESSED_LENGTH = 150;
 
 export function textOfHtml(html: string, url: string, asMarkdown: boolean): PageText {
@@ -34,7 +34,7 @@ export function textOfHtml(html: string, url: string, asMarkdown: boolean): Page
   }
 }
 
-/** For a page that was saved as parsed. */
+/** Returns the text of a page that was saved as parsed. */
 export function textOfParsed(xml: string): PageText {
   const field = (name: string): string => decodeXML(new RegExp(`<${name}>([^<]*)`).exec(xml)?.[1] ?? '');
   return textOfPlain(field('text'), field('description'), field('keywords'));
@@ -52,7 +52,7 @@ export function textOfPlain(text: string, description = '', keywords = '', decla
   };
 }
 
-/** As in BCP 47: `pt_br` is `pt-BR`, and `eng` is `en`. */
+/** Normalizes a language to BCP 47: `pt_br` is `pt-BR`, and `eng` is `en`. */
 function toLanguageTag(language: string): string | undefined {
   try {
     return language === 'und'

@@ -15,7 +15,7 @@ const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
 /** A tree takes a hundred times the memory of its text, so one is built only of the part that holds the metadata. */
 const MAX_HEAD_LENGTH = 256 * 1024;
 
-/** A page's metadata and visible text as an XML document. Throws if the page cannot be read as HTML. */
+/** Returns a page's metadata and visible text as an XML document. Throws if the page cannot be read as HTML. */
 export function parsedPageXml({ url, title, html, isXml }: PageToParse, maxNesting: number): string {
   if (html.slice(0, 1024).includes('\0')) throw new Error('the page is binary data');
   const text = visibleText(html, isXml, maxNesting);

@@ -1,8 +1,9 @@
 const WORD = /\p{Ideographic}|[\p{L}\p{N}]+/gu;
 
 /**
- * Charikar's SimHash of a text's distinct pairs of words, as 16 hex digits. Texts that are nearly the same differ in
- * few bits. Undefined where there are no words. The database holds these, so a change here needs a migration.
+ * Computes Charikar's SimHash of a text's distinct pairs of words, as 16 hex digits, or undefined if there are no
+ * words. Texts that are nearly the same differ in few bits. The database holds these, so a change here needs a
+ * migration.
  */
 export function computeSimhash(text: string): string | undefined {
   const words = text.toLowerCase().match(WORD);
@@ -20,7 +21,7 @@ export function computeSimhash(text: string): string | undefined {
     .padStart(16, '0');
 }
 
-/** The number of bits in which two hashes differ. */
+/** Returns the number of bits in which two hashes differ. */
 export function hammingDistance(a: string, b: string): number {
   let count = 0;
   for (const at of [0, 8]) {

@@ -8,7 +8,7 @@ const BLOCKS = new Set(
   ).split(' '),
 );
 
-/** What a reader sees, one block to a line. Styles are not applied. */
+/** Returns the text that a reader sees, one block to a line. Styles are not applied. */
 export function visibleText(html: string, isXml: boolean, maxNesting: number): string {
   const lines: string[] = [];
   let line = '';

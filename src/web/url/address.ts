@@ -1,7 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import { withoutBrackets } from './url.ts';
 
-/** Whether an IP address is anything but a public one: loopback, private, link-local, multicast, reserved. */
+/** Tells whether an IP address is anything but a public one: loopback, private, link-local, multicast, reserved. */
 export function isPrivateAddress(address: string): boolean {
   const ip = ipaddr.process(address);
   if (ip.kind() === 'ipv4') return ip.range() !== 'unicast';
@@ -12,7 +12,7 @@ export function isPrivateAddress(address: string): boolean {
   return ip.range() !== 'unicast' || !ip.match(ipaddr.parseCIDR('2000::/3'));
 }
 
-/** Whether a host names this machine, as far as can be told without DNS. */
+/** Tells whether a host names this machine, as far as can be told without DNS. */
 export function isLoopbackHost(host: string): boolean {
   const bare = withoutBrackets(host);
   if (ipaddr.isValid(bare)) return ['loopback', 'unspecified'].includes(ipaddr.process(bare).range());

@@ -1,3 +1,4 @@
+// Decides whether a link may join the frontier.
 import type { Link } from './link.ts';
 import type { Scope } from './scope.ts';
 import { hostOf } from './url.ts';
@@ -19,7 +20,7 @@ export type Rejection = (typeof REJECTIONS)[number];
 /** The reasons of plug-ins start with this. */
 export const FILTERED = 'filter-';
 
-/** Whether a reason comes from the crawl's rules, and so may cease to hold. */
+/** Tells whether a reason comes from the crawl's rules, and so may cease to hold. */
 export function isRejection(reason: string | null): boolean {
   return reason !== null && (REJECTIONS.includes(reason as Rejection) || reason.startsWith(FILTERED));
 }
@@ -37,7 +38,7 @@ export interface AdmissionRules {
   maxSegmentRepeats: number;
 }
 
-/** Why a link may not join the frontier, if it may not. */
+/** Returns the reason to reject a link, or undefined if it may join the frontier. */
 export function reasonToReject(url: URL, link: Omit<Link, 'url'>, rules: AdmissionRules): Rejection | undefined {
   const { href } = url;
   if (href.length > rules.maxUrlLength) return 'url-too-long';

@@ -1,3 +1,4 @@
+// The hosts and patterns that an operator has blocked.
 import { hostOf } from './url.ts';
 
 export interface Blocks {

@@ -1,8 +1,8 @@
 import type { Link } from './link.ts';
 
 /**
- * A bounded memory of links that have been passed on, so that the menu on every page is passed on once.
- * Two generations stand in for a least-recently-used list, at the cost of one map lookup.
+ * A bounded cache of links that have been passed on, so that the menu on every page is passed on once. Two generations
+ * stand in for a least-recently-used list, at the cost of one map lookup.
  */
 export class RecentLinks {
   #young = new Map<string, number>();
@@ -14,14 +14,17 @@ export class RecentLinks {
     this.#maxBytes = maxBytes;
   }
 
-  /** Drops covered links. A look costs a tenth of what a hit saves, so a long list with fewer hits is passed on whole. */
+  /**
+   * Drops the links that are covered. A lookup costs a tenth of what a hit saves, so a long list with fewer hits is
+   * passed on whole.
+   */
   sift(links: Link[]): Link[] {
     const sample = links.length < 1000 ? [] : links.filter((_link, i) => i % 37 === 0);
     const isWorthIt = 10 * sample.filter((link) => this.covers(link)).length >= sample.length;
     return isWorthIt ? links.filter((link) => !this.covers(link)) : links;
   }
 
-  /** Whether this link adds nothing: it was passed on before, by a way at least as short. */
+  /** Tells whether a link adds nothing, as it was passed on before by a way at least as short. */
   covers(link: Link): boolean {
     if (link.hops > 0 || link.modifiedAt) return false;
     const key = keyOf(link);

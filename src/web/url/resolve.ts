@@ -16,7 +16,7 @@ export function resolveLink(href: string, base: string, encoding: string): URL |
   return url;
 }
 
-/** The URL that a document's links are relative to. */
+/** Returns the URL that a document's links are relative to. */
 export function resolveBase(documentUrl: string, baseHref: string | undefined): string {
   const base = baseHref === undefined ? null : URL.parse(baseHref, documentUrl);
   return base && base.protocol !== 'data:' && base.protocol !== 'javascript:' ? base.href : documentUrl;

@@ -4,9 +4,9 @@ import { hostOf, normalizeEscapes } from './url.ts';
 export type ScopeMode = 'host' | 'domain' | 'prefix' | 'all';
 
 export interface Scope {
-  /** Whether pages at this URL belong to the crawl. */
+  /** Tells whether pages at this URL belong to the crawl. */
   contains(url: URL): boolean;
-  /** Whether the URL is on one of the crawl's sites, whatever its path. */
+  /** Tells whether the URL is on one of the crawl's sites, whatever its path. */
   containsHost(url: URL): boolean;
 }
 
@@ -23,7 +23,7 @@ export function createScope(mode: ScopeMode, seeds: readonly URL[]): Scope {
   return { containsHost, contains: (url) => isUnder(url, folders.get(parseSite(hostOf(url)))) };
 }
 
-/** The narrowest scope around the seeds that holds `target`. */
+/** Returns the narrowest scope around the seeds that holds `target`. */
 export function narrowestScope(seeds: readonly URL[], target: URL): ScopeMode {
   return (['prefix', 'host', 'domain'] as const).find((mode) => createScope(mode, seeds).contains(target)) ?? 'all';
 }
@@ -37,7 +37,7 @@ function domainOf(host: string): string {
   return getDomain(host, { allowPrivateDomains: true, extractHostname: false }) ?? host;
 }
 
-/** `/docs/intro.html` stands for `/docs/`; so does `/docs`. */
+/** Returns the folder that a seed stands for: `/docs/` for `/docs/intro.html`, and for `/docs`. */
 function folderOf(seed: URL): string {
   const path = normalizeEscapes(seed.pathname);
   if (path.endsWith('/')) return path;

@@ -15,8 +15,8 @@ const ASP_NET_SESSION = /^\(S\([a-z\d]{24}\)\)$/i;
 const INDEX_NAME = /\/(?:index|default)\.(?:s?html?|php|aspx?|jsp|cfm)$/i;
 
 /**
- * The text by which two URLs count as one page. It is never requested.
- * The database holds hashes of these keys, so a change here needs a migration.
+ * Returns the text by which two URLs count as one page. It is never requested. The database holds hashes of these keys,
+ * so a change here needs a migration.
  */
 export function dedupKey(url: URL, options: KeyOptions): string {
   let path = withoutPathSession(normalizeEscapes(url.pathname));

@@ -13,20 +13,26 @@ export function withoutFragment(href: string): string {
   return href[at - 1] === ' ' ? href.slice(0, at).replace(/(?<=\S\s{0,64}) $/, '%20') : href.slice(0, at);
 }
 
-/** The unit of politeness: a hostname, on any port or scheme. `example.org.` is `example.org`. */
+/**
+ * Returns a URL's host, which is the unit of politeness: a hostname, on any port or scheme. `example.org.` is
+ * `example.org`.
+ */
 export function hostOf(url: URL): string {
   const { hostname } = url;
   return hostname.endsWith('.') ? hostname.slice(0, -1) : hostname;
 }
 
-/** A host as sockets want it: IPv6 addresses lose their brackets. */
+/** Returns a host as sockets want it, without the brackets of an IPv6 address. */
 export function withoutBrackets(host: string): string {
   return host.startsWith('[') ? host.slice(1, -1) : host;
 }
 
 const UNRESERVED = /[\w.~-]/;
 
-/** RFC 3986 §6.2.2: escapes get upper-case digits, and unreserved characters need none. A stray "%" is escaped. */
+/**
+ * Normalizes percent-escapes (RFC 3986 §6.2.2): they get upper-case digits, and unreserved characters need none. A
+ * stray "%" is escaped.
+ */
 export function normalizeEscapes(text: string): string {
   if (!text.includes('%')) return text;
   return text.replace(/%([0-9a-f]{2})?/gi, (escape, hex: string | undefined) => {

@@ -4,7 +4,7 @@ import { resolveConfig } from '../../../src/config/load.ts';
 import { toClientSettings } from '../../../src/coordinator/client-settings.ts';
 
 test('jitter only ever lengthens the delay, and the adaptive delay has a ceiling', () => {
-  const pace = new HostRateLimiter(
+  const limiter = new HostRateLimiter(
     { delayMs: 1000, memory: null },
     toClientSettings(resolveConfig({ 'crawl.jitter': 0.5 })),
     {
@@ -12,6 +12,6 @@ test('jitter only ever lengthens the delay, and the adaptive delay has a ceiling
       random: () => 0.4,
     },
   );
-  const waitAfter = (latencyMs) => (pace.start(), pace.finish(latencyMs), pace.waitMs);
+  const waitAfter = (latencyMs) => (limiter.start(), limiter.finish(latencyMs), limiter.waitMs);
   expect([10, 2000, 100_000].map(waitAfter)).toEqual([1200, 4800, 36_000]);
 });

@@ -13,7 +13,10 @@ import { describeShortage } from '../voting/voter-pool.ts';
 
 const ROWS = 50;
 
-/** Articles, disputes and the accounts' standing. `ledgerTrouble` says why nothing can be anchored, if that is so. */
+/**
+ * Returns the dashboard's tables of articles, disputes, sites and reputations. `ledgerTrouble` says why nothing can be
+ * anchored, if that is so.
+ */
 export async function readArticlePanels(tables: Tables, ledgerTrouble: string | undefined): Promise<DashboardSection> {
   const record = (await tables.records.get(CRAWL))!;
   const sites = storedSites(record);

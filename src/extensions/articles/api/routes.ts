@@ -7,7 +7,7 @@ import { articleById, type ArticleMetadata, readImage, search, SORTS } from '../
 import { storedSites } from '../sites/stored-sites.ts';
 
 const MAX_PAGE_SIZE = 100;
-/** Others, SVG among them, could carry a script. */
+/** The image types that are served as images. Others, SVG among them, could carry a script. */
 const IMAGE_TYPES: [RegExp, string][] = [
   [/^\x89PNG/, 'png'],
   [/^\xff\xd8\xff/, 'jpeg'],
@@ -82,7 +82,7 @@ async function one(tables: Tables, id: string, query: URLSearchParams): Promise<
   return { type: type ? `image/${type}` : 'application/octet-stream', body };
 }
 
-/** The logo is the operator's word about the publisher, and no part of the article. */
+/** Adds each publisher's logo. It comes from the operator's site file, and is not part of the signed article. */
 async function withLogos(tables: Tables, articles: readonly ArticleMetadata[]): Promise<object[]> {
   const sites = storedSites(await tables.records.get(CRAWL));
   return articles.map((facts) => ({
@@ -91,7 +91,7 @@ async function withLogos(tables: Tables, articles: readonly ArticleMetadata[]): 
   }));
 }
 
-/** An empty value is no value, as forms send those. */
+/** Parses query parameters by their types. An empty value counts as absent, as forms send those. */
 function parseQuery<T extends Record<string, ValueType<unknown>>>(
   query: URLSearchParams,
   types: T,

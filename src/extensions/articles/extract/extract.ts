@@ -18,7 +18,7 @@ export interface Extraction {
 
 const MAX_SHORT_LENGTH = 10_000;
 
-/** A client's part: is this page an article, and what does it say? */
+/** Decides whether a page is an article, and extracts it if the coordinator asked for that. */
 export async function classifyAndExtract(
   page: Page,
   { site, extracts }: ExtractionSpec,
@@ -34,7 +34,7 @@ export async function classifyAndExtract(
   return { isArticle: true, article, unmatched: unmatched?.slice(0, 500) };
 }
 
-/** Why a page is no article, if it is none. */
+/** Returns the reason why a page is not an article, or undefined if it is one. */
 export function whyNotArticle(html: string, { classifier }: Site): string | undefined {
   if (!classifier)
     return saysArticle(html)
@@ -46,6 +46,7 @@ export function whyNotArticle(html: string, { classifier }: Site): string | unde
   return present === undefined ? undefined : `its source has ${JSON.stringify(present)}`;
 }
 
+/** Extracts an article with the site's template, or else with the fallback. If it cannot, `unmatched` says why. */
 export function extract(html: string, url: string, { template }: Site): Extraction {
   let document: HtmlDocument;
   try {
@@ -57,7 +58,7 @@ export function extract(html: string, url: string, { template }: Site): Extracti
   const miss = matches.find(({ field, value }) => value === null && !field.isOptional);
   if (miss) return { unmatched: `${miss.field.name}: ${miss.note}`, matches };
   const article = template ? buildArticle(matches) : extractByFallback(document, url);
-  // Such as a placeholder in a data: URL.
+  // Drop an image that cannot be fetched, such as a placeholder in a data: URL.
   if (!/^https?:/.test(article.featuredImageUrl ?? '')) article.featuredImageUrl = null;
   const long = (['title', 'author', 'publishDate', 'featuredImageUrl'] as const).find(
     (name) => (article[name]?.length ?? 0) > MAX_SHORT_LENGTH,
@@ -75,7 +76,7 @@ function buildArticle(matches: readonly Match[]): ExtractedArticle {
   return {
     method: 'template',
     title: valueOf('title')!,
-    // Whoever shows an article takes this for HTML.
+    // Readers treat `contents` as HTML, so plain text is escaped.
     contents: isMarkup
       ? contents
       : contents

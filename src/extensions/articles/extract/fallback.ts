@@ -12,11 +12,16 @@ export function callsItselfArticle(document: HtmlDocument): boolean {
   return thingsIn(document).some(isArticle) || readMeta(document, 'og:type')?.toLowerCase() === 'article';
 }
 
-/** From JSON-LD, then Open Graph, then the page's main text. It changes the document. */
+/**
+ * Extracts an article without a template: from JSON-LD, then Open Graph, then the page's main text. It changes the
+ * document.
+ */
 export function extractByFallback(document: HtmlDocument, url: string): ExtractedArticle {
   const things = thingsIn(document);
   const article = things.find(isArticle) ?? {};
-  /** A value may be text, a thing, a reference to a thing, or a list of those. */
+  /**
+   * Returns the texts in a JSON-LD value, which may be text, an object, a reference to an object, or a list of those.
+   */
   const textsOf = (value: unknown, key: string): string[] =>
     [value].flat().flatMap((each) => {
       const thing = each && typeof each === 'object' ? (each as Thing) : undefined;
@@ -57,7 +62,7 @@ function thingsIn(document: HtmlDocument): Thing[] {
   const isThing = (value: unknown): value is Thing => typeof value === 'object' && value !== null;
   return document.querySelectorAll('script[type="application/ld+json" i]').flatMap(({ textContent }) => {
     try {
-      // Sites leave line ends in their strings.
+      // Sites leave raw line ends in their JSON strings.
       const things = [JSON.parse((textContent ?? '').replace(/[\t\n\r]/g, ' ')) as unknown].flat().filter(isThing);
       return things.flatMap((thing) => [thing, thing['@graph'], thing.mainEntity].flat().filter(isThing));
     } catch {

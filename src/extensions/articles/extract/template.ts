@@ -12,7 +12,7 @@ export interface Match {
 const URL_ATTRIBUTE =
   /^attr:(?:data-)?(?:lazy-|original-)?(?:href|src|srcset|poster|cite|action|data|original|xlink:href)$/;
 
-/** Changes the document. */
+/** Returns what each field of a template matches. It changes the document. */
 export function applyTemplate(
   document: HtmlDocument,
   { remove, fields }: NonNullable<Site['template']>,
@@ -58,11 +58,13 @@ function isWithin(element: HtmlElement | null, others: ReadonlySet<HtmlElement>)
 function takeFrom(element: HtmlElement, take: string): string {
   if (take === 'html') return element.innerHTML.trim();
   if (take !== 'text') return element.getAttribute(take.slice(5))?.trim() ?? '';
-  // A script's content is no markup.
+  // A script's content is not markup.
   return oneLine(element.nodeName === 'SCRIPT' ? element.textContent : visibleText(element.innerHTML, false, Infinity));
 }
 
-/** A body is often a run of paragraphs with no element of its own. */
+/**
+ * Joins the contents of several elements, as an article's body is often a run of paragraphs with no element around it.
+ */
 function joinMatches(elements: readonly HtmlElement[], take: string): string {
   const all = new Set(elements);
   const outermost = elements.filter(({ parentElement }) => !isWithin(parentElement, all));
@@ -82,7 +84,7 @@ function absolute(value: string, { name, take, pattern }: TemplateField, base: s
   return URL.parse(isList ? value.split(/,?\s/, 1)[0]! : value, base)?.href ?? value;
 }
 
-/** Where a selector of several steps loses the trail. */
+/** Returns a hint that names the longest start of a selector that still matches. */
 function nearestMatch(document: HtmlDocument, selector: string): string {
   for (const { index } of [...selector.matchAll(/\s*[\s>]\s*/g)].reverse()) {
     try {

@@ -20,11 +20,17 @@ export type LedgerSettings = Config['ledger'] & { rpc: string; contract: Hex };
 
 const STEP_MS = 1000;
 const MAX_STEP_MS = 15_000;
-/** A transaction that has waited this long is replaced by a dearer one, up to a multiple of the going price. */
+/**
+ * A transaction that has waited this long is replaced by one with a higher gas price, up to a multiple of the current
+ * price.
+ */
 const STUCK_MS = 180_000;
 const MAX_PRICE_FACTOR = 3n;
 
-/** Anchors accepted articles. The contract takes each root once, and is asked before anything is sent, so no step is unsafe to repeat. */
+/**
+ * Anchors accepted articles on the chain. The contract takes each root once, and is asked before anything is sent, so
+ * every step is safe to repeat.
+ */
 export class Anchorer {
   /** Why nothing can be anchored just now. */
   trouble: string | undefined;
@@ -36,7 +42,7 @@ export class Anchorer {
   readonly #changed = new Condition();
   #running: Promise<void> | undefined;
   #place: ContractAddress | undefined;
-  /** Set once it is to end. Until then it anchors whatever waits. */
+  /** Set by `close`. Until this time it anchors whatever waits. */
   #deadline: number | undefined;
 
   constructor(database: Database, settings: LedgerSettings, signer: PrivateKeyAccount, log: Log) {
@@ -91,7 +97,7 @@ export class Anchorer {
     const place = (this.#place ??= await this.#check());
     const batch = await nextBatch(this.#database, batchSize, isEnding ? 0 : batchTime * 1000);
     if (!batch) return 'idle';
-    // In this order, a transaction that is mined in between is seen by the second.
+    // Read the nonce first, so that a transaction that is mined in between shows up as a block.
     const nonce = await chain.getTransactionCount({ address: this.#signer.address });
     const block = await readAnchorBlock(chain, contract, batch.root);
     if (block === 0) {

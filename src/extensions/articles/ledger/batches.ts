@@ -11,7 +11,7 @@ export interface LedgerBatch {
   first: number;
   last: number;
   root: Hex;
-  /** It is saved before it is sent, so that after a crash the same is sent again. */
+  /** The signed transaction. It is saved before it is sent, so that after a crash the same one is sent again. */
   sent?: ContractAddress & { transaction: Hex; nonce: number; gasPrice: string; at: number };
   anchor?: ContractAddress & { block: number };
 }
@@ -28,7 +28,10 @@ export function buildMerkleTree(leaves: readonly { leaf: string }[]): StandardMe
   );
 }
 
-/** The batch to anchor next. Batches go one at a time, so what gathers during an outage makes few of them. */
+/**
+ * Returns the batch to anchor next, and creates it if enough articles wait. Batches go one at a time, so an outage
+ * leads to few, large ones.
+ */
 export async function nextBatch(database: Database, size: number, ageMs: number): Promise<LedgerBatch | undefined> {
   const { number, first, open, leaves, now } = await database.read(async (tables) => {
     const { anchoredBatches = 0, anchoredArticles = 0 } = await tables.counters.read();
@@ -46,7 +49,10 @@ export async function nextBatch(database: Database, size: number, ageMs: number)
   return updateBatch(database, number, (known) => known ?? batch);
 }
 
-/** Another coordinator may be at the same batch, so each change is made to what the database holds then. */
+/**
+ * Changes a batch's record in one transaction. `change` gets the stored value, as another coordinator may be working on
+ * the same batch.
+ */
 export function updateBatch(
   database: Database,
   number: number,

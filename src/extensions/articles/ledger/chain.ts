@@ -24,7 +24,7 @@ export function connectChain(rpc: string): PublicClient {
   });
 }
 
-/** The library's own messages hold the whole URL, and with it any key. */
+/** Describes an error without the chain's whole URL, which the library's own messages hold, and with it any key. */
 export function describeChainError(rpc: string, error: unknown): string {
   const cause = error instanceof BaseError ? error.details || error.shortMessage : describeError(error);
   return `the chain at ${new URL(rpc).host}: ${cause.split('\n')[0]!.replace('fetch failed', 'it cannot be reached')}`;
@@ -41,7 +41,7 @@ export async function readSigner(keyFile: string | null, environment: NodeJS.Pro
   }
 }
 
-/** Transactions of the oldest kind work on every EVM chain. */
+/** Signs a call as a legacy transaction, which works on every EVM chain. */
 export async function signCall(
   chain: PublicClient,
   signer: PrivateKeyAccount,
@@ -77,13 +77,16 @@ export async function deploy(chain: PublicClient, signer: PrivateKeyAccount): Pr
   return { chainId: await chain.getChainId(), contract: contractAddress };
 }
 
-/** Throws unless the contract is ours, to the byte: another could claim any root and any date. */
+/**
+ * Returns a contract's owner. Throws unless its code is exactly ours, as another contract could claim any root and any
+ * date.
+ */
 export async function readOwner(chain: PublicClient, address: Hex): Promise<Hex> {
   if ((await chain.getCode({ address })) !== compiled.runtime) throw new Error(`${address} is no dcrawl ledger there`);
   return chain.readContract({ address, abi: ABI, functionName: 'owner' });
 }
 
-/** 0 where the root is not anchored. */
+/** Returns the block in which a root was anchored, or 0 if it was not. */
 export async function readAnchorBlock(chain: PublicClient, address: Hex, root: Hex): Promise<number> {
   return Number(await chain.readContract({ address, abi: ABI, functionName: 'blockOf', args: [root] }));
 }

@@ -13,7 +13,7 @@ import { connectChain, describeChainError, readAnchorBlock, readOwner } from './
 const hex = (bytes: number): z.ZodMiniType<Hex> =>
   z.string().check(z.regex(new RegExp(`^0x[0-9a-fA-F]{${2 * bytes}}$`))) as unknown as z.ZodMiniType<Hex>;
 
-// Strict, as a field that is not hashed would look as proven as the others.
+// Unknown fields are refused, as one that is not hashed would look as proven as the others.
 const Proof = z.strictObject({
   version: z.literal(1),
   article: z.strictObject({
@@ -40,10 +40,10 @@ const Proof = z.strictObject({
 
 export type Proof = z.infer<typeof Proof>;
 
-/** The proof is wrong, as opposed to not checked. */
+/** The proof is wrong. Any other error means that it could not be checked. */
 export class InvalidProof extends Error {}
 
-/** Undefined until the article is anchored. */
+/** Builds an article's proof. Returns undefined until the article is anchored. */
 export async function buildProof(
   tables: Tables,
   { article, replicas, votes }: StoredArticle,
@@ -56,7 +56,7 @@ export async function buildProof(
   return { version: 1, article, replicas, votes, ledger: { ...batch.anchor!, root: batch.root, path } };
 }
 
-/** All that can be checked without the chain. */
+/** Checks all of a proof that needs no chain: its shape, hashes, signatures and Merkle path. */
 export function checkedProof(value: unknown): Proof {
   const parsed = Proof.safeParse(value);
   if (!parsed.success)

@@ -7,7 +7,7 @@ export interface SiteHealth {
   urlBase: string;
   edition: string;
   articles: number;
-  /** In a row. */
+  /** The articles in a row that the template did not match. */
   misses: number;
   others: number;
   warning?: string;
@@ -22,7 +22,10 @@ const OTHERS_FOR_WARNING = 200;
 export type ExtractionResult =
   { kind: 'article'; isFirst: boolean } | { kind: 'miss'; url: string; why: string } | { kind: 'other' };
 
-/** Warns once when a site's file seems to have stopped fitting it. The next article takes the warning back. */
+/**
+ * Counts one page of a site, and warns once if its site file seems to have stopped fitting. The next article clears the
+ * warning.
+ */
 export async function updateSiteHealth(
   { tables, events }: FrontierTransaction,
   site: Site,

@@ -9,7 +9,10 @@ import { readSites } from './site-files.ts';
 
 const POLL_MS = 2000;
 
-/** Follows changes to the site files. While one is wrong, the sites stay as they were. Returns the way to stop. */
+/**
+ * Polls the site files, and applies their changes to the crawl. While a file is invalid, the sites stay as they were.
+ * Returns the function that stops it.
+ */
 export function watchSites(path: string, first: readonly Site[], database: Database, log: Log): () => void {
   let current = first;
   let problem = '';

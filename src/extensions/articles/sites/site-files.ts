@@ -135,7 +135,7 @@ function checkedSelector(selector: string, owner: string): string {
   }
 }
 
-/** Known names may be in any letter case. */
+/** Checks that a value is an object with known keys, which may be in any letter case. */
 function expectObject(
   value: unknown,
   what: string,

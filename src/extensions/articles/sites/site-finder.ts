@@ -4,7 +4,10 @@ import { hostOf } from '../../../web/url/url.ts';
 
 const hostWithoutWww = (url: URL): string => hostOf(url).replace(/^www\./, '');
 
-/** Finds the site of a URL: the one on its host, or else on a parent domain. Of several there, the one with the longest path over it. */
+/**
+ * Returns a function that finds the site of a URL: the one on its host, or else on a parent domain. Of several, the
+ * longest matching path wins.
+ */
 export function siteFinder(sites: readonly Site[]): (url: URL) => Site | undefined {
   const byHost = new Map<string, { site: Site; folder: string }[]>();
   for (const site of sites) {
@@ -25,7 +28,7 @@ export function siteFinder(sites: readonly Site[]): (url: URL) => Site | undefin
   };
 }
 
-/** Differs wherever the site's articles might. */
+/** Returns a hash that changes whenever the site's file would give other articles. */
 export function templateHash(site: Site | undefined): string {
   return site ? hash('sha256', JSON.stringify([site.name, site.classifier, site.template])).slice(0, 12) : '';
 }

@@ -2,7 +2,9 @@ import type { WorkerStepInput } from '../../../client/page-step.ts';
 import type { Vote } from '../../../protocol/messages/articles.ts';
 import { classifyAndExtract } from '../extract/extract.ts';
 
-/** Builds a client's vote on a page. It travels in one call, of which its links and its text may each fill a quarter. */
+/**
+ * Builds a client's vote on a page. It travels in one call, of which its links and its text may each fill a quarter.
+ */
 export async function buildVote({ task, page, links, settings }: WorkerStepInput): Promise<Vote> {
   const spec = task.duty!;
   const maxBytes = settings.rpcSize / 4;

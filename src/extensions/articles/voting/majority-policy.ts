@@ -26,7 +26,10 @@ const MAX_SITEMAPS_PER_ACCOUNT = 50;
 const VOTER_POOL_TTL_MS = 1000;
 const TRUSTED_BACKOFF_MS = 60_000;
 
-/** Majority rule. A URL goes to one account after another, each under the host's lease, until its voteState closes. */
+/**
+ * The scheduler hooks for majority voting. A URL goes to one account after another, each under the host's lease, until
+ * its vote is decided.
+ */
 export class MajorityPolicy implements SchedulerHooks {
   readonly withholdsLinks: boolean;
   readonly #config: Config;
@@ -37,14 +40,14 @@ export class MajorityPolicy implements SchedulerHooks {
   #hasRetriedMisses = false;
   #hasWarned = false;
 
-  /** `lifetime` is shared by the referees that follow each other in one process, as the settings change. */
+  /** `lifetime` outlasts this object, which is replaced whenever the settings change. */
   constructor(config: Config, sites: readonly Site[], lifetime: { since?: number }) {
     const { articles, server } = config;
     this.withholdsLinks = articles.replicas > 1;
     this.#config = config;
     this.#lifetime = lifetime;
     this.#planner = new VotePlanner(config, sites);
-    // Each of the others may hold the host for a whole turn first.
+    // The timeout allows for each of the other replicas to hold the host for `server.turn_time` first.
     this.#pendingCache = new PendingVoterCache(1000 * (articles.absentTime + articles.replicas * server.turnTime));
   }
 
@@ -52,7 +55,7 @@ export class MajorityPolicy implements SchedulerHooks {
     if (this.#cachedPool?.clients !== active.length) this.#cachedPool &&= { ...this.#cachedPool, at: -Infinity };
     const context = await this.#voteContext(tx);
     this.#cachedPool!.clients = active.length;
-    // In base 64 it grows by a third.
+    // An image may fill a quarter of a call, and grows by a third in base 64.
     const imageSize = Math.floor(Math.min(this.#config.articles.imageSize, this.#config.server.rpcSize / 6));
     return new ReplicaAssigner(context, this.#pendingCache, client, active, imageSize);
   }
@@ -93,14 +96,17 @@ export class MajorityPolicy implements SchedulerHooks {
         if (agreed) final.push({ row, host, outcome: agreed });
         links.push(tally.links);
         this.#pendingCache.noteVote(account, host.id);
-        // Somebody may have been banned.
+        // A warning may mean that an account was banned, so read the voters again.
         if (tx.events.warnings.length > warnings) this.#cachedPool!.at = -Infinity;
       }
     }
     return { final, links: links.flat() };
   }
 
-  /** One account alone could otherwise park a site for a day. It keeps its own rest, and gives up its seats meanwhile. */
+  /**
+   * Grants a long wait only if a majority reports it, or one account could park a site for a day. That account alone
+   * waits, and others vote in its place.
+   */
   limitBackoff(
     { tables, rules, events }: FrontierTransaction,
     account: string,
@@ -148,7 +154,7 @@ export class MajorityPolicy implements SchedulerHooks {
     if (shortage && !this.#hasWarned) events.warnings.push(shortage);
     this.#hasWarned = Boolean(shortage);
 
-    // One who keeps a host that was recalled would keep the other replicas from it for ever.
+    // Evict a client that keeps a recalled host, or it would keep the other replicas from that host for ever.
     const overdueAt = tables.now - 1000 * (server.turnTime + limits.totalTime + 10 * server.leaseTime);
     const [oldest] = await tables.hosts.where('lease IS NOT NULL ORDER BY lease LIMIT 1');
     if (articles.replicas > 1 && oldest?.recalled && oldest.leasedAt < overdueAt)
@@ -177,7 +183,10 @@ export class MajorityPolicy implements SchedulerHooks {
     };
   }
 
-  /** These come from robots.txt, which is no page and has no voteState. */
+  /**
+   * Returns the sitemaps that a majority has now reported. They come from robots.txt, which is not a page and has no
+   * vote.
+   */
   #agreedSitemaps(host: HostRow, account: string, links: readonly Link[]): Link[] {
     return links
       .filter(({ url, kind }) => {
@@ -196,7 +205,7 @@ export class MajorityPolicy implements SchedulerHooks {
       .map(({ url }) => ({ url, kind: 'sitemap', depth: 1, hops: 0 }));
   }
 
-  /** All of them, or those whose site's file has changed, perhaps to mend them. */
+  /** Queues missed articles again: all of them, or those whose site file has changed since. */
   async #retryMisses(tx: FrontierTransaction, isAll: boolean): Promise<void> {
     await tx.flushUrls();
     for (

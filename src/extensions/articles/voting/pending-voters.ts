@@ -3,13 +3,13 @@ import { ExtensionNote } from '../../../frontier/db/notes.ts';
 import type { HostRow } from '../../../frontier/db/rows.ts';
 import type { ClientRole } from '../../../protocol/messages/roles.ts';
 
-/** The accounts whose word a host's next URLs need. */
+/** The accounts whose votes a host's next URLs need, by role. */
 export type PendingVoters = Record<ClientRole, Set<string>> | 'anyone';
 
 export interface AccountBackoff {
   account: string;
   ms: number;
-  /** Until then it is not asked. 0 where the whole host rests. */
+  /** The account is not given the host before this time. It is 0 if the whole host waits. */
   until: number;
 }
 
@@ -18,12 +18,15 @@ export const ACCOUNT_BACKOFFS = new ExtensionNote<HostRow, AccountBackoff[]>('re
 
 const FRESH_MS = 3000;
 
-/** Remembers dockets for a moment, as every waiting client asks for each. It also notices who never does their part. */
+/**
+ * Caches each host's pending voters for a moment, as every waiting client asks about every host. It also tracks the
+ * accounts that time out.
+ */
 export class PendingVoterCache {
   now = 0;
   readonly #timeoutMs: number;
   readonly #known = new LRUCache<number, { pending: PendingVoters; at: number; leasedAt: number }>({ max: 10_000 });
-  /** By host, and then by account. */
+  /** Since when each account has owed a vote, by host and then by account. */
   readonly #owedSince = new LRUCache<number, Map<string, number>>({ max: 10_000 });
 
   readonly #backoffs = new LRUCache<number, AccountBackoff[]>({ max: 10_000 });
@@ -48,7 +51,10 @@ export class PendingVoterCache {
     return pending;
   }
 
-  /** It loses its seats on the host for as long again as it was waited for. */
+  /**
+   * Tells whether an account has owed a vote on a host for too long. It is then skipped on that host for one more
+   * timeout.
+   */
   hasTimedOut(account: string, hostId: number): boolean {
     const waitedMs = this.now - (this.#owedSince.peek(hostId)?.get(account) ?? this.now);
     return waitedMs > this.#timeoutMs && waitedMs < 2 * this.#timeoutMs;

@@ -10,11 +10,11 @@ import type { PendingVoterCache } from './pending-voters.ts';
 import type { VoteContext } from './tally.ts';
 import { VOTE_STATE } from './vote-state.ts';
 
-/** Replicas work through the front of a host's queue together, so few ballots are open at once. */
+/** Replicas work through the front of a host's queue together, so that few votes are open at once. */
 const WINDOW = 200;
 const MAX_CANDIDATES = 2000;
 
-/** One client's place before the referee: the hosts and URLs that need its account's word. */
+/** Chooses, for one client, the hosts and URLs that need its account's vote. */
 export class ReplicaAssigner implements HostChooser, UrlChooser {
   readonly #context: VoteContext;
   readonly #pendingCache: PendingVoterCache;
@@ -76,7 +76,10 @@ export class ReplicaAssigner implements HostChooser, UrlChooser {
     return this.#roles.includes(role) && accounts.includes(this.#client.account);
   }
 
-  /** A crawler that is drawn as the article's scraper too does both in one fetch. */
+  /**
+   * Records what the client is asked to do, and returns that. A crawler that is also selected as the scraper does both
+   * in one fetch.
+   */
   taskFields(row: UrlRow): { duty: ExtractionSpec } {
     const { planner, selection, settings } = this.#context;
     const voteState = planner.voteStateFor(row, selection.voterPool);
@@ -102,7 +105,7 @@ export class ReplicaAssigner implements HostChooser, UrlChooser {
     await markDue(tx, host);
     if (host.dueAt !== dueAt) await tx.saveHosts([host]);
     const rows = await readCandidates(tx, host, this);
-    // Whoever tries to take it will find that it has nothing, or is over its budget, and put that right.
+    // Let any client try the host. It will find that there is nothing to fetch, and update the host's state.
     if (rows.length === 0) return 'anyone';
     const pending = { crawler: new Set<string>(), scraper: new Set<string>() };
     for (const row of rows) {

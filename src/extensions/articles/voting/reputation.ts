@@ -10,7 +10,7 @@ export interface Reputation {
   account: string;
   agreed: number;
   dissented: number;
-  /** Its dissents, less what its agreements have undone. */
+  /** Its dissents, minus what its agreements have undone. */
   strikes: number;
   state: 'good' | 'flagged' | 'banned';
 }
@@ -20,7 +20,7 @@ export const REPUTATIONS: RecordType<Reputation> = { kind: 'standing' };
 
 const AGREEMENTS_PER_STRIKE = 50;
 
-/** Adds to an account's record, and flags or bans it. A ban is a revocation that can be pardoned. */
+/** Counts an agreement or a dissent, and flags or bans the account. A ban is a revocation that can be pardoned. */
 export async function updateReputation(
   tx: FrontierTransaction,
   name: string,

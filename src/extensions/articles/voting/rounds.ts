@@ -1,29 +1,33 @@
+// Finds the majority in a round of votes, and who dissented.
 import { quorumFor } from '../article.ts';
 
-/** One account's word in a poll. */
+/** One account's vote in one round. */
 export interface VoteEntry {
   account: string;
   round: 1 | 2;
-  /** What a majority must share. */
+  /** The value that a majority must share. */
   verdict: string;
-  /** What it is answerable for. An image is no part of that, as two honest clients may well get different ones. */
+  /**
+   * The value by which dissent is judged. It leaves out the image, as two honest clients may well get different ones.
+   */
   claim: string;
-  /** It could not get the page, which is nobody's lie. */
+  /** The account could not get the page, which does not count as dissent. */
   isExcused?: boolean;
-  /** With which it signed. */
+  /** The key with which it signed. */
   publicKey?: string;
 }
 
+/** The votes of one role on one URL. */
 export interface RoleVotes {
   round: 1 | 2;
   casts: VoteEntry[];
-  /** Once it is decided, the casts of the majority. None means that it is disputed. */
+  /** The votes of the majority, once it is decided. An empty list means that it is disputed. */
   winners?: VoteEntry[];
 }
 
 export interface RoundResult {
   votes: RoleVotes;
-  /** Those who stood against an identical majority in both rounds. */
+  /** The accounts that differed from a majority in both rounds. */
   dissenters: string[];
 }
 
@@ -32,8 +36,8 @@ export function votesInRound({ casts, round }: RoleVotes, which = round): VoteEn
 }
 
 /**
- * Ends a round, unless too few have voted to make a majority. A split is put to a second round before anyone is
- * blamed: an edit between two fetches splits the first round only, and a lie splits both.
+ * Ends a round, or returns undefined if too few have voted to make a majority. A split leads to a second round before
+ * anyone is blamed: an edit between two fetches splits the first round only, and a lie splits both.
  */
 export function endRound(votes: RoleVotes, replicas: number): RoundResult | undefined {
   const quorum = quorumFor(replicas);
@@ -59,7 +63,7 @@ export function endRound(votes: RoleVotes, replicas: number): RoundResult | unde
   }
   if (second.length < quorum && !winnersIn(first)) return undefined;
   const dissenters = suspectsIn(second).filter((account) => suspectsIn(first).includes(account));
-  // A site that is away in the second round does not undo the first.
+  // A site that is down in the second round does not undo the first.
   const later = winnersIn(second);
   const earlier = winnersIn(first);
   return {

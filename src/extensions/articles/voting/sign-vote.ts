@@ -19,7 +19,8 @@ export async function signVoteWithImage(
   const { article } = vote;
   if (!article) return vote;
   const href = article.featuredImageUrl;
-  // The image never comes from a cache. Replicas with different caches would disagree, or agree on an image that is gone.
+  // The image never comes from a cache. Replicas with different caches would disagree, or agree on an image that is
+  // gone.
   const image = href ? await files.download(href, duty!.imageSize) : undefined;
   const articleHash = hashOfArticle(toAgreedArticle(url, duty!.site!.name, article, image));
   if (!keysByFile.has(keyFile)) keysByFile.set(keyFile, ensureSigningKey(keyFile));

@@ -1,3 +1,4 @@
+// Reduces what clients report to values that can be compared.
 import type { UrlRow } from '../../../frontier/db/rows.ts';
 import type { RecordType } from '../../../frontier/db/tables/records.ts';
 import type { Rules } from '../../../frontier/rules.ts';
@@ -11,7 +12,7 @@ import { type AgreedArticle, hashOfArticle, isSigned, sha256Hex, toAgreedArticle
 import type { VoteEntry } from './rounds.ts';
 import { ARTICLE } from './vote-state.ts';
 
-/** All that one account said of a URL in one round, kept until the voteState closes. */
+/** All that one account reported for a URL in one round. It is kept until the vote is decided. */
 export interface StoredVote {
   outcome: Outcome;
   vote?: Vote;
@@ -27,11 +28,15 @@ type VoteDigest = Omit<VoteEntry, 'account' | 'round'>;
 const MAX_UNCONFIRMED_LINKS = 20;
 const UNREACHED: VoteDigest = { verdict: 'unreached', claim: 'unreached', isExcused: true };
 
-/** A site may be away for one client, or refuse it, and be fine for the next. Only "not found" is a claim about the page. */
+/**
+ * Tells whether a client could not get the page. A site may be down for one client and fine for the next, so only "not
+ * found" counts as a vote on the page.
+ */
 function isUnreached({ state, status, reason }: Outcome): boolean {
   return (state === 'failed' && status !== 404 && status !== 410) || reason === 'private-address';
 }
 
+/** Reduces a crawler's vote to what is compared: an article, another page, or the reason why there is no page. */
 export function digestCrawlerVote({ outcome, vote }: StoredVote, rules: Rules): VoteDigest {
   if (isUnreached(outcome)) return UNREACHED;
   const { state, reason, location } = outcome;
@@ -46,8 +51,9 @@ export function digestCrawlerVote({ outcome, vote }: StoredVote, rules: Rules): 
 }
 
 /**
- * For each of these, a mark of the links that it may have made up: those that the crawl would follow, that no majority
- * names, and that the crawl knows from nowhere else. Adverts and "read next" boxes, which change at each visit, are not such.
+ * Returns, for each vote, a hash of the links that it may have made up, or '' if there are none. Those are links that
+ * the crawl would follow, that no majority names, and that it knows from nowhere else. Adverts and "read next" boxes
+ * change at each visit, but are out of scope or known.
  */
 export async function hashUnconfirmedLinks(
   { tables, rules }: FrontierTransaction,
@@ -76,7 +82,9 @@ export async function hashUnconfirmedLinks(
   return marks;
 }
 
-/** The hash is made here, from what the client sent. Its own is only what it signed. */
+/**
+ * Reduces a scraper's vote to what is compared. The article's hash is computed here, and never taken from the client.
+ */
 export function digestScraperVote(
   storedVote: StoredVote,
   row: UrlRow,
@@ -116,7 +124,7 @@ export function articleIn(
   );
 }
 
-/** The links that `quorum` of these name, in the spelling that most of them use. Their depth is ours to say. */
+/** Returns the links that `quorum` of the votes name, in their commonest spelling. The depth is computed here. */
 export function agreedLinks(storedVotes: readonly StoredVote[], row: UrlRow, quorum: number, rules: Rules): Link[] {
   const support = new Map<string, Vote['links']>();
   for (const { outcome, vote } of storedVotes) {
@@ -140,7 +148,7 @@ export function commonest<T>(items: readonly T[], keyOfItem: (item: T) => unknow
   return items[counts.indexOf(Math.max(...counts))]!;
 }
 
-/** By their keys, so that session ids and tracking parameters split no vote. */
+/** Returns a vote's links by their dedup keys, so that session ids and tracking parameters split no vote. */
 function linksByKey(vote: Vote | undefined, { key }: Rules): Map<string, Vote['links'][number]> {
   return new Map(
     (vote?.links ?? []).flatMap((link) => {

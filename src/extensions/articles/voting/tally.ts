@@ -25,6 +25,7 @@ import {
 } from './stored-votes.ts';
 import { ARTICLE, VOTE_STATE, type VotePlanner, type VoterSelection, type VoteState } from './vote-state.ts';
 
+/** What counting a vote needs. */
 export interface VoteContext {
   tx: FrontierTransaction;
   planner: VotePlanner;
@@ -32,9 +33,9 @@ export interface VoteContext {
   settings: Config['articles'];
 }
 
-/** Takes one account's word on one URL, and closes the URL's voteState if that was the last that it needed. */
+/** Records one account's vote on one URL, and decides the URL if that was the last vote that it needed. */
 export class Tally {
-  /** Those that a majority has now named. */
+  /** The links that a majority has now named. */
   readonly links: Link[] = [];
   readonly #context: VoteContext;
   readonly #reported: ReportedOutcome;
@@ -48,7 +49,7 @@ export class Tally {
     this.#site = context.planner.findSite(new URL(reported.row.url));
   }
 
-  /** Returns the URL's outcome, or else gives the URL back for the next replica. */
+  /** Returns the URL's outcome if it is decided. Otherwise it returns the URL to the queue for the next replica. */
   async recordVote(account: string): Promise<Outcome | undefined> {
     const { tx, selection } = this.#context;
     const { row, host, outcome } = this.#reported;
@@ -74,7 +75,7 @@ export class Tally {
       role === 'crawler'
         ? digestCrawlerVote(storedVote, rules)
         : digestScraperVote(storedVote, this.#reported.row, this.#site, account);
-    // One key is one voice, whatever the accounts.
+    // One key gets one vote, whatever the accounts.
     const isDuplicateKey =
       digest.publicKey &&
       votesInRound(votes).some((other) => other.publicKey === digest.publicKey && other.account !== account);
@@ -200,15 +201,17 @@ export class Tally {
   }
 }
 
-/** Letters and digits alone sort alike under every collation. */
+/**
+ * Starts the names of a URL's stored votes. They hold only letters and digits, which sort alike under every collation.
+ */
 const recordPrefix = (urlId: number): string => String(urlId).padStart(16, '0');
 
-/** Also those of accounts that were barred meanwhile. */
+/** Deletes all of a URL's stored votes, including those of accounts that were banned meanwhile. */
 async function deleteStoredVotes({ tables }: FrontierTransaction, urlId: number): Promise<void> {
   await tables.records.deleteBetween(STORED_VOTES, recordPrefix(urlId), recordPrefix(urlId + 1));
 }
 
-/** Who sided with whom, such as "a, b / c / d". */
+/** Describes which accounts agreed with each other, such as "a, b / c / d". */
 function describeSplit(casts: readonly VoteEntry[]): string {
   const sides = [...new Set(casts.map(({ verdict }) => verdict))].map((verdict) =>
     casts

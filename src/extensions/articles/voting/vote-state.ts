@@ -9,14 +9,17 @@ import { siteFinder, templateHash } from '../sites/site-finder.ts';
 import { type RoleVotes, votesInRound } from './rounds.ts';
 import type { VoterPool } from './voter-pool.ts';
 
-/** The two polls on one visit to a URL: crawlers say what the page is and links to, and scrapers what its article says. */
+/**
+ * The two votes on one visit to a URL: crawlers vote on what the page is and links to, and scrapers on what its article
+ * says.
+ */
 export interface VoteState extends Record<ClientRole, RoleVotes> {
-  /** Of the URL's spelling, its site and the number of replicas. */
+  /** A hash of the URL's spelling, its site file and the number of replicas. If it changes, the vote starts over. */
   edition: string;
   /** What the client that has the URL was asked. */
   out?: { turn: string; roles: ClientRole[] };
   turns: number;
-  /** By this the repeat of a report is known. */
+  /** The time of the last report that was counted, which identifies a repeat of it. */
   lastFetchedAt?: number;
   blamed: string[];
 }
@@ -26,7 +29,7 @@ export const VOTE_STATE = new ExtensionNote<UrlRow, VoteState>('ballot');
 
 export const ARTICLE = 'article';
 
-/** Says whose word a URL still needs. */
+/** Works out whose vote a URL still needs. */
 export class VotePlanner {
   readonly findSite: (url: URL) => Site | undefined;
   readonly #config: Config;
@@ -38,7 +41,7 @@ export class VotePlanner {
     this.#templateHashes = new Map(sites.map((site) => [site, templateHash(site)]));
   }
 
-  /** The URL's voteState, without the casts that no longer count. */
+  /** Returns the URL's vote state, without the votes that no longer count. */
   voteStateFor(row: UrlRow, { barred }: VoterPool): VoteState {
     const { url } = row;
     const voteState = VOTE_STATE.get(row);
@@ -61,7 +64,7 @@ export class VotePlanner {
     };
   }
 
-  /** Those who are present, and drawn for the seats that are still empty. */
+  /** Returns the accounts that are selected to vote in this round, and have not yet. */
   pendingVoters(row: UrlRow, voteState: VoteState, role: ClientRole, selection: VoterSelection): string[] {
     const votes = voteState[role];
     const voted = votesInRound(votes).map(({ account }) => account);
@@ -72,12 +75,12 @@ export class VotePlanner {
           .slice(0, Math.max(0, this.#config.articles.replicas - voted.length));
   }
 
-  /** The accounts for which the URL is worth fetching now, and as what. */
+  /** Returns the accounts that should fetch the URL next, and in which role. */
   nextVoters(row: UrlRow, voteState: VoteState, selection: VoterSelection): { role: ClientRole; accounts: string[] } {
     const role = voteState.crawler.winners ? 'scraper' : 'crawler';
     const accounts = this.pendingVoters(row, voteState, role, selection);
     if (accounts.length > 0) return { role, accounts };
-    // The last who was awaited has gone. A round ends with a report, so one of the others is asked again.
+    // The last pending voter has gone. Only a report can end a round, so one of the others is asked again.
     const voted = votesInRound(voteState[role]).map(({ account }) => account);
     const canEnd = voted.length >= quorumFor(this.#config.articles.replicas);
     return {
@@ -90,7 +93,10 @@ export class VotePlanner {
     };
   }
 
-  /** A site's crawlers are drawn together, and anew from time to time. Scrapers are drawn for each article. */
+  /**
+   * Returns the accounts in their order of selection. Crawlers are selected for a whole site and rotate, and scrapers
+   * for each article.
+   */
   #ranked(row: UrlRow, role: ClientRole, { voterPool, now, excluded }: VoterSelection): string[] {
     const url = new URL(row.url);
     const { articles, crawl } = this.#config;
@@ -102,9 +108,10 @@ export class VotePlanner {
   }
 }
 
+/** What decides who is selected to vote now. */
 export interface VoterSelection {
   voterPool: VoterPool;
   now: number;
-  /** It is there, but has long done none of this host's work, or must leave the host alone for now. */
+  /** Tells whether an account is skipped on a host, because it has timed out there or must back off. */
   excluded(account: string, hostId: number): boolean;
 }

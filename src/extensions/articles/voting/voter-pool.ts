@@ -14,9 +14,9 @@ const SELECTION_KEY: RecordType<{ key: string }> = { kind: 'jury' };
 /** A client that has not called for this long is no longer running. */
 const LIVE_MS = 15_000;
 
-/** The accounts that may be asked now, and the order in which they are for any subject. */
+/** The accounts that may vote now. It ranks them for each site or article by rendezvous hashing. */
 export class VoterPool {
-  /** Those whose votes no longer count. */
+  /** The accounts whose votes no longer count. */
   readonly barred: ReadonlySet<string>;
   readonly #present: Record<ClientRole, { account: string; hash: number }[]>;
   readonly #key: string;
@@ -30,8 +30,8 @@ export class VoterPool {
   }
 
   /**
-   * With replicas, an account keeps its seats until it has been away for `absent_time`, counted at the earliest from
-   * `since`. Otherwise those who connect first would choose their work by that.
+   * Reads the pool. With replicas, an account stays in it until it has been absent for `absent_time`, counted at the
+   * earliest from `since`. Otherwise those who connect first could choose their work.
    */
   static async read(tables: Tables, { replicas, absentTime }: Config['articles'], since: number): Promise<VoterPool> {
     let seed = await tables.records.get(SELECTION_KEY);
@@ -61,7 +61,7 @@ export class VoterPool {
     return new VoterPool(seed.key, { crawler: presentAs('crawler'), scraper: presentAs('scraper') }, barred);
   }
 
-  /** Differs when who is present does. */
+  /** A text that changes whenever the accounts in the pool do. */
   get signature(): string {
     return JSON.stringify(this.#present);
   }
@@ -70,7 +70,9 @@ export class VoterPool {
     return this.#present[role].length;
   }
 
-  /** Rendezvous hashing: when one is absent the next moves up, and no other seat changes. */
+  /**
+   * Returns the accounts in their order for a subject. If one is absent the next moves up, and no other place changes.
+   */
   ranked(role: ClientRole, subject: string): string[] {
     const own = this.#keyedHash(`${role} ${subject}`);
     return this.#present[role]
@@ -91,7 +93,7 @@ function mix(value: number): number {
   return twice ^ (twice >>> 16);
 }
 
-/** Why no voteState can close, if that is so. */
+/** Returns why no vote can be decided, or undefined if there are enough accounts. */
 export function describeShortage(countOf: (role: ClientRole) => number, replicas: number): string | undefined {
   const role = (['crawler', 'scraper'] as const).find((each) => countOf(each) < quorumFor(replicas));
   if (!role || replicas === 1) return role && `no client with the role ${role} is running, so the crawl waits`;

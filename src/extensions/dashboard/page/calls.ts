@@ -8,7 +8,7 @@ export function hasToken(): boolean {
   return sessionStorage.getItem('token') !== null;
 }
 
-/** Paths are relative, so that a proxy may serve the dashboard under a prefix. */
+/** Fetches JSON from the coordinator. Paths are relative, so that a proxy may serve the dashboard under a prefix. */
 export async function get<T>(path: string, init: RequestInit = {}): Promise<T> {
   const authorization = `Bearer ${sessionStorage.getItem('token')?.replace(/[^!-~]/g, '')}`;
   const response = await fetch(path, { ...init, headers: { authorization }, signal: AbortSignal.timeout(30_000) });

@@ -19,7 +19,7 @@ let control: ControlStatus;
 const sendChange = async (method: string, params?: object): Promise<void> =>
   showControlStatus(await call<ControlStatus>(method, params));
 const valueOf = (name: string): string => String(control.settings[name] ?? '');
-/** For buttons that have no form to say what went wrong. */
+/** Returns a click handler that calls a method, and shows an error in an alert. */
 export const clicks = (method: string, params?: object) => (): void => {
   sendChange(method, params).catch((error: Error) => alert(error.message));
 };

@@ -151,7 +151,7 @@ async function keepFresh(): Promise<void> {
   setTimeout(keepFresh, REFRESH_MS);
 }
 
-/** A fragment never reaches a server, and is taken out of the address at once. */
+/** Takes the token from the URL's fragment, which never reaches a server, and removes it from the address bar. */
 function takeToken(): void {
   const token = new URLSearchParams(location.hash.slice(1)).get('token');
   if (!token) return;

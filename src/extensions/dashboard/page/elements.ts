@@ -25,7 +25,7 @@ export function formatBytes(bytes: number): string {
   return `${formatCount(bytes / 1000 ** power)} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
 }
 
-/** Leaves alone what has not changed, or is being selected. */
+/** Redraws an element if its data has changed, unless the user is selecting text in it. */
 export function show(target: Element, data: unknown, make: () => Node[]): void {
   const text = JSON.stringify(data);
   const selection = getSelection();

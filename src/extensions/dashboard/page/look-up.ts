@@ -21,7 +21,7 @@ export function wireLookUp(): void {
   byId('show-source').onclick = view((text) => element('pre', {}, text));
   byId('show-preview').onclick = view((text) => {
     const frame = element('iframe', { title: 'The stored page' });
-    // Without scripts or an origin, and under this page's policy, which lets it load nothing.
+    // The frame gets no scripts and no origin, and this page's policy lets it load nothing.
     frame.setAttribute('sandbox', '');
     return Object.assign(frame, { srcdoc: text });
   });

@@ -7,7 +7,10 @@ import type { Provider } from '../../../plugins/api.ts';
 import { runProgram } from '../../../runtime/run-program.ts';
 import { toMachineId } from './names.ts';
 
-/** Clients as daemons on this machine, each in a folder under `root`. `dcrawl` is how this program is run. */
+/**
+ * Runs clients as daemons on this machine, each in a folder under `root`. `dcrawl` is the command that runs this
+ * program.
+ */
 export function localProvider(fleet: string, root: string, dcrawl: readonly string[]): Provider {
   const id = `${fleet}-${toMachineId(hostname()).slice(0, 55)}`;
   const client = (command: string, name: string): string[] => [...dcrawl, 'client', command, '--dir', join(root, name)];

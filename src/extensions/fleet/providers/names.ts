@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto';
 
-/** One word of a POSIX shell. */
+/** Quotes text as one word of a POSIX shell. */
 export function quoted(word: string): string {
   return `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** A machine's id, from any name of it. Different names stay different. */
+/** Turns any name of a machine into a valid id. Different names stay different. */
 export function toMachineId(name: string): string {
   return /^[\w.-]{1,60}$/.test(name)
     ? name

@@ -33,7 +33,10 @@ const RESUME_COMMANDS: Record<string, string> = {
 const STARTING = ['BUILD', 'REBOOT', 'HARD_REBOOT', 'REBUILD'];
 const WAKING = /^(?:resuming|unpausing|powering.on|unshelving|spawning)$/;
 
-/** Servers that carry the fleet's mark, or that it was given. The `openstack` command finds the cloud as it always does. */
+/**
+ * Manages the servers that carry the fleet's tag, or that are named in the settings. It runs the `openstack` command,
+ * which finds the cloud as usual.
+ */
 export function openstackProvider(settings: Config['scale'], log: Log): Provider {
   const { fleet, image, flavor, sshUser, machines: given } = settings;
   if (Boolean(image) !== Boolean(flavor) || (!image && given.length === 0))
@@ -128,7 +131,10 @@ export function openstackProvider(settings: Config['scale'], log: Log): Provider
   };
 }
 
-/** A server keeps its old status while a task changes it, and refuses other actions meanwhile. */
+/**
+ * Maps a server's status to a machine's state. A server keeps its old status while a task changes it, and refuses other
+ * actions meanwhile.
+ */
 function serverState({ Status: status, 'Task State': task }: Server): Machine['state'] {
   if (STARTING.includes(status) || (status !== 'ERROR' && WAKING.test(task ?? ''))) return 'starting';
   if (task === 'suspending') return 'away';
@@ -136,14 +142,14 @@ function serverState({ Status: status, 'Task State': task }: Server): Machine['s
   return Object.hasOwn(RESUME_COMMANDS, status) && !task ? 'suspended' : 'away';
 }
 
-/** Older versions of the command print a mapping as text. */
+/** Returns the fleet that a server is tagged with. Older versions of the command print the properties as text. */
 function readFleetTag({ Properties: properties }: Server): string | undefined {
   return typeof properties === 'string'
     ? new RegExp(`(?:^|, )${FLEET_TAG}='([^']*)'`).exec(properties)?.[1]
     : properties?.[FLEET_TAG];
 }
 
-/** A floating address comes after the fixed one. */
+/** Returns the address to log in at. A floating address is preferred, and is listed after the fixed one. */
 function serverAddress({ Networks: networks }: Server): string | undefined {
   const addresses = (JSON.stringify(networks ?? '').match(/[\da-f:.]{3,}/gi) ?? []).filter((word) => isIP(word));
   return addresses.findLast((address) => isIP(address) === 4) ?? addresses.at(-1);

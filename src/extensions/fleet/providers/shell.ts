@@ -67,7 +67,10 @@ export class RemoteShell {
     return `"$HOME"/${quoted(`.dcrawl-fleet/${name}`)}`;
   }
 
-  /** The script goes by stdin, so no token shows in a list of processes, and the login's own shell does not matter. */
+  /**
+   * Runs a script over ssh. It goes by stdin, so no token shows in a list of processes, and the login's own shell does
+   * not matter.
+   */
   #run(destination: string, script: string, timeoutMs?: number): Promise<string> {
     return runProgram(['ssh', ...this.#options, '--', destination, 'sh'], {
       input: `umask 077; {\n${script}\n} </dev/null\n`,

@@ -6,7 +6,7 @@ import type { Log } from '../../../runtime/log.ts';
 import { toMachineId } from './names.ts';
 import { RemoteShell } from './shell.ts';
 
-/** The machines that it is given. It cannot turn them on or off. */
+/** Runs clients over ssh on the machines in the settings. It cannot turn those on or off. */
 export function sshProvider(settings: Config['scale'], log: Log): Provider {
   if (settings.machines.length === 0) throw new UsageError('--provider ssh needs machines; name each with --machine');
   const destinations = new Map(

@@ -11,7 +11,7 @@ export interface FleetClients {
   argsFor(name: string): string[];
 }
 
-/** How `scale` sets up its clients. */
+/** Returns the arguments with which `scale` starts its clients. */
 export async function fleetClients(
   { scale, client }: Config,
   { file, assignments }: ConfigSources,

@@ -16,7 +16,7 @@ import {
 type Client = Demand['clients'][number];
 type PerRole = Record<ClientRole, number>;
 
-/** An option that has failed is left alone for this many start times. */
+/** An action that has failed is not tried again for this many times `scale.start_time`. */
 const BLOCKED_FOR = 2;
 
 const perRole = (valueOf: (role: ClientRole) => number): PerRole => ({
@@ -24,7 +24,10 @@ const perRole = (valueOf: (role: ClientRole) => number): PerRole => ({
   scraper: valueOf('scraper'),
 });
 
-/** What to do now. It reads no clock and changes nothing, so the same input always gives the same answer. */
+/**
+ * Decides how to scale the fleet now. It reads no clock and changes nothing, so the same input always gives the same
+ * answer.
+ */
 export function decide(
   observation: Observation,
   before: ScalerState,
@@ -32,7 +35,7 @@ export function decide(
 ): { decisions: Decision[]; scalerState: ScalerState } {
   const { demand, now } = observation;
   if (!demand) {
-    // Nor could a new client have called it.
+    // The coordinator is down, so reset the start-up deadlines.
     const scalerState = {
       ...before,
       pending: before.pending.map((each) => ({ ...each, since: now })),
@@ -48,7 +51,7 @@ export function decide(
   return { decisions: round.decisions, scalerState: round.scalerState };
 }
 
-/** A decision could not be carried out, so the next round takes the next option. */
+/** Records that a decision could not be carried out, so that the next round takes the next option. */
 export function afterFailure(
   scalerState: ScalerState,
   { action, machine, client }: Decision,
@@ -65,6 +68,7 @@ export function afterFailure(
   };
 }
 
+/** The working state of one call of `decide`. */
 class Round {
   readonly decisions: Decision[] = [];
   readonly scalerState: ScalerState;
@@ -74,7 +78,7 @@ class Round {
   readonly #policy: Policy;
   readonly #stopping: readonly string[];
   readonly #wanted: PerRole;
-  /** The fleet's and others', without those that this round has let go. */
+  /** All clients, in this fleet or not, without those that this round has decided to stop. */
   #clients: Client[];
 
   constructor(
@@ -102,7 +106,9 @@ class Round {
     this.scalerState = { ...scalerState, wants, watchingSince: scalerState.watchingSince ?? now };
   }
 
-  /** Notes which new clients have appeared, and gives up on those that are late. One that it finds starting is adopted. */
+  /**
+   * Notes which new clients have appeared, and gives up on those that are late. One that it finds starting is adopted.
+   */
   checkPending(): void {
     const { startMs } = this.#policy;
     const found = this.#machines.flatMap(({ id, state, clients = [], hasOwnClient }): PendingClient[] => {
@@ -152,7 +158,7 @@ class Round {
     });
   }
 
-  /** False where no client is lacking. */
+  /** Adds clients while too few are running. Returns false if the round should go on to `shrink`. */
   grow(): boolean {
     const lacking = (): ClientRole | undefined => ROLES.find((role) => this.#countClients(role) < this.#wanted[role]);
     if (!lacking()) return false;
@@ -176,7 +182,10 @@ class Round {
     return this.#ownCount < this.#policy.max;
   }
 
-  /** Goes by the most that was wanted within the idle time, so a lull in the work changes nothing. */
+  /**
+   * Removes surplus clients and machines. It goes by the peak demand within the idle time, so a lull in the work
+   * changes nothing.
+   */
   shrink(): void {
     const { idleMs, can, max } = this.#policy;
     const { idleSince: before, wants, watchingSince } = this.scalerState;
@@ -210,7 +219,7 @@ class Round {
       }
     }
 
-    // Those that are idle already stay first, or a change of order would start each one's wait anew.
+    // Machines that are idle already come first, or a change of order would restart their waits.
     for (const machine of running.toSorted((a, b) => (before[a.id] ?? Infinity) - (before[b.id] ?? Infinity) || 0)) {
       const { id } = machine;
       const [client, another] = this.#clientsOn(machine);
@@ -227,7 +236,10 @@ class Round {
     }
   }
 
-  /** Takes the cheapest option that is left. */
+  /**
+   * Adds one client in the cheapest way: undrain, start, resume a machine, or create one. Returns false if none is
+   * possible.
+   */
   #addOne(role: ClientRole, reason: string): boolean {
     const { can, loadBuffer, maxMachines, fleet } = this.#policy;
     const usable = this.#machines.filter(
@@ -301,7 +313,7 @@ class Round {
       : `no machine has ${rest}`;
   }
 
-  /** A client of two roles counts for each. */
+  /** Counts the running and starting clients of a role. A client with two roles counts for each. */
   #countClients(role: ClientRole): number {
     return (
       this.#clients.filter(({ roles, draining }) => !draining && roles.includes(role)).length +

@@ -4,12 +4,15 @@ import { isFinished } from '../../../frontier/scheduling/leases.ts';
 import type { Demand } from '../../../protocol/messages/fleet.ts';
 
 const SOON_MS = 60_000;
-/** No fleet is sized by more, and counting stops there. */
+/** Counting stops here, as no fleet is sized by more. */
 const MOST_HOSTS = 200_000;
 const SAMPLED_HOSTS = 25;
 const SAMPLED_URLS = 200;
 
-/** Demand is counted in hosts, as a host is crawled by one client however many URLs it has. */
+/**
+ * Counts the hosts that have work for each role. Hosts are the unit, as one client crawls a host however many URLs it
+ * has.
+ */
 export async function readDemand(tables: Tables, rules: Rules): Promise<Demand['hosts']> {
   const counts = await tables.counters.read();
   if (rules.control.isPaused || isFinished(counts, rules)) return { crawler: 0, scraper: 0 };

@@ -1,3 +1,4 @@
+// The JSON-RPC methods that `dcrawl scale` calls.
 import type { Coordinator } from '../../../coordinator/coordinator.ts';
 import type { Database } from '../../../frontier/db/database.ts';
 import type { ClientRow } from '../../../frontier/db/rows.ts';

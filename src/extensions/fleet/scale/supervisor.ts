@@ -12,7 +12,7 @@ export interface SupervisorOptions {
   provider: Provider;
   policy: Policy;
   orderFor(name: string): ClientOrder;
-  /** Says why the coordinator cannot be seen, or throws if waiting will not help. */
+  /** Describes why the coordinator cannot be reached, or throws if waiting will not help. */
   describe(error: unknown): string;
   isOutsideWindow(): boolean;
   intervalMs: number;
@@ -20,14 +20,14 @@ export interface SupervisorOptions {
   log: Log;
 }
 
-/** Observes, decides and acts, again and again. When it stops, the clients go on. */
+/** Runs the scaling loop: observe, decide, act. When it stops, the clients go on. */
 export class Supervisor {
   readonly #options: SupervisorOptions;
   #scalerState: ScalerState = INITIAL_STATE;
-  /** What the last round said, of that which would otherwise be said in every round. */
+  /** The messages of the last round, which are not logged again. */
   #loggedBefore = new Set<string>();
   #loggedNow = new Set<string>();
-  /** By client. A stop may take minutes, and the rounds go on meanwhile. */
+  /** The stops that are under way, by client. One may take minutes, and the rounds go on meanwhile. */
   readonly #stops = new Map<string, Promise<void>>();
 
   constructor(options: SupervisorOptions) {
@@ -72,7 +72,7 @@ export class Supervisor {
     this.#scalerState = isDryRun ? { ...scalerState, pending: [] } : scalerState;
 
     const fresh = decisions.filter(
-      // A reason's figures move all the time, and that alone is no news.
+      // The figures in a reason change all the time, so they are ignored in finding repeats.
       (decision) =>
         !(isDryRun || decision.action === 'hold') ||
         this.#isNew(`${describeAction(decision)} ${decision.reason.replace(/[\d.,]+|s\b/g, '')}`),
@@ -100,7 +100,7 @@ export class Supervisor {
     }
   }
 
-  /** For the dashboard. */
+  /** Sends decisions to the coordinator, for the dashboard. */
   async #note(notes: Scaling['decisions']): Promise<void> {
     const short = notes.map(({ action, reason }) => ({ action: action.slice(0, 200), reason: reason.slice(0, 1000) }));
     if (short.length > 0) await this.#options.api.noteScaling({ decisions: short.slice(-1000) }).catch(() => {});

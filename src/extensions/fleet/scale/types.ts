@@ -1,8 +1,7 @@
+// The input and the output of `decide`.
 import type { Machine } from '../../../plugins/api.ts';
 import type { Demand } from '../../../protocol/messages/fleet.ts';
 import type { ClientRole } from '../../../protocol/messages/roles.ts';
-
-// What a decision is made from, and what it says.
 
 export interface Observation {
   /** By a clock that only goes forward, in milliseconds. */
@@ -18,7 +17,7 @@ export interface Observation {
 
 export interface Policy {
   fleet: string;
-  /** Those of the clients that it starts. */
+  /** The roles of the clients that it starts. */
   roles: readonly ClientRole[];
   min: Record<ClientRole, number>;
   max: number;
@@ -41,7 +40,7 @@ export interface Decision {
 /** A client that was asked for, and has yet to call the coordinator. */
 export interface PendingClient {
   machine: string;
-  /** Undefined for the one that the machine brings up by itself. */
+  /** Undefined for the client that a machine starts by itself. */
   client?: string;
   since: number;
   isCreated?: boolean;
@@ -52,20 +51,20 @@ export interface PendingClient {
 /** What one decision leaves for the next. After a restart it is empty, and that only makes the fleet wait longer. */
 export interface ScalerState {
   pending: PendingClient[];
-  /** By machine, or `CREATING`: until when it is not tried again. */
+  /** The time until which a failed machine, or `CREATING`, is not tried again. */
   blockedUntil: Record<string, number>;
   /** Since when the coordinator has been seen without a break. */
   watchingSince?: number;
   /** The clients that were wanted within the idle time. */
   wants: { at: number; wanted: Record<ClientRole, number> }[];
-  /** By machine. */
+  /** Since when each machine has been surplus. */
   idleSince: Record<string, number>;
 }
 
 export const CREATING = '';
 export const INITIAL_STATE: ScalerState = { pending: [], blockedUntil: {}, wants: [], idleSince: {} };
 
-/** The second form is the name that a client gives itself on a machine of this name. */
+/** Tells whether a client runs on a machine. Its name is `ID.N`, or `ID:...` if it named itself. */
 export function runsOn(client: string, { id, hasOwnClient }: Machine): boolean {
   return (
     (client.startsWith(`${id}.`) && /^\d+$/.test(client.slice(id.length + 1))) ||
@@ -73,7 +72,9 @@ export function runsOn(client: string, { id, hasOwnClient }: Machine): boolean {
   );
 }
 
-/** The coordinator takes a while to miss a client that was suspended or killed, and the provider knows at once. */
+/**
+ * Tells whether a client has been suspended or killed. The provider knows that at once, and the coordinator only later.
+ */
 export function isClientGone(client: string, machine: Machine): boolean {
   const { id, state, clients, hasOwnClient } = machine;
   if (!runsOn(client, machine)) return false;

@@ -50,7 +50,10 @@ export function releaseIn(folder: string, platform: string): Release | undefined
   return existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as Release) : undefined;
 }
 
-/** The description appears last, and whole. The platform's earlier binaries go. */
+/**
+ * Signs a binary and puts it in the folder. Its description is written last and atomically. The platform's earlier
+ * binaries are deleted.
+ */
 export async function publishRelease(
   folder: string,
   binary: string,
@@ -68,7 +71,7 @@ export async function publishRelease(
     if (old.startsWith(`${platform}.`) && old !== name && !old.endsWith('.json')) await rm(join(folder, old));
 }
 
-/** The coordinator only passes the files on. It holds no key, and a client trusts nothing that it says of them. */
+/** Returns the routes that serve releases. The coordinator holds no key, and a client trusts only the signature. */
 export function releaseRoutes(folder: string): Route[] {
   return [
     {

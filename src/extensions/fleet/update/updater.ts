@@ -42,7 +42,7 @@ export class Binary {
 
   constructor(dir: DataDir) {
     const mark = hash('sha256', dir.root).slice(0, 8);
-    // Beside it, as only a rename within one file system is atomic.
+    // The files go beside the binary, as only a rename within one file system is atomic.
     this.staged = `${process.execPath}.new-${mark}`;
     this.#previous = `${process.execPath}.old-${mark}`;
     this.#stateFile = dir.clientUpdate;
@@ -60,7 +60,7 @@ export class Binary {
     writeFileAtomic(this.#stateFile, JSON.stringify(state));
   }
 
-  /** One client at a time may change it, or one would take the binary that another is trying out for a good one. */
+  /** Waits for the lock on the binary. Without it, one client could keep a binary that another is still trying out. */
   async lock(): Promise<Unlock> {
     const file = join(dirname(process.execPath), `.${basename(process.execPath)}.lock`);
     for (;;) {
@@ -70,7 +70,7 @@ export class Binary {
     }
   }
 
-  /** At no moment is there no binary, or a part of one. */
+  /** Puts the staged binary in place atomically, and keeps the old one for `rollBack`. */
   swap(): void {
     rmSync(this.#previous, { force: true });
     linkSync(process.execPath, this.#previous);
@@ -97,7 +97,7 @@ export interface UpdaterOptions {
   log: Log;
 }
 
-/** Fetches releases, and lays a good one beside the binary. */
+/** Polls for releases, and stages a valid one beside the binary. */
 export class Updater {
   readonly #options: UpdaterOptions;
   #lastWarning = '';
@@ -108,7 +108,7 @@ export class Updater {
     this.#options = options;
   }
 
-  /** True once a release is staged, and false on `signal`. */
+  /** Polls until a release is staged, and then returns true. Returns false once `signal` aborts. */
   async watch(intervalMs: number, signal: AbortSignal): Promise<boolean> {
     while (!signal.aborted) {
       if (await this.check(signal)) return true;
@@ -143,7 +143,7 @@ export class Updater {
     }
   }
 
-  /** Nothing of it is run before its hash is known to be the signed one. */
+  /** Downloads a release and checks it. It is run only after its hash is known to be the signed one. */
   async #stage({ version, platform, bytes, sha256 }: Release, signal: AbortSignal): Promise<void> {
     const { binary, rpc, throttle } = this.#options;
     const response = await rpc.get(`releases/${platform}.${sha256}`, signal);

@@ -6,7 +6,10 @@ import type { AccessMode } from '../database.ts';
 const COORDINATOR_LOCK = '1684238956, 2';
 const RECONNECT_MS = 1000;
 
-/** A connection that lasts as long as its coordinator. It keeps `crawl` and `serve` apart, and carries their news. */
+/**
+ * A connection that lasts as long as its coordinator. It holds the lock that keeps `crawl` and `serve` apart, and
+ * carries LISTEN and NOTIFY.
+ */
 export class CoordinatorConnection {
   readonly #options: pg.ClientConfig;
   readonly #mode: AccessMode;
@@ -25,7 +28,8 @@ export class CoordinatorConnection {
     const client = new pg.Client(this.#options).on('error', () => {});
     try {
       await client.connect();
-      // The wait is for the session of a process that was killed a moment ago. News need not survive a crash.
+      // The timeout allows for the session of a process that was killed a moment ago. Notifications need not survive a
+      // crash.
       await client.query("SET lock_timeout = '1s'; SET synchronous_commit = off; LISTEN dcrawl");
       await client.query(`SELECT pg_advisory_lock${this.#mode === 'serve' ? '_shared' : ''}(${COORDINATOR_LOCK})`);
     } catch (error) {
@@ -39,7 +43,7 @@ export class CoordinatorConnection {
     if (this.#isClosed) await client.end();
   }
 
-  /** News that is lost only makes a waiting client look again a second later. */
+  /** Sends a notification. If it is lost, a waiting client only finds its work a second later. */
   notify(text: string): void {
     if (this.#sending.pendingCount < 100)
       this.#sending(() => this.#client?.query("SELECT pg_notify('dcrawl', $1)", [text])).catch(() => {});

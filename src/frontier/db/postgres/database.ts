@@ -23,11 +23,14 @@ const BEGIN_READ = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY';
 const STATE = `SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint AS now,
   current_setting('transaction_read_only') = 'on' AS "isReadOnly"`;
 const READ_ONLY_TRANSACTION = '25006';
-// A coordinator that freezes inside a transaction is thrown out, or it would stop all the others. Every statement
-// has an index made for it, and the planner is kept from plans that suit only the empty tables it first sees.
+// A coordinator that freezes inside a transaction is disconnected, or it would stop all the others. Every statement has
+// an index made for it, and the planner is kept from plans that suit only the empty tables it first sees.
 const SETTINGS = `SET search_path = dcrawl; SET idle_in_transaction_session_timeout = '10s'; SET jit = off;
   SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off`;
-/** Writers take turns, as on SQLite, so the scheduling needs no second form. Their clock is the database's. */
+/**
+ * Opens the database, and migrates it unless it is only read. Writers run one at a time, as on SQLite, and use the
+ * database's clock.
+ */
 export async function openPostgres(url: string, mode: AccessMode, now?: () => number): Promise<Postgres> {
   const options = optionsFor(url);
   const pool = new pg.Pool({ ...options, max: 4 }).on('error', () => {});
@@ -122,7 +125,7 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
 type Run = <T>(work: (client: pg.PoolClient, now: number) => Promise<T>) => Promise<T>;
 
 function optionsFor(url: string): pg.ClientConfig {
-  // Like psql. The library looks only at $USER, which services often lack.
+  // Default to the system's user name, as psql does. The library reads only $USER, which services often lack.
   pg.defaults.user ||= userInfo().username;
   const types = new pg.TypeOverrides();
   types.setTypeParser(pg.types.builtins.INT8, Number);

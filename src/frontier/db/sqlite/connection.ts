@@ -7,6 +7,7 @@ export function placeholders<Row>({ all }: Columns<Row>): string {
   return all.map(() => '?').join(', ');
 }
 
+/** The one connection to a SQLite file. `now` is set at the start of each transaction. */
 export class SqliteConnection implements SqlConnection {
   now = 0;
   readonly byteOrder = 'COLLATE BINARY';

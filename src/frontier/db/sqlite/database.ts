@@ -15,6 +15,7 @@ export interface SqliteOptions {
   tailRows?: number;
 }
 
+/** Opens the database, and migrates it unless it is only read. Its transactions run one at a time. */
 export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_000_000 }: SqliteOptions): Database {
   const sqlite = connect(file, mode);
   const writesUrls = mode === 'serve' || mode === 'crawl';
@@ -59,7 +60,7 @@ export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_00
 function connect(file: string, mode: AccessMode): Sqlite.Database {
   let sqlite: Sqlite.Database | undefined;
   try {
-    // The crawl's settings are kept in it, passwords included.
+    // Create the file private, as it holds the crawl's settings, passwords included.
     if (mode !== 'read' && file !== ':memory:' && !existsSync(file)) closeSync(openSync(file, 'a', 0o600));
     sqlite = new Sqlite(file, { readonly: mode === 'read', fileMustExist: true, timeout: 60_000 });
     const version = readFormatVersion(sqlite, mode);

@@ -10,7 +10,7 @@ const NAME_AT = 5;
 const TABLE_FROM = 10_000;
 const FITS = /^[!-~]{1,27}$/;
 
-/** A bounded cache of hosts' ids. A look in a large Map waits for memory three times, and in this table once. */
+/** A bounded cache of hosts' ids. A lookup in a large Map costs three cache misses, and in this flat table one. */
 export class HostIdCache {
   readonly #others = new Map<string, number>();
   readonly #salt = randomInt(2 ** 31);
@@ -29,7 +29,7 @@ export class HostIdCache {
       table.writeUInt32LE(id, at);
       table[at + LENGTH_AT] = table.write(name, at + NAME_AT, 'latin1');
     }
-    // The name is a slice of its URL, and would keep all of that alive.
+    // Copy the name. It is a slice of its URL's string, and would keep all of that alive.
     else this.#others.set(Buffer.from(name).toString(), id);
   }
 
@@ -39,7 +39,7 @@ export class HostIdCache {
     this.#size = 0;
   }
 
-  /** Where the slot starts that holds this name, or else the free one where it belongs. */
+  /** Returns the offset of the slot that holds this name, or else of the free one where it belongs. */
   #slotOf(name: string, table: Buffer): number {
     const { length } = name;
     let hash = this.#salt;

@@ -3,12 +3,15 @@ import type { UrlKey } from '../rows.ts';
 const scratch = new BigInt64Array(1);
 const halves = new Int32Array(scratch.buffer);
 
-/** A hash table from a URL's key to its place in the order of arrival. Flat arrays cost 24 bytes a URL, and no garbage. */
+/**
+ * A hash table from a URL's key to its position in the order of arrival. Flat arrays cost 24 bytes a URL, and make no
+ * garbage.
+ */
 export class KeyIndex {
   length = 0;
-  /** Four numbers for each URL: its host, the halves of its hash, and its floor. */
+  /** Four numbers for each URL: its host, the halves of its hash, and its `minDepth`. */
   #entries = new Int32Array(4 * 1024);
-  /** A place plus one, or 0. Open addressing, and never more than half full. */
+  /** Each slot holds a position plus one, or 0. It uses open addressing, and is never more than half full. */
   #slots = new Int32Array(2 * 1024);
 
   push({ hostId, hash }: UrlKey, minDepth: number): void {
@@ -23,7 +26,7 @@ export class KeyIndex {
     this.#slots[this.#slotAt(this.length)] = ++this.length;
   }
 
-  /** -1 where the URL is not here. */
+  /** Returns a URL's position, or -1 if it is not here. */
   positionOf({ hostId, hash }: UrlKey): number {
     scratch[0] = hash;
     return this.#slots[this.#slotOf(hostId, halves[0]!, halves[1]!)]! - 1;
@@ -47,7 +50,7 @@ export class KeyIndex {
     return this.#slotOf(entries[4 * position]!, entries[4 * position + 1]!, entries[4 * position + 2]!);
   }
 
-  /** The slot that holds this key, or else the free one where it belongs. */
+  /** Returns the slot that holds this key, or else the free one where it belongs. */
   #slotOf(hostId: number, low: number, high: number): number {
     const entries = this.#entries;
     const slots = this.#slots;

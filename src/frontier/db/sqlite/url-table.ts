@@ -5,7 +5,7 @@ import { BloomFilter } from './bloom-filter.ts';
 import { placeholders, type SqliteConnection } from './connection.ts';
 import { KeyIndex } from './key-index.ts';
 
-/** `seen` packs a URL's id and floor into one number. The highest floor stands for any. */
+/** `seen` packs a URL's id and `minDepth` into one number. The highest depth stands for infinity. */
 const DEPTHS = 64;
 const ANY_DEPTH = DEPTHS - 1;
 const MIN_DEPTH = `iif(state = 'skipped', ${ANY_DEPTH}, min(depth, ${ANY_DEPTH}))`;
@@ -48,7 +48,7 @@ const isPlain = ({ state, reason, hops, kind, nofollow, priority, notes }: NewUr
 export class SqliteUrlTable extends UrlTable {
   declare protected readonly sql: SqliteConnection;
   #tail: KeyIndex | undefined;
-  /** Holds every key, while there is a `seen` that is worth sparing. */
+  /** Holds every key. It is used only once `seen` is large enough for its lookups to reach the disk. */
   #filter: BloomFilter | undefined;
   /** The id before the tail's first. */
   #indexedUpTo = 0;
@@ -97,7 +97,7 @@ export class SqliteUrlTable extends UrlTable {
       if (this.#filter?.mayHave(key.hash) !== false) unsure.push(i);
       return undefined;
     });
-    // In the index's order, neighbours share its pages.
+    // Look them up in the index's order, so that neighbours share its pages.
     unsure.sort((a, b) => keys[a]!.hostId - keys[b]!.hostId);
     this.#seen(unsure.map((i) => keys[i]!)).forEach((stored, n) => {
       const i = unsure[n]!;
@@ -158,7 +158,10 @@ export class SqliteUrlTable extends UrlTable {
     }
   }
 
-  /** Moves the tail into the indexes on disk, if it has at least `rows` rows. Call `syncWithDatabase` once that is committed. */
+  /**
+   * Moves the tail into the indexes on disk, if it has at least `rows` rows. Call `syncWithDatabase` once that is
+   * committed.
+   */
   mergeTail(rows: number): boolean {
     if (!this.#tail || this.#tail.length < rows) return false;
     // Without "OR ROLLBACK", SQLite would keep a copy of each changed page in memory, to undo the one statement.
@@ -183,7 +186,7 @@ export class SqliteUrlTable extends UrlTable {
     return packed as (number | null)[];
   }
 
-  /** For a process that has no tail in memory. */
+  /** Looks for a URL among the rows that are not yet in `seen`. Only a process without a tail in memory needs this. */
   #scan({ hostId, hash }: UrlKey): number | undefined {
     const sql = `SELECT id * ${DEPTHS} + ${MIN_DEPTH} FROM urls WHERE id > (SELECT up_to FROM indexed) AND host_id = ? AND hash = ?`;
     return this.sql.statement(sql).pluck().get(hostId, hash) as number | undefined;

@@ -36,7 +36,10 @@ export interface UrlChange {
   was: UrlState;
 }
 
-/** Every URL that the crawl has found, in any state, and the seeds. Each database indexes keys and queues in its own way. */
+/**
+ * Every URL that the crawl has found, in any state, and the seeds. Each database indexes keys and queues in its own
+ * way.
+ */
 export abstract class UrlTable {
   protected readonly sql: SqlConnection;
 

@@ -37,7 +37,7 @@ export class DataPort {
     this.#connected = new Promise((resolve) => this.#server.once('settled', resolve));
   }
 
-  /** Undefined where no port in the range can be had. */
+  /** Listens on a free port in the range, and returns it. Returns undefined if none is free. */
   async open([first, last]: readonly [number, number]): Promise<number | undefined> {
     const count = last - first + 1;
     const start = Math.floor(Math.random() * count);
@@ -53,7 +53,7 @@ export class DataPort {
     return undefined;
   }
 
-  /** `ftp-srv` calls Bluebird's own methods on the result. */
+  /** Resolves to the data socket. It is a Bluebird promise, as `ftp-srv` calls Bluebird's own methods on it. */
   waitForConnection(): Bluebird<Socket> {
     return Bluebird.resolve(this.#connected).then(() => this.socket ?? Promise.reject(new Error('No data connection')));
   }

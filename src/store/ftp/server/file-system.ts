@@ -12,7 +12,8 @@ import { PARTIAL } from '../../store.ts';
 
 type NamedStats = Stats & { name: string };
 
-// A sender that dies closes its data connection just as one that is finished does, and its control connection with it.
+// How long to wait after an upload to see whether its sender died. That closes the data connection as a finished upload
+// does, but the control connection too.
 const SENDER_CHECK_MS = 150;
 
 /**
@@ -89,7 +90,10 @@ export class FtpFiles {
     this.#partials.delete(file);
   }
 
-  /** Archives never lie at the top. A file there must not keep a host from having its folder, so it is moved aside. */
+  /**
+   * Creates a folder. A file in its place at the top of the store is moved aside, so that it cannot block a host's
+   * archives.
+   */
   async #makeFolder(path: string): Promise<void> {
     const isInTheWay = dirname(path) === this.#root && (await stat(path).catch(() => undefined))?.isFile();
     if (isInTheWay) await rename(path, `${path}.moved-${randomUUID()}`);
@@ -147,7 +151,7 @@ export class FtpFiles {
   }
 }
 
-/** Node's messages would show the server's own paths. */
+/** Returns an error without the server's own paths, which Node's messages would show. */
 function plainError(error: unknown): Error {
   if (errorCode(error) === 'EEXIST') return new Error('the file exists, and the store never replaces one');
   return new Error(describeError(error).split(/, \w+ '/, 1)[0]);

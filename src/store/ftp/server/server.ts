@@ -1,3 +1,4 @@
+// `dcrawl ftp`: an FTP server on `ftp-srv`, whose files can be added and never changed.
 import { lookup } from 'node:dns/promises';
 import type { EventEmitter } from 'node:events';
 import { realpathSync } from 'node:fs';
@@ -13,7 +14,7 @@ import type { Log } from '../../../runtime/log.ts';
 import { FtpFiles } from './file-system.ts';
 import { type Session, takeOverSession } from './session.ts';
 
-/** Throws where it cannot tell. */
+/** Tells whether a login is valid, and throws if it cannot tell. */
 export type LoginCheck = (user: StoreUser, password: string) => Promise<boolean>;
 
 export interface FtpServer {

@@ -8,7 +8,7 @@ export interface Session {
   commandSocket: Socket;
   secure: boolean;
   authenticated?: boolean;
-  /** Our own addition. An account may be revoked while it is logged in. */
+  /** Checks the login again, as an account may be revoked while it is logged in. This member is our own addition. */
   isStillValid?(): Promise<boolean>;
   commands: { handle(line: string): unknown };
   connector: { end(): void };

@@ -35,7 +35,10 @@ export function mayBeEmpty(status: number, headers: RawHeaders): boolean {
   return status !== 200 || headerValues(headers, 'content-length').length > 0;
 }
 
-/** Decodes the usual body in one call: whole and valid gzip or Brotli, up to `maxBytes`. Returns undefined for any other. */
+/**
+ * Decodes the usual body in one call: whole and valid gzip or Brotli, up to `maxBytes`. Returns undefined for any
+ * other.
+ */
 export function tryDecodeSync(bytes: Buffer, codings: readonly Coding[], maxBytes: number): Buffer | undefined {
   const decode =
     codings.length > 1 ? undefined : { gzip: zlib.gunzipSync, br: zlib.brotliDecompressSync }[codings[0] as string];

@@ -137,7 +137,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
     });
   }
 
-  test('each page goes to that many different accounts, and nothing of its ballot is left', async () => {
+  test('each page goes to that many different accounts, and nothing of its vote is left', async () => {
     const crawl = await votingCrawl(['a', 'b', 'c', 'd', 'e', 'f'], 3, { stories: 12 });
     await crawl.run();
     expect(await crawl.texts()).toHaveLength(12);
@@ -235,7 +235,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
   test.for([
     [['c'], 2],
     [['b', 'c'], 0],
-  ])('a long rest holds for the whole host only when a majority is asked for it: %j', async ([asked, articles]) => {
+  ])('a long wait holds for the whole host only when a majority is asked for it: %j', async ([asked, articles]) => {
     const crawl = await votingCrawl(['a', 'b', 'c'], 3, {
       see: (account) => asked.includes(account) && { waitMs: 3_600_000 },
     });
@@ -255,7 +255,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
     expect(await crawl.texts()).toHaveLength(2);
   });
 
-  test('an account that calls and never works loses its seat', async () => {
+  test('an account that calls and never works is replaced', async () => {
     const crawl = await votingCrawl(['a', 'b', 'c'], 3, {
       stories: 0,
       overrides: { 'articles.absent_time': 10, 'server.turn_time': 5 },
