@@ -8,7 +8,7 @@ import { FailoverRpcClient, isTransientRpcError } from '../client/remote/failove
 import { describeRpcError, remoteBackends } from '../client/remote/remote-backends.ts';
 import type { DataDir } from '../config/data-dir.ts';
 import { resolveConfig } from '../config/load.ts';
-import { Updater } from '../extensions/fleet/update/updater.ts';
+import type { Updater } from '../extensions/fleet/update/updater.ts';
 import { Plugins } from '../plugins/loader.ts';
 import { ERROR_CODES, MIN_PROTOCOL_VERSION, PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
 import { UsageError } from '../runtime/errors.ts';
@@ -76,11 +76,11 @@ export async function runRemoteClient(
       () => client.pages > logged && log.info(`${formatCount((logged = client.pages), 'page')} fetched`),
       PROGRESS_MS,
     );
-    const { Binary, Updater } = config.updateKey ? await import('../extensions/fleet/update/updater.ts') : {};
+    const updates = config.updateKey ? await import('../extensions/fleet/update/updater.ts') : undefined;
     const updater =
-      Updater &&
-      new Updater({
-        binary: new Binary!(dir),
+      updates &&
+      new updates.Updater({
+        binary: new updates.Binary(dir),
         rpc,
         publicKey: config.updateKey!,
         throttle: client.throttle,

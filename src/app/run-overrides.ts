@@ -21,23 +21,33 @@ export interface RunSettings {
  */
 export function overridesForRun({ given, seeds, earlier }: RunSettings): ConfigOverrides {
   const overrides: ConfigOverrides = { ...(seeds.length === 0 && earlier?.overrides), ...given };
-  const sites = new Set((seeds.length > 0 ? seeds : (earlier?.seeds ?? [])).map((seed) => new URL(seed).origin));
-  const hosts = new Set([...sites].map((site) => new URL(site).hostname));
+  const sites = [...new Set((seeds.length > 0 ? seeds : (earlier?.seeds ?? [])).map((seed) => new URL(seed).origin))];
   for (const name of ['crawl.auth', 'crawl.headers']) {
-    const listed = (from: ConfigOverrides | undefined): SiteHeader[] =>
-      (from?.[name] as SiteHeader[] | undefined) ?? [];
-    const own = listed(overrides).flatMap((header) =>
-      header.site ? header : [...sites].map((site) => ({ ...header, site })),
-    );
-    const isElsewhere = ({ site = '' }: SiteHeader): boolean =>
-      !hosts.has(new URL(site.includes('://') ? site : `http://${site}`).hostname);
-    const kept =
-      seeds.length > 0
-        ? listed(earlier?.overrides).filter((old) => isElsewhere(old) && !own.some(({ site }) => site === old.site))
-        : [];
+    const own = bindToSites(siteHeadersOf(overrides, name), sites);
+    const kept = seeds.length > 0 ? headersOfOtherSites(siteHeadersOf(earlier?.overrides, name), sites, own) : [];
     overrides[name] = [...kept, ...(name === 'crawl.auth' ? loginsOfSeeds(seeds) : []), ...own];
   }
   return overrides;
+}
+
+function siteHeadersOf(overrides: ConfigOverrides | undefined, name: string): SiteHeader[] {
+  return (overrides?.[name] as SiteHeader[] | undefined) ?? [];
+}
+
+/** Replaces each header that names no site by one for each of `sites`. */
+function bindToSites(headers: readonly SiteHeader[], sites: readonly string[]): SiteHeader[] {
+  return headers.flatMap((header) => (header.site ? header : sites.map((site) => ({ ...header, site }))));
+}
+
+/** Returns the earlier headers for the sites that this run has neither a seed nor a header for. */
+function headersOfOtherSites(
+  earlier: readonly SiteHeader[],
+  sites: readonly string[],
+  own: readonly SiteHeader[],
+): SiteHeader[] {
+  const hostOf = (site: string): string => new URL(site.includes('://') ? site : `http://${site}`).hostname;
+  const hosts = new Set(sites.map(hostOf));
+  return earlier.filter((old) => !hosts.has(hostOf(old.site ?? '')) && !own.some(({ site }) => site === old.site));
 }
 
 /** Warns of changes between runs that a user who resumes may not expect. */
@@ -60,7 +70,9 @@ export function warnOfChanges(
       !isDeepStrictEqual(before[section]![property], after[section]![property]),
   );
   if (dropped.length > 0)
-    log.warn(`back at their defaults, as this run has seeds of its own: ${dropped.map(({ name }) => name).join(', ')}`);
+    log.warn(
+      `this run has seeds of its own, so these settings are back at their defaults: ${dropped.map(({ name }) => name).join(', ')}`,
+    );
   const undone =
     earlier.changedByControl?.filter(
       (name) => name in given && !isDeepStrictEqual(given[name], earlier.overrides[name]),

@@ -11,6 +11,7 @@ import { formatDuration } from '../runtime/format.ts';
 import type { Log } from '../runtime/log.ts';
 import { StoreOutage } from '../store/store.ts';
 import type { Backends } from './backends.ts';
+import { CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
 import { Throttle } from './limits/throttle.ts';
 import { awaitWindow, formatTimeOfDay, isOpen } from './limits/time-window.ts';
 import type { Network } from './net/address-policy.ts';
@@ -21,7 +22,6 @@ import { Uploader } from './output/uploader.ts';
 import type { PageStep } from './page-step.ts';
 import type { PageListener } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
-import { CoordinatorSession, isLeaseExpiry } from './remote/coordinator-session.ts';
 import { ClientSession, type SessionEnd } from './session.ts';
 
 export interface ClientOptions {
@@ -122,7 +122,7 @@ export class Client {
 
   async #work(stop: AbortSignal): Promise<SessionEnd> {
     const { config, backends, workers, log, untilDone } = this.#options;
-    const coordinator = new CoordinatorSession(backends, this.#options.spool, config);
+    const coordinator = new CoordinatorLink(backends, this.#options.spool, config);
     let end: SessionEnd = { cause: 'stopped', isClean: true };
     let hasLeases = false;
     let renderer: Fetcher | undefined;
@@ -160,8 +160,10 @@ export class Client {
         onPage: this.#options.onPage,
         pageSteps: this.#options.pageSteps,
       });
-      end = await this.#session.run(job, stop).finally(() => uploader.close());
-      this.#uploads += uploader.uploads;
+      end = await this.#session.run(job, stop).finally(() => {
+        this.#uploads += uploader.uploads;
+        return uploader.close();
+      });
     } catch (error) {
       if (!stop.aborted)
         end = isLeaseExpiry(error) ? { cause: 'expired', isClean: true } : { cause: 'error', error, isClean: true };

@@ -3,7 +3,7 @@ import type { Condition } from '../runtime/condition.ts';
 import { formatDuration } from '../runtime/format.ts';
 import { FetchError } from './fetch-error.ts';
 import type { FetchContext } from './fetch/context.ts';
-import { type FailureActions, FailurePolicy, isClientSide, MAX_PAUSE_MS } from './fetch/failure-policy.ts';
+import { type FailureActions, FailurePolicy, handleInterruption, MAX_PAUSE_MS } from './fetch/failure-policy.ts';
 import { HostClient } from './fetch/host-client.ts';
 import type { ResourceFetcher } from './fetch/resource-fetcher.ts';
 import { measureTruncation } from './fetch/truncations.ts';
@@ -15,7 +15,7 @@ import { TaskQueue } from './task-queue.ts';
 /** How a lease's crawler calls back into the session that owns it. */
 export interface LeaseListener {
   /** The lease will add no more pages to the archives. */
-  onQuiet(): void;
+  onDoneFetching(): void;
   /** Something went wrong on this machine. The pages that are already fetched can still be stored. */
   onError(error: unknown): void;
 }
@@ -34,10 +34,10 @@ const IDLE_MS = 1000;
 
 /** Crawls one lease, from its first URL to its release. This is the crawl loop. */
 export class HostCrawler implements FailureActions, PageSource {
-  isQuiet = false;
+  isDoneFetching = false;
   readonly lease: Lease;
   readonly #options: HostCrawlerOptions;
-  readonly #host: HostClient;
+  readonly #hostClient: HostClient;
   readonly #fetcher: UrlFetcher;
   readonly #policy: FailurePolicy;
   readonly #queue: TaskQueue;
@@ -54,32 +54,32 @@ export class HostCrawler implements FailureActions, PageSource {
     const { context, resources, pipeline } = options;
     this.lease = lease;
     this.#options = options;
-    this.#host = new HostClient(lease, context, (links) => pipeline.reporter.links(lease.lease, links));
+    this.#hostClient = new HostClient(lease, context, (links) => pipeline.reporter.links(lease.lease, links));
     // If this process is killed now, the next client must still know of a longer wait.
-    this.#host.rateLimiter.onSlowed = () => this.#reportProgress();
-    this.#changed = this.#host.changed;
-    this.#fetcher = new UrlFetcher(this.#host, context, resources, (link) =>
+    this.#hostClient.rateLimiter.onSlowed = () => this.#reportProgress();
+    this.#changed = this.#hostClient.changed;
+    this.#fetcher = new UrlFetcher(this.#hostClient, context, resources, (link) =>
       pipeline.reporter.links(lease.lease, [link]),
     );
     this.#policy = new FailurePolicy(lease, context, this.#fetcher, this);
     this.#queue = new TaskQueue(this.#policy.inProbeOrder(lease.urls));
-    resources.addLease(this.#host);
+    resources.addLease(this.#hostClient);
   }
 
   async run(): Promise<void> {
     const { pipeline, resources, listener } = this.#options;
     await this.#fetchAll();
-    const isPaused = !this.#isEnding;
+    const endedByItself = !this.#isEnding;
     this.endLease();
     do {
       while (this.#fetching + this.#processing > 0) await this.#changed.wait();
-      this.#policy.close(isPaused);
+      this.#policy.close(endedByItself);
     } while (this.#processing > 0);
-    resources.removeLease(this.#host);
-    this.#host.close();
-    pipeline.archiver.flush(this.lease.host);
-    this.isQuiet = true;
-    listener.onQuiet();
+    resources.removeLease(this.#hostClient);
+    this.#hostClient.close();
+    pipeline.archiver.sealHost(this.lease.host);
+    this.isDoneFetching = true;
+    listener.onDoneFetching();
     while (this.#unreported > 0) await this.#changed.wait();
 
     for (const { id, attempts } of this.#queue.remaining()) {
@@ -98,15 +98,15 @@ export class HostCrawler implements FailureActions, PageSource {
   endLease(outage?: HostOutage): void {
     this.#outage ??= outage;
     this.#isEnding = true;
-    this.#host.stop();
+    this.#hostClient.stop();
   }
 
   /** Breaks off the requests under way. Their URLs are tried again. */
   interrupt(): void {
-    this.#host.interrupt();
+    this.#hostClient.interrupt();
   }
 
-  finish(attempt: Attempt): void {
+  acceptAsFinal(attempt: Attempt): void {
     this.#processing++;
     this.#track(attempt.task, this.#process(attempt), () => this.#processing--);
   }
@@ -123,7 +123,7 @@ export class HostCrawler implements FailureActions, PageSource {
   }
 
   async #fetchAll(): Promise<void> {
-    const { rateLimiter } = this.#host;
+    const { rateLimiter } = this.#hostClient;
     const { hostConcurrency } = this.#options.context.settings;
     let activeAt = performance.now();
     while (!this.#isEnding) {
@@ -157,7 +157,7 @@ export class HostCrawler implements FailureActions, PageSource {
     work
       .catch((error: unknown) => {
         if (task) this.#queue.putBack(task);
-        if (!isClientSide(error, this.#options.context)) throw error;
+        if (!handleInterruption(error, this.#options.context)) throw error;
         if (this.#options.context.monitor.trouble) this.endLease();
       })
       .catch((error: unknown) => this.#options.listener.onError(error))
@@ -187,7 +187,8 @@ export class HostCrawler implements FailureActions, PageSource {
     }
     this.#queue.settle(task);
     this.#reportProgress();
-    if (!this.#queue.peek() && this.#fetching === 0 && this.#host.rateLimiter.waitMs === 0) pipeline.reporter.hurry();
+    if (!this.#queue.peek() && this.#fetching === 0 && this.#hostClient.rateLimiter.waitMs === 0)
+      pipeline.reporter.hurry();
   }
 
   /** Returns undefined for a file that cannot be had. Where another try may get it, the whole page is tried again. */
@@ -201,7 +202,7 @@ export class HostCrawler implements FailureActions, PageSource {
       if (error.traits.isTransient && task.attempts < context.settings.retries) throw error;
       if (!this.#hasWarned)
         context.log.warn(
-          `cannot get the image ${url.slice(0, 300)} (${error.message}). Others of ${this.lease.host} may be missing too.`,
+          `cannot get the file ${url.slice(0, 300)} (${error.message}). Others of ${this.lease.host} may be missing too.`,
         );
       this.#hasWarned = true;
       return undefined;
@@ -216,20 +217,20 @@ export class HostCrawler implements FailureActions, PageSource {
   }
 
   #logPause(): void {
-    const { waitMs, isBackingOff } = this.#host.rateLimiter;
+    const { waitMs, isBackingOff } = this.#hostClient.rateLimiter;
     const why = isBackingOff ? 'it is overloaded or down' : 'that is its delay';
     this.#options.context.log.info(`${this.lease.host} is paused for ${formatDuration(waitMs)}: ${why}`);
   }
 
   #reportProgress(release = false): void {
-    const { bytes, memory, rateLimiter } = this.#host;
-    const { recovered } = this.#policy;
+    const { bytes, memory, rateLimiter } = this.#hostClient;
+    const { recovered, checkedOrigin } = this.#policy;
     this.#options.pipeline.reporter.progress({
       lease: this.lease.lease,
       settled: this.#queue.settled,
       bytes,
       waitMs: rateLimiter.waitMs,
-      memory: { ...memory, controlUrl: this.#fetcher.controlUrl },
+      memory: { ...memory, controlUrl: this.#fetcher.controlUrl, checkedOrigin },
       recovered: recovered.length > 0 ? recovered : undefined,
       outage: release ? this.#outage : undefined,
       release,

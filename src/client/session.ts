@@ -6,6 +6,7 @@ import type { Named } from '../plugins/loader.ts';
 import type { Job } from '../protocol/messages/crawl.ts';
 import { Condition } from '../runtime/condition.ts';
 import type { Log } from '../runtime/log.ts';
+import { type CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
 import { createFetchContext, type FetchContext } from './fetch/context.ts';
 import { addKnownOrigins } from './fetch/known-origins.ts';
 import { ResourceFetcher } from './fetch/resource-fetcher.ts';
@@ -22,11 +23,10 @@ import type { Uploader } from './output/uploader.ts';
 import type { PageStep } from './page-step.ts';
 import { type PageListener, Pipeline } from './pipeline.ts';
 import type { WorkerPool } from './process/worker-pool.ts';
-import { type CoordinatorSession, isLeaseExpiry } from './remote/coordinator-session.ts';
 
 export interface SessionOptions {
   config: Config['client'];
-  coordinator: CoordinatorSession;
+  coordinator: CoordinatorLink;
   workers: WorkerPool;
   network: Network;
   monitor: NetworkMonitor;
@@ -115,12 +115,12 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
       GRACE_MS + config.stopTime * 1000,
     );
     while (this.#crawlers.size > 0 && !this.#abortController.signal.aborted) await this.#changed.wait();
-    await this.pipeline.reporter.drain();
+    await this.pipeline.reporter.flush();
     const isClean = !this.#abortController.signal.aborted;
     this.#abort();
     await jobs;
     for (const timer of [grace, stopTimer, this.#leaseTimer]) clearTimeout(timer);
-    this.pipeline.archiver.close();
+    this.pipeline.archiver.discardAll();
     this.#resources.close();
     this.#disk?.close();
     stop.removeEventListener('abort', onStop);
@@ -131,8 +131,8 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     if (this.#backpressure.allowsRequests) this.#backpressure.notifyAll();
   }
 
-  onQuiet(): void {
-    for (const crawler of this.#crawlers.values()) if (!crawler.isQuiet) return;
+  onDoneFetching(): void {
+    for (const crawler of this.#crawlers.values()) if (!crawler.isDoneFetching) return;
     this.sealArchives();
   }
 

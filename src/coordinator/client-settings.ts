@@ -22,7 +22,7 @@ export function clientSettingsFor(snapshot: ConfigSnapshot): ClientSettings {
   const { config } = snapshot;
   if (!cache.has(snapshot))
     cache.set(snapshot, {
-      settings: toClientSettings(config, snapshot.rules.control),
+      settings: toClientSettings(config, snapshot.rules.controlState),
       headersFor: headersByHost(config),
     });
   return cache.get(snapshot)!;

@@ -43,11 +43,11 @@ export function createControlApi(database: Database, awaitApplied: () => Promise
     async unblock(blocks) {
       const unblock = checked(blocks);
       const { blocked } = await readControlStatus(database);
-      const stranger =
+      const notBlocked =
         unblock.hosts.find((host) => !blocked.hosts.includes(host)) ??
         unblock.patterns.find((each) => !blocked.patterns.includes(each));
-      if (stranger)
-        throw new UsageError(`${stranger} is not blocked${named(blocked) && `; these are: ${named(blocked)}`}`);
+      if (notBlocked)
+        throw new UsageError(`${notBlocked} is not blocked${named(blocked) && `; these are: ${named(blocked)}`}`);
       return submit({ unblock });
     },
     async configure({ settings }) {

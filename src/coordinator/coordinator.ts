@@ -49,13 +49,13 @@ export class Coordinator {
   #isReprioritizing = false;
   #hasReprioritized = false;
   #tickedAt = Date.now();
-  #snapshot: ConfigSnapshot;
+  #lastLoggedSnapshot: ConfigSnapshot;
 
   private constructor(options: CoordinatorOptions, frontier: Frontier, longPolls: LongPolls) {
     this.#options = options;
     this.#frontier = frontier;
     this.#longPolls = longPolls;
-    this.#snapshot = frontier.snapshot;
+    this.#lastLoggedSnapshot = frontier.snapshot;
     this.#timer = setTimeout(() => {
       void this.#tick().finally(() => this.#timer?.refresh());
     }, TICK_MS);
@@ -74,7 +74,8 @@ export class Coordinator {
           log.warn(describeSkippedSeedRedirect(redirect, frontier.snapshot));
     };
     frontier = await Frontier.open(database, { ...options, onEvents });
-    if (frontier.snapshot.rules.control.isPaused) log.warn('the crawl is paused; `dcrawl ctl resume` lets it go on');
+    if (frontier.snapshot.rules.controlState.isPaused)
+      log.warn('the crawl is paused; `dcrawl ctl resume` lets it go on');
     // A new strategy holds from the first job.
     await frontier.reprioritize(false);
     return new Coordinator(options, frontier, longPolls);
@@ -158,7 +159,7 @@ export class Coordinator {
     const longPoll = this.#longPolls.open(makeClientId(sender.account, request.client), signal);
     try {
       for (let isFirst = true; ; isFirst = false) {
-        const found = await frontier.assign(sender, request, { isFirst, isLast: performance.now() >= deadline });
+        const found = await frontier.findWork(sender, request, { isFirst, isLast: performance.now() >= deadline });
         if (!found.isAnswer) {
           await longPoll.wait(
             Math.min(Math.ceil(deadline - performance.now()), found.readyInMs ?? TICK_MS, TICK_MS),
@@ -220,8 +221,8 @@ export class Coordinator {
       await this.#peers?.refresh();
       void this.#reprioritize();
       if (this.#applying.activeCount === 0) void this.#applyPendingChanges();
-      for (const change of changesBetween(this.#snapshot, this.#frontier.snapshot)) log.info(change);
-      this.#snapshot = this.#frontier.snapshot;
+      for (const change of changesBetween(this.#lastLoggedSnapshot, this.#frontier.snapshot)) log.info(change);
+      this.#lastLoggedSnapshot = this.#frontier.snapshot;
       if (this.#isDatabaseDown) log.info('the database is back');
       this.#isDatabaseDown = false;
     } catch (error) {

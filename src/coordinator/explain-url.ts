@@ -77,9 +77,9 @@ export async function explainUrl(database: Database, url: URL): Promise<UrlExpla
 function explain({ state, reason, detail, location, capture, notes }: PageRow, host: string): string {
   if (state === 'done')
     return `Crawled at ${new Date(capture!.fetchedAt).toISOString()}, and stored in ${capture!.archive}.${notes.isTruncated ? ' Its body ends early.' : ''}`;
-  if (state === 'queued') return `Not yet: it is queued. Its host: ${host}.`;
+  if (state === 'queued') return `Not yet: it is queued. Host status:  ${host}.`;
   if (state === 'leased')
-    return `Not yet: a client has it, and will fetch it or is about to store it. Its host: ${host}.`;
+    return `Not yet: a client has it, and will fetch it or is about to store it. Host status:  ${host}.`;
   if (reason === 'redirect') return `It redirects to ${location}.`;
   return `${state === 'failed' ? 'Failed' : 'Skipped'}: ${explainReason(reason!)}${detail ? ` (${detail})` : ''}.`;
 }

@@ -29,7 +29,7 @@ export function describeHost(host: HostRow, { now, rules, counts, clients }: Cra
     return host.dueAt && rules.recrawl.continuous
       ? `Its next revisit is due in ${formatDuration(Math.max(0, host.dueAt - now))}`
       : 'Nothing is queued';
-  if (rules.control.isPaused) return 'The crawl is paused';
+  if (rules.controlState.isPaused) return 'The crawl is paused';
   const outage = currentOutage(host);
   if (outage) return `It is down (${outage.detail}); ${client ? 'it is being probed' : `the next probe is in ${wait}`}`;
   if (memory?.strikes && readyAt > now) return `It does not answer; the next try is in ${wait}`;

@@ -44,8 +44,8 @@ export function describeGivenUp({ urls, reasons, truncated, origins, hasMoreOrig
 /** Describes how two versions of the settings differ, for the log. */
 export function changesBetween(before: ConfigSnapshot, after: ConfigSnapshot): string[] {
   if (before === after) return [];
-  const was = before.rules.control;
-  const is = after.rules.control;
+  const was = before.rules.controlState;
+  const is = after.rules.controlState;
   const valueIn = ({ config }: ConfigSnapshot, { section, property }: NamedSetting): string =>
     String((config[section] as Record<string, unknown>)[property] ?? '');
   const missing = (from: Blocks, among: Blocks): string[] =>

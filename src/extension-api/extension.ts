@@ -14,7 +14,10 @@ import type { Export } from '../results/exports/export.ts';
 import type { Log } from '../runtime/log.ts';
 import type { DashboardSection, Metric } from './panels.ts';
 
-/** Keep the module that defines one small, and import the rest on demand: every command loads it. */
+/**
+ * A feature that attaches to the core, such as articles. Every command loads the module that defines one, so keep that
+ * small, and import the rest on demand.
+ */
 export interface Extension {
   /** Its own tables. They are created by the database's migrations, and `dcrawl migrate` copies them. */
   readonly tables?: readonly string[];

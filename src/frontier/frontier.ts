@@ -22,7 +22,7 @@ import { applyReports } from './reports/apply.ts';
 import { buildRules, type RuleExtras } from './rules.ts';
 import { clientRoles, dropClient, makeClientId, newClient, noteClient, type Sender } from './scheduling/clients.ts';
 import { addSeeds } from './scheduling/enqueue.ts';
-import { assign, type Assignment, isFinished, type Work } from './scheduling/leases.ts';
+import { isFinished, type JobPlan, planJob, type Work } from './scheduling/leases.ts';
 import { type FrontierEvents, FrontierTransaction } from './transaction.ts';
 
 export interface FrontierOptions extends RuleExtras {
@@ -96,11 +96,11 @@ export class Frontier {
    * Finds work for a client. If `isAnswer` is set, `getJob` must return the result. It is then stored, so that a repeat
    * of the call at any coordinator gets the same.
    */
-  assign(
+  findWork(
     sender: Sender,
     request: JobRequest,
     { isFirst, isLast }: PollStep,
-  ): Promise<Assignment & { isAnswer: boolean }> {
+  ): Promise<JobPlan & { isAnswer: boolean }> {
     const { number, untilDone } = request;
     const id = makeClientId(sender.account, request.client);
     return this.#transact(async (tx) => {
@@ -134,28 +134,28 @@ export class Frontier {
           isAnswer: true,
         };
       }
-      const assignment = await assign(tx, client, clients);
-      const { leases, refills, recalls, finished } = assignment;
+      const jobPlan = await planJob(tx, client, clients);
+      const { leases, refills, recalls, finished } = jobPlan;
       const isAnswer = isLast || leases.length + refills.length + recalls.length > 0 || (finished && untilDone);
       if (mayRepeat && isAnswer)
         await tables.records.set(LAST_JOBS, id, { number, work: { leases, refills, recalls } });
-      return { ...assignment, isAnswer };
+      return { ...jobPlan, isAnswer };
     });
   }
 
   /**
-   * Records a client's links and outcomes, and with `isLast` ends all its leases. Returns the reported leases that it
+   * Records a client's links and outcomes, and with `isLeaving` ends all its leases. Returns the reported leases that it
    * does not hold.
    */
-  async report(client: string, reports: readonly Report[], isLast = false): Promise<number[]> {
+  async report(client: string, reports: readonly Report[], isLeaving = false): Promise<number[]> {
     const remembers = !this.snapshot.rules.hooks?.withholdsLinks;
     const fresh = reports.map((report) => ({
       ...report,
-      links: this.#recent.sift(report.links),
+      links: this.#recent.withoutCovered(report.links),
     }));
     const superseded = await this.#transact(async (tx) => {
       const ignored = await applyReports(tx, client, fresh);
-      if (isLast) await dropClient(tx, client);
+      if (isLeaving) await dropClient(tx, client);
       return ignored;
     });
     // Cache links as seen only once they are committed. A sample will do, as a link that keeps coming is soon in one.
@@ -201,7 +201,7 @@ export class Frontier {
     const seeds = changes.flatMap((change) => change.seeds).map((href) => new URL(href));
     await this.#addSeeds(seeds);
     // The scope depends on the seeds, so have the rules built again.
-    if (seeds.length > 0) await this.#transact(async (tx) => tx.count('revision', 1));
+    if (seeds.length > 0) await this.#transact(async (tx) => tx.addToCounter('revision', 1));
     const plan = planRefilter(resolveConfig(record.reviewed), resolveConfig(record.choices), {
       hasNewSeeds: seeds.length > 0,
       hasNewRules: changes.some(({ hasNewRules }) => hasNewRules),
@@ -211,7 +211,7 @@ export class Frontier {
     await this.#refilter(plan, record.choices, async (tx) => {
       for (const { number } of changes) {
         await tx.tables.records.delete(PENDING_CHANGES, String(number));
-        tx.count('followed', Math.max(0, number - tx.counter('followed')));
+        tx.addToCounter('followed', Math.max(0, number - tx.readCounter('followed')));
       }
       tx.events.hasWorkForAll = true;
     });
@@ -256,7 +256,7 @@ export class Frontier {
   #saveCrawlRecord(record: CrawlRecord, isFirst: boolean): Promise<void> {
     return this.#transact(async (tx) => {
       await tx.tables.records.set(CRAWL, '', { ...(await tx.tables.records.get(CRAWL)), ...record });
-      tx.count('revision', 1);
+      tx.addToCounter('revision', 1);
       if (isFirst)
         await tx.tables.records.set(REPRIORITIZATION, '', {
           signature: strategySignature(tx),
@@ -292,8 +292,8 @@ export class Frontier {
     });
     if (!done) plan.lifted.push('robots');
     // Set a flag, so that a crash while marking pages as due restarts the marking.
-    if (recrawl) await this.#transact(async (tx) => tx.count('marking', 1));
-    await this.#refilter(plan, overrides, async (tx) => tx.count('marking', -tx.counter('marking')));
+    if (recrawl) await this.#transact(async (tx) => tx.addToCounter('marking', 1));
+    await this.#refilter(plan, overrides, async (tx) => tx.addToCounter('marking', -tx.readCounter('marking')));
   }
 
   /**

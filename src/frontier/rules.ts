@@ -20,7 +20,7 @@ export interface Rules {
   admission: AdmissionRules;
   /** Returns why a URL is not to be fetched, or null. It asks the built-in rules, and then the plug-ins' filters. */
   reasonToSkip(url: URL, link: FoundLink): string | null;
-  control: ControlState;
+  controlState: ControlState;
   hooks: SchedulerHooks | undefined;
   key: KeyOptions;
   assets: boolean;
@@ -78,7 +78,7 @@ export function buildRules(
   extras: RuleExtras = {},
 ): Rules {
   const { random = Math.random, plugins, extensions = [] } = extras;
-  const control = record.steering ?? INITIAL_CONTROL_STATE;
+  const controlState = record.steering ?? INITIAL_CONTROL_STATE;
   const { crawl, limits, server, strategy, recrawl } = config;
   const hostOrder = plugins?.strategy?.hostOrder ?? HOST_ORDERS[strategy.hostOrder];
   const urlOrder = plugins?.strategy?.urlOrder ?? URL_ORDERS[strategy.urlOrder];
@@ -86,7 +86,7 @@ export function buildRules(
   const hostDelays = new Map(crawl.hostDelays);
   const admission: AdmissionRules = {
     scope: createScope(crawl.scope, seeds),
-    isBlocked: createBlockMatcher(control),
+    isBlocked: createBlockMatcher(controlState),
     include: crawl.include.map((pattern) => new RegExp(pattern)),
     exclude: crawl.exclude.map((pattern) => new RegExp(pattern)),
     tlds: crawl.tlds,
@@ -109,7 +109,7 @@ export function buildRules(
       }
       return null;
     },
-    control,
+    controlState,
     hooks: extensions.map((extension) => extension.schedulerHooks?.(config, record)).find(Boolean),
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
     assets: crawl.assets,

@@ -47,27 +47,27 @@ export class FrontierTransaction {
     this.rules = rules;
   }
 
-  count(name: string, change: number): void {
+  addToCounter(name: string, change: number): void {
     this.#counts.set(name, (this.#counts.get(name) ?? 0) + change);
   }
 
   /** Returns a counter's value, with this transaction's changes so far. */
-  counter(name: string): number {
+  readCounter(name: string): number {
     return (this.countsBefore[name] ?? 0) + (this.#counts.get(name) ?? 0);
   }
 
   /** Counts a URL as it enters a state. */
   countNewState({ hostId, state, reason }: Pick<UrlRow, 'hostId' | 'state' | 'reason'>, isFound = false): void {
-    this.count(reason ? `${state}:${reason}` : state, 1);
+    this.addToCounter(reason ? `${state}:${reason}` : state, 1);
     if (state !== 'queued') return;
     this.#waiting.add(hostId);
-    if (isFound && this.rules.signals.has('size')) this.#pendingChange(hostId).found++;
+    if (isFound && this.rules.signals.has('size')) this.#hostChangeFor(hostId).found++;
   }
 
   /** Moves a URL to a state. What described the state that it leaves is cleared. */
   move(row: UrlRow, state: UrlState, fields: Partial<UrlRow> = {}): void {
     const was = row.state;
-    this.count(row.reason ? `${was}:${row.reason}` : was, -1);
+    this.addToCounter(row.reason ? `${was}:${row.reason}` : was, -1);
     this.#setDue(row, fields.dueAt ?? null);
     Object.assign(row, { state, reason: null, detail: null, status: null, location: null, captureId: null }, fields);
     this.countNewState(row, was === 'skipped');
@@ -118,7 +118,7 @@ export class FrontierTransaction {
       Object.assign(host, { waiting: true, readyAt: Math.max(host.readyAt, this.tables.now) });
       if (host.client) this.events.clients.add(host.client);
       else {
-        this.count('hosts', 1);
+        this.addToCounter('hosts', 1);
         this.events.hasWorkForAll = true;
       }
     }
@@ -142,16 +142,16 @@ export class FrontierTransaction {
 
   #setDue(row: UrlRow, dueAt: number | null): void {
     if (dueAt === row.dueAt) return;
-    this.count('due', Number(dueAt === DUE_NOW) - Number(row.dueAt === DUE_NOW));
+    this.addToCounter('due', Number(dueAt === DUE_NOW) - Number(row.dueAt === DUE_NOW));
     // If the order gives no priority, the longest overdue goes first.
     if (dueAt === DUE_NOW) row.priority = row.dueAt;
     row.dueAt = dueAt;
     if (dueAt === DUE_NOW) this.#waiting.add(row.hostId);
     else if (dueAt !== null)
-      this.#pendingChange(row.hostId).dueAt = Math.min(dueAt, this.#pendingChange(row.hostId).dueAt);
+      this.#hostChangeFor(row.hostId).dueAt = Math.min(dueAt, this.#hostChangeFor(row.hostId).dueAt);
   }
 
-  #pendingChange(hostId: number): { found: number; dueAt: number } {
+  #hostChangeFor(hostId: number): { found: number; dueAt: number } {
     if (!this.#hostChanges.has(hostId)) this.#hostChanges.set(hostId, { found: 0, dueAt: Infinity });
     return this.#hostChanges.get(hostId)!;
   }

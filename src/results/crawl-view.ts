@@ -11,11 +11,11 @@ import type { Plugins } from '../plugins/loader.ts';
 export interface CrawlView {
   dir: DataDir;
   database: Database;
-  /** The crawl's own settings, under any that are given now. */
+  /** The crawl's stored settings, overridden by those given to this command. */
   config: Config;
   /** The FTP stores in which its archives may be. */
   stores: string[];
-  /** The folder of its `dcrawl ftp` is at hand, so that need not be asked. */
+  /** The folder that `dcrawl ftp` serves is on this machine, so archives are read from it directly. */
   hasStoreFolder: boolean;
   /** The plug-ins, which are started on first use. */
   plugins: Plugins;

@@ -1,7 +1,7 @@
 import type { CaptureRow } from '../frontier/db/rows.ts';
 import { readVersions } from '../frontier/queries/listings.ts';
 import { findPage, type PageRow } from '../frontier/queries/pages.ts';
-import { isOutage } from '../frontier/recrawl/schedule.ts';
+import { failedTransiently } from '../frontier/recrawl/schedule.ts';
 import { describeError } from '../runtime/errors.ts';
 import { parseHttpUrl } from '../web/url/url.ts';
 import { openArchives, StoreUnavailable } from './archives.ts';
@@ -22,7 +22,7 @@ export async function findCapture(
     page = url && (await findPage(database, url, config.crawl));
     if (!page) throw new Error(`${next} is not in this crawl`);
     // A page that is out for a revisit, or met an outage on one, is still what it last was.
-    const isPending = page.notes.was?.state === 'done' || isOutage(page);
+    const isPending = page.notes.was?.state === 'done' || failedTransiently(page);
     const versions = at !== undefined || isPending ? await readVersions(database, page.id) : [];
     const version = versions.findLast(({ fetchedAt }) => fetchedAt <= (at ?? Infinity));
     if (version) return version;

@@ -43,13 +43,13 @@ export async function forEachNewestPage(
               left.delete(stored.capture);
             } catch (error) {
               // One record of a WARC file says nothing of the next.
-              if (!isWarcName(archive) || isOurs(error)) throw error;
+              if (!isWarcName(archive) || affectsAllArchives(error)) throw error;
               problem = describeError(error);
             }
           }
         });
       } catch (error) {
-        if (isOurs(error)) throw error;
+        if (affectsAllArchives(error)) throw error;
         problem = describeError(error);
       }
       if (left.size > 0) log.warn(`cannot read ${formatCount(left.size, 'page')} from ${archive} (${problem})`);
@@ -62,7 +62,7 @@ export async function forEachNewestPage(
 }
 
 /** Tells whether an error is about more than one archive, such as a full disk. */
-function isOurs(error: unknown): boolean {
+function affectsAllArchives(error: unknown): boolean {
   return error instanceof StoreUnavailable || /^E(?:NOSPC|DQUOT|ROFS|ACCES|PIPE)$/.test(errorCode(error));
 }
 

@@ -61,7 +61,7 @@ test('an image host that asks for a long wait holds nothing up, and an image tha
   });
   const dir = tempDir();
   await dcrawl(['crawl', '--sites', fileOf(site.url), '--dir', dir, '--delay', 0, '--allow-private']);
-  expect((await dcrawl(['crawl', '--dir', dir, '--recrawl'])).stderr).toContain('cannot get the image');
+  expect((await dcrawl(['crawl', '--dir', dir, '--recrawl'])).stderr).toContain('cannot get the file');
   expect(await exported(dir, 'articles')).toMatchObject([{ id: 1, featuredImageHash: hash('sha256', PICTURE) }]);
 });
 

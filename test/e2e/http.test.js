@@ -131,7 +131,7 @@ test("a login goes to the seeds that it came with, and never to an earlier or a 
   expect([a, b].map(({ log }) => [...new Set(log.map(({ headers }) => atob(headers.authorization.slice(6))))])).toEqual(
     [['a:1'], ['b:2']],
   );
-  expect(stderr).toContain('back at their defaults, as this run has seeds of its own: crawl.max_pages');
+  expect(stderr).toContain('so these settings are back at their defaults: crawl.max_pages');
 });
 
 async function startTlsSite(routes) {

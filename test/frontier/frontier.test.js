@@ -65,7 +65,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
   test("a revoked client's host waits until its lease would have ended", async () => {
     const crawl = await open();
     await addAccount(crawl.database, 'lab', {});
-    await crawl.frontier.assign({ account: 'lab' }, { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });
+    await crawl.frontier.findWork({ account: 'lab' }, { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });
     await revokeAccount(crawl.database, 'lab');
     expect(await crawl.frontier.expire()).toEqual([{ id: 'lab/c', isRevoked: true }]);
     expect((await crawl.job('d')).readyInMs).toBe(61_000);

@@ -66,7 +66,7 @@ export async function openOn(kind, overrides = {}, seeds = ['/']) {
       });
     },
     job: (client, more, look) =>
-      crawl.frontier.assign(
+      crawl.frontier.findWork(
         { account: 'me' },
         { client, maxHosts: 10, ...more },
         { isFirst: true, isLast: true, ...look },

@@ -23,7 +23,7 @@ export interface HttpExchange {
   /** The body as the server sent it, without the chunked framing. */
   body: Payload;
   /** A fetcher plug-in made this response, so it is not what a server sent. */
-  isMade?: boolean;
+  isFromFetcher?: boolean;
   /** The body ends early. */
   isTruncated?: boolean;
 }

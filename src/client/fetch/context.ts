@@ -11,8 +11,8 @@ import type { DiskGuard } from '../limits/disk-guard.ts';
 import { type AddressPolicy, ANY_ADDRESS, type Network, publicOnly } from '../net/address-policy.ts';
 import type { NetworkMonitor } from '../net/network-monitor.ts';
 import type { PageStep } from '../page-step.ts';
+import { ConnectionLimiter } from './connection-limiter.ts';
 import { Cookies } from './cookies.ts';
-import { Slots } from './slots.ts';
 import { Truncations } from './truncations.ts';
 
 export interface FetchOptions {
@@ -38,7 +38,7 @@ export interface KnownRobots {
 
 /** What the fetch stage shares among hosts. Each cache is bounded. */
 export interface FetchContext extends FetchOptions {
-  slots: Slots;
+  slots: ConnectionLimiter;
   cookies: Cookies;
   isExcluded(url: URL): boolean;
   isBlocked(url: URL): boolean;
@@ -51,7 +51,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
   const excluded = exclude.map((pattern) => new RegExp(pattern));
   return {
     ...options,
-    slots: new Slots(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
+    slots: new ConnectionLimiter(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
     cookies: new Cookies(),
     isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
     isBlocked: createBlockMatcher(options.settings.blocked),

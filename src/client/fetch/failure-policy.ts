@@ -12,7 +12,7 @@ import type { Attempt, UrlFetcher } from './url-fetcher.ts';
 /** What the policy has the crawl loop do. */
 export interface FailureActions {
   /** Makes the attempt's result the URL's outcome. */
-  finish(attempt: Attempt): void;
+  acceptAsFinal(attempt: Attempt): void;
   /** Tries the URL again under this lease, after the URLs that have not been tried. */
   retry(attempt: Attempt, delayMs: number): void;
   /** Returns the URL to the frontier with the lease. */
@@ -51,6 +51,11 @@ const GATEWAY_RETRY_WAIT_MS = { mixed: 10_000, unbroken: 30_000 };
 export class FailurePolicy {
   /** The origins whose circuit breaker was open, and which have answered since. */
   readonly recovered: string[] = [];
+  /**
+   * The origin that the last request checked and found up. It passes to the next lease, as a long delay allows each lease
+   * only one request, and the check would otherwise be repeated for ever.
+   */
+  checkedOrigin: string | undefined;
   readonly #lease: Lease;
   readonly #context: FetchContext;
   readonly #fetcher: UrlFetcher;
@@ -71,6 +76,8 @@ export class FailurePolicy {
     this.#fetcher = fetcher;
     this.#actions = actions;
     this.#outages = new Map(lease.outages?.map((outage) => [outage.origin, outage]));
+    this.checkedOrigin = lease.memory?.checkedOrigin;
+    if (this.checkedOrigin) this.#answered.add(this.checkedOrigin);
   }
 
   /** Puts the URLs of origins that were down last, as another origin of the host may work. */
@@ -98,6 +105,7 @@ export class FailurePolicy {
   async judge(attempt: Attempt): Promise<void> {
     const { error, task } = attempt;
     const origin = originOf(task);
+    this.checkedOrigin = undefined;
     if (!error?.traits.stage) {
       this.#answered.add(origin);
       this.#gatewayErrorsInARow = 0;
@@ -111,7 +119,7 @@ export class FailurePolicy {
     const isLongPause = (error.traits.retryAfterMs ?? 0) > MAX_PAUSE_MS;
     // It may be this URL alone that asks for a pause, so the next lease tries the others first.
     if (isLongPause) task.attempts ||= 1;
-    if (isLongPause || closesOrigin(error)) {
+    if (isLongPause || blocksWholeOrigin(error)) {
       this.#actions.handBack(attempt);
       return this.#chargeOrigin(origin, error);
     }
@@ -143,7 +151,8 @@ export class FailurePolicy {
       !this.#fetcher.hasControlPage(origin) &&
       isGatewayStatus(error?.traits.status) &&
       (suspects.length >= RUN_LENGTH || this.#outages.has(origin));
-    const failure = isGatewayRun ? error : await this.#fetcher.requestControl(origin);
+    const failure = isGatewayRun ? error : await this.#fetcher.requestControlPage(origin);
+    this.checkedOrigin = failure ? undefined : origin;
     if (failure) return this.#chargeOrigin(origin, failure);
     const runLength = this.#runLength;
     this.#answered.add(origin);
@@ -155,7 +164,7 @@ export class FailurePolicy {
   /** Lets go of the held attempts as the lease ends. They are final if the host's delay leaves no room for a check. */
   close(isFinal: boolean): void {
     for (const { attempt, isHeld } of [...this.#suspects.values()].flat()) {
-      if (isHeld && isFinal) this.#actions.finish(attempt);
+      if (isHeld && isFinal) this.#actions.acceptAsFinal(attempt);
       else if (isHeld) this.#actions.handBack(attempt);
     }
     this.#suspects.clear();
@@ -171,13 +180,14 @@ export class FailurePolicy {
     if (later.length > 0) this.#suspects.set(origin, later);
     else this.#suspects.delete(origin);
     for (const { attempt, failedAt, isHeld } of suspects)
-      if (isHeld && failedAt <= sentAt) this.#actions.finish(attempt);
+      if (isHeld && failedAt <= sentAt) this.#actions.acceptAsFinal(attempt);
   }
 
   #chargeUrl(attempt: Attempt): void {
     const { error, task } = attempt;
     const isGivenUp = this.#outages.get(originOf(task))?.isGivenUp;
-    if (!error?.traits.isTransient || isGivenUp || !this.#scheduleRetry(attempt, error)) this.#actions.finish(attempt);
+    if (!error?.traits.isTransient || isGivenUp || !this.#scheduleRetry(attempt, error))
+      this.#actions.acceptAsFinal(attempt);
   }
 
   /** Counts the attempt and schedules the next. Returns false if the URL has no try left. */
@@ -229,13 +239,13 @@ export class FailurePolicy {
     this.#actions.endLease();
 
     const hasAnswered = this.#fetcher.hostClient.hasAnswered(origin);
-    if (await isClientsFault(new URL(origin), hasAnswered, error, this.#context)) return;
+    if (await isOwnNetworkAtFault(new URL(origin), hasAnswered, error, this.#context)) return;
     const { stage, isTransient } = error.traits;
     this.#actions.endLease({
       origin,
       reason: error.reason,
       detail: error.message.slice(0, 500),
-      wasUp: closesOrigin(error) ? hasAnswered : this.#fetcher.hasControlPage(origin),
+      wasUp: blocksWholeOrigin(error) ? hasAnswered : this.#fetcher.hasControlPage(origin),
       isUnreachable: stage !== 'request' || error.reason === 'timeout',
       isPermanent: !isTransient,
     });
@@ -267,8 +277,8 @@ export class ResourcePolicy {
 
   /** Returns the error for the page. A transient one has the page tried again. */
   async judge(url: URL, error: FetchError): Promise<Error> {
-    if (closesOrigin(error)) {
-      if (await isClientsFault(url, false, error, this.#context)) return new Interrupted();
+    if (blocksWholeOrigin(error)) {
+      if (await isOwnNetworkAtFault(url, false, error, this.#context)) return new Interrupted();
       const { failures = 0, failedAt = -Infinity } = this.#unreachable.get(url.origin) ?? {};
       // Requests that fail together count once.
       if (performance.now() - failedAt >= 1000)
@@ -280,17 +290,17 @@ export class ResourcePolicy {
 }
 
 /** Handles an error that is no `FetchError`. Returns true if the URL should just go back to the queue. */
-export function isClientSide(error: unknown, { monitor, settings }: FetchContext): boolean {
+export function handleInterruption(error: unknown, { monitor, settings }: FetchContext): boolean {
   if (error instanceof ProxyUnavailable) monitor.noteProxyFailure(error, settings);
   return error instanceof ProxyUnavailable || error instanceof Interrupted;
 }
 
 /** Tells whether no URL of the origin can be fetched while this error lasts. */
-function closesOrigin({ traits }: FetchError): boolean {
+function blocksWholeOrigin({ traits }: FetchError): boolean {
   return traits.stage === 'dns' || traits.stage === 'connect' || Boolean(traits.isOnRobots);
 }
 
-async function isClientsFault(
+async function isOwnNetworkAtFault(
   url: URL,
   hasAnswered: boolean,
   error: FetchError,

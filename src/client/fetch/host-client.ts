@@ -31,11 +31,11 @@ export interface RequestOptions {
 }
 
 /** One request's place under the host's rate limit, given to a fetcher plug-in. */
-export interface Slot {
+export interface RateLimitSlot {
   requestHeaders: string[];
   /** Aborts once the work is over, is interrupted or has taken too long. */
   signal: AbortSignal;
-  /** Gives the slot up unused, for a request that waits for its own slot and keeps its own time. */
+  /** Frees this slot unused, and runs `request`, which waits for a slot of its own and has its own timeout. */
   yieldTo<T>(request: () => Promise<T>): Promise<T>;
   /** Reports what the host answered, where the work used the slot. */
   onReply(status: number, headers: RawHeaders): void;
@@ -146,7 +146,7 @@ export class HostClient {
   }
 
   /** Gives the host's next slot to a fetcher, which may send a request of its own in it. */
-  async withSlot<T>(url: URL, work: (slot: Slot) => Promise<T>): Promise<T> {
+  async withSlot<T>(url: URL, work: (slot: RateLimitSlot) => Promise<T>): Promise<T> {
     const { settings, cookies } = this.#context;
     const { totalTime } = settings.limits;
     do await this.#awaitRateLimit(url);
@@ -294,8 +294,8 @@ export class HostClient {
     const { monitor, network, settings } = this.#context;
     // With robots.txt, the origin is up only once that has been read. A redirect to a dead name does not count.
     if (!settings.robots && !isTransientStatus(status)) this.#markAsUp(url.origin);
-    const mayBeProxys = isGatewayStatus(status) && isForwarded(url, network.proxy);
-    if (!mayBeProxys) monitor.route.noteSuccess(this.lease.host, pool.controlCheck);
+    const mayBeFromProxy = isGatewayStatus(status) && isForwarded(url, network.proxy);
+    if (!mayBeFromProxy) monitor.route.noteSuccess(this.lease.host, pool.controlCheck);
   }
 
   #markAsUp(origin: string): void {

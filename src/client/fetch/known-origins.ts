@@ -21,8 +21,8 @@ export function addKnownOrigins(origins: NonNullable<Job['knownOrigins']>, conte
       checkCertificates: settings.checkCertificates,
       timeoutMs: settings.limits.connectTime * 1000,
     };
-    monitor.route.addControl(host, () => checkConnection(url, options));
+    monitor.route.addControlCheck(host, () => checkConnection(url, options));
     if (!network.proxy && network.dns.needsNameServer(host))
-      monitor.dns.addControl(host, () => network.dns.recheck(host));
+      monitor.dns.addControlCheck(host, () => network.dns.recheck(host));
   }
 }

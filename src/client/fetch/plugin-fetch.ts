@@ -69,7 +69,7 @@ export function fetchWithPlugin(
     const ourErrors = new Set<unknown>();
     let own: HttpResponse | undefined;
     let kept: HttpResponse | undefined;
-    const withLocalCopy = async (work: () => Promise<HttpResponse>): Promise<Response> => {
+    const fetchAsResponse = async (work: () => Promise<HttpResponse>): Promise<Response> => {
       signal.throwIfAborted();
       const exchange = await yieldTo(work).catch((error: unknown) => {
         ourErrors.add(error);
@@ -81,7 +81,7 @@ export function fetchWithPlugin(
       return response;
     };
     const fetchForPlugin = (work: () => Promise<HttpResponse>): Promise<Response> => {
-      const response = withLocalCopy(work);
+      const response = fetchAsResponse(work);
       // A fetcher that does not wait for it must not end the process.
       response.catch(() => {});
       return response;
@@ -116,7 +116,7 @@ export function fetchWithPlugin(
         headers,
         body,
         latencyMs: 0,
-        isMade: true,
+        isFromFetcher: true,
         isTruncated: own?.isTruncated,
       };
     };

@@ -10,7 +10,7 @@ import { allowedAddresses, publicOnly } from '../net/address-policy.ts';
 import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, newRobotsCache } from './context.ts';
-import { isClientSide, MAX_PAUSE_MS, ResourcePolicy } from './failure-policy.ts';
+import { handleInterruption, MAX_PAUSE_MS, ResourcePolicy } from './failure-policy.ts';
 import { HostClient } from './host-client.ts';
 import { redirectTarget } from './redirect.ts';
 
@@ -46,7 +46,7 @@ export class ResourceFetcher {
         response = await this.#request(url, from, maxBytes, signal);
       } catch (error) {
         if (error instanceof FetchError) throw await this.#policy.judge(url, error);
-        throw isClientSide(error, this.#context) ? new Interrupted() : error;
+        throw handleInterruption(error, this.#context) ? new Interrupted() : error;
       }
       this.#policy.noteAnswer(url);
       const target = redirectTarget(response);

@@ -113,8 +113,8 @@ function asRobotsError(error: unknown, redirectedTo: URL | undefined): unknown {
   const { reason, traits } = error;
   if (traits.isSkip || traits.stage === 'dns' || traits.stage === 'connect')
     return redirectedTo ? new FetchError(reason, detail, traits) : error;
-  const isTelling = reason === 'timeout' || reason === 'challenge';
-  return new FetchError(isTelling ? reason : 'robots-unreachable', detail, {
+  const keepsOwnReason = reason === 'timeout' || reason === 'challenge';
+  return new FetchError(keepsOwnReason ? reason : 'robots-unreachable', detail, {
     ...traits,
     stage: 'request',
     isOnRobots: true,

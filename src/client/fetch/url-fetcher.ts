@@ -36,7 +36,7 @@ export interface Attempt {
 type Result = Omit<Outcome, 'id'>;
 
 /** Reading this much of an unwanted body is cheaper than a new connection. */
-const DRAIN_BYTES = 64 * 1024;
+const MAX_DISCARDED_BYTES = 64 * 1024;
 const MAX_CONTROL_BYTES = 2 * 2 ** 20;
 const MAX_CONTROL_URL_LENGTH = 2000;
 
@@ -107,7 +107,7 @@ export class UrlFetcher {
   }
 
   /** Requests the page that last worked, or else robots.txt. Returns the error if the origin seems to be down. */
-  async requestControl(origin: string): Promise<FetchError | undefined> {
+  async requestControlPage(origin: string): Promise<FetchError | undefined> {
     if (!this.hasControlPage(origin)) return this.hostClient.checkRobotsFile(origin);
     const task: Task = { id: 0, url: this.controlUrl!, kind: 'page', depth: 0, hops: 0, attempts: 0 };
     // A redirect there is no link of ours to report.
@@ -176,17 +176,19 @@ export class UrlFetcher {
   }
 
   #judgePage(task: Task, response: HttpResponse): Result {
-    const { url, status, headers, body, isTruncated, isMade } = response;
+    const { url, status, headers, body, isTruncated, isFromFetcher } = response;
     if (status === 206 && !isWholeRange(headers))
       return { state: 'failed', reason: 'http-206', status, detail: 'only a part was sent' };
     if (status !== 304 && !this.#wants(task, headers)) return { state: 'skipped', reason: 'document', status };
-    if (isTruncated && !isMade && !this.#context.truncations.mayKeep(task, measureTruncation(response)))
+    if (isTruncated && !isFromFetcher && !this.#context.truncations.mayKeep(task, measureTruncation(response)))
       throw cutOffError(measureTruncation(response));
 
     // A front server often has the static files by itself, so HTML says more of the site behind it.
-    const isTelling = !this.controlUrl || status === 304 || isHtml(parseMediaType(readContentType(headers)) ?? '');
+    const isGoodControlPage =
+      !this.controlUrl || status === 304 || isHtml(parseMediaType(readContentType(headers)) ?? '');
     const isCheap = sizeOf(body) <= MAX_CONTROL_BYTES && url.length <= MAX_CONTROL_URL_LENGTH;
-    if (isTelling && isCheap && !isTruncated && (task.kind === 'page' || task.kind === 'seed')) this.controlUrl = url;
+    if (isGoodControlPage && isCheap && !isTruncated && (task.kind === 'page' || task.kind === 'seed'))
+      this.controlUrl = url;
     return status === 304 ? { state: 'done', unchanged: true } : { state: 'done', ...readValidators(headers) };
   }
 
@@ -195,7 +197,7 @@ export class UrlFetcher {
     const context = this.#context;
     const bodyLimit = (status: number, headers: RawHeaders): number => {
       if (status < 300) return this.#wants(task, headers) ? Infinity : 0;
-      return context.settings.format === 'warc' ? Infinity : DRAIN_BYTES;
+      return context.settings.format === 'warc' ? Infinity : MAX_DISCARDED_BYTES;
     };
     const fetcher = findFetcher(context.fetchers, url, task);
     // A fetcher's result may change while the page does not, and an extension's step needs the page itself.

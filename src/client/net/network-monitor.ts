@@ -50,6 +50,7 @@ export class NetworkMonitor {
   readonly route: Layer;
   readonly #options: MonitorOptions;
   #outage: Outage | undefined;
+  #hasWaitedAsNewClient = false;
 
   constructor(options: MonitorOptions) {
     this.#options = options;
@@ -96,10 +97,16 @@ export class NetworkMonitor {
     const workedBefore = failedWorkingHosts + controls.failed;
     const isSuspect = failedHosts >= MANY_HOSTS || workedBefore >= (isDnsDown || traits.isUnroutable ? 1 : 2);
     // A new client whose resolver fails leaves a moment for another client to take the host, however few there are.
-    const isNewAndBroken = isDnsDown && this.#options.isService && !this.route.hasSucceeded;
+    const isNewAndBroken =
+      isDnsDown && this.#options.isService && !this.route.hasSucceeded && !this.#hasWaitedAsNewClient;
     if (!isSuspect && !isNewAndBroken && this.#outage?.layer !== layer) return false;
     const isProven = workedBefore > 0 || (isSuspect && layer === this.dns && (isDnsDown || this.#options.isService));
-    if (this.#outageMs >= this.#budgetMs(isProven, settings)) return this.#giveUp(layer);
+    if (this.#outageMs >= this.#budgetMs(isProven, settings)) {
+      // After a wait on so little evidence, more evidence must still be able to start an outage.
+      if (isNewAndBroken && !isSuspect) this.#hasWaitedAsNewClient = true;
+      else layer.isExhausted = true;
+      return this.#giveUp();
+    }
     const what = layer === this.dns ? 'no name can be looked up' : `no host can be reached, the last being ${host}`;
     this.#noteOutage(layer, `${what}: ${message}`, ignoresControls);
     return true;
@@ -147,12 +154,11 @@ export class NetworkMonitor {
     this.#outage = undefined;
   }
 
-  #giveUp(layer: Layer): false {
+  #giveUp(): false {
     if (this.#outage)
       this.#options.log.warn(
         `no host has answered for ${formatDuration(this.#outageMs)}; their failures count from now on`,
       );
-    layer.isExhausted = true;
     this.#outage = undefined;
     return false;
   }
@@ -187,7 +193,7 @@ class Layer {
   }
 
   /** Adds a check for a host that worked before this process began. */
-  addControl(host: string, control: ControlCheck): void {
+  addControlCheck(host: string, control: ControlCheck): void {
     if (!this.hasSucceeded) this.#controls.set(host, control);
   }
 

@@ -92,7 +92,7 @@ export class Archiver {
     const open = archive;
     const placed = records.map(({ capture, payloads }) => ({
       capture,
-      slices: payloads.map((payload) => (payload instanceof Uint8Array ? this.#gather(open, payload) : payload)),
+      slices: payloads.map((payload) => (payload instanceof Uint8Array ? this.#bufferPayload(open, payload) : payload)),
     }));
     this.#openPages++;
     archive.items.push({ records: placed, onStored });
@@ -106,7 +106,7 @@ export class Archiver {
    * Closes the archive of a host whose lease is ending. The shared WARC file waits a little for other hosts, or there
    * would be very many.
    */
-  flush(host: string): void {
+  sealHost(host: string): void {
     const key = this.#keyOf(host);
     if (key === SHARED) this.#sealWithin(key, 3000);
     else this.#seal(key);
@@ -117,13 +117,13 @@ export class Archiver {
     for (const [key] of [...this.#open].sort(([, a], [, b]) => b.bytes - a.bytes)) this.#seal(key);
   }
 
-  close(): void {
+  discardAll(): void {
     for (const { timer } of this.#open.values()) clearTimeout(timer);
     this.#open.clear();
     this.#packing.clearQueue();
   }
 
-  #gather(archive: OpenArchive, bytes: Uint8Array): FileSlice {
+  #bufferPayload(archive: OpenArchive, bytes: Uint8Array): FileSlice {
     const { spooled, unwrittenBytes } = archive;
     archive.unwritten.push(bytes);
     archive.unwrittenBytes += bytes.length;

@@ -1,8 +1,8 @@
 import type { Link, Outcome, Outlinks, Report } from '../../protocol/messages/crawl.ts';
 import { Condition } from '../../runtime/condition.ts';
+import type { CoordinatorLink } from '../coordinator-link.ts';
 import type { StageListener } from '../limits/backpressure.ts';
 import type { ReportItem } from '../page-step.ts';
-import type { CoordinatorSession } from '../remote/coordinator-session.ts';
 
 export type LeaseProgress = Omit<Report, 'links' | 'outlinks' | 'outcomes'>;
 
@@ -12,7 +12,7 @@ type Entry = { lease: number; bytes: number } & (
 
 export interface ReporterOptions {
   rpcSize: number;
-  coordinator: CoordinatorSession;
+  coordinator: CoordinatorLink;
   listener: StageListener;
   /** Aborts a call that is still being retried. */
   signal: AbortSignal;
@@ -83,7 +83,7 @@ export class Reporter {
     this.#push({
       lease: progress.lease,
       progress,
-      bytes: 300 + (progress.memory?.controlUrl?.length ?? 0) + (progress.outage ? 3000 : 0),
+      bytes: 600 + (progress.memory?.controlUrl?.length ?? 0) + (progress.outage ? 3000 : 0),
     });
   }
 
@@ -93,7 +93,7 @@ export class Reporter {
     this.#hurry.notifyAll();
   }
 
-  async drain(): Promise<void> {
+  async flush(): Promise<void> {
     this.hurry();
     await this.#sending;
   }

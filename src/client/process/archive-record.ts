@@ -53,7 +53,7 @@ export async function buildArchiveRecord(
   const { url, status, startedAt } = response;
   const xml = settings.save === 'parsed' && parsed?.encoding ? await parsedXml(url, body, parsed, settings) : undefined;
   const stored = xml ?? (settings.format === 'warc' ? response.body : body);
-  const isRendered = response.isMade && status < 300;
+  const isRendered = response.isFromFetcher && status < 300;
   const sha256 = await hashPayloads(body);
   const capture: ArchiveRecord['capture'] = {
     url,

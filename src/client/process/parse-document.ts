@@ -52,7 +52,7 @@ export interface Parsers {
   builtIn: readonly Parser[];
 }
 
-type Step = Omit<Link, 'url'>;
+type LinkAttributes = Omit<Link, 'url'>;
 
 const SNIFFED_BYTES = 4096;
 const XHTML_ROOT = /<html\s[^<>]*xmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/;
@@ -69,7 +69,7 @@ class LinkCollector {
     this.#most = most;
   }
 
-  add(href: string, base: string, encoding: string, step: Step, text?: string): void {
+  add(href: string, base: string, encoding: string, step: LinkAttributes, text?: string): void {
     const written = withoutFragment(href);
     const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
     if (!this.#written.has(key)) {

@@ -57,73 +57,137 @@ export interface ProcessContext {
  * Decodes a page, finds its links, hashes it, and builds its archive records. It runs on a worker thread, and does not
  * delete the input's files.
  */
-export async function processPage(
-  { task, responses, isPage, keepsTruncated, returnsPage }: PageInput,
-  context: ProcessContext,
-): Promise<PageOutput> {
-  const { settings, spool, recent, parsers, processors, steps } = context;
-  const step = steps.find((each) => each.appliesTo(task));
-  const output: PageOutput = { links: [], records: [] };
-  const page = isPage ? responses.at(-1) : undefined;
-  for (const response of responses) {
-    const known = response === page ? task.known : undefined;
-    let body = response.body;
-    let parsed: ParseResult | undefined;
-    let fields: Fields | undefined;
-    const dropAll = (result: Partial<PageOutput>): PageOutput => {
-      for (const payload of [body, ...output.records.flatMap(({ payloads }) => payloads)]) discard(payload);
-      return { links: [], records: [], ...result };
-    };
-    let isUnchanged = known !== undefined && response.status === 304;
-    try {
-      if (!isUnchanged) {
-        const decoded = await decodeBody(response, settings.limits.bodySize, spool);
-        body = decoded.body;
-        if (response === page && !decoded.isComplete && !response.isTruncated && !keepsTruncated)
-          return dropAll({ isIncomplete: true });
-        response.isTruncated ||= !decoded.isComplete;
-      }
-      isUnchanged ||= known !== undefined && (await hashPayloads(body)) === known.sha256;
-      if (response === page && response.status !== 304)
-        parsed = await parseDocument({ task, url: page.url, headers: page.headers, body }, settings, parsers);
-      const firewall = parsed && challengeIn(parsed, body);
-      if (firewall) return dropAll({ failure: toFailure(challengeError(firewall)) });
-      if (parsed && !isUnchanged && task.kind !== 'probe' && (returnsPage || processors.length > 0)) {
-        const data = toPageData(task, response, body, parsed);
-        fields = await runProcessors(data, processors);
-        if (returnsPage) output.page = { ...data, fields };
-      }
-      if (parsed && step) {
-        const data = withText(toPageData(task, response, body, parsed));
-        output.stepResult = await step.run({ task, page: data, links: parsed.links, settings });
-      }
-    } catch (error) {
-      const failure = toFailure(asFetchError(error, settings));
-      if (response === page) output.failure = failure;
-    }
-    let record: ArchiveRecord | undefined;
-    if (isUnchanged)
-      record =
-        settings.format === 'warc' && known?.record ? await buildRevisitRecord(response, known.record) : undefined;
-    else if (task.kind !== 'probe' && ((parsed && !output.failure) || settings.format === 'warc'))
-      record = await buildArchiveRecord(response, body, parsed, context);
-    if (body !== response.body && !record?.payloads.includes(body)) discard(body);
-    if (record && fields) record.capture.fields = fields;
-    if (record) output.records.push(record);
-    if (response === page)
-      output.facts = {
-        unchanged: isUnchanged || undefined,
-        truncated: response.isTruncated || undefined,
-        simhash: settings.simhash ? hashPageText(page.url, parsed) : undefined,
-      };
-    if (!parsed || task.kind === 'probe') continue;
-    const { links, anchors } = parsed;
-    if (!step?.withholdsLinks(task)) output.links = links.filter((link) => !recent.covers(link));
-    if (settings.linkGraph) output.outlinks = links.map(({ url }) => ({ url, text: anchors.get(url) ?? '' }));
+export async function processPage(input: PageInput, context: ProcessContext): Promise<PageOutput> {
+  const { task, responses, isPage } = input;
+  const records: ArchiveRecord[] = [];
+  for (const response of isPage ? responses.slice(0, -1) : responses)
+    records.push(...(await recordUnread(task, response, context)));
+  if (!isPage) return { links: [], records };
+
+  const response = responses.at(-1)!;
+  const reading = await readPage(input, response, context);
+  const { body, parsed, isUnchanged, rejection } = reading;
+  if (rejection) {
+    for (const payload of [body, ...records.flatMap(({ payloads }) => payloads)]) discard(payload);
+    return { links: [], records: [], ...rejection };
   }
-  // This comes last, as a link that is remembered but never reported would be lost.
-  for (const link of output.links) recent.remember(link);
-  return output;
+  records.push(...(await recordPage(task, response, reading, context)));
+  return {
+    ...reading.output,
+    records,
+    facts: {
+      unchanged: isUnchanged || undefined,
+      truncated: response.isTruncated || undefined,
+      simhash: context.settings.simhash ? hashPageText(response.url, parsed) : undefined,
+    },
+    ...(parsed && task.kind !== 'probe' ? selectLinks(task, parsed, context) : { links: [] }),
+  };
+}
+
+/** What was learned from a page, up to the first step that failed. */
+interface PageReading {
+  /** The decoded body, or the body as it came if it was not decoded. */
+  body: Payload;
+  isUnchanged: boolean;
+  parsed?: ParseResult;
+  fields?: Fields;
+  output: Pick<PageOutput, 'failure' | 'page' | 'stepResult'>;
+  /** Set if the response is not the page at all, so that nothing of it may be stored. */
+  rejection?: Pick<PageOutput, 'failure' | 'isIncomplete'>;
+}
+
+/** Decodes and parses a page, and runs the plug-ins and the extension's step on it. */
+async function readPage(
+  { task, keepsTruncated, returnsPage }: PageInput,
+  response: HttpExchange,
+  { settings, spool, parsers, processors, steps }: ProcessContext,
+): Promise<PageReading> {
+  const { known } = task;
+  const isNotModified = response.status === 304;
+  const reading: PageReading = { body: response.body, isUnchanged: known !== undefined && isNotModified, output: {} };
+  if (reading.isUnchanged) return reading;
+  try {
+    const { body, isComplete } = await decodeBody(response, settings.limits.bodySize, spool);
+    reading.body = body;
+    if (!isComplete && !response.isTruncated && !keepsTruncated)
+      return { ...reading, rejection: { isIncomplete: true } };
+    response.isTruncated ||= !isComplete;
+    reading.isUnchanged = known !== undefined && (await hashPayloads(body)) === known.sha256;
+    if (isNotModified) return reading;
+
+    const parsed = await parseDocument({ task, url: response.url, headers: response.headers, body }, settings, parsers);
+    reading.parsed = parsed;
+    const firewall = challengeIn(parsed, body);
+    if (firewall) return { ...reading, rejection: { failure: toFailure(challengeError(firewall)) } };
+    if (!reading.isUnchanged && task.kind !== 'probe' && (returnsPage || processors.length > 0)) {
+      const data = toPageData(task, response, body, parsed);
+      reading.fields = await runProcessors(data, processors);
+      if (returnsPage) reading.output.page = { ...data, fields: reading.fields };
+    }
+    const step = steps.find((each) => each.appliesTo(task));
+    if (step) {
+      const page = withText(toPageData(task, response, body, parsed));
+      reading.output.stepResult = await step.run({ task, page, links: parsed.links, settings });
+    }
+  } catch (error) {
+    reading.output.failure = toFailure(asFetchError(error, settings));
+  }
+  return reading;
+}
+
+/** Builds a page's record, if it gets one. WARC also records a page that failed, and a revisit that found no change. */
+async function recordPage(
+  { kind, known }: Task,
+  response: HttpExchange,
+  { body, isUnchanged, parsed, fields, output }: PageReading,
+  context: ProcessContext,
+): Promise<ArchiveRecord[]> {
+  const isWarc = context.settings.format === 'warc';
+  let record: ArchiveRecord | undefined;
+  if (isUnchanged) record = isWarc && known?.record ? await buildRevisitRecord(response, known.record) : undefined;
+  else if (kind !== 'probe' && (isWarc || (parsed && !output.failure)))
+    record = await buildArchiveRecord(response, body, parsed, context);
+  discardUnusedBody(body, response, record);
+  if (record && fields) record.capture.fields = fields;
+  return record ? [record] : [];
+}
+
+/** Builds the record of a response that is not read, such as a redirect or an error. Only WARC keeps those. */
+async function recordUnread({ kind }: Task, response: HttpExchange, context: ProcessContext): Promise<ArchiveRecord[]> {
+  const { settings, spool } = context;
+  if (kind === 'probe' || settings.format !== 'warc') return [];
+  let { body } = response;
+  try {
+    const decoded = await decodeBody(response, settings.limits.bodySize, spool);
+    body = decoded.body;
+    response.isTruncated ||= !decoded.isComplete;
+  } catch (error) {
+    // A body that cannot be decoded is recorded as it came. `asFetchError` throws any other error again.
+    asFetchError(error, settings);
+  }
+  const record = await buildArchiveRecord(response, body, undefined, context);
+  discardUnusedBody(body, response, record);
+  return [record];
+}
+
+function discardUnusedBody(body: Payload, response: HttpExchange, record: ArchiveRecord | undefined): void {
+  if (body !== response.body && !record?.payloads.includes(body)) discard(body);
+}
+
+/**
+ * Returns the links to report, and remembers them as reported. Call it after all that can fail, as a link that is
+ * remembered but never reported would be lost.
+ */
+function selectLinks(
+  task: Task,
+  { links: found, anchors }: ParseResult,
+  { settings, recent, steps }: ProcessContext,
+): Pick<PageOutput, 'links' | 'outlinks'> {
+  const isWithheld = steps.find((each) => each.appliesTo(task))?.withholdsLinks(task);
+  const links = isWithheld ? [] : found.filter((link) => !recent.covers(link));
+  for (const link of links) recent.remember(link);
+  const outlinks = settings.linkGraph ? found.map(({ url }) => ({ url, text: anchors.get(url) ?? '' })) : undefined;
+  return { links, outlinks };
 }
 
 function challengeIn({ mediaType }: ParseResult, body: Payload): string | undefined {

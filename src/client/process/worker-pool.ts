@@ -40,7 +40,7 @@ interface Thread {
   /** The ids of work that is yet to be sent. */
   unsent: number[];
   /** Receives the thread's next reply about starting or stopping its plug-ins. */
-  onHook?(reply: FromWorker): void;
+  onLifecycleReply?(reply: FromWorker): void;
 }
 
 /** A thread is given several pages at once, so that it never waits for the event loop. */
@@ -70,7 +70,7 @@ export class WorkerPool {
     this.#script = script;
     this.size = size;
     while (this.#threads.size < size) this.#spawn();
-    this.started = Promise.all(this.#hasHooks ? [...this.#threads].map(awaitHookReply) : []);
+    this.started = Promise.all(this.#hasPlugins ? [...this.#threads].map(awaitLifecycleReply) : []);
     this.started.catch(() => {});
   }
 
@@ -107,15 +107,15 @@ export class WorkerPool {
         thread.worker.terminate();
       }, STOP_MS);
       thread.worker.postMessage('stop' satisfies ToWorker);
-      const warnings = await awaitHookReply(thread).catch(() => []);
+      const warnings = await awaitLifecycleReply(thread).catch(() => []);
       clearTimeout(timer);
       for (const warning of (warnings ?? []) as string[]) log.warn(warning);
     };
-    if (this.#hasHooks && (await this.started.catch(() => false))) await Promise.all(threads.map(stop));
+    if (this.#hasPlugins && (await this.started.catch(() => false))) await Promise.all(threads.map(stop));
     await Promise.all(threads.map(({ worker }) => worker.terminate()));
   }
 
-  get #hasHooks(): boolean {
+  get #hasPlugins(): boolean {
     return this.#plugins.parser.length + this.#plugins.processor.length > 0;
   }
 
@@ -163,7 +163,7 @@ export class WorkerPool {
     worker.on('exit', () => this.#dropThread(thread, 'the worker thread ended'));
     worker.on('message', (replies: FromWorker[]) => {
       for (const reply of replies) {
-        if (reply.id <= STARTED) thread.onHook?.(reply);
+        if (reply.id <= STARTED) thread.onLifecycleReply?.(reply);
         else if (this.#threads.has(thread)) this.#settle(thread, reply);
       }
       this.#dispatch();
@@ -197,9 +197,9 @@ export class WorkerPool {
   }
 }
 
-function awaitHookReply(thread: Thread): Promise<unknown> {
+function awaitLifecycleReply(thread: Thread): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    thread.onHook = ({ result, error }) =>
+    thread.onLifecycleReply = ({ result, error }) =>
       error ? reject(new (error.code === 'usage' ? UsageError : Error)(error.message)) : resolve(result);
     thread.worker.once('error', reject).once('exit', () => reject(new Error('a plug-in ended its worker thread')));
   });

@@ -85,9 +85,9 @@ export class FailoverRpcClient {
         return result;
       } catch (error) {
         // A coordinator that another one told us of may have a different token.
-        const isStranger =
+        const refusesToken =
           error instanceof RpcError && error.code === ERROR_CODES.unauthorized && trouble && !this.#isGiven(url);
-        if (signal?.aborted || !(isTransientRpcError(error) || isStranger)) throw error;
+        if (signal?.aborted || !(isTransientRpcError(error) || refusesToken)) throw error;
         trouble ??= error;
       }
     }

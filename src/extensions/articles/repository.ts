@@ -54,10 +54,10 @@ export async function saveArticle(
     hashOfArticle({ ...agreed, featuredImageHash: agreed.featuredImageHash ?? featuredImageHashBefore ?? null })
   )
     return undefined;
-  if (!latest) tx.count('articleUrls', 1);
-  tx.count('articles', 1);
+  if (!latest) tx.addToCounter('articleUrls', 1);
+  tx.addToCounter('articles', 1);
   const article: Article = {
-    id: tx.counter('articles'),
+    id: tx.readCounter('articles'),
     ...agreed,
     extractedDate: new Date(tables.now).toISOString(),
   };
@@ -146,7 +146,7 @@ export async function search(
   const matching = `FROM articles WHERE ${['is_latest = 1', ...conditions.map(([sql]) => sql)].join(' AND ')}`;
   const values = conditions.map(([, value]) => value);
   const direction = isDescending ? 'DESC' : 'ASC';
-  const [counter] = await tables.query<{ total: number }>(`SELECT count(*) AS total ${matching}`, ...values);
+  const [totalRow] = await tables.query<{ total: number }>(`SELECT count(*) AS total ${matching}`, ...values);
   const ids = await tables.query<{ id: number }>(
     `SELECT id ${matching} ORDER BY ${SORTS[sortBy]} ${direction} NULLS LAST, id ${direction} LIMIT ? OFFSET ?`,
     ...values,
@@ -160,7 +160,7 @@ export async function search(
         (await tables.query<{ facts: string }>('SELECT facts FROM articles WHERE id = ?', id))[0]!.facts,
       ) as ArticleMetadata,
     );
-  return { total: counter!.total, found };
+  return { total: totalRow!.total, found };
 }
 
 export async function readImage(tables: Tables, sha256: string): Promise<Buffer> {

@@ -38,7 +38,7 @@ const STORE_CHECK_MS = 5000;
  */
 export function openDashboard(options: DashboardOptions): { routes: Route[]; close(): void } {
   const { database, coordinator, assets, extensions, store } = options;
-  const history = new RateHistory(database, () => coordinator.snapshot.rules.control.isPaused);
+  const history = new RateHistory(database, () => coordinator.snapshot.rules.controlState.isPaused);
   let storeWarnings: string[] = [];
   let checkedAt = -Infinity;
 

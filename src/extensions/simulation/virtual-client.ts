@@ -27,7 +27,7 @@ export class VirtualClient {
 
   async step(world: World): Promise<void> {
     const request = { client: 'c', maxHosts: HOSTS_PER_CLIENT, waitMs: 0, untilDone: false };
-    const job = await this.#frontier.assign({ account: this.#account }, request, { isFirst: true, isLast: true });
+    const job = await this.#frontier.findWork({ account: this.#account }, request, { isFirst: true, isLast: true });
     for (const { lease, urls, delayMs } of job.leases)
       this.#held.set(lease, { tasks: urls, delayMs, nextAt: 0, isRecalled: false });
     for (const { lease, urls } of job.refills) this.#held.get(lease)!.tasks.push(...urls);

@@ -46,8 +46,8 @@ export function submitControlChange(database: Database, change: ControlChange): 
       ...change.extensionFields,
     });
     const { seeds = [], retryFailed = false, block, unblock } = change;
-    const request = { number: steered + 1, seeds, retryFailed, hasNewRules: Boolean(block ?? unblock) };
-    await tables.records.set(PENDING_CHANGES, String(request.number), request);
+    const pending = { number: steered + 1, seeds, retryFailed, hasNewRules: Boolean(block ?? unblock) };
+    await tables.records.set(PENDING_CHANGES, String(pending.number), pending);
     await tables.counters.add({ revision: 1, steered: 1 });
   });
 }

@@ -54,11 +54,11 @@ export function readsMore(before: Config, after: Config): boolean {
 }
 
 /** Works out which known URLs a change of settings may affect. */
-export function planRefilter(before: Config, after: Config, reasons: RefilterTriggers): RefilterPlan {
+export function planRefilter(before: Config, after: Config, triggers: RefilterTriggers): RefilterPlan {
   const differs = (pick: (config: Config) => unknown): boolean =>
     JSON.stringify(pick(before)) !== JSON.stringify(pick(after));
   const hasNewRules =
-    reasons.hasNewRules ||
+    triggers.hasNewRules ||
     differs(({ crawl, limits }) => [
       [crawl.scope, crawl.include, crawl.exclude, crawl.tlds, crawl.nofollow, crawl.maxDepth],
       [limits.redirects, limits.urlLength, limits.segmentRepeats],
@@ -67,21 +67,21 @@ export function planRefilter(before: Config, after: Config, reasons: RefilterTri
     'host-budget': differs(({ crawl }) => crawl.maxHostPages),
     robots: differs(({ crawl }) => [crawl.robots, robotsTokensFor(crawl.userAgent, crawl.robotsToken)]),
     document: differs(({ crawl }) => crawl.documents),
-    'private-address': differs(({ crawl }) => crawl.allowPrivate) || reasons.hasNewSeeds || reasons.retryFailed,
+    'private-address': differs(({ crawl }) => crawl.allowPrivate) || triggers.hasNewSeeds || triggers.retryFailed,
   }).flatMap(([reason, isLifted]) => (isLifted ? [reason] : []));
   const states: UrlState[] = [];
   if (hasNewRules || (before.recrawl.continuous && before.crawl.maxPages !== after.crawl.maxPages))
     states.push('queued');
   if (hasNewRules || lifted.length > 0) states.push('skipped');
-  if (reasons.retryFailed) states.push('failed');
+  if (triggers.retryFailed) states.push('failed');
   const hasNewSchedule = after.recrawl.continuous && differs(({ recrawl }) => recrawl);
-  const revisit = reasons.recrawl ? 'now' : hasNewSchedule ? 'schedule' : undefined;
+  const revisit = triggers.recrawl ? 'now' : hasNewSchedule ? 'schedule' : undefined;
   const rereads = readsMore(before, after);
   if (rereads || (hasNewRules && after.recrawl.continuous)) states.push('done');
   return {
     states: revisit ? ['queued', 'done', 'failed', 'skipped'] : states,
     lifted,
-    retryFailed: reasons.retryFailed,
+    retryFailed: triggers.retryFailed,
     rereads,
     revisit,
   };
@@ -99,13 +99,13 @@ export function refilterUrl(
   if (rereads && row.state === 'done')
     tx.update(Object.assign(row, { notes: { ...row.notes, etag: undefined, lastModified: undefined } }));
   const reason = tx.rules.reasonToSkip(new URL(row.url), row);
-  const isOpen =
+  const mayBeQueued =
     row.state === 'queued' ||
     isRejection(row.reason) ||
     lifted.includes(row.reason!) ||
     (row.state === 'failed' && retryFailed);
   if (row.state === 'queued') tx.markWaiting(row.hostId);
-  if (isOpen) {
+  if (mayBeQueued) {
     if (reason !== row.reason) tx.move(row, reason ? 'skipped' : 'queued', { reason, attempts: 0 });
   } else if (reason || !isRevisitable(row)) {
     if (row.dueAt !== null) tx.update(row, null);

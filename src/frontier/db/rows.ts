@@ -24,8 +24,8 @@ export interface NewUrl extends UrlKey, Link {
 }
 
 /**
- * A known URL. A host's queued rows are its queue, in the order of their ids: new URLs join the back, and returned ones
- * the front.
+ * A known URL. A host's queued rows are its queue, by priority if the URL order gives one, and
+ * otherwise by id: new URLs join the back, and returned ones the front.
  */
 export interface UrlRow extends Link {
   id: number;
@@ -69,8 +69,9 @@ export interface HostRow {
   leasedAt: number;
   /** Its client has been told to end the lease. */
   recalled: boolean;
-  /** The URLs given under the current lease, and (`settled`) how many of them the client has finished fetching. */
+  /** The URLs given under the current lease. */
   given: number;
+  /** How many of those have left the client's queue: they are fetched, or wait for a retry. */
   settled: number;
   /** The value of `settled` at which the lease gets more URLs. */
   refillAt: number;

@@ -6,8 +6,8 @@ import { hash64 } from '../url-hash.ts';
 
 const ROWS_PER_TRANSACTION = 10_000;
 
-const rankKey = (url: string, options: KeyOptions, edition: number): bigint =>
-  hash64(`rank ${edition} ${dedupKey(new URL(url), options)}`);
+const rankKey = (url: string, options: KeyOptions, importNumber: number): bigint =>
+  hash64(`rank ${importNumber} ${dedupKey(new URL(url), options)}`);
 
 /** Stores ranks under a new version number, so that they replace any earlier ones all at once, at the end. */
 export async function importRanks(
@@ -33,7 +33,7 @@ export async function importedRanks(
   const { rules, tables } = tx;
   if (!rules.hasImportedRanks || !rules.signals.has('rank')) return [];
   const found = await tables.hashes.find(
-    urls.map(({ url }) => rankKey(url, rules.key, tx.counter('rankImports'))),
+    urls.map(({ url }) => rankKey(url, rules.key, tx.readCounter('rankImports'))),
     1,
   );
   return found.map(([entry]) => entry && Number(entry.value));

@@ -9,7 +9,7 @@ import { LinkGraph } from './link-analysis.ts';
 
 export type RunTransaction = <T>(work: (tx: FrontierTransaction) => Promise<T>) => Promise<T>;
 
-type HostStats = Map<number, { found: number; ranks: number; ranked: number; rates: number; rated: number }>;
+type HostStats = Map<number, { found: number; rankSum: number; rankCount: number; rateSum: number; rateCount: number }>;
 type Scores = Partial<Record<'rank' | 'inDegree' | 'cash', Float64Array>>;
 
 const ROWS_PER_TRANSACTION = 2000;
@@ -31,9 +31,10 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
     const { tables, rules } = tx;
     const last = await tables.records.get(REPRIORITIZATION);
     const signature = strategySignature(tx);
-    const visits = tx.counter('visits');
+    const visits = tx.readCounter('visits');
     const isNew = last?.signature !== signature || (!last.isDone && mayResume);
-    const isStale = visits - (last?.visits ?? 0) >= Math.max(MIN_PAGES_BETWEEN, GROWTH_BETWEEN * tx.counter('done'));
+    const isStale =
+      visits - (last?.visits ?? 0) >= Math.max(MIN_PAGES_BETWEEN, GROWTH_BETWEEN * tx.readCounter('done'));
     if (!isNew && !(isStale && (rules.signals.has('rank') || rules.signals.has('change-rate')))) return undefined;
     // This also tells other coordinators that the run has begun.
     await tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: false });
@@ -50,10 +51,10 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
   await inBatches(step, async (tx, after) => {
     const hosts = await tx.tables.hosts.after(after, ROWS_PER_TRANSACTION);
     for (const { id, notes } of hosts) {
-      const { found = 0, ranks = 0, ranked = 0, rates = 0, rated = 0 } = stats.get(id) ?? {};
+      const { found = 0, rankSum = 0, rankCount = 0, rateSum = 0, rateCount = 0 } = stats.get(id) ?? {};
       Object.assign(
         notes,
-        { rank: ranks / ranked || undefined, changeRate: rates / rated || undefined },
+        { rank: rankSum / rankCount || undefined, changeRate: rateSum / rateCount || undefined },
         start.isNew && { found },
       );
     }
@@ -139,10 +140,11 @@ async function reprioritizeUrls(
  * get.
  */
 function addHostStats(stats: HostStats, { hostId, notes, dueAt }: UrlRow, isPending: boolean): void {
-  const host = stats.get(hostId) ?? { found: 0, ranks: 0, ranked: 0, rates: 0, rated: 0 };
+  const host = stats.get(hostId) ?? { found: 0, rankSum: 0, rankCount: 0, rateSum: 0, rateCount: 0 };
   stats.set(hostId, host);
   host.found++;
   if (isPending || dueAt !== null)
-    Object.assign(host, { ranks: host.ranks + (notes.rank ?? 0), ranked: host.ranked + 1 });
-  if (notes.changeRate) Object.assign(host, { rates: host.rates + notes.changeRate, rated: host.rated + 1 });
+    Object.assign(host, { rankSum: host.rankSum + (notes.rank ?? 0), rankCount: host.rankCount + 1 });
+  if (notes.changeRate)
+    Object.assign(host, { rateSum: host.rateSum + notes.changeRate, rateCount: host.rateCount + 1 });
 }

@@ -52,11 +52,11 @@ function pageInterval(row: UrlRow, recrawl: Rules['recrawl']): number {
   // A link that was dead from the start is rarely worth a retry. A page that met an outage will soon be back.
   const isDead = state !== 'failed' || row.status === 404 || row.status === 410;
   if (notes.version === undefined && isDead) return Math.max(recrawl.maxInterval, recrawl.interval);
-  return isOutage(row) ? recrawl.interval / 4 : revisitInterval(notes.history, recrawl);
+  return failedTransiently(row) ? recrawl.interval / 4 : revisitInterval(notes.history, recrawl);
 }
 
 /** Tells whether a URL failed without the site saying that it is gone. */
-export function isOutage({ state, status }: UrlRow): boolean {
+export function failedTransiently({ state, status }: UrlRow): boolean {
   return state === 'failed' && (status === null || status === 408 || status === 429 || status >= 500);
 }
 

@@ -51,37 +51,51 @@ export async function applyReports(
   for (const { host, row, outcome } of reported)
     if (host.notes.outages && outcome.state === 'done') noteRecovery(tx, host, new URL(row.url).origin);
   const outages = new Map<HostRow, HostOutage>();
-  for (const { lease, settled, bytes, waitMs, memory, recovered = [], outage, release } of valid) {
+  for (const report of valid) {
+    const { lease, waitMs, memory, recovered = [], outage, release } = report;
     const host = hosts.get(lease)!;
     if (host.lease === null) continue;
     for (const origin of recovered) noteRecovery(tx, host, origin);
     if (outage && release) outages.set(host, outage);
-    const reportedMs = Math.min(
-      Math.max(waitMs ?? 0, memory?.delayMs ?? 0),
-      2 * Math.max(DAY_MS, rules.delayMsFor(host.name)),
-    );
-    const longestWaitMs = hooks?.limitBackoff(tx, accountName(client), host, reportedMs) ?? reportedMs;
-    // A client need not report `settled`: a URL with an outcome counts as settled anyway.
-    const settledNow = Math.min(host.given, Math.max(host.settled, settled ?? 0, host.given - host.leased));
-    tx.count('fetched', settledNow - host.settled);
-    host.settled = settledNow;
-    totals.bytes += Math.max(0, (bytes ?? 0) - host.leaseBytes);
-    host.leaseBytes = Math.max(host.leaseBytes, bytes ?? 0);
-    host.readyAt = Math.max(host.readyAt, tables.now + (waitMs ? Math.min(waitMs, longestWaitMs) + 1 : 0));
-    if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestWaitMs) };
-    if (machine && memory?.latencyMs) {
-      host.notes.latencyMs = Object.fromEntries(
-        Object.entries({ ...host.notes.latencyMs, [machine]: memory.latencyMs }).slice(-MAX_LATENCIES),
-      );
-    }
+    applyDelays(tx, client, host, report);
+    totals.bytes += applyProgress(tx, host, report);
+    if (machine && memory?.latencyMs) noteLatency(host, machine, memory.latencyMs);
     if (release) await endLease(tx, host, waitMs === undefined ? tables.now : undefined);
   }
   await tx.saveHosts([...hosts.values()]);
   if (outages.size > 0) await openBreakers(tx, client, outages);
-  tx.count('bytes', totals.bytes);
+  tx.addToCounter('bytes', totals.bytes);
   if (totals.pages + totals.failed + totals.bytes > 0) await tables.clients.addTotals(client, totals);
   tx.events.clients.add(client);
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
+}
+
+/** Records when a host may next be asked, and its delay. Both are capped, so that no client can shut a host for ever. */
+function applyDelays(tx: FrontierTransaction, client: string, host: HostRow, { waitMs, memory }: Report): void {
+  const { tables, rules } = tx;
+  const reportedMs = Math.min(
+    Math.max(waitMs ?? 0, memory?.delayMs ?? 0),
+    2 * Math.max(DAY_MS, rules.delayMsFor(host.name)),
+  );
+  const longestWaitMs = rules.hooks?.limitBackoff(tx, accountName(client), host, reportedMs) ?? reportedMs;
+  host.readyAt = Math.max(host.readyAt, tables.now + (waitMs ? Math.min(waitMs, longestWaitMs) + 1 : 0));
+  if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestWaitMs) };
+}
+
+/** Records the running totals of a lease, and returns the bytes that it has received since its last report. */
+function applyProgress(tx: FrontierTransaction, host: HostRow, { settled = 0, bytes = 0 }: Report): number {
+  // A client need not report `settled`: a URL with an outcome counts as settled anyway.
+  const settledNow = Math.min(host.given, Math.max(host.settled, settled, host.given - host.leased));
+  tx.addToCounter('fetched', settledNow - host.settled);
+  host.settled = settledNow;
+  const newBytes = Math.max(0, bytes - host.leaseBytes);
+  host.leaseBytes += newBytes;
+  return newBytes;
+}
+
+function noteLatency({ notes }: HostRow, machine: string, latencyMs: number): void {
+  const latencies = Object.entries({ ...notes.latencyMs, [machine]: latencyMs });
+  notes.latencyMs = Object.fromEntries(latencies.slice(-MAX_LATENCIES));
 }
 
 /** Backs off from the hosts that a client has just handed back as down. */

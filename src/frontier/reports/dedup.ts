@@ -19,7 +19,7 @@ export interface NewVersion {
  */
 export const NEAR_BITS = 3;
 const CANDIDATES_PER_QUARTER = 50;
-/** The same for a soft 404. Error pages are short, so a date or a number changes more bits. */
+/** The most SimHash bits by which a soft 404 differs from the "not found" page. A date changes many in so short a text. */
 const SOFT_404_BITS = 8;
 /**
  * About the last 20 pages count. A host is deprioritized after some 45 duplicates in a row, and restored after two good

@@ -32,7 +32,7 @@ export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly 
     applyOutcome(tx, each, count > 0 ? captureIds[captured - 1]! : null);
   }
   const stored = accepted.filter(({ outcome }) => outcome.state === 'done' && !outcome.unchanged);
-  tx.count('versions', stored.length);
+  tx.addToCounter('versions', stored.length);
   noteFields(tx, stored);
   await markDuplicates(
     tx,
@@ -43,17 +43,17 @@ export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly 
     })),
   );
   for (const { row } of accepted) if (row.reason === 'redirect') await checkRedirectLoop(tx, row.id);
-  tx.count('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
-  tx.count('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);
+  tx.addToCounter('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
+  tx.addToCounter('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);
 }
 
 /** Records the names of the plug-ins' fields, which a CSV export needs before its first row. */
 function noteFields(tx: FrontierTransaction, stored: readonly ReportedOutcome[]): void {
   for (const { outcome } of stored) {
     for (const name in outcome.captures!.at(-1)!.fields) {
-      if (tx.counter(`field:${name}`) > 0 || tx.counter('fields') >= MAX_COLUMNS) continue;
-      tx.count(`field:${name}`, 1);
-      tx.count('fields', 1);
+      if (tx.readCounter(`field:${name}`) > 0 || tx.readCounter('fields') >= MAX_COLUMNS) continue;
+      tx.addToCounter(`field:${name}`, 1);
+      tx.addToCounter('fields', 1);
     }
   }
 }
@@ -108,7 +108,7 @@ function applyOutcome(
   // one for its end.
   if (isPageGone(outcome) || outcome.truncated) Object.assign(row.notes, { etag: undefined, lastModified: undefined });
   if (state === 'done')
-    tx.count('truncated', Number(Boolean(outcome.truncated)) - Number(Boolean(row.notes.isTruncated)));
+    tx.addToCounter('truncated', Number(Boolean(outcome.truncated)) - Number(Boolean(row.notes.isTruncated)));
   Object.assign(row.notes, {
     was: undefined,
     fetchedAt: outcome.fetchedAt,
@@ -123,7 +123,7 @@ function applyOutcome(
       ? row.status
       : 200
     : (outcome.status ?? captures.at(-1)?.status ?? null);
-  if (status && status < 1000) tx.count(`status:${status}`, 1);
+  if (status && status < 1000) tx.addToCounter(`status:${status}`, 1);
   const fields = {
     state,
     reason: state === 'done' ? null : reason!,

@@ -19,8 +19,8 @@ export async function checkRedirectLoop(tx: FrontierTransaction, id: number): Pr
     if (next) chain.push(next);
   }
   // A cookie-setting redirect that several pages share leads back to only one of them.
-  const [gate, page] = chain;
-  if (gate!.notes.setsCookie && page?.reason === 'redirect') retry(tx, page);
+  const [redirect, page] = chain;
+  if (redirect!.notes.setsCookie && page?.reason === 'redirect') retry(tx, page);
 }
 
 function closeLoop(tx: FrontierTransaction, loop: readonly UrlRow[]): void {

@@ -80,7 +80,7 @@ export async function settleOutages(
     if (!outage) continue;
     const { origin, detail, wasUp, failures, since } = outage;
     if (isBudgetSpent(tx, host, outage, { hasOtherWork, active })) {
-      outage.givenUpInRevision = tx.counter('revision');
+      outage.givenUpInRevision = tx.readCounter('revision');
       if (wasUp) events.warnings.push(`gave up on ${origin} after ${formatDuration(tables.now - since)} (${detail})`);
       continue;
     }
@@ -146,6 +146,6 @@ export function prefersOtherClient(
  */
 function validOutages(tx: FrontierTransaction, { notes }: HostRow): Outage[] {
   return (notes.outages ?? []).filter(
-    ({ givenUpInRevision }) => (givenUpInRevision ?? Infinity) >= tx.counter('revision'),
+    ({ givenUpInRevision }) => (givenUpInRevision ?? Infinity) >= tx.readCounter('revision'),
   );
 }

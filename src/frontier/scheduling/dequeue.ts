@@ -17,7 +17,7 @@ export const MIN_WINDOW = 4;
  * once.
  */
 const MAX_WINDOW = 1000;
-const MAX_SHARED_WINDOW = 100;
+const MIN_WINDOW_CAP = 100;
 const ALL_WINDOWS = 4000;
 /** With a URL order the window is small, as a URL's priority no longer counts once it is handed out. */
 const MAX_ORDERED_WINDOW = 32;
@@ -44,53 +44,65 @@ export async function dequeueUrls(
   const { rules, tables } = tx;
   const isFull = host.done >= rules.maxHostPages;
   if (isFull && (await skipQueue(tx, host))) return [];
-  const shared = Math.max(MAX_SHARED_WINDOW, Math.ceil(ALL_WINDOWS / Math.max(1, tx.counter('hosts'))));
-  const most = rules.isOrdered ? MAX_ORDERED_WINDOW : Math.min(MAX_WINDOW, shared);
-  const size = Math.min(
-    rules.urlsPerJob,
-    Math.max(MIN_WINDOW, Math.min(most, Math.ceil(WINDOW_MS / effectiveDelayMs(host, rules)))),
-  );
+  const size = windowSize(tx, host);
   const wanted = Math.min(limits.all, size - (host.given - host.settled));
   if (wanted <= 0) return [];
 
   await markDue(tx, host);
-  const dueNow = await readDueUrls(tx, host, (chooser?.windowSize(host) ?? wanted) + 1);
-  const mostFresh = Math.max(0, Math.min(wanted, limits.fresh, rules.maxHostPages - host.done - host.leased));
-  const front = await frontOfQueue(tx, host, (chooser ? newUrlWindow(tx, host, chooser) : mostFresh) + 1);
-  const due = chooser ? dueNow.filter((row) => chooser.wants(row, host)) : dueNow;
-  const queued = chooser
-    ? front.slice(0, newUrlWindow(tx, host, chooser)).filter((row) => chooser.wants(row, host))
-    : front;
-  const sent = tx.counter('sent');
-  const dueShare = Math.floor((sent + wanted) * rules.recrawl.share) - Math.floor(sent * rules.recrawl.share);
-  const fresh = queued.slice(0, Math.min(mostFresh, wanted - Math.min(due.length, dueShare)));
-  const revisits = due.slice(0, wanted - fresh.length);
-  host.waiting = front.length > fresh.length || dueNow.length > revisits.length;
-
+  const { rows, hasMore } = await readNextUrls(tx, host, { all: wanted, fresh: limits.fresh }, chooser);
+  host.waiting = hasMore;
   // A URL that was leased when the rules changed has missed the refilter, so check it now.
-  const taken = [...revisits, ...fresh].filter((row) => rules.control.recallUpTo === 0 || isStillWanted(tx, row));
+  const taken = rows.filter((row) => rules.controlState.recallUpTo === 0 || isStillWanted(tx, row));
   if (taken.length > 0 && rules.detect.has('soft-404') && !host.notes.isProbed)
     taken.push(...(await enqueueSoft404Probe(tx, host, taken[0]!.url)));
   const extraFields = taken.map((row) => (row.kind === 'probe' ? undefined : chooser?.taskFields(row, host)));
   for (const row of taken) lease(tx, host, row);
-  tx.count('sent', taken.length);
+  tx.addToCounter('sent', taken.length);
   host.given += taken.length;
   // If the chooser wanted none of the URLs, do not try again before the client has got further.
   host.refillAt = chooser && taken.length === 0 ? host.settled + 1 : host.given - Math.floor(size / 2);
   const known = await knownVersions(tables, taken);
-  return taken.map(({ id, url, kind, depth, hops, attempts }, i) => ({
-    id,
-    url,
-    kind,
-    depth,
-    hops,
-    attempts,
-    known: known.get(id),
-    ...extraFields[i],
-  }));
+  return taken.map((row, i) => ({ ...toTask(row), known: known.get(row.id), ...extraFields[i] }));
 }
 
-/** The URLs that `dequeueUrls` would let a picker choose from. */
+/** Returns how many unfetched URLs a client may hold for a host. */
+function windowSize(tx: FrontierTransaction, host: HostRow): number {
+  const { rules } = tx;
+  const sharedCap = Math.max(MIN_WINDOW_CAP, Math.ceil(ALL_WINDOWS / Math.max(1, tx.readCounter('hosts'))));
+  const cap = rules.isOrdered ? MAX_ORDERED_WINDOW : Math.min(MAX_WINDOW, sharedCap);
+  const urlsPerWindow = Math.ceil(WINDOW_MS / effectiveDelayMs(host, rules));
+  return Math.min(rules.urlsPerJob, Math.max(MIN_WINDOW, Math.min(cap, urlsPerWindow)));
+}
+
+/** Reads a host's next URLs. Revisits get their share of the job, and any room that the new URLs leave. */
+async function readNextUrls(
+  tx: FrontierTransaction,
+  host: HostRow,
+  limits: DequeueLimits,
+  chooser: UrlChooser | undefined,
+): Promise<{ rows: UrlRow[]; hasMore: boolean }> {
+  const { maxHostPages, recrawl } = tx.rules;
+  // Each read takes one row more than can be used, which shows whether the host has more.
+  const dueNow = await readDueUrls(tx, host, (chooser?.windowSize(host) ?? limits.all) + 1);
+  const mostFresh = Math.max(0, Math.min(limits.all, limits.fresh, maxHostPages - host.done - host.leased));
+  const candidates = chooser ? newUrlWindow(tx, host, chooser) : mostFresh;
+  const front = await frontOfQueue(tx, host, candidates + 1);
+  const isWanted = (row: UrlRow): boolean => chooser?.wants(row, host) ?? true;
+  const due = dueNow.filter(isWanted);
+  const queued = front.slice(0, candidates).filter(isWanted);
+
+  const sent = tx.readCounter('sent');
+  const dueShare = Math.floor((sent + limits.all) * recrawl.share) - Math.floor(sent * recrawl.share);
+  const fresh = queued.slice(0, Math.min(mostFresh, limits.all - Math.min(due.length, dueShare)));
+  const revisits = due.slice(0, limits.all - fresh.length);
+  return { rows: [...revisits, ...fresh], hasMore: front.length > fresh.length || dueNow.length > revisits.length };
+}
+
+function toTask({ id, url, kind, depth, hops, attempts }: UrlRow): Task {
+  return { id, url, kind, depth, hops, attempts };
+}
+
+/** Returns the URLs that `dequeueUrls` would offer to a `UrlChooser`. */
 export async function readCandidates(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): Promise<UrlRow[]> {
   return [
     ...(await readDueUrls(tx, host, chooser.windowSize(host))),
@@ -101,11 +113,11 @@ export async function readCandidates(tx: FrontierTransaction, host: HostRow, cho
 /** Returns how many new URLs a chooser may pick from. No more are begun than the page budgets let be stored. */
 function newUrlWindow(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): number {
   const { maxPages, maxHostPages } = tx.rules;
-  return Math.max(0, Math.min(chooser.windowSize(host), maxPages - tx.counter('done'), maxHostPages - host.done));
+  return Math.max(0, Math.min(chooser.windowSize(host), maxPages - tx.readCounter('done'), maxHostPages - host.done));
 }
 
 async function readDueUrls(tx: FrontierTransaction, { id }: HostRow, limit: number): Promise<UrlRow[]> {
-  return tx.counter('due') > 0 ? inOrder(tx, limit, (most, isBack) => tx.tables.urls.dueNow(id, most, isBack)) : [];
+  return tx.readCounter('due') > 0 ? inOrder(tx, limit, (most, isBack) => tx.tables.urls.dueNow(id, most, isBack)) : [];
 }
 
 function isStillWanted(tx: FrontierTransaction, row: UrlRow): boolean {

@@ -30,7 +30,7 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
 
   const ranks = await importedRanks(tx, fresh);
   // A row has no id until it is written, so its number in the order of finding is used.
-  const found = tx.counter('found');
+  const found = tx.readCounter('found');
   fresh.forEach((each, i) => {
     if (ranks[i] !== undefined) each.notes = { ...each.notes, rank: ranks[i] };
     if (rules.isOrdered && each.state === 'queued')
@@ -42,7 +42,7 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
       });
     tx.countNewState(each, true);
   });
-  tx.count('found', fresh.length);
+  tx.addToCounter('found', fresh.length);
   await tx.tables.urls.insert(fresh);
   for (const row of await tx.tables.urls.byId([...improvable.keys()])) {
     const candidate = improvable.get(row.id)!;
@@ -62,10 +62,10 @@ export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): 
     seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashUrl(seed, rules.key) })),
   );
   for (const row of await tables.urls.byId(known.flatMap((each) => each?.id ?? []))) {
-    const isNew = row.kind !== 'seed';
+    const becomesSeed = row.kind !== 'seed';
     Object.assign(row, { kind: 'seed', hops: 0 });
     if (row.state === 'failed') tx.move(row, 'queued', { attempts: 0 });
-    else if (isNew)
+    else if (becomesSeed)
       tx.update(row, row.dueAt === DUE_NOW ? DUE_NOW : nextVisitAt(tx, row, row.notes.visitedAt ?? tables.now));
   }
   await enqueue(

@@ -11,13 +11,14 @@ import { AffinityChooser } from './affinity-chooser.ts';
 import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-breaker.ts';
 import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, returnToQueue } from './dequeue.ts';
 import { fairShare } from './fair-share.ts';
+import { chooseRecalls, recall, recallOutdated } from './recalls.ts';
 
 /** What a job tells a client to do: new leases, more URLs for old ones, and leases to end. */
 export interface Work extends Pick<Job, 'refills' | 'recalls'> {
   leases: Omit<Lease, 'headers'>[];
 }
 
-export interface Assignment extends Work {
+export interface JobPlan extends Work {
   finished: boolean;
   /** The client has room for another host. */
   wantsHosts: boolean;
@@ -46,97 +47,106 @@ export function activeClients(clients: readonly ClientRow[], now: number): Clien
 }
 
 /** Decides what one client does next: more URLs for its hosts, new hosts up to its share, and hosts to hand back. */
-export async function assign(
+export async function planJob(
   tx: FrontierTransaction,
   client: ClientRow,
   clients: readonly ClientRow[],
-): Promise<Assignment> {
+): Promise<JobPlan> {
   const { tables, rules } = tx;
   await wakeDueHosts(tx);
-  const work: Work = { leases: [], refills: [], recalls: await recallOutdated(tx, client) };
+  const outdated = await recallOutdated(tx, client);
   const healthy = activeClients(clients, tables.now);
   const active = client.maxHosts > 0 && client.notes.networkTrouble ? [...healthy, client] : healthy;
   const hookChooser = await rules.hooks?.chooserFor(tx, client, active);
   const budget = new JobBudget(tx, hookChooser);
-  const changed: HostRow[] = [];
-  for (const host of budget.urlsLeft > 0 ? await tables.hosts.toRefill(client.id) : []) {
-    const urls = await budget.take(host);
-    changed.push(host);
-    if (urls.length > 0) work.refills.push({ lease: host.lease!, urls });
-    if (budget.urlsLeft <= 0) break;
-  }
+  const { refills, refilled } = await refillLeases(tx, client, budget);
 
-  const share = Math.min(
-    client.maxHosts,
-    fairShare(
-      budget.hosts,
-      active.map(({ maxHosts }) => maxHosts),
-    ),
-  );
+  const capacities = active.map(({ maxHosts }) => maxHosts);
+  const share = Math.min(client.maxHosts, fairShare(budget.hosts, capacities));
   const chooser =
     hookChooser ??
     (rules.affinity && active.length > 1 ? await AffinityChooser.of(tx, rules.affinity, client, active) : undefined);
   const { held, recalled, busy } = await tables.hosts.countLeases(client.id);
   const room = client.notes.isDraining ? 0 : Math.min(client.maxHosts - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
   const { chosen, hasPassedOver } = await chooseHosts(tx, client, { active, chooser, room, share: share - held });
-  for (const host of chosen) {
-    Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
-    const urls = await budget.take(host);
-    changed.push(host);
-    // Its queue must wait for a larger budget. The refilter then marks it as waiting again.
-    if (urls.length === 0 && rules.recrawl.continuous && tx.counter('done') >= rules.maxPages) host.waiting = false;
-    if (urls.length > 0) {
-      tx.count('leases', 1);
-      Object.assign(host, { client: client.id, lease: tx.counter('leases'), leasedAt: tables.now });
-      const { name, isSeed, memory } = host;
-      const outages = outagesForLease(tx, host, client);
-      work.leases.push({
-        lease: host.lease!,
-        host: name,
-        isSeed,
-        memory,
-        delayMs: rules.delayMsFor(name),
-        urls,
-        outages,
-      });
-    } else if (!host.waiting) tx.count('hosts', -1);
-    // A host that a budget holds back must not block the front of the index.
-    else if (host.done < rules.maxHostPages) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
-    if (budget.urlsLeft <= 0) break;
-  }
-  await tx.saveHosts(changed);
+  const { leases, tried } = await leaseHosts(tx, client, chosen, budget);
+  await tx.saveHosts([...refilled, ...tried]);
 
-  const isIdle = busy === 0 && work.leases.length + work.refills.length === 0;
   const readyAt = await tables.hosts.nextReadyAt();
   const othersWait = readyAt !== undefined && readyAt <= tables.now;
-  const surplus = client.maxHosts > 0 ? held - recalled - share : 0;
-  const oldest = (recallable: number, ageMs: number): Promise<HostRow[]> =>
-    tables.hosts.recallable(client.id, recallable, tables.now - ageMs + 1);
-  let recalls: HostRow[] = [];
-  if (isIdle) recalls = await oldest(held, 0);
-  else if (chooser) recalls = await chooser.misplacedHosts(surplus);
-  else if (surplus > 0) recalls = await oldest(surplus, 0);
-  if (recalls.length === 0 && (othersWait || active.length > 1)) recalls = await oldest(held, rules.maxHoldMs);
-  // A deprioritized host gives up its place to a healthy one.
-  if (
-    recalls.length === 0 &&
-    othersWait &&
-    held >= client.maxHosts &&
-    (await tables.hosts.ready(1))[0]?.isDeprioritized === false
-  )
-    recalls = await tables.hosts.deprioritized(client.id);
-  for (const host of recalls) host.recalled = true;
-  await tx.saveHosts(recalls);
-  work.recalls.push(...recalls.map(({ lease }) => lease!));
-
+  const toRecall = await chooseRecalls(tx, client, {
+    chooser,
+    held,
+    othersWait,
+    surplus: client.maxHosts > 0 ? held - recalled - share : 0,
+    isIdle: busy === 0 && leases.length + refills.length === 0,
+    isAlone: active.length <= 1,
+  });
   const mayWait =
     share > held && budget.urlsLeft > 0 && readyAt !== undefined && !((chooser || hasPassedOver) && othersWait);
   return {
-    ...work,
+    leases,
+    refills,
+    recalls: [...outdated, ...(await recall(tx, toRecall))],
     wantsHosts: client.maxHosts > held,
     finished: isFinished(tx.countsBefore, rules),
     readyInMs: mayWait ? readyAt - tables.now : undefined,
   };
+}
+
+/** Takes more URLs for the client's leases that run low. The caller saves the `refilled` hosts. */
+async function refillLeases(
+  { tables }: FrontierTransaction,
+  client: ClientRow,
+  budget: JobBudget,
+): Promise<{ refills: Work['refills']; refilled: HostRow[] }> {
+  const refills: Work['refills'] = [];
+  const refilled: HostRow[] = [];
+  for (const host of budget.urlsLeft > 0 ? await tables.hosts.toRefill(client.id) : []) {
+    const urls = await budget.take(host);
+    refilled.push(host);
+    if (urls.length > 0) refills.push({ lease: host.lease!, urls });
+    if (budget.urlsLeft <= 0) break;
+  }
+  return { refills, refilled };
+}
+
+/** Leases the hosts that have URLs to give, until the job is full. The caller saves the `tried` hosts. */
+async function leaseHosts(
+  tx: FrontierTransaction,
+  client: ClientRow,
+  hosts: readonly HostRow[],
+  budget: JobBudget,
+): Promise<{ leases: Work['leases']; tried: HostRow[] }> {
+  const leases: Work['leases'] = [];
+  const tried: HostRow[] = [];
+  for (const host of hosts) {
+    Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
+    const urls = await budget.take(host);
+    tried.push(host);
+    if (urls.length > 0) leases.push(startLease(tx, client, host, urls));
+    else postponeHost(tx, host);
+    if (budget.urlsLeft <= 0) break;
+  }
+  return { leases, tried };
+}
+
+function startLease(tx: FrontierTransaction, client: ClientRow, host: HostRow, urls: Task[]): Work['leases'][number] {
+  tx.addToCounter('leases', 1);
+  const lease = tx.readCounter('leases');
+  Object.assign(host, { client: client.id, lease, leasedAt: tx.tables.now });
+  const { name, isSeed, memory } = host;
+  const outages = outagesForLease(tx, host, client);
+  return { lease, host: name, isSeed, memory, delayMs: tx.rules.delayMsFor(name), urls, outages };
+}
+
+/** Takes a ready host that had no URL to give off the front of the ready hosts, where it would block the others. */
+function postponeHost(tx: FrontierTransaction, host: HostRow): void {
+  const { tables, rules } = tx;
+  // Its queue must wait for a larger budget. The refilter then marks it as waiting again.
+  if (rules.recrawl.continuous && tx.readCounter('done') >= rules.maxPages) host.waiting = false;
+  if (!host.waiting) tx.addToCounter('hosts', -1);
+  else if (host.done < rules.maxHostPages) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
 }
 
 /**
@@ -169,20 +179,6 @@ async function chooseHosts(
   return { chosen, hasPassedOver: wanted.length < ready.length };
 }
 
-/**
- * Recalls the leases from before the last control change, so that the new rules apply to their URLs. A draining client
- * loses all its leases.
- */
-async function recallOutdated(tx: FrontierTransaction, { id, notes }: ClientRow): Promise<number[]> {
-  const recallUpTo = notes.isDraining ? Infinity : tx.rules.control.recallUpTo;
-  const oldest = async (recallable: number): Promise<HostRow[]> =>
-    (await tx.tables.hosts.recallable(id, recallable)).filter(({ lease }) => lease! <= recallUpTo);
-  const hosts = recallUpTo > 0 && (await oldest(1)).length > 0 ? await oldest(Number.MAX_SAFE_INTEGER) : [];
-  for (const host of hosts) host.recalled = true;
-  await tx.saveHosts(hosts);
-  return hosts.map(({ lease }) => lease!);
-}
-
 /** Keeps one job within `server.urls_per_job` and `--max-pages`. */
 class JobBudget {
   readonly hosts: number;
@@ -196,9 +192,10 @@ class JobBudget {
     this.#chooser = chooser;
     const { urlsPerJob, recrawl } = tx.rules;
     this.#tx = tx;
-    this.hosts = Math.max(1, tx.counter('hosts'));
-    this.urlsLeft = recrawl.continuous || tx.counter('due') > 0 ? urlsPerJob : Math.min(urlsPerJob, this.#pagesLeft);
-    if (tx.rules.control.isPaused) this.urlsLeft = 0;
+    this.hosts = Math.max(1, tx.readCounter('hosts'));
+    this.urlsLeft =
+      recrawl.continuous || tx.readCounter('due') > 0 ? urlsPerJob : Math.min(urlsPerJob, this.#pagesLeft);
+    if (tx.rules.controlState.isPaused) this.urlsLeft = 0;
     // Near the end of a page budget, the first host must not take all of it.
     this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
   }
@@ -223,7 +220,7 @@ class JobBudget {
   }
 
   get #pagesLeft(): number {
-    return this.#tx.rules.maxPages - this.#tx.counter('done') - this.#tx.counter('leased');
+    return this.#tx.rules.maxPages - this.#tx.readCounter('done') - this.#tx.readCounter('leased');
   }
 }
 
@@ -240,6 +237,6 @@ export async function endLease(tx: FrontierTransaction, host: HostRow, activeUnt
     activeUntil === undefined ? tx.tables.now : activeUntil + effectiveDelayMs(host, tx.rules),
   );
   Object.assign(host, { client: null, lease: null, leased: 0, waiting: host.waiting || unfinished.length > 0 });
-  if (!host.waiting) tx.count('hosts', -1);
+  if (!host.waiting) tx.addToCounter('hosts', -1);
   tx.events.hasWorkForAll = true;
 }

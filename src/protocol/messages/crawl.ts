@@ -126,6 +126,7 @@ export const HostState = doc(
     strikes: doc(small, 'Failed contacts in a row, from a client that reports no `outage`.'),
     origins: doc(z.array(text(300)).check(z.maxLength(16)), 'Origins of this host that have answered.'),
     controlUrl: doc(z.optional(text(2000)), 'The page that last worked.'),
+    checkedOrigin: doc(z.optional(text(300)), 'Set if the last request was a check that found this origin up.'),
   }),
   'What one lease of a host passes to the next.',
 );

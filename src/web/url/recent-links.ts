@@ -18,7 +18,7 @@ export class RecentLinks {
    * Drops the links that are covered. A lookup costs a tenth of what a hit saves, so a long list with fewer hits is
    * passed on whole.
    */
-  sift(links: Link[]): Link[] {
+  withoutCovered(links: Link[]): Link[] {
     const sample = links.length < 1000 ? [] : links.filter((_link, i) => i % 37 === 0);
     const isWorthIt = 10 * sample.filter((link) => this.covers(link)).length >= sample.length;
     return isWorthIt ? links.filter((link) => !this.covers(link)) : links;

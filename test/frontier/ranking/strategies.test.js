@@ -180,7 +180,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
       hosts.map((host) => `http://${host}/`),
     );
     const ask = (account, maxHosts = 999) =>
-      crawl.frontier.assign(
+      crawl.frontier.findWork(
         { account, address: addresses[account] },
         { client: 'c', maxHosts },
         { isFirst: true, isLast: true },
@@ -249,7 +249,13 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
       const [lease] = (await crawl.ask(name)).leases;
       if (lease) holders.push(name);
       await crawl.frontier.report(`${name}/c`, [
-        { lease: lease?.lease ?? 0, links: [], outcomes: [], memory: { delayMs: 0, latencyMs }, release: true },
+        {
+          lease: lease?.lease ?? 0,
+          links: [],
+          outcomes: [],
+          memory: { origins: [], delayMs: 0, latencyMs },
+          release: true,
+        },
       ]);
     }
     expect(holders).toEqual([...'xyyy']);
@@ -287,7 +293,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
   test('a very slow host comes after the others', async () => {
     const crawl = await open({}, SEEDS);
     const [lease] = (await crawl.job('c', { maxHosts: 1 })).leases;
-    await crawl.report('c', lease, { memory: { delayMs: 0, latencyMs: 20_000 }, release: true });
+    await crawl.report('c', lease, { memory: { origins: [], delayMs: 0, latencyMs: 20_000 }, release: true });
     expect(await walk(crawl, FLAT, { parseUrl })).toBe('bc23a1');
   });
 

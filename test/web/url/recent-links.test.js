@@ -7,7 +7,7 @@ const links = (count) =>
 test('sifting drops repeats and never a new link, and passes on a long list with few repeats whole', () => {
   const recent = new RecentLinks();
   for (const link of links(500)) recent.remember(link);
-  expect(recent.sift(links(600))).toEqual(links(600).slice(500));
-  expect(recent.sift(links(2000))).toEqual(links(2000).slice(500));
-  expect(recent.sift(links(20_000))).toHaveLength(20_000);
+  expect(recent.withoutCovered(links(600))).toEqual(links(600).slice(500));
+  expect(recent.withoutCovered(links(2000))).toEqual(links(2000).slice(500));
+  expect(recent.withoutCovered(links(20_000))).toHaveLength(20_000);
 });

@@ -35,17 +35,17 @@ export class MajorityPolicy implements SchedulerHooks {
   readonly #config: Config;
   readonly #planner: VotePlanner;
   readonly #pendingCache: PendingVoterCache;
-  readonly #lifetime: { since?: number };
+  readonly #votingStart: { since?: number };
   #cachedPool: { voterPool: VoterPool; at: number; clients: number } | undefined;
   #hasRetriedMisses = false;
   #hasWarned = false;
 
-  /** `lifetime` outlasts this object, which is replaced whenever the settings change. */
-  constructor(config: Config, sites: readonly Site[], lifetime: { since?: number }) {
+  /** `votingStart` outlasts this object, which is replaced whenever the settings change. */
+  constructor(config: Config, sites: readonly Site[], votingStart: { since?: number }) {
     const { articles, server } = config;
     this.withholdsLinks = articles.replicas > 1;
     this.#config = config;
-    this.#lifetime = lifetime;
+    this.#votingStart = votingStart;
     this.#planner = new VotePlanner(config, sites);
     // The timeout allows for each of the other replicas to hold the host for `server.turn_time` first.
     this.#pendingCache = new PendingVoterCache(1000 * (articles.absentTime + articles.replicas * server.turnTime));
@@ -148,7 +148,7 @@ export class MajorityPolicy implements SchedulerHooks {
     this.#hasRetriedMisses = true;
 
     const shortage =
-      tx.counter('queued') > 0 && voterPool.count('crawler') + voterPool.count('scraper') > 0
+      tx.readCounter('queued') > 0 && voterPool.count('crawler') + voterPool.count('scraper') > 0
         ? describeShortage((role) => voterPool.count(role), articles.replicas)
         : undefined;
     if (shortage && !this.#hasWarned) events.warnings.push(shortage);
@@ -165,7 +165,7 @@ export class MajorityPolicy implements SchedulerHooks {
     const { now } = tx.tables;
     const settings = this.#config.articles;
     if (!this.#cachedPool || Math.abs(now - this.#cachedPool.at) >= VOTER_POOL_TTL_MS) {
-      const voterPool = await VoterPool.read(tx.tables, settings, (this.#lifetime.since ??= now));
+      const voterPool = await VoterPool.read(tx.tables, settings, (this.#votingStart.since ??= now));
       if (voterPool.signature !== this.#cachedPool?.voterPool.signature) this.#pendingCache.forgetAll();
       this.#cachedPool = { voterPool, at: now, clients: this.#cachedPool?.clients ?? 0 };
     }

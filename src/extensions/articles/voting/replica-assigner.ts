@@ -41,7 +41,7 @@ export class ReplicaAssigner implements HostChooser, UrlChooser {
         account === client.account && clientRoles(notes).some((role) => this.#roles.includes(role)),
     );
     this.#share = fairShare(
-      Math.max(1, context.tx.counter('hosts')),
+      Math.max(1, context.tx.readCounter('hosts')),
       alike.map(({ maxHosts }) => maxHosts),
     );
   }
@@ -62,8 +62,8 @@ export class ReplicaAssigner implements HostChooser, UrlChooser {
   async misplacedHosts(): Promise<HostRow[]> {
     const { tables } = this.#context.tx;
     const { held, recalled } = await tables.hosts.countLeases(this.#client.id);
-    const recallable = held - recalled - this.#share;
-    return recallable > 0 ? tables.hosts.recallable(this.#client.id, recallable, tables.now + 1) : [];
+    const surplus = held - recalled - this.#share;
+    return surplus > 0 ? tables.hosts.recallable(this.#client.id, surplus, tables.now + 1) : [];
   }
 
   windowSize(): number {

@@ -82,10 +82,10 @@ export class Tally {
     const entry = { account, round: votes.round, ...digest, ...(isDuplicateKey && { verdict: `unsigned ${account}` }) };
     votes.casts = [...votes.casts.filter((other) => other.account !== account || other.round !== votes.round), entry];
     const { outcome, vote } = storedVote;
-    const needed = role === 'crawler' ? { article: undefined, image: undefined } : { links: [] };
+    const omitted = role === 'crawler' ? { article: undefined, image: undefined } : { links: [] };
     await tables.records.set(STORED_VOTES, this.#recordName(role, entry), {
       outcome,
-      vote: vote && { ...vote, ...needed },
+      vote: vote && { ...vote, ...omitted },
     });
   }
 
@@ -103,10 +103,10 @@ export class Tally {
         casts[i]!.claim = casts[i]!.verdict + mark;
       for (const link of agreedLinks(storedVotes, row, quorum, tx.rules)) this.links.push(link);
     }
-    const count = endRound(before, settings.replicas);
-    if (!count) return;
-    voteState[role] = count.votes;
-    for (const account of count.dissenters.filter((each) => !voteState.blamed.includes(each))) {
+    const result = endRound(before, settings.replicas);
+    if (!result) return;
+    voteState[role] = result.votes;
+    for (const account of result.dissenters.filter((each) => !voteState.blamed.includes(each))) {
       voteState.blamed = [...voteState.blamed, account];
       await updateReputation(tx, account, row.url, settings);
     }

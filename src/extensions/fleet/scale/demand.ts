@@ -15,7 +15,7 @@ const SAMPLED_URLS = 200;
  */
 export async function readDemand(tables: Tables, rules: Rules): Promise<Demand['hosts']> {
   const counts = await tables.counters.read();
-  if (rules.control.isPaused || isFinished(counts, rules)) return { crawler: 0, scraper: 0 };
+  if (rules.controlState.isPaused || isFinished(counts, rules)) return { crawler: 0, scraper: 0 };
   const soon = tables.now + SOON_MS;
   const conditions = [
     'lease IS NOT NULL',
@@ -26,11 +26,11 @@ export async function readDemand(tables: Tables, rules: Rules): Promise<Demand['
   const sample: number[] = [];
   for (const condition of conditions) {
     const values = condition.includes('?') ? [soon] : [];
-    const [counter] = await tables.query<{ hosts: number }>(
+    const [totalRow] = await tables.query<{ hosts: number }>(
       `SELECT count(*) AS hosts FROM (SELECT 1 FROM hosts WHERE ${condition} LIMIT ${MOST_HOSTS}) AS found`,
       ...values,
     );
-    hosts += counter!.hosts;
+    hosts += totalRow!.hosts;
     if (rules.hooks)
       sample.push(
         ...(

@@ -107,7 +107,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
           crawl.now += 1100;
           const request = { client: 'c', maxHosts: 10, about: { roles: roles[account] } };
           const job = await crawl.frontier
-            .assign({ account }, request, { isFirst: true, isLast: true })
+            .findWork({ account }, request, { isFirst: true, isLast: true })
             .catch(() => ({ leases: [] }));
           for (const { lease, urls } of job.leases) {
             const reports = urls.map((task) => ({ lease, ...visit(account, task) }));
@@ -261,7 +261,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
       overrides: { 'articles.absent_time': 10, 'server.turn_time': 5 },
     });
     for (let i = 0; i < 20; i++) {
-      await crawl.frontier.assign({ account: 'c' }, { client: 'c', maxHosts: 0 }, { isFirst: true, isLast: true });
+      await crawl.frontier.findWork({ account: 'c' }, { client: 'c', maxHosts: 0 }, { isFirst: true, isLast: true });
       await crawl.run(['a', 'b'], 1);
     }
     expect((await crawl.status()).done).toBe(1);

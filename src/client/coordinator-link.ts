@@ -1,11 +1,11 @@
 import { hash, randomBytes } from 'node:crypto';
 import { availableParallelism, hostname, totalmem } from 'node:os';
-import type { Config } from '../../config/schema.ts';
-import { type ClientApi, ERROR_CODES, PROTOCOL_VERSION, RpcError } from '../../protocol/api.ts';
-import type { About, Job, JobRequest, Report } from '../../protocol/messages/crawl.ts';
-import type { Retrier } from '../../runtime/retry.ts';
-import { VERSION } from '../../runtime/version.ts';
-import type { Backends } from '../backends.ts';
+import type { Config } from '../config/schema.ts';
+import { type ClientApi, ERROR_CODES, PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
+import type { About, Job, JobRequest, Report } from '../protocol/messages/crawl.ts';
+import type { Retrier } from '../runtime/retry.ts';
+import { VERSION } from '../runtime/version.ts';
+import type { Backends } from './backends.ts';
 
 const HOSTNAME = hostname()
   .replace(/[^\w.-]/g, '')
@@ -21,7 +21,7 @@ export function isLeaseExpiry(error: unknown): boolean {
 }
 
 /** Makes the calls to the coordinator under one client name, and tracks when its leases expire. */
-export class CoordinatorSession {
+export class CoordinatorLink {
   readonly client = `${HOSTNAME}:${process.pid}:${randomBytes(4).toString('hex')}`;
 
   readonly #about: About;

@@ -5,7 +5,7 @@ import pLimit, { type LimitFunction } from 'p-limit';
  * Enforces the limits that all of a client's hosts share: connections in total and to one address, and the global
  * delay.
  */
-export class Slots {
+export class ConnectionLimiter {
   readonly #all: LimitFunction;
   readonly #perAddress: number;
   readonly #byAddress = new Map<string, { limit: LimitFunction; users: number }>();
