@@ -109,12 +109,12 @@ test('--no-documents leaves linked files out', async () => {
 });
 
 test('Ctrl-C stores what was fetched, and the next run fetches only the rest', async () => {
-  const site = await startSite(fan(20));
+  const site = await startSite(fan(400));
   const dir = tempDir();
   const first = start(['crawl', site.url, '--dir', dir, '--delay', 0.1]);
   await until(() => site.paths().length >= 3);
   expect((await dcrawl(['crawl', '--dir', dir])).stderr).toContain('another `dcrawl crawl`');
-  expect((await statusOf(dir)).found).toBe(21);
+  expect((await statusOf(dir)).found).toBe(401);
   expect((await first.stop('SIGINT')).code).toBe(130);
   expect(await statusOf(dir)).toMatchObject({ done: site.paths().length, leased: 0 });
   expect((await dcrawl(['crawl', '--dir', dir, '--delay', 0])).code).toBe(0);

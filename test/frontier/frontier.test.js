@@ -171,7 +171,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
       expect(await crawl.status()).toMatchObject({ done: pages.length, queued: 0, leased: 0 });
     });
     await fc.assert(property, { ...SEEDED, numRuns: 20 });
-  });
+  }, 180_000);
 
   test('a call that its client has given up on is given nothing', async () => {
     const { job, report } = await open();

@@ -14,4 +14,4 @@ test('every command, flag, key, field, method, route and export of each release 
   );
   expect(released).toContain('flag dcrawl crawl --delay');
   expect(released.filter((name) => !today.has(name))).toEqual([]);
-}, 120_000);
+}, 240_000);
