@@ -45,7 +45,10 @@ test.for([
   expect(site.refused).toBeLessThan(22);
 });
 
-test('an outage that ends right after the last try of a page does not fail that page', async () => {
+test.for([
+  ['the last try of a page', []],
+  ['a probe with a page that has no try left', set('crawl.retries=0')],
+])('an outage that ends right after %s does not fail that page', async ([, flags]) => {
   const routes = chain(5);
   let failures = 0;
   const site = await startSite({
@@ -56,7 +59,7 @@ test('an outage that ends right after the last try of a page does not fail that 
       (isDown ? reply(502) : html(routes[request.url]))(request, response);
     },
   });
-  expect(tally((await crawl(site.url)).outcomes)).toEqual({ done: 5 });
+  expect(tally((await crawl(site.url, flags)).outcomes)).toEqual({ done: 5 });
 });
 
 test('a domain whose robots.txt redirects to a dead name has never worked, and gets no long budget', async () => {

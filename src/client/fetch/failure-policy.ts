@@ -195,7 +195,8 @@ export class FailurePolicy {
     const { task } = attempt;
     const { traits } = error;
     const { truncations } = this.#context;
-    const retries = this.#retriesFor(error);
+    // A probe is never a URL's last try: the outage may end before the check that follows, which would blame the URL.
+    const retries = this.#retriesFor(error) + Number(this.isProbe(task));
     const isFirstTruncation = traits.truncation && truncations.record(task, traits.truncation);
     // A cut-off body must be seen twice to be kept, and the earlier tries may have been another client's.
     if (task.attempts >= retries && !(isFirstTruncation && retries > 0)) return false;
