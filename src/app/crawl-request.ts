@@ -12,6 +12,8 @@ export interface CrawlRequest {
   overrides: ConfigOverrides;
   retryFailed?: boolean;
   recrawl?: boolean;
+  /** The run is `dcrawl check`. */
+  checksLinks?: boolean;
 }
 
 /** The settings that name the input files of extensions. */

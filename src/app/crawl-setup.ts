@@ -11,6 +11,7 @@ import type { Attachment, ExtensionInputs } from '../extension-api/extension.ts'
 import { EXTENSIONS } from '../extensions/index.ts';
 import type { Database } from '../frontier/db/database.ts';
 import { findDatabaseUrl, rememberDatabase } from '../frontier/db/open.ts';
+import type { GivenLogins } from '../frontier/logins/sites.ts';
 import { type GuardedPlugins, guardPlugins } from '../frontier/plugin-guards.ts';
 import { CRAWL, type CrawlRecord, type ExtensionFields } from '../frontier/records.ts';
 import { Plugins } from '../plugins/loader.ts';
@@ -19,6 +20,7 @@ import type { Log } from '../runtime/log.ts';
 import { parseHttpUrl } from '../web/url/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import { type CrawlRequest, INPUT_SETTINGS, isResumed } from './crawl-request.ts';
+import { readLogins } from './logins.ts';
 import { overridesForRun, warnOfChanges } from './run-overrides.ts';
 import { collectSeeds } from './seeds.ts';
 import { loadStrategyFiles } from './strategy-files.ts';
@@ -59,6 +61,7 @@ export class CrawlSetup {
   readonly #overrides: ConfigOverrides;
   readonly #isLocal: boolean;
   #frontierPlugins: GuardedPlugins | undefined;
+  #logins: GivenLogins | undefined;
   #coordinator: Coordinator | undefined;
 
   private constructor(
@@ -105,6 +108,12 @@ export class CrawlSetup {
       const overrides = overridesForRun({ given, seeds, earlier });
       warnOfChanges({ given, seeds, earlier }, overrides, Boolean(request.recrawl), log);
       setup = new CrawlSetup(request, options, inputs, overrides, database);
+      setup.#logins = await readLogins(
+        setup.config,
+        given,
+        (seeds.length > 0 ? seeds : earlier!.seeds).slice(0, 100),
+        log,
+      );
       await setup.#load({ ...record, ...inputs.extensionFields }, isListening);
       return setup;
     } catch (error) {
@@ -129,6 +138,8 @@ export class CrawlSetup {
       extensions,
       extensionFields,
       plugins,
+      logins: this.#logins,
+      checksLinks: this.#request.checksLinks,
       retryFailed: Boolean(this.#request.retryFailed),
       recrawl: this.#request.recrawl,
       isLocal: this.#isLocal,
@@ -174,7 +185,7 @@ async function readInputs(request: CrawlRequest, log: Log): Promise<RunInputs> {
   // The remembered public URL belongs to the old address.
   if ('server.listen' in given) delete local['server.public_url'];
   // An absolute path still holds when the crawl is resumed from another folder.
-  for (const name of INPUT_SETTINGS) if (given[name]) given[name] = resolve(given[name] as string);
+  for (const name of [...INPUT_SETTINGS, 'login.file']) if (given[name]) given[name] = resolve(given[name] as string);
 
   const ownSeeds = await collectSeeds(request.urls, listed as string[], file as string | undefined, log);
   const resumed = isResumed(request);

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
 import { SETTINGS } from '../config/schema.ts';
-import type { SiteHeader } from '../config/value-types.ts';
+import { hostOfSite, type SiteHeader } from '../config/value-types.ts';
 import { loginsOfSeeds } from '../coordinator/client-settings.ts';
 import { readsMore } from '../frontier/control/refilter.ts';
 import type { Log } from '../runtime/log.ts';
@@ -27,6 +27,8 @@ export function overridesForRun({ given, seeds, earlier }: RunSettings): ConfigO
     const kept = seeds.length > 0 ? headersOfOtherSites(siteHeadersOf(earlier?.overrides, name), sites, own) : [];
     overrides[name] = [...kept, ...(name === 'crawl.auth' ? loginsOfSeeds(seeds) : []), ...own];
   }
+  for (const name of ['login.url', 'login.file'])
+    if (earlier?.overrides[name] && !(name in given)) overrides[name] = earlier.overrides[name];
   return overrides;
 }
 
@@ -45,9 +47,8 @@ function headersOfOtherSites(
   sites: readonly string[],
   own: readonly SiteHeader[],
 ): SiteHeader[] {
-  const hostOf = (site: string): string => new URL(site.includes('://') ? site : `http://${site}`).hostname;
-  const hosts = new Set(sites.map(hostOf));
-  return earlier.filter((old) => !hosts.has(hostOf(old.site ?? '')) && !own.some(({ site }) => site === old.site));
+  const hosts = new Set(sites.map(hostOfSite));
+  return earlier.filter((old) => !hosts.has(hostOfSite(old.site ?? '')) && !own.some(({ site }) => site === old.site));
 }
 
 /** Warns of changes between runs that a user who resumes may not expect. */

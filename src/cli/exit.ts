@@ -6,7 +6,8 @@ import { printable } from '../runtime/format.ts';
 export const EXIT = { ok: 0, failed: 1, usage: 2, gaveUp: 3, interrupted: 130 } as const;
 
 /** Returns the exit code of a crawl that has finished with some pages. */
-export function finishedExit({ urls, truncated }: GivenUp, isStrict: boolean): number {
+export function finishedExit({ urls, truncated, hasLostLogin }: GivenUp, isStrict: boolean): number {
+  if (hasLostLogin) return EXIT.failed;
   return isStrict && urls + truncated > 0 ? EXIT.gaveUp : EXIT.ok;
 }
 

@@ -46,6 +46,7 @@ const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead
 
 define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./commands/crawl.ts'), [
   'crawl',
+  'login',
   'strategy',
   'recrawl',
   'client.threads',
@@ -62,9 +63,44 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
   .option(...RETRY)
   .option(...RECRAWL)
   .option(...STRICT);
+define(
+  program,
+  'check [url...]',
+  "check a site's links, assets and #fragments; exit 1 if any is broken",
+  () => import('./commands/check.ts'),
+  [
+    ...[
+      'seeds_file',
+      'scope',
+      'include',
+      'exclude',
+      'max_pages',
+      'max_depth',
+      'render',
+      'render_patterns',
+      'sitemaps',
+      'allow_actions',
+      'trap_limit',
+      'allow_private',
+      'delay',
+      'host_delays',
+      'host_concurrency',
+      'user_agent',
+      'from',
+      'headers',
+      'auth',
+    ].map((name) => `crawl.${name}`),
+    'login',
+    'client.threads',
+    'client.proxy',
+    'client.browser',
+    'log.verbose',
+  ],
+).option('--json', 'print a JSON line for each broken link');
 define(program, 'serve [url...]', 'hand out URLs to clients over JSON-RPC', () => import('./commands/serve.ts'), [
   'server',
   'crawl',
+  'login',
   'strategy',
   'recrawl',
   'articles',
@@ -115,14 +151,15 @@ define(program, 'status', 'count the URLs in each state', () => import('./comman
 define(program, 'export', 'list URLs as JSON Lines', () => import('./commands/export.ts'), STORED)
   .addArgument(new Argument('<what>', 'all URLs, those in one state, or another listing').choices(exportNames))
   .option('--csv', 'print CSV')
-  .option('--markdown', 'with text: keep headings, lists, links, tables and code');
+  .option('--markdown', 'with text: keep headings, lists, links, tables and code')
+  .option('--content-only', 'with text: leave out other views of a page, and duplicates');
 define(
   program,
   'extract <folder>',
   'unpack the newest version of each page into a folder',
   () => import('./commands/extract.ts'),
   STORED,
-);
+).option('--content-only', 'leave out other views of a page, and duplicates');
 define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./commands/cat.ts'), STORED).option(
   '--at <time>',
   'the version that was current then, such as 2026-03-01T12:00Z',

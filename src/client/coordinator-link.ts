@@ -42,6 +42,7 @@ export class CoordinatorLink {
       machine: name ?? `${HOSTNAME}:${hash('sha256', folder).slice(0, 6)}`,
       version: VERSION,
       roles: [...new Set(roles)],
+      keepsLogins: true,
       hardware,
     };
     this.#api = api;

@@ -19,6 +19,8 @@ export interface FetchErrorTraits {
   truncation?: Truncation;
   /** We chose not to fetch the URL. */
   isSkip?: boolean;
+  /** No other URL of the host is to be requested in this run. */
+  stopsHost?: boolean;
 }
 
 /** How far a body came before it ended early. */

@@ -1,4 +1,4 @@
-import type { HostOutage, Lease, Task } from '../protocol/messages/crawl.ts';
+import type { HostOutage, HostStop, Lease, Task } from '../protocol/messages/crawl.ts';
 import type { Condition } from '../runtime/condition.ts';
 import { formatDuration } from '../runtime/format.ts';
 import { FetchError } from './fetch-error.ts';
@@ -9,6 +9,7 @@ import type { ResourceFetcher } from './fetch/resource-fetcher.ts';
 import { measureTruncation } from './fetch/truncations.ts';
 import { type Attempt, failedAttempt, UrlFetcher } from './fetch/url-fetcher.ts';
 import { discard } from './output/spool.ts';
+import { PatternFilter } from './patterns/pattern-filter.ts';
 import type { PageSource, Pipeline } from './pipeline.ts';
 import { TaskQueue } from './task-queue.ts';
 
@@ -36,6 +37,7 @@ const IDLE_MS = 1000;
 export class HostCrawler implements FailureActions, PageSource {
   isDoneFetching = false;
   readonly lease: Lease;
+  readonly patterns: PatternFilter;
   readonly #options: HostCrawlerOptions;
   readonly #hostClient: HostClient;
   readonly #fetcher: UrlFetcher;
@@ -48,13 +50,21 @@ export class HostCrawler implements FailureActions, PageSource {
   #unreported = 0;
   #isEnding = false;
   #outage: HostOutage | undefined;
+  #stop: HostStop | undefined;
   #hasWarned = false;
 
   constructor(lease: Lease, options: HostCrawlerOptions) {
     const { context, resources, pipeline } = options;
     this.lease = lease;
     this.#options = options;
-    this.#hostClient = new HostClient(lease, context, (links) => pipeline.reporter.links(lease.lease, links));
+    this.#stop = lease.stop;
+    this.patterns = new PatternFilter(lease, context.settings, context.histories);
+    this.#hostClient = new HostClient(lease, context, {
+      onSitemaps: (links) => pipeline.reporter.links(lease.lease, links),
+      onCookies(cookies) {
+        for (const item of cookies) pipeline.reporter.extra(lease.lease, { field: 'cookies', item });
+      },
+    });
     // If this process is killed now, the next client must still know of a longer wait.
     this.#hostClient.rateLimiter.onSlowed = () => this.#reportProgress();
     this.#changed = this.#hostClient.changed;
@@ -123,13 +133,14 @@ export class HostCrawler implements FailureActions, PageSource {
   }
 
   async #fetchAll(): Promise<void> {
-    const { rateLimiter } = this.#hostClient;
-    const { hostConcurrency } = this.#options.context.settings;
+    const { hostConcurrency, checksLinks } = this.#options.context.settings;
     let activeAt = performance.now();
     while (!this.#isEnding) {
-      if (rateLimiter.waitMs > MAX_PAUSE_MS) return this.#logPause();
+      if (this.#waitMs > MAX_PAUSE_MS && !checksLinks) return this.#logPause();
       const next = this.#queue.peek();
-      const suspect = this.#policy.originToCheck(next, !next && this.#queue.retryInMs > IDLE_MS);
+      const suspect = this.#stop
+        ? undefined
+        : this.#policy.originToCheck(next, !next && this.#queue.retryInMs > IDLE_MS);
       // A check or a probe runs alone. Pages do not run ahead of their images, which a lease's end would waste.
       const most = suspect || (next && this.#policy.isProbe(next)) ? 1 : hostConcurrency;
       if (Math.max(this.#fetching, this.#downloading) >= most) await this.#changed.wait();
@@ -138,7 +149,7 @@ export class HostCrawler implements FailureActions, PageSource {
       else if (this.#fetching + this.#processing > 0 || this.#queue.hasRetries)
         await this.#changed.wait(this.#queue.retryInMs);
       else {
-        const lingerMs = Math.max(activeAt + LINGER_MS - performance.now(), rateLimiter.waitMs);
+        const lingerMs = Math.max(activeAt + LINGER_MS - performance.now(), checksLinks ? 0 : this.#waitMs);
         if (lingerMs <= 0) return;
         await this.#changed.wait(lingerMs);
         continue;
@@ -168,8 +179,13 @@ export class HostCrawler implements FailureActions, PageSource {
   }
 
   async #attempt(task: Task): Promise<void> {
+    const stop = this.#stop;
+    const refusal = stop ? new FetchError(stop.reason, stop.detail) : this.patterns.skipError(task);
+    if (refusal) return this.acceptAsFinal(failedAttempt(task, refusal));
     const givenUp = this.#policy.givenUpError(task);
-    await this.#policy.judge(givenUp ? failedAttempt(task, givenUp) : await this.#fetcher.fetch(task));
+    const attempt = givenUp ? failedAttempt(task, givenUp) : await this.#fetcher.fetch(task);
+    if (attempt.error?.traits.stopsHost) this.#stop ??= { reason: attempt.error.reason, detail: attempt.error.message };
+    await this.#policy.judge(attempt);
   }
 
   async #process(attempt: Attempt): Promise<void> {
@@ -187,8 +203,7 @@ export class HostCrawler implements FailureActions, PageSource {
     }
     this.#queue.settle(task);
     this.#reportProgress();
-    if (!this.#queue.peek() && this.#fetching === 0 && this.#hostClient.rateLimiter.waitMs === 0)
-      pipeline.reporter.hurry();
+    if (!this.#queue.peek() && this.#fetching === 0 && this.#waitMs === 0) pipeline.reporter.hurry();
   }
 
   /** Returns undefined for a file that cannot be had. Where another try may get it, the whole page is tried again. */
@@ -216,6 +231,11 @@ export class HostCrawler implements FailureActions, PageSource {
     if (--this.#unreported === 0) this.#changed.notifyAll();
   }
 
+  /** A link checker never asks a stopped host again, so it need not wait for one. */
+  get #waitMs(): number {
+    return this.#stop && this.#options.context.settings.checksLinks ? 0 : this.#hostClient.rateLimiter.waitMs;
+  }
+
   #logPause(): void {
     const { waitMs, isBackingOff } = this.#hostClient.rateLimiter;
     const why = isBackingOff ? 'it is overloaded or down' : 'that is its delay';
@@ -223,14 +243,17 @@ export class HostCrawler implements FailureActions, PageSource {
   }
 
   #reportProgress(release = false): void {
-    const { bytes, memory, rateLimiter } = this.#hostClient;
+    const { bytes, memory } = this.#hostClient;
+    const { controlUrl, login } = this.#fetcher;
     const { recovered, checkedOrigin } = this.#policy;
     this.#options.pipeline.reporter.progress({
       lease: this.lease.lease,
       settled: this.#queue.settled,
       bytes,
-      waitMs: rateLimiter.waitMs,
-      memory: { ...memory, controlUrl: this.#fetcher.controlUrl, checkedOrigin },
+      waitMs: this.#waitMs,
+      memory: { ...memory, controlUrl, checkedOrigin, loginCheck: login?.check, patterns: this.patterns.memory },
+      hasLoggedIn: login?.hasLoggedIn || undefined,
+      stop: this.#stop,
       recovered: recovered.length > 0 ? recovered : undefined,
       outage: release ? this.#outage : undefined,
       release,

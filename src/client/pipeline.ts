@@ -1,5 +1,6 @@
 import { sizeOf } from '../archive/payload.ts';
-import type { Lease, Outcome, Task } from '../protocol/messages/crawl.ts';
+import type { Lease, Link, Outcome, Task } from '../protocol/messages/crawl.ts';
+import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
 import { incompleteCodingError, measureTruncation } from './fetch/truncations.ts';
 import type { Attempt } from './fetch/url-fetcher.ts';
@@ -8,12 +9,14 @@ import type { Archiver } from './output/archiver.ts';
 import type { Reporter } from './output/reporter.ts';
 import { discard } from './output/spool.ts';
 import type { PageStep, ReportItem } from './page-step.ts';
+import type { PatternFilter } from './patterns/pattern-filter.ts';
 import type { PageOutput } from './process/process-page.ts';
 import { PageLost, type WorkerPool, WorkFailed } from './process/worker-pool.ts';
 
 /** The lease that a page was fetched under. `HostCrawler` implements it. */
 export interface PageSource {
   readonly lease: Lease;
+  readonly patterns: PatternFilter;
   /** Downloads a file for the page of `task`, as `PageFiles.download` does. */
   download(task: Task, url: string, maxBytes: number): Promise<Buffer | undefined>;
   /** Called when a page's outcome has been given to the reporter. */
@@ -49,6 +52,7 @@ export class Pipeline {
   readonly #pageSteps: readonly PageStep[];
   /** The URLs whose pages were on a thread when it crashed. */
   readonly #suspects = new Set<number>();
+  readonly #recent = new RecentLinks();
   #queuedPages = 0;
   #queuedBytes = 0;
   #pagesWithListener = 0;
@@ -80,8 +84,8 @@ export class Pipeline {
   async accept(attempt: Attempt, source: PageSource, keepsTruncated: boolean): Promise<void> {
     const { lease, host } = source.lease;
     const { task, responses } = attempt;
-    const { links, outlinks, records, facts, failure, page, stepResult } =
-      responses.length > 0 ? await this.#process(attempt, keepsTruncated) : NOTHING;
+    const output = responses.length > 0 ? await this.#process(attempt, source, keepsTruncated) : NOTHING;
+    const { outlinks, records, facts, failure, landing, page, stepResult } = output;
     const outcome: Outcome =
       failure && task.kind !== 'probe'
         ? { id: task.id, state: 'failed', status: responses.at(-1)!.status, ...failure }
@@ -90,7 +94,8 @@ export class Pipeline {
       this.reporter.outcome(lease, { ...outcome, captures });
       source.onReported();
     };
-    this.reporter.links(lease, links);
+    if (landing) this.reporter.extra(lease, { field: 'landings', item: landing });
+    this.reporter.links(lease, output.digest ? this.#unreported(source.patterns.notePage(task, output)) : output.links);
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
     try {
       if (stepResult) this.reporter.extra(lease, await this.#completeStep(stepResult, task, source));
@@ -103,6 +108,12 @@ export class Pipeline {
     if (outcome.state === 'done') this.pages++;
     if (records.length > 0) this.archiver.add(host, records, report);
     else report();
+  }
+
+  #unreported(links: readonly Link[]): Link[] {
+    const fresh = links.filter((link) => !this.#recent.covers(link));
+    for (const link of fresh) this.#recent.remember(link);
+    return fresh;
   }
 
   #completeStep(result: unknown, task: Task, source: PageSource): Promise<ReportItem> {
@@ -120,7 +131,11 @@ export class Pipeline {
     }
   }
 
-  async #process({ task, outcome, responses }: Attempt, keepsTruncated: boolean): Promise<PageOutput> {
+  async #process(
+    { task, outcome, responses, secrets = [] }: Attempt,
+    { patterns }: PageSource,
+    keepsTruncated: boolean,
+  ): Promise<PageOutput> {
     const bytes = responses.reduce((total, { body }) => total + sizeOf(body), 0);
     // The body is about to move to another thread.
     const truncation = measureTruncation(responses.at(-1)!);
@@ -135,6 +150,8 @@ export class Pipeline {
           isPage: outcome.state === 'done' || task.kind === 'probe',
           keepsTruncated,
           returnsPage: this.#onPage !== undefined,
+          wantsDigest: outcome.state === 'done' && patterns.wantsDigest(task),
+          secrets,
         },
         this.#suspects.delete(task.id),
       );

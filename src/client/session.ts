@@ -176,7 +176,8 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     }
   }
 
-  #accept({ leases, refills, recalls, delays }: Job): void {
+  #accept({ leases, refills, recalls, delays, cookies = [] }: Job): void {
+    this.#context.cookies.merge(cookies);
     this.#resources.setDelays(delays);
     for (const lease of leases) {
       const crawler = new HostCrawler(lease, {

@@ -7,11 +7,14 @@ import type { ConfigOverrides } from './load.ts';
 // The settings that stay on this machine. Whoever can write to a shared database must not be able to make another
 // machine load code or read a file.
 const LOCAL =
-  /^(?:plugins\.|log\.|scale\.|ledger\.|articles\.(?:sites|public)$|client\.browser$|server\.(?:database|listen|public_url|tls_cert|tls_key)$)/;
+  /^(?:plugins\.|log\.|scale\.|ledger\.|articles\.(?:sites|public)$|login\.file$|client\.browser$|server\.(?:database|listen|public_url|tls_cert|tls_key)$)/;
+
+// The settings that hold for one run. The cookies of a file are imported, and a password is never written down.
+const UNSAVED = /^(?:log\.verbose|login\.(?:cookies_file|user|password))$/;
 
 /** Returns the settings that the database keeps. */
 export function sharedOverrides(overrides: ConfigOverrides = {}): ConfigOverrides {
-  return Object.fromEntries(Object.entries(overrides).filter(([name]) => !LOCAL.test(name)));
+  return Object.fromEntries(Object.entries(overrides).filter(([name]) => !LOCAL.test(name) && !UNSAVED.test(name)));
 }
 
 /** Returns the settings that the folder keeps, from the last `crawl` or `serve` to start in it. */
@@ -21,10 +24,10 @@ export function readLocalOverrides(dir: DataDir): ConfigOverrides {
     : {};
 }
 
-/** Remembers this machine's settings for the next run, except for `--verbose`. */
+/** Remembers this machine's settings for the next run. */
 export function saveLocalOverrides(dir: DataDir, overrides: ConfigOverrides): void {
   const json = JSON.stringify(
-    Object.fromEntries(Object.entries(overrides).filter(([name]) => LOCAL.test(name) && name !== 'log.verbose')),
+    Object.fromEntries(Object.entries(overrides).filter(([name]) => LOCAL.test(name) && !UNSAVED.test(name))),
   );
   if (json === JSON.stringify(readLocalOverrides(dir))) return;
   writeFileAtomic(dir.localOverrides, json);

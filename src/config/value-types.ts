@@ -36,6 +36,7 @@ export function scaled(text: string, units: Record<string, number>): number | un
 }
 
 export const text = valueType('text', (value) => value);
+export const secretText = secret(text);
 export const headerText = valueType('text in plain ASCII', (value) =>
   /^[\x20-\x7e]*$/.test(value) ? value : undefined,
 );
@@ -152,6 +153,10 @@ export const seedUrl = valueType('a URL, such as https://example.org/', (value) 
   url.hash = '';
   return url.href;
 });
+
+export function hostOfSite(site: string): string {
+  return hostOf(new URL(site.includes('://') ? site : `http://${site}`));
+}
 
 function forSite(site: string | undefined, name: string, value: string): SiteHeader | undefined {
   if (site === undefined) return { name, value };

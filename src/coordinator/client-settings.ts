@@ -1,13 +1,11 @@
 // Picks out of the configuration what clients are sent.
 import { readLogin } from '../auth/secrets.ts';
 import type { Config } from '../config/schema.ts';
-import { basicAuth, type SiteHeader } from '../config/value-types.ts';
+import { basicAuth, hostOfSite, type SiteHeader } from '../config/value-types.ts';
 import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
-import { hashesText, keepsGraph } from '../frontier/rules.ts';
+import { hashesText, keepsGraph, type Rules } from '../frontier/rules.ts';
 import type { Lease, Settings } from '../protocol/messages/crawl.ts';
 import { robotsTokensFor } from '../web/robots/user-agent.ts';
-import type { Blocks } from '../web/url/blocks.ts';
-import { hostOf } from '../web/url/url.ts';
 
 const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
 
@@ -22,7 +20,7 @@ export function clientSettingsFor(snapshot: ConfigSnapshot): ClientSettings {
   const { config } = snapshot;
   if (!cache.has(snapshot))
     cache.set(snapshot, {
-      settings: toClientSettings(config, snapshot.rules.controlState),
+      settings: toClientSettings(config, snapshot.rules),
       headersFor: headersByHost(config),
     });
   return cache.get(snapshot)!;
@@ -32,7 +30,8 @@ export function clientSettingsFor(snapshot: ConfigSnapshot): ClientSettings {
  * Returns the settings that clients get. Logins and extra headers are not among them: each travels with the lease of
  * its host.
  */
-export function toClientSettings(config: Config, { hosts, patterns }: Blocks = { hosts: [], patterns: [] }): Settings {
+export function toClientSettings(config: Config, rules?: Rules): Settings {
+  const { hosts = [], patterns = [] } = rules?.controlState ?? {};
   const { crawl, limits, server, recrawl } = config;
   const simhash = hashesText(config);
   const { userAgent, from, robots, sitemaps, assets, documents, exclude, dropQuery, dropIndex } = crawl;
@@ -45,6 +44,9 @@ export function toClientSettings(config: Config, { hosts, patterns }: Blocks = {
     userAgent, from, robots, robotsToken: robotsTokens[0]!, robotsTokens, sitemaps, assets, documents, exclude, dropQuery, dropIndex,
     globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
     allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
+    contentOnly: crawl.contentOnly, allowActions: crawl.allowActions, checksLinks: Boolean(rules?.admission.checksLinks),
+    // Replicas must agree on each URL, and each would stop a trap at a point of its own.
+    trapLimit: rules?.sharesClientState === false ? null : crawl.trapLimit,
     linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
     render: crawl.render && crawl.renderPatterns.length === 0 ? [''] : crawl.renderPatterns, renderTime: crawl.renderTime, blocked: { hosts, patterns },
   };
@@ -66,7 +68,7 @@ function headersByHost({ crawl }: Config): (host: string) => Lease['headers'] {
   const byHost = new Map<string, Lease['headers']>();
   for (const { site, name, value } of [...crawl.headers, ...crawl.auth]) {
     if (!site) continue;
-    const host = hostOf(new URL(site.includes('://') ? site : `http://${site}`));
+    const host = hostOfSite(site);
     byHost.set(host, [...(byHost.get(host) ?? []), { site, name, value }]);
   }
   return (host) => byHost.get(host) ?? [];

@@ -14,8 +14,8 @@ import type { Job, JobRequest, Status } from '../protocol/messages/crawl.ts';
 import { describeError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { VERSION } from '../runtime/version.ts';
-import { narrowestScope } from '../web/url/scope.ts';
 import { findAccount, OWNER } from './accounts.ts';
+import { readAdvice } from './advice.ts';
 import { clientSettingsFor } from './client-settings.ts';
 import { checkClientVersion } from './client-version.ts';
 import { createControlApi } from './control.ts';
@@ -48,6 +48,7 @@ export class Coordinator {
   readonly #applying = pLimit(1);
   #isReprioritizing = false;
   #hasReprioritized = false;
+  #reviewsMovesAt = 0;
   #tickedAt = Date.now();
   #lastLoggedSnapshot: ConfigSnapshot;
 
@@ -64,16 +65,15 @@ export class Coordinator {
   static async open(options: CoordinatorOptions): Promise<Coordinator> {
     const { database, log } = options;
     const longPolls = new LongPolls(database);
-    let frontier: Frontier | undefined;
+
     const onEvents = (events: FrontierEvents): void => {
       longPolls.notify(events);
       for (const warning of events.warnings) log.warn(warning);
       for (const notice of events.notices) log.info(notice);
-      if (frontier)
-        for (const redirect of events.skippedSeedRedirects)
-          log.warn(describeSkippedSeedRedirect(redirect, frontier.snapshot));
+      for (const { url, reason } of events.skippedSeedRedirects)
+        log.warn(`a seed leads to ${url}, which is skipped (${reason})`);
     };
-    frontier = await Frontier.open(database, { ...options, onEvents });
+    const frontier = await Frontier.open(database, { ...options, onEvents });
     if (frontier.snapshot.rules.controlState.isPaused)
       log.warn('the crawl is paused; `dcrawl ctl resume` lets it go on');
     // A new strategy holds from the first job.
@@ -111,7 +111,7 @@ export class Coordinator {
         superseded: await frontier.report(makeClientId(account, client), reports, true),
       }),
       isAlive: async ({ about } = {}) => {
-        if (about) checkClientVersion(about, frontier.snapshot.config.server);
+        if (about) checkClientVersion(about, frontier.snapshot);
         return { alive: true, version: VERSION, protocol: PROTOCOL_VERSION };
       },
       getStatus: () => this.getStatus(),
@@ -142,6 +142,11 @@ export class Coordinator {
     return this.#options.database.read(readGivenUp);
   }
 
+  /** Returns the lines of advice for the end of a run. */
+  advice(): Promise<string[]> {
+    return this.#options.database.read((tables) => readAdvice(tables, this.snapshot));
+  }
+
   isFinished(): Promise<boolean> {
     return this.#frontier.isFinished();
   }
@@ -153,7 +158,7 @@ export class Coordinator {
 
   async #getJob(sender: Sender, token: string | undefined, request: JobRequest, signal?: AbortSignal): Promise<Job> {
     const frontier = this.#frontier;
-    if ((request.number ?? 1) === 1) checkClientVersion(request.about ?? {}, frontier.snapshot.config.server);
+    if ((request.number ?? 1) === 1) checkClientVersion(request.about ?? {}, frontier.snapshot);
     const knownOrigins = request.number === 1 ? await this.#options.database.read(readKnownOrigins) : undefined;
     const deadline = performance.now() + Math.min(request.waitMs, MAX_WAIT_MS, frontier.snapshot.rules.leaseMs / 4);
     const longPoll = this.#longPolls.open(makeClientId(sender.account, request.client), signal);
@@ -174,6 +179,7 @@ export class Coordinator {
           leases: found.leases.map((lease) => ({ ...lease, headers: headersFor(lease.host) })),
           refills: found.refills,
           recalls: found.recalls,
+          cookies: found.cookies,
           leaseMs: this.#options.isLocal ? LOCAL_LEASE_MS : rules.leaseMs,
           finished: found.finished,
           settings,
@@ -207,6 +213,15 @@ export class Coordinator {
     this.#isReprioritizing = false;
   }
 
+  /** Each review reads all skipped URLs. With many seeds that move, it may take only a tenth of the time. */
+  async #reviewMovedSeeds(): Promise<void> {
+    const startedAt = performance.now();
+    if (startedAt < this.#reviewsMovesAt) return;
+    this.#reviewsMovesAt = Infinity;
+    await this.#frontier.reviewMovedSeeds().catch(() => {});
+    this.#reviewsMovesAt = startedAt + 10 * (performance.now() - startedAt);
+  }
+
   async #tick(): Promise<void> {
     const { log, isLocal } = this.#options;
     try {
@@ -220,6 +235,7 @@ export class Coordinator {
       }
       await this.#peers?.refresh();
       void this.#reprioritize();
+      void this.#reviewMovedSeeds();
       if (this.#applying.activeCount === 0) void this.#applyPendingChanges();
       for (const change of changesBetween(this.#lastLoggedSnapshot, this.#frontier.snapshot)) log.info(change);
       this.#lastLoggedSnapshot = this.#frontier.snapshot;
@@ -230,13 +246,4 @@ export class Coordinator {
       this.#isDatabaseDown = true;
     }
   }
-}
-
-function describeSkippedSeedRedirect(
-  { url, reason }: FrontierEvents['skippedSeedRedirects'][number],
-  { seeds, config }: ConfigSnapshot,
-): string {
-  if (reason !== 'out-of-scope') return `a seed leads to ${url}, which is skipped (${reason})`;
-  const scope = narrowestScope(seeds, new URL(url));
-  return `a seed redirects to ${url}, outside --scope ${config.crawl.scope}. Add that URL as a seed, or use --scope ${scope}.`;
 }

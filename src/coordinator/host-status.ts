@@ -25,6 +25,8 @@ export function describeHost(host: HostRow, { now, rules, counts, clients }: Cra
 
   if (client && host.recalled) return 'Its pages are being stored, and then it is handed back';
   if (rules.admission.isBlocked(new URL(`http://${host.name}/`))) return 'Blocked';
+  const { stop } = host.notes;
+  if (stop && stop.revision === counts.revision) return `Stopped: ${stop.detail}`;
   if (!client && !host.waiting)
     return host.dueAt && rules.recrawl.continuous
       ? `Its next revisit is due in ${formatDuration(Math.max(0, host.dueAt - now))}`

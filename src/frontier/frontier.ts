@@ -1,12 +1,13 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
-import { ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { JobRequest, Report } from '../protocol/messages/crawl.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
-import { type ConfigSnapshot, readConfigSnapshot } from './config-snapshot.ts';
+import { type ConfigSnapshot, readConfigSnapshot, updateScope } from './config-snapshot.ts';
 import { hasPendingChanges } from './control/changes.ts';
-import { checkResumable, planRefilter, type RefilterPlan, refilterUrl } from './control/refilter.ts';
+import { checkResumable, ONLY_THE_RULES, planRefilter, type RefilterPlan, refilterUrl } from './control/refilter.ts';
 import type { Database } from './db/database.ts';
+import { importCookies } from './logins/cookies.ts';
+import { withNewSites } from './logins/sites.ts';
 import { hasPages } from './queries/status.ts';
 import { inBatches, reprioritizeIfDue, type RunTransaction, strategySignature } from './ranking/reprioritize.ts';
 import {
@@ -14,15 +15,17 @@ import {
   CRAWL,
   type CrawlRecord,
   type ExtensionFields,
-  LAST_JOBS,
+  type LoginSites,
   PENDING_CHANGES,
   REPRIORITIZATION,
 } from './records.ts';
 import { applyReports } from './reports/apply.ts';
+import { clearTraps } from './reports/traps.ts';
 import { buildRules, type RuleExtras } from './rules.ts';
-import { clientRoles, dropClient, makeClientId, newClient, noteClient, type Sender } from './scheduling/clients.ts';
+import { dropClient, type Sender } from './scheduling/clients.ts';
 import { addSeeds } from './scheduling/enqueue.ts';
-import { isFinished, type JobPlan, planJob, type Work } from './scheduling/leases.ts';
+import { findWork, type FoundWork, type PollStep } from './scheduling/find-work.ts';
+import { isFinished } from './scheduling/leases.ts';
 import { type FrontierEvents, FrontierTransaction } from './transaction.ts';
 
 export interface FrontierOptions extends RuleExtras {
@@ -41,18 +44,8 @@ export interface FrontierOptions extends RuleExtras {
   onEvents(events: FrontierEvents): void;
 }
 
-/** One attempt of a long-polling `getJob` to find work. */
-export interface PollStep {
-  /** It is the call's first attempt, which registers the client or renews its leases. */
-  isFirst: boolean;
-  /** It is the last, so the call answers with what it finds, even if that is nothing. */
-  isLast: boolean;
-}
-
 const ROWS_PER_TRANSACTION = 10_000;
 const REMEMBERED_PER_REPORT = 200;
-const NO_WORK: Work = { leases: [], refills: [], recalls: [] };
-
 /**
  * The crawl's URLs and hosts, and the scheduling over them. `assign` hands out work, and `report` takes the results.
  * Each is one transaction.
@@ -76,71 +69,30 @@ export class Frontier {
     const earlier = await database.read((tables) => tables.records.get(CRAWL));
     const { revision = 0 } = await database.read((tables) => tables.counters.read());
     if (earlier) checkResumable(resolveConfig(earlier.choices), config);
+    const given = options.logins?.cookies ?? [];
+    const formSeeds =
+      seeds.length === 0 && config.login.url ? await database.read((tables) => tables.urls.seeds()) : [];
+    const logins = withNewSites(earlier?.logins, config, given, [...seeds, ...formSeeds.map((href) => new URL(href))]);
     const rules = buildRules(config, seeds, earlier, options);
-    const frontier = new Frontier(database, options, { revision, config, seeds, rules });
+    const frontier = new Frontier(database, options, { revision, config, seeds, rules, movedSeeds: 0 });
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
     const hasNewSeeds = await frontier.#addSeeds(seeds);
     await frontier.#saveCrawlRecord(
-      { ...options.extensionFields, choices: overrides, reviewed: earlier?.reviewed ?? overrides, stores },
+      { ...options.extensionFields, choices: overrides, reviewed: earlier?.reviewed ?? overrides, stores, logins },
       !earlier,
     );
+    await frontier.#transact((tx) => importCookies(tx, given, config));
     await frontier.takeOverClients();
-    if (earlier) await frontier.#resume(earlier.reviewed, hasNewSeeds);
+    if (earlier) await frontier.#resume(earlier, hasNewSeeds, logins);
     await frontier.applyPendingChanges();
     await frontier.#transact(async (tx) => tx.rules.hooks?.tick(tx));
     return frontier;
   }
 
-  /**
-   * Finds work for a client. If `isAnswer` is set, `getJob` must return the result. It is then stored, so that a repeat
-   * of the call at any coordinator gets the same.
-   */
-  findWork(
-    sender: Sender,
-    request: JobRequest,
-    { isFirst, isLast }: PollStep,
-  ): Promise<JobPlan & { isAnswer: boolean }> {
-    const { number, untilDone } = request;
-    const id = makeClientId(sender.account, request.client);
-    return this.#transact(async (tx) => {
-      const { tables } = tx;
-      const clients = await tables.clients.all();
-      let client = clients.find((each) => each.id === id);
-      if (!client && (!isFirst || (number ?? 1) > 1))
-        throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
-      if (!client) clients.push((client = await newClient(tx, sender, request, this.#options.isLocal)));
-      // Only an extension has work for the other roles.
-      const hasWork = tx.rules.hooks || clientRoles(client.notes).includes('crawler');
-      const maxHosts = hasWork && !client.notes.isDraining ? request.maxHosts : 0;
-      if (isFirst)
-        await tables.clients.save(
-          Object.assign(client, {
-            notes: await noteClient(tx, client, request),
-            maxHosts,
-            seenAt: tables.now,
-            expiresAt: tables.now + tx.rules.leaseMs,
-          }),
-        );
-
-      // A reply can be lost only on a network. A call that its client has given up on must be given nothing new.
-      const mayRepeat = number !== undefined && !client.isLocal;
-      const last = mayRepeat ? await tables.records.get(LAST_JOBS, id) : undefined;
-      if (last && last.number >= number!) {
-        return {
-          ...(last.number === number ? (last.work as Work) : NO_WORK),
-          finished: false,
-          wantsHosts: false,
-          isAnswer: true,
-        };
-      }
-      const jobPlan = await planJob(tx, client, clients);
-      const { leases, refills, recalls, finished } = jobPlan;
-      const isAnswer = isLast || leases.length + refills.length + recalls.length > 0 || (finished && untilDone);
-      if (mayRepeat && isAnswer)
-        await tables.records.set(LAST_JOBS, id, { number, work: { leases, refills, recalls } });
-      return { ...jobPlan, isAnswer };
-    });
+  /** Finds work for a client. */
+  findWork(sender: Sender, request: JobRequest, step: PollStep): Promise<FoundWork> {
+    return this.#transact(async (tx) => findWork(tx, sender, request, { ...step, isLocal: this.#options.isLocal }));
   }
 
   /**
@@ -217,6 +169,21 @@ export class Frontier {
     });
   }
 
+  /** Queues the URLs that were skipped as out of scope before a seed was known to have moved there. */
+  async reviewMovedSeeds(): Promise<void> {
+    const { unreviewedMoves = 0 } = await this.#database.read((tables) => tables.counters.read());
+    if (unreviewedMoves === 0) return;
+    await inBatches(this.#step, async (tx, after) => {
+      const rows = await tx.tables.urls.after(after, ['skipped'], ROWS_PER_TRANSACTION);
+      for (const row of rows) if (row.reason === 'out-of-scope') refilterUrl(tx, row, ONLY_THE_RULES);
+      return rows.at(-1)?.id;
+    });
+    await this.#transact(async (tx) => {
+      tx.addToCounter('unreviewedMoves', -Math.min(unreviewedMoves, tx.readCounter('unreviewedMoves')));
+      tx.events.hasWorkForAll = true;
+    });
+  }
+
   isFinished(): Promise<boolean> {
     return this.#database.read(async (tables) => isFinished(await tables.counters.read(), this.snapshot.rules));
   }
@@ -275,7 +242,9 @@ export class Frontier {
     return added > 0;
   }
 
-  async #resume(reviewed: ConfigOverrides, hasNewSeeds: boolean): Promise<void> {
+  async #resume({ reviewed, logins: known }: CrawlRecord, hasNewSeeds: boolean, logins: LoginSites): Promise<void> {
+    const hasNewLogin =
+      known !== undefined && logins.all.length + logins.byForm.length > known.all.length + known.byForm.length;
     const { overrides, hasNewFilters = false } = this.#options;
     const counts = await this.#database.read((tables) => tables.counters.read());
     const { due, marking = 0 } = counts;
@@ -286,11 +255,17 @@ export class Frontier {
       marking > 0 || (Boolean(this.#options.recrawl) && (!due || resolveConfig(reviewed).recrawl.continuous));
     const plan = planRefilter(resolveConfig(reviewed), this.snapshot.config, {
       hasNewSeeds,
-      hasNewRules: hasNewFilters,
+      hasNewRules: hasNewFilters || !known,
+      hasNewLogin,
+      hasLoginFailures: Boolean(counts['failed:login-lost'] || counts['failed:login-required']),
       retryFailed,
       recrawl,
     });
     if (!done) plan.lifted.push('robots');
+    if (hasNewLogin && (counts.versions ?? 0) > 1 && !recrawl)
+      await this.#transact(async ({ events }) =>
+        events.warnings.push('pages that were stored without the new login are fetched again only with --recrawl'),
+      );
     // Set a flag, so that a crash while marking pages as due restarts the marking.
     if (recrawl) await this.#transact(async (tx) => tx.addToCounter('marking', 1));
     await this.#refilter(plan, overrides, async (tx) => tx.addToCounter('marking', -tx.readCounter('marking')));
@@ -305,11 +280,8 @@ export class Frontier {
     overrides: ConfigOverrides,
     finish: (tx: FrontierTransaction) => Promise<void>,
   ): Promise<void> {
-    const step: RunTransaction = async (work) => {
-      await yieldToEventLoop();
-      return this.#transact(work);
-    };
-    await inBatches(step, async (tx, after) => {
+    if (plan.hasNewTrapLimit) await this.#transact(clearTraps);
+    await inBatches(this.#step, async (tx, after) => {
       const rows = plan.states.length > 0 ? await tx.tables.urls.after(after, plan.states, ROWS_PER_TRANSACTION) : [];
       for (const row of rows) refilterUrl(tx, row, plan);
       return rows.at(-1)?.id;
@@ -321,12 +293,19 @@ export class Frontier {
     });
   }
 
+  /** Runs one transaction of many, and lets other calls in before it. */
+  readonly #step: RunTransaction = async (work) => {
+    await yieldToEventLoop();
+    return this.#transact(work);
+  };
+
   async #transact<T>(work: (tx: FrontierTransaction) => Promise<T>): Promise<T> {
     const { result, events } = await this.#database.transaction(async (tables) => {
       const counts = await tables.counters.read();
-      const { revision = 0 } = counts;
+      const { revision = 0, movedSeeds = 0 } = counts;
       if (revision !== this.snapshot.revision)
         this.snapshot = await readConfigSnapshot(tables, revision, this.#options);
+      if (movedSeeds !== this.snapshot.movedSeeds) await updateScope(tables, this.snapshot, movedSeeds);
       const tx = new FrontierTransaction(tables, counts, this.snapshot.rules);
       const value = await work(tx);
       await tx.finish();

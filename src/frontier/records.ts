@@ -18,6 +18,17 @@ export interface CrawlRecord {
   stores: string[];
   /** What `dcrawl ctl` has set. */
   steering?: ControlState;
+  /** Absent in a crawl of the first release, whose URLs were never checked for actions. */
+  logins?: LoginSites;
+}
+
+/** The registered domains for which the crawl has been given a login. None is ever removed, as its session stays stored. */
+export interface LoginSites {
+  all: string[];
+  /** Those that the form of `--login` is for. */
+  byForm: string[];
+  /** `--cookies` or `--login` was used, which a client of the first release would ignore. */
+  needsNewClients: boolean;
 }
 
 /** The pause and the blocks that an operator has set. Unlike a setting, they outlast a run with new seeds. */

@@ -1,11 +1,13 @@
 // Compiles the settings, seeds and plug-ins into the rules that the scheduling reads.
 import type { Config } from '../config/schema.ts';
-import type { FoundLink, UrlFilter } from '../plugins/api.ts';
 import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
 import { createBlockMatcher } from '../web/url/blocks.ts';
-import { createScope } from '../web/url/scope.ts';
+import type { Link } from '../web/url/link.ts';
+import { Scope } from '../web/url/scope.ts';
+import { hostOf } from '../web/url/url.ts';
 import type { KeyOptions } from '../web/url/url-key.ts';
 import { INITIAL_CONTROL_STATE } from './control/changes.ts';
+import { buildLoginRules, type GivenLogins, type LoginRules } from './logins/sites.ts';
 import type { GuardedPlugins } from './plugin-guards.ts';
 import { HOST_ORDERS } from './ranking/host-orders.ts';
 import type { Affinity, GeoIp, HostOrder, Signal, UrlOrder } from './ranking/order.ts';
@@ -19,9 +21,12 @@ import { openGeoIp } from './scheduling/geoip.ts';
 export interface Rules {
   admission: AdmissionRules;
   /** Returns why a URL is not to be fetched, or null. It asks the built-in rules, and then the plug-ins' filters. */
-  reasonToSkip(url: URL, link: FoundLink): string | null;
+  reasonToSkip(url: URL, link: Omit<Link, 'url'>): string | null;
   controlState: ControlState;
   hooks: SchedulerHooks | undefined;
+  logins: LoginRules;
+  /** What one client learns of a site, such as its cookies, passes to the next. Replicas must each see it for themselves. */
+  sharesClientState: boolean;
   key: KeyOptions;
   assets: boolean;
   maxPages: number;
@@ -69,6 +74,9 @@ export interface RuleExtras {
   plugins?: GuardedPlugins;
   /** The first that gives hooks is used. */
   extensions?: readonly SchedulerHookFactory[];
+  logins?: GivenLogins;
+  /** The crawl is a run of `dcrawl check`. */
+  checksLinks?: boolean;
 }
 
 export function buildRules(
@@ -84,8 +92,10 @@ export function buildRules(
   const urlOrder = plugins?.strategy?.urlOrder ?? URL_ORDERS[strategy.urlOrder];
   let geoIp: GeoIp | undefined;
   const hostDelays = new Map(crawl.hostDelays);
+  const logins = buildLoginRules(config, record.logins, extras.logins);
+  const hooks = extensions.map((extension) => extension.schedulerHooks?.(config, record)).find(Boolean);
   const admission: AdmissionRules = {
-    scope: createScope(crawl.scope, seeds),
+    scope: new Scope(crawl.scope, seeds),
     isBlocked: createBlockMatcher(controlState),
     include: crawl.include.map((pattern) => new RegExp(pattern)),
     exclude: crawl.exclude.map((pattern) => new RegExp(pattern)),
@@ -95,22 +105,27 @@ export function buildRules(
     maxHops: limits.redirects,
     maxUrlLength: limits.urlLength,
     maxSegmentRepeats: limits.segmentRepeats,
+    holdsLogin: (url) => logins.holdsLogin(hostOf(url)),
+    allowsActions: crawl.allowActions,
+    contentOnly: crawl.contentOnly,
+    checksLinks: Boolean(extras.checksLinks),
   };
-  const filters: UrlFilter[] = [
-    { reasonToSkip: (url, link) => reasonToReject(url, link, admission) },
-    ...(plugins?.filters ?? []),
-  ];
+
   return {
     admission,
     reasonToSkip(url, link) {
-      for (const filter of filters) {
+      const rejection = reasonToReject(url, link, admission);
+      if (rejection) return rejection;
+      for (const filter of plugins?.filters ?? []) {
         const reason = filter.reasonToSkip(url, link);
         if (reason) return reason;
       }
       return null;
     },
     controlState,
-    hooks: extensions.map((extension) => extension.schedulerHooks?.(config, record)).find(Boolean),
+    hooks,
+    logins,
+    sharesClientState: !hooks?.withholdsLinks,
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
     assets: crawl.assets,
     maxPages: crawl.maxPages ?? Infinity,

@@ -24,7 +24,7 @@ export interface StoredPage {
  */
 export async function forEachNewestPage(
   view: CrawlView,
-  wants: (page: CapturedPage) => boolean,
+  wants: (page: CapturedPage) => boolean | Promise<boolean>,
   use: (page: CapturedPage, chunks: AsyncIterable<Buffer>) => Promise<void>,
   log: Log,
 ): Promise<number> {
@@ -32,7 +32,8 @@ export async function forEachNewestPage(
   let unread = 0;
   try {
     for await (const { archive, pages } of readNewest(view.database)) {
-      const left = new Map(pages.filter(wants).map((page) => [page.capture, page]));
+      const left = new Map<CaptureRow, CapturedPage>();
+      for (const page of pages) if (await wants(page)) left.set(page.capture, page);
       if (left.size === 0) continue;
       let problem = 'they are not in it';
       try {

@@ -60,6 +60,7 @@ async function helpPages(words) {
 const FLAG_GROUPS = {
   'General flags': ['migrate', 'client key'],
   'Log flags': ['crawl', 'ftp'],
+  'Site flags': ['serve', 'check'],
   'Crawl flags': ['crawl', 'serve'],
   'Client flags': ['client start', 'client status'],
   'Store flags': ['cat', 'verify'],

@@ -240,7 +240,7 @@ test('names whose server never answers hold up no other', async () => {
   expect(dns.asked.indexOf('good')).toBeLessThanOrEqual(20);
 });
 
-test('a seed that redirects to its www twin is followed, and one that leaves the scope names the flag', async () => {
+test('a seed that redirects to its www twin is followed, and the address check holds wherever it leads', async () => {
   const dns = await startDns();
   const site = await startSite({ '/home': 'home' });
   Object.assign(site.routes, {
@@ -251,6 +251,6 @@ test('a seed that redirects to its www twin is followed, and one that leaves the
   expect(Object.values(twin.outcomes)).toEqual(['redirect', 'done']);
   expect(await crawl(`http://a.test:${site.port}/blog`, dns.flags)).toMatchObject({
     code: 1,
-    stderr: expect.stringContaining('--scope domain'),
+    stderr: expect.stringContaining('private-address'),
   });
 });

@@ -27,6 +27,9 @@ test.each(['tar.bz2', 'warc'])(
       keywords: [],
       language: null,
       text: '# New',
+      noindex: false,
+      canonical: null,
+      duplicateOf: null,
     });
 
     const out = tempDir();

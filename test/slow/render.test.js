@@ -103,3 +103,17 @@ test('without a browser, --render says how to get one', async () => {
     await dcrawl(['crawl', site.url, '--render', '--dir', tempDir()], { env: { PATH: '/nowhere' } }),
   ).toMatchObject({ code: 2, stderr: expect.stringContaining('apt-get install chromium') });
 });
+
+test.runIf(hasTool('chromium'))("neither a script's requests nor its links act on the site", async () => {
+  const site = await startSite({
+    '/': `<body><script>
+      for (const path of ['/api/logout', '/api/items/5/delete', '/hop', '/api/items']) fetch(path).catch(() => {});
+      document.body.innerHTML = '<a href="/x?k=1">Delete</a><a href=/next>Next</a>';
+      setTimeout(() => location.assign('/vote?id=5'), 50);
+    </script>`,
+    '/hop': redirect('/cart/add/5'),
+    '*': 'ok',
+  });
+  await crawl(site.url, ['--render']);
+  expect(site.paths().sort()).toEqual(['/', '/api/items', '/hop', '/next']);
+});

@@ -1,7 +1,13 @@
 import { expect, test } from 'vitest';
 import { detectEncoding } from '../../src/web/html/charset.ts';
 import { retryAfterMs } from '../../src/web/http/retry-after.ts';
-import { NestingError, sniffSitemapFormat, textSitemapReader, xmlSitemapReader } from '../../src/web/sitemap.ts';
+import {
+  mendEntry,
+  NestingError,
+  sniffSitemapFormat,
+  textSitemapReader,
+  xmlSitemapReader,
+} from '../../src/web/sitemap.ts';
 import { parsedPageXml } from '../../src/web/text/parsed-page.ts';
 
 test.for([
@@ -38,9 +44,30 @@ test.for([
     ['http://a.test/1', '/2'],
   ],
   ['<urlset><url><loc>/a</loc></url><url><loc>/cut', ['/a']],
+  ['<br><b>Warning</b>: x<URLSET><URL><LOC>/a?b=1&copy=2</Loc></URL></URLSET>', ['/a?b=1&copy=2']],
+  ['<!-- <html> --><urlset><loc>/a</loc><url>http://a.test/b</url></urlset>', ['/a', 'http://a.test/b']],
+  ['<urlset><url><loc>/a</url><url><loc>/b<lastmod>2020-01-01</lastmod></url></urlset>', ['/a', '/b']],
+  ['<url><loc>/a</loc><url><loc>/b</loc>', ['/a', '/b']],
+  ['<sitemapindex><url><loc>/1.xml</loc></url></sitemapindex>', ['sitemap /1.xml']],
+  ['<urlset><url><loc>/sitemap-2.xml.gz</loc></url></urlset>', ['sitemap /sitemap-2.xml.gz']],
+  ['<urlset><url><loc>/a</loc><x:link rel="alternate" hreflang="fr" href="/fr/a"/></url></urlset>', ['/a', '/fr/a']],
+  [
+    'http://a.test/1\nhttp://a.test/2\t2020-01-01\nhttp://a.test/3, 2020-01-01',
+    [1, 2, 3].map((n) => `http://a.test/${n}`),
+  ],
   ['http://a.test/1\r\n\r\nnot a URL\rhttp://a.test/2', ['http://a.test/1', 'http://a.test/2']],
 ])('the sitemap %j', ([text, expected]) => {
   expect(entriesOf(text)).toEqual(expected);
+});
+
+test('an entry without a scheme, or escaped twice, is mended', () => {
+  const written = ['a.test/x', 'www.b.test/', 'page.html', '/a?b&amp;c'];
+  expect(written.map((href) => mendEntry(href, 'a.test'))).toEqual([
+    '//a.test/x',
+    '//www.b.test/',
+    'page.html',
+    '/a?b&c',
+  ]);
 });
 
 test('a sitemap that nests too deeply is refused, and an HTML page is no sitemap', () => {

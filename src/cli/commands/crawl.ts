@@ -96,7 +96,7 @@ function progressLine(status: Status, before: Status, pages: number, isRevisit: 
 }
 
 async function summarize(
-  { config, database, extensions, log }: CrawlSetup,
+  { database, extensions, log }: CrawlSetup,
   { coordinator, store }: RunningCrawl,
   wasStopped: boolean,
   { dir: dirFlag, options }: Invocation,
@@ -129,10 +129,7 @@ async function summarize(
   if (failed > 0) log.info(`  ${formatCount(failed)} failed: ${top(reasons.failed)}.`);
   for (const line of describeGivenUp(givenUp)) log.info(`  ${line}`);
   if (skipped > 0) log.info(`  ${formatCount(skipped)} skipped: ${top(reasons.skipped)}.`);
-  if (done <= 2 && reasons.skipped['out-of-scope'])
-    log.info(
-      `  The links lead outside --scope ${config.crawl.scope}. Widen it, or add seeds from \`dcrawl export skipped\`.`,
-    );
+  for (const line of await coordinator.advice()) log.info(`  ${line}`);
   if (reasons.skipped['private-address']) log.info('  --allow-private lets the crawl go to private addresses.');
   if (queued > 0)
     log.info(

@@ -10,10 +10,12 @@ export async function run(invocation: Invocation): Promise<number> {
   const options = {
     isCsv: Boolean(invocation.options.csv),
     asMarkdown: Boolean(invocation.options.markdown),
+    contentOnly: Boolean(invocation.options.contentOnly),
     log: new Progress(),
   };
   if (name === 'cdxj' && options.isCsv) throw new UsageError('cdxj is a format of its own; leave out --csv');
   if (options.asMarkdown && name !== 'text') throw new UsageError('--markdown goes with `export text`');
+  if (options.contentOnly && name !== 'text') throw new UsageError('--content-only goes with `export text`');
   const unread = await readCrawl(invocation, (view) => ALL_EXPORTS[name]!(view, options));
   return unread ? EXIT.failed : EXIT.ok;
 }

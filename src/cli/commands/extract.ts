@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import { createFolder } from '../../config/data-dir.ts';
 import { extractPage } from '../../results/extract.ts';
+import { selectPages } from '../../results/page-selection.ts';
 import { forEachNewestPage } from '../../results/stored-pages.ts';
 import { formatCount } from '../../runtime/format.ts';
 import { EXIT } from '../exit.ts';
@@ -13,11 +14,12 @@ export function run(invocation: Invocation): Promise<number> {
   const log = new Progress();
   return readCrawl(invocation, async (view) => {
     createFolder(root);
+    const selection = await selectPages(view, Boolean(invocation.options.contentOnly));
     let count = 0;
     log.start(async () => `${formatCount(count, 'page')} unpacked`);
     const unread = await forEachNewestPage(
       view,
-      () => true,
+      selection.wants,
       async (page, chunks) => {
         await extractPage(root, page, chunks);
         count++;
@@ -25,6 +27,7 @@ export function run(invocation: Invocation): Promise<number> {
       log,
     ).finally(() => log.stop());
     log.info(`Unpacked ${formatCount(count, 'page')} into ${root}`);
+    selection.report(log);
     if (unread > 0)
       log.warn(`${formatCount(unread, 'page')} could not be read. \`dcrawl verify --repair\` queues them again.`);
     return unread > 0 ? EXIT.failed : EXIT.ok;

@@ -80,6 +80,7 @@ async function watch(
           : 'no seed could be fetched; see `dcrawl export pages`',
       );
       for (const line of await coordinator.givenUp().then(describeGivenUp, () => [])) log.info(line);
+      for (const line of await coordinator.advice().catch(() => [])) log.info(line);
     }
     if (untilDone && finishedAt !== undefined && (status.clients === 0 || now - finishedAt > CLIENT_EXIT_WAIT_MS))
       return status;

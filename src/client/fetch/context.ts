@@ -6,13 +6,15 @@ import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Robots } from '../../web/robots/robots-txt.ts';
 import { createBlockMatcher } from '../../web/url/blocks.ts';
+import type { FetchError } from '../fetch-error.ts';
 import type { Backpressure } from '../limits/backpressure.ts';
 import type { DiskGuard } from '../limits/disk-guard.ts';
+import { CookieJar } from '../login/cookie-jar.ts';
 import { type AddressPolicy, ANY_ADDRESS, type Network, publicOnly } from '../net/address-policy.ts';
 import type { NetworkMonitor } from '../net/network-monitor.ts';
 import type { PageStep } from '../page-step.ts';
+import { type HostHistories, newHostHistories } from '../patterns/pattern-filter.ts';
 import { ConnectionLimiter } from './connection-limiter.ts';
-import { Cookies } from './cookies.ts';
 import { Truncations } from './truncations.ts';
 
 export interface FetchOptions {
@@ -36,10 +38,24 @@ export interface KnownRobots {
   expiresAt: number;
 }
 
+/** What a session knows of the crawl's logins. */
+export interface LoginState {
+  /** The registered domains of the hosts that it has leased with a login. */
+  sites: Set<string>;
+  /** How often it has logged in. A response to a request from before the last time proves nothing. */
+  renewals: number;
+  /** The login that is under way, which all leases wait for. */
+  pending?: Promise<void>;
+  /** Why the form was refused. It is not sent again, as that may lock the account. */
+  refusal?: FetchError;
+}
+
 /** What the fetch stage shares among hosts. Each cache is bounded. */
 export interface FetchContext extends FetchOptions {
   slots: ConnectionLimiter;
-  cookies: Cookies;
+  cookies: CookieJar;
+  logins: LoginState;
+  histories: HostHistories;
   isExcluded(url: URL): boolean;
   isBlocked(url: URL): boolean;
   robots: LRUCache<string, KnownRobots>;
@@ -52,7 +68,9 @@ export function createFetchContext(options: FetchOptions): FetchContext {
   return {
     ...options,
     slots: new ConnectionLimiter(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
-    cookies: new Cookies(),
+    cookies: new CookieJar(),
+    logins: { sites: new Set(), renewals: 0 },
+    histories: newHostHistories(),
     isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
     isBlocked: createBlockMatcher(options.settings.blocked),
     robots: newRobotsCache(),

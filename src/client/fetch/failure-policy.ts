@@ -228,7 +228,8 @@ export class FailurePolicy {
 
   /** A 429 is about our request rate and not about the page, so it gets more tries. */
   #retriesFor(error: FetchError | undefined): number {
-    return this.#context.settings.retries * (error?.traits.status === 429 ? 3 : 1);
+    const { retries, checksLinks } = this.#context.settings;
+    return retries * (error?.traits.status === 429 && !checksLinks ? 3 : 1);
   }
 
   /** Ends the lease with no URL charged, and reports an outage of the host unless this client is at fault. */

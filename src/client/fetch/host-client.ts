@@ -1,6 +1,7 @@
 import { sizeOf } from '../../archive/payload.ts';
 import type { HostState, Lease, Task } from '../../protocol/messages/crawl.ts';
 import { Condition } from '../../runtime/condition.ts';
+import type { Cookie } from '../../web/http/cookies.ts';
 import { headerValue, headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { retryAfterMs } from '../../web/http/retry-after.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
@@ -15,7 +16,7 @@ import { isForwarded } from '../net/proxy.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, sitePolicy } from './context.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
-import { conditionsFor, requestHeadersFor, withoutSecrets } from './request-headers.ts';
+import { conditionsFor, formHeaders, requestHeadersFor, withoutSecrets } from './request-headers.ts';
 import { logFailure, logResponse } from './request-log.ts';
 import { RobotsCache } from './robots-cache.ts';
 import { cutOffError, endsEarly, isSameTruncation, measureTruncation } from './truncations.ts';
@@ -28,6 +29,16 @@ export interface RequestOptions {
   known?: Task['known'];
   /** Called now and then while the request waits. It may throw to end the wait. */
   whileWaiting?(): void;
+  /** A login form to POST, and the page that held it. */
+  form?: { body: string; page: URL };
+  /** Gets the cookies that the response sets, in place of the host's listener. */
+  onCookies?: HostListener['onCookies'];
+}
+
+/** Gets what a host's responses say of more than themselves. */
+export interface HostListener {
+  onSitemaps(links: Link[]): void;
+  onCookies(cookies: Cookie[]): void;
 }
 
 /** One request's place under the host's rate limit, given to a fetcher plug-in. */
@@ -64,6 +75,7 @@ export class HostClient {
   readonly rateLimiter: HostRateLimiter;
   /** Notified whenever the time of the next allowed request may have changed. */
   readonly changed = new Condition();
+  readonly listener: HostListener;
   bytes = 0;
   isStopped = false;
   readonly #context: FetchContext;
@@ -74,8 +86,9 @@ export class HostClient {
   readonly #answered: Set<string>;
   #hasRobotsDelay = false;
 
-  constructor(lease: HostLease, context: FetchContext, onSitemaps: (links: Link[]) => void) {
+  constructor(lease: HostLease, context: FetchContext, listener: HostListener) {
     this.lease = lease;
+    this.listener = listener;
     this.#context = context;
     this.rateLimiter = new HostRateLimiter(lease, context.settings, {
       now: () => performance.now(),
@@ -84,7 +97,7 @@ export class HostClient {
     this.#answered = new Set(lease.memory?.origins);
     this.#robots = new RobotsCache(context, {
       request: (url) => this.requestWhole(url, ROBOTS_MAX_BYTES),
-      onSitemaps,
+      onSitemaps: (links) => listener.onSitemaps(links),
       onCrawlDelay: (seconds) => this.#setCrawlDelay(seconds),
     });
   }
@@ -164,7 +177,7 @@ export class HostClient {
     this.#running.add(interrupt);
     try {
       return await work({
-        requestHeaders: requestHeadersFor(url, settings, this.lease.headers, cookies.headerFor(url)),
+        requestHeaders: requestHeadersFor(url, settings, this.lease.headers, cookies.cookiesFor(url)),
         signal: over.signal,
         yieldTo: (request) => {
           isUsed = false;
@@ -179,7 +192,7 @@ export class HostClient {
         onReply: (status, headers) => {
           if (!isUsed) return;
           latencyMs = performance.now() - startedAt;
-          logResponse(this.#context.log, url, status, undefined, startedAt);
+          logResponse(this.#context.log, { method: 'GET', url }, status, undefined, startedAt);
           this.#noteStatus(status, headers);
         },
       });
@@ -232,13 +245,15 @@ export class HostClient {
     try {
       return (await allowedAddresses(url.hostname, network, this.#addressPolicyFor(url)))[0] ?? url.hostname;
     } catch (error) {
-      logFailure(this.#context.log, url, error, startedAt);
+      logFailure(this.#context.log, { method: 'GET', url }, error, startedAt);
       throw error;
     }
   }
 
   /** Returns undefined where the request is to be sent again. */
-  async #send(url: URL, { bodyLimit, known }: RequestOptions): Promise<HttpResponse | undefined> {
+  async #send(url: URL, options: RequestOptions): Promise<HttpResponse | undefined> {
+    const { bodyLimit, known, form } = options;
+    const method = form ? 'POST' : 'GET';
     const { settings, cookies, spool, slots, backpressure, network, disk, log } = this.#context;
     const { rateLimiter } = this;
     const pool = this.#poolFor(url);
@@ -251,9 +266,10 @@ export class HostClient {
     try {
       response = await exchange(pool, url, {
         requestHeaders: [
-          ...requestHeadersFor(url, settings, this.lease.headers, cookies.headerFor(url)),
-          ...conditionsFor(known),
+          ...requestHeadersFor(url, settings, this.lease.headers, cookies.cookiesFor(url)),
+          ...(form ? formHeaders(url, form) : conditionsFor(known)),
         ],
+        requestBody: form?.body,
         bodyLimit,
         limits: settings.limits,
         spool,
@@ -266,15 +282,17 @@ export class HostClient {
         onReceived: disk && ((bytes, bodyBytes) => disk.noteReceived(bytes, bodyBytes)),
       });
       this.bytes += sizeOf(response.body);
-      logResponse(log, url, response.status, sizeOf(response.body), startedAt);
+      logResponse(log, { method, url }, response.status, sizeOf(response.body), startedAt);
       this.#noteStatus(response.status, response.headers);
       this.#noteAnswer(url, response.status, pool);
       const setCookies = settings.cookies ? headerValues(response.headers, 'set-cookie') : [];
-      if (setCookies.length > 0) await cookies.keep(url, setCookies);
+      const changes = setCookies.length > 0 ? await cookies.keep(url, setCookies) : undefined;
+      if (changes?.cookies.length) (options.onCookies ?? this.listener.onCookies)(changes.cookies);
+      response.setsCookie = changes?.hasNewValue;
       response.requestHeaders = withoutSecrets(response.requestHeaders, this.lease.headers);
       return response;
     } catch (error) {
-      logFailure(log, url, error, startedAt);
+      logFailure(log, { method, url }, error, startedAt);
       if (error instanceof ProtocolChanged) return undefined;
       throw error;
     } finally {

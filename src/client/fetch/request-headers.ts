@@ -1,5 +1,6 @@
 import type { Lease, Settings, Task } from '../../protocol/messages/crawl.ts';
 import { ACCEPT_ENCODING } from '../../web/http/coding/content-coding.ts';
+import { type Cookie, formatCookies, parseCookieHeader } from '../../web/http/cookies.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { hostOf } from '../../web/url/url.ts';
 
@@ -14,16 +15,28 @@ export function isOnSite(url: URL, site: string): boolean {
   return site === hostOf(url) || site === `${hostOf(url)}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`;
 }
 
-export function requestHeadersFor(url: URL, settings: Settings, extras: Lease['headers'], cookie: string): string[] {
+export function requestHeadersFor(
+  url: URL,
+  settings: Settings,
+  extras: Lease['headers'],
+  cookies: readonly Cookie[],
+): string[] {
   const headers = ['Host', url.host, 'Accept', ACCEPT, 'Accept-Encoding', ACCEPT_ENCODING];
   if (settings.userAgent) headers.push('User-Agent', settings.userAgent);
   if (settings.from) headers.push('From', settings.from);
+  const own = extras.filter(({ site }) => isOnSite(url, site));
+  const isCookie = ({ name }: { name: string }): boolean => name.toLowerCase() === 'cookie';
+  // A cookie that the site has renewed replaces the one in the user's header.
+  const given = own.filter(isCookie).flatMap(({ value }) => parseCookieHeader(value));
+  const cookie = formatCookies([
+    ...cookies.filter(({ name, isGiven }) => !isGiven || !given.some((each) => each.name === name)),
+    ...given.filter(({ name }) => !cookies.some((each) => each.name === name && !each.isGiven)),
+  ]);
   if (cookie) headers.push('Cookie', cookie);
-  for (const { site, name, value } of extras) {
-    if (!isOnSite(url, site)) continue;
+  for (const { name, value } of own.filter((each) => !isCookie(each))) {
     const at = headers.findIndex((each, i) => i % 2 === 0 && each.toLowerCase() === name.toLowerCase());
     if (at < 0) headers.push(name, value);
-    else headers[at + 1] = headers[at] === 'Cookie' ? `${headers[at + 1]}; ${value}` : value;
+    else headers[at + 1] = value;
   }
   return headers;
 }
@@ -41,6 +54,13 @@ export function withoutSecrets(headers: RawHeaders, extras: Lease['headers']): R
 
 const isUsable = (value: string | undefined, most: number): value is string =>
   value !== undefined && value.length <= most && /^[\x20-\x7e]+$/.test(value);
+
+/** Returns the headers that a browser sends with a form. Sites check `Origin` and `Referer` against forgery. */
+export function formHeaders(action: URL, { body, page }: { body: string; page: URL }): string[] {
+  const referer = action.origin === page.origin ? page.href : `${page.origin}/`;
+  const type = 'application/x-www-form-urlencoded';
+  return ['Origin', page.origin, 'Referer', referer, 'Content-Type', type, 'Content-Length', String(body.length)];
+}
 
 /** Returns the headers that make a revisit conditional. */
 export function conditionsFor({ etag, lastModified }: Partial<NonNullable<Task['known']>> = {}): string[] {

@@ -4,10 +4,15 @@ import type { Log } from '../../runtime/log.ts';
 import { FetchError } from '../fetch-error.ts';
 import { ProtocolChanged } from '../net/origin-pool.ts';
 
+interface LoggedRequest {
+  method: 'GET' | 'POST';
+  url: URL;
+}
+
 /** `bytes` is undefined where a fetcher plug-in made the request, and its body is yet to be read. */
 export function logResponse(
   log: Log,
-  { href }: URL,
+  { method, url: { href } }: LoggedRequest,
   status: number,
   bytes: number | undefined,
   startedAt: number,
@@ -15,14 +20,19 @@ export function logResponse(
   if (!log.debug) return;
   const ms = Math.round(performance.now() - startedAt);
   const size = bytes === undefined ? '' : `, ${formatBytes(bytes)}`;
-  log.debug(`GET ${href}: ${status}${size}, ${ms} ms`, { url: href, status, bytes, ms });
+  log.debug(`${method} ${href}: ${status}${size}, ${ms} ms`, { url: href, status, bytes, ms });
 }
 
-export function logFailure(log: Log, { href }: URL, error: unknown, startedAt: number): void {
+export function logFailure(
+  log: Log,
+  { method, url: { href } }: LoggedRequest,
+  error: unknown,
+  startedAt: number,
+): void {
   if (!log.debug) return;
   const ms = Math.round(performance.now() - startedAt);
   const reason =
     error instanceof FetchError ? error.reason : error instanceof ProtocolChanged ? 'protocol-changed' : 'interrupted';
   const detail = error instanceof Error && error.message ? ` (${error.message})` : '';
-  log.debug(`GET ${href}: ${reason}${detail}, ${ms} ms`, { url: href, reason, ms });
+  log.debug(`${method} ${href}: ${reason}${detail}, ${ms} ms`, { url: href, reason, ms });
 }

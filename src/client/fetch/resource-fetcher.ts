@@ -4,6 +4,8 @@ import { sizeOf } from '../../archive/payload.ts';
 import type { Job } from '../../protocol/messages/crawl.ts';
 import { Condition } from '../../runtime/condition.ts';
 import { formatDuration } from '../../runtime/format.ts';
+import { isAction } from '../../web/url/actions.ts';
+import { domainOf } from '../../web/url/scope.ts';
 import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted } from '../fetch-error.ts';
 import { allowedAddresses, publicOnly } from '../net/address-policy.ts';
@@ -11,10 +13,11 @@ import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, newRobotsCache } from './context.ts';
 import { handleInterruption, MAX_PAUSE_MS, ResourcePolicy } from './failure-policy.ts';
-import { HostClient } from './host-client.ts';
+import { HostClient, type HostListener } from './host-client.ts';
 import { redirectTarget } from './redirect.ts';
 
 const MAX_EXTERNAL_HOSTS = 500;
+const NO_LISTENER: HostListener = { onSitemaps() {}, onCookies() {} };
 
 /**
  * Fetches what a page needs, such as its scripts, from any host. A host that this client has leased is asked through
@@ -58,6 +61,13 @@ export class ResourceFetcher {
     throw new FetchError('redirect-loop', `${first.href} redirects too often`);
   }
 
+  /** Returns the client for one step of a login. The user named the host of `loginUrl`, so that may be private, as a seed's may. */
+  clientForLogin(url: URL, loginUrl: string | undefined): HostClient {
+    const host = hostOf(url);
+    const isNamed = loginUrl !== undefined && host === hostOf(new URL(loginUrl));
+    return this.#clientFor(host, isNamed && !this.#leased.has(host));
+  }
+
   setDelays(delays: Job['delays']): void {
     if (!isDeepStrictEqual(delays, this.#delays)) this.#external.clear();
     this.#delays = delays;
@@ -83,9 +93,14 @@ export class ResourceFetcher {
       new FetchError(reason, `${url.href} ${why}`, { isSkip: true });
     if (isExcluded(url)) throw skip('excluded', 'is excluded');
     if (isBlocked(url)) throw skip('blocked', 'is blocked');
+    const { sites } = this.#context.logins;
+    const site = domainOf(hostOf(url));
+    if (!settings.allowActions && isAction(url, { holdsLogin: sites.has(site), ignoresTokens: true }))
+      throw skip('action', 'may change something on the site');
     const host = this.#clientFor(hostOf(url));
     // A page must not read another host with the logins and the trust that its lease has.
-    if (host !== from && host.lease.headers.length > 0) throw skip('out-of-scope', 'has a login of its own');
+    const hasOwnLogin = host.lease.headers.length > 0 || (sites.has(site) && site !== domainOf(from.lease.host));
+    if (host !== from && hasOwnLogin) throw skip('out-of-scope', 'has a login of its own');
     if (host !== from && !settings.allowPrivate)
       await allowedAddresses(url.hostname, network, publicOnly('--allow-private lets the crawl go there'));
     const whileWaiting = (): void => {
@@ -98,11 +113,11 @@ export class ResourceFetcher {
     return host.requestWhole(url, maxBytes, whileWaiting);
   }
 
-  #clientFor(host: string): HostClient {
+  #clientFor(host: string, isSeed = false): HostClient {
     const known = this.#leased.get(host) ?? this.#external.get(host);
-    if (known) return known;
+    if (known && (known.lease.isSeed || !isSeed)) return known;
     const delayMs = this.#delays.byHost.findLast(([name]) => name === host)?.[1] ?? this.#delays.usualMs;
-    const client = new HostClient({ host, isSeed: false, delayMs, memory: null, headers: [] }, this.#context, () => {});
+    const client = new HostClient({ host, isSeed, delayMs, memory: null, headers: [] }, this.#context, NO_LISTENER);
     // Start with a whole delay, as an earlier `HostClient` may have asked the host a moment ago.
     client.rateLimiter.contact();
     this.#external.set(host, client);

@@ -1,8 +1,5 @@
-import { readChunks } from '../../archive/payload.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
-import { ByteReader } from '../../web/http/coding/byte-reader.ts';
-import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { ALLOW_ALL, parseRobots, type Robots, ROBOTS_MAX_BYTES } from '../../web/robots/robots-txt.ts';
 import type { Link } from '../../web/url/link.ts';
@@ -11,6 +8,7 @@ import { challengeError, FetchError } from '../fetch-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import type { FetchContext, KnownRobots } from './context.ts';
+import { decodedStart } from './decoded-start.ts';
 import { redirectTarget } from './redirect.ts';
 
 /** The host whose robots.txt files are kept. */
@@ -79,7 +77,8 @@ export class RobotsCache {
       try {
         response = await this.#host.request(url);
         const { status } = response;
-        if (status < 300) return parseRobots(await decodedStart(response), this.#context.settings.robotsTokens);
+        if (status < 300)
+          return parseRobots(await decodedStart(response, ROBOTS_MAX_BYTES + 1), this.#context.settings.robotsTokens);
         if (status >= 500 || status === 429) throw unreachableError(response);
         url = redirectTarget(response);
       } catch (error) {
@@ -119,9 +118,4 @@ function asRobotsError(error: unknown, redirectedTo: URL | undefined): unknown {
     stage: 'request',
     isOnRobots: true,
   });
-}
-
-async function decodedStart({ headers, body }: HttpResponse): Promise<Buffer> {
-  const input = new ByteReader(decodeChunks(readChunks(body), readCodings(headers), 8 * ROBOTS_MAX_BYTES));
-  return input.peek(ROBOTS_MAX_BYTES + 1).finally(() => input.close());
 }

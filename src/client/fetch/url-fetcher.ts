@@ -1,6 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { readChunks, sizeOf } from '../../archive/payload.ts';
 import type { Outcome, Task } from '../../protocol/messages/crawl.ts';
+import { formatDuration } from '../../runtime/format.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
 import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
@@ -11,9 +12,11 @@ import type { Link } from '../../web/url/link.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import { dedupKey } from '../../web/url/url-key.ts';
 import { challengeError, FetchError } from '../fetch-error.ts';
+import { LoginKeeper } from '../login/login-keeper.ts';
 import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import type { FetchContext } from './context.ts';
+import { MAX_PAUSE_MS } from './failure-policy.ts';
 import { type HostClient, statusError } from './host-client.ts';
 import { fetchWithPlugin, findFetcher } from './plugin-fetch.ts';
 import { redirectTarget } from './redirect.ts';
@@ -31,12 +34,15 @@ export interface Attempt {
   error?: FetchError;
   /** When the request was sent that the server answered, with anything but a transient error. */
   answeredAt?: number;
+  /** What to take out of the bodies before they are stored. */
+  secrets?: readonly string[];
 }
 
 type Result = Omit<Outcome, 'id'>;
 
 /** Reading this much of an unwanted body is cheaper than a new connection. */
 const MAX_DISCARDED_BYTES = 64 * 1024;
+const MAX_OUTSIDE_PAUSE_MS = 5000;
 const MAX_CONTROL_BYTES = 2 * 2 ** 20;
 const MAX_CONTROL_URL_LENGTH = 2000;
 
@@ -60,6 +66,7 @@ export class UrlFetcher {
   readonly hostClient: HostClient;
   /** The page that last worked. Requesting it again tells an outage from a run of broken pages. */
   controlUrl: string | undefined;
+  readonly login: LoginKeeper | undefined;
   readonly #context: FetchContext;
   readonly #resources: ResourceFetcher;
   readonly #onRedirect: (link: Link) => void;
@@ -74,6 +81,9 @@ export class UrlFetcher {
     this.#context = context;
     this.#resources = resources;
     this.#onRedirect = onRedirect;
+    this.login =
+      hostClient.lease.login &&
+      new LoginKeeper(hostClient, context, resources, (url, task) => this.#request(url, task));
     const earlier = parseHttpUrl(hostClient.lease.memory?.controlUrl ?? '');
     const isAllowed = earlier && !context.isBlocked(earlier) && !context.isExcluded(earlier);
     this.controlUrl = isAllowed ? earlier.href : undefined;
@@ -81,25 +91,7 @@ export class UrlFetcher {
 
   /** Tries a URL once. It throws only for an error of this client's own, or an interruption. */
   async fetch(task: Task): Promise<Attempt> {
-    const isWarc = this.#context.settings.format === 'warc' && task.kind !== 'probe';
-    const responses: HttpResponse[] = [];
-    const keepLast = (count: number): void => {
-      for (const { body } of responses.splice(0, responses.length - count)) discard(body);
-    };
-    try {
-      const result = await this.#follow(task, responses);
-      const attempt = { task, outcome: toOutcome(task, result, responses), responses };
-      const answeredAt = responses.at(-1)?.startedAt;
-      const isRead = task.kind === 'probe' ? result.status === 200 : result.state === 'done' && !result.unchanged;
-      // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
-      if (!isWarc || result.reason === 'document') keepLast(Number(isRead));
-      return { ...attempt, answeredAt };
-    } catch (error) {
-      const isErrorPage = error instanceof FetchError && error.traits.status !== undefined && !error.traits.isOnRobots;
-      if (!isWarc || !isErrorPage) keepLast(0);
-      if (!(error instanceof FetchError)) throw error;
-      return failedAttempt(task, error, responses);
-    }
+    return { ...(await this.#try(task, true)), secrets: this.login?.secrets.all };
   }
 
   hasControlPage(origin: string): boolean {
@@ -110,10 +102,7 @@ export class UrlFetcher {
   async requestControlPage(origin: string): Promise<FetchError | undefined> {
     if (!this.hasControlPage(origin)) return this.hostClient.checkRobotsFile(origin);
     const task: Task = { id: 0, url: this.controlUrl!, kind: 'page', depth: 0, hops: 0, attempts: 0 };
-    // A redirect there is no link of ours to report.
-    const { error, responses } = await new UrlFetcher(this.hostClient, this.#context, this.#resources, () => {}).fetch(
-      task,
-    );
+    const { error, responses } = await this.#try(task, false);
     for (const { body } of responses) discard(body);
     return error?.traits.stage ? error : undefined;
   }
@@ -134,22 +123,47 @@ export class UrlFetcher {
     }
   }
 
+  /** A try that is not `isReported` only shows whether the origin answers. */
+  async #try(task: Task, isReported: boolean): Promise<Attempt> {
+    const isWarc = this.#context.settings.format === 'warc' && task.kind !== 'probe';
+    const responses: HttpResponse[] = [];
+    const keepLast = (count: number): void => {
+      for (const { body } of responses.splice(0, responses.length - count)) discard(body);
+    };
+    try {
+      const result = await this.#follow(task, responses, isReported);
+      const attempt = { task, outcome: toOutcome(task, result, responses), responses };
+      const answeredAt = responses.at(-1)?.startedAt;
+      const isRead = task.kind === 'probe' ? result.status === 200 : result.state === 'done' && !result.unchanged;
+      // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
+      if (!isWarc || result.reason === 'document') keepLast(Number(isRead));
+      return { ...attempt, answeredAt };
+    } catch (error) {
+      const isErrorPage = error instanceof FetchError && error.traits.status !== undefined && !error.traits.isOnRobots;
+      if (!isWarc || !isErrorPage) keepLast(0);
+      if (!(error instanceof FetchError)) throw error;
+      return failedAttempt(task, error, responses);
+    }
+  }
+
   /**
    * Requests the URL, and follows only redirects that respell it. Any other goes to the frontier, so no page is fetched
    * twice.
    */
-  async #follow(task: Task, responses: HttpResponse[]): Promise<Result> {
-    const { settings, cookies, isExcluded } = this.#context;
+  async #follow(task: Task, responses: HttpResponse[], isReported: boolean): Promise<Result> {
+    const { settings, isExcluded } = this.#context;
     let url = parseHttpUrl(task.url);
     if (!url || hostOf(url) !== this.hostClient.lease.host)
       throw new FetchError('bad-request', 'the URL is not on the leased host');
     for (;;) {
       if (!(await this.hostClient.isAllowed(url))) return { state: 'skipped', reason: 'robots' };
-      const response = await this.#request(url, task);
+      this.#checkPatience(task);
+      const response = await (isReported && this.login ? this.login.fetch(url, task) : this.#request(url, task));
       responses.push(response);
       const { status, headers } = response;
       const firewall = challengeInHeaders(headers);
       if (firewall) throw challengeError(firewall);
+      if (status === 429 || status === 503) this.#checkPatience(task, status);
       if (isTransientStatus(status)) throw statusError(response);
       if (task.kind === 'probe') return { state: 'skipped', reason: 'probe', status };
       if (status < 300 || (status === 304 && task.known)) return this.#judgePage(task, response);
@@ -160,11 +174,12 @@ export class UrlFetcher {
         const detail = unusable && `it leads to ${unusable.slice(0, 500)}`;
         return { state: 'failed', reason: `http-${status}`, status, detail };
       }
-      const sentCookies = headerValue(response.requestHeaders, 'cookie') ?? '';
-      const setCookie = headerValue(headers, 'set-cookie') !== undefined && cookies.headerFor(target) !== sentCookies;
+      const setCookie = Boolean(response.setsCookie);
       const location = target.href;
       if (dedupKey(target, settings) !== dedupKey(url, settings)) {
-        this.#onRedirect({ url: location, kind: task.kind, depth: task.depth, hops: task.hops + 1 });
+        const hints = task.isSuspect ? { isSuspect: true } : undefined;
+        if (isReported)
+          this.#onRedirect({ url: location, kind: task.kind, depth: task.depth, hops: task.hops + 1, hints });
         return { state: 'skipped', reason: 'redirect', status, location, setCookie };
       }
       if (isExcluded(target)) return { state: 'skipped', reason: 'redirect', status, location };
@@ -173,6 +188,17 @@ export class UrlFetcher {
         return { state: 'failed', reason: 'redirect-loop', status, location };
       url = target;
     }
+  }
+
+  /** A link checker does not wait long for a host. It leaves the host's URLs unchecked, and one outside the site sooner. */
+  #checkPatience({ kind, isOutside }: Task, status?: number): void {
+    if (!this.#context.settings.checksLinks) return;
+    const { waitMs, isBackingOff } = this.hostClient.rateLimiter;
+    const isGuest = isOutside && kind !== 'seed';
+    const mostMs = isBackingOff ? (isGuest ? MAX_OUTSIDE_PAUSE_MS : MAX_PAUSE_MS) : isGuest ? MAX_PAUSE_MS : Infinity;
+    if (waitMs <= Math.max(mostMs, 2 * this.hostClient.lease.delayMs)) return;
+    const reason = status === 429 ? 'http-429' : 'rate-limited';
+    throw new FetchError(reason, `it asks for a pause of ${formatDuration(waitMs)}`, { stopsHost: true });
   }
 
   #judgePage(task: Task, response: HttpResponse): Result {
@@ -208,9 +234,13 @@ export class UrlFetcher {
     return fetchWithPlugin(fetcher, { url, task, hostClient, context, resources: this.#resources, request });
   }
 
-  #wants({ kind }: Task, headers: RawHeaders): boolean {
-    if (this.#context.settings.documents || kind !== 'page') return true;
+  #wants({ kind, isOutside }: Task, headers: RawHeaders): boolean {
+    const { documents, checksLinks } = this.#context.settings;
+    if (kind === 'seed' || (!checksLinks && (documents || kind !== 'page'))) return true;
     const type = parseMediaType(readContentType(headers));
+    // A link checker reads only what may hold links or anchors.
+    if (checksLinks && (isOutside || kind !== 'page'))
+      return kind === 'sitemap' || (kind === 'page' ? isHtml(type ?? '') : !isOutside && type === 'text/css');
     return !type || isHtml(type) || (isXml(type) && /rss|atom/.test(type));
   }
 }

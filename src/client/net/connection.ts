@@ -2,6 +2,8 @@ export interface HttpRequest {
   /** The path and query, or the whole URL for a proxy. */
   target: string;
   headers: string[];
+  /** With a body, which is ASCII, the request is a POST. Only a login form has one. */
+  body?: string;
 }
 
 /** Takes one response from a connection. Any of its methods may abort the request. */

@@ -10,6 +10,8 @@ import type { OriginPool } from './origin-pool.ts';
 export interface HttpResponse extends HttpExchange {
   /** The time from sending the request to the response's head. */
   latencyMs: number;
+  /** It has changed the value of a cookie. */
+  setsCookie?: boolean;
 }
 
 /** Returns how many bytes of a body are of use. Beyond them the connection is dropped, and what came is the body. */
@@ -17,6 +19,7 @@ export type BodyLimit = (status: number, headers: RawHeaders) => number;
 
 export interface ExchangeOptions {
   requestHeaders: string[];
+  requestBody?: string;
   bodyLimit: BodyLimit;
   limits: Settings['limits'];
   spool: string;
@@ -82,56 +85,60 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
     );
     running.add(interrupt);
 
-    pool.send(url, requestHeaders, {
-      isSettled: () => !running.has(interrupt),
-      sent(abortRequest) {
-        if (!options.maySend()) interrupt();
-        if (!running.has(interrupt)) return abortRequest(new Interrupted());
-        abort = abortRequest;
-        sentAt = performance.now();
-        idle ??= new Deadline(pool, limits.idleTime * 1000, () =>
-          fail(limitError('timeout', 'idle_time', limits.idleTime, { stage: 'request', isTransient: true })),
-        );
-        idle.refresh();
-        options.onSent();
-      },
-      head(status, statusText, headers) {
-        if (!running.has(interrupt)) return;
-        idle?.refresh();
-        const latencyMs = performance.now() - sentAt;
-        head = {
-          url: url.href,
-          startedAt,
-          address: pool.address,
-          requestHeaders,
-          status,
-          statusText,
-          headers,
-          latencyMs,
-        };
-        wanted = options.bodyLimit(status, headers);
-        const length = headerValue(headers, 'content-length');
-        if (isLiveStream(headers, length))
-          live = new Deadline(pool, limits.streamTime * 1000 * LIVE_STREAM_SHARE, endless);
-        else if (length === undefined) isTrickling = watchTrickle(headers, limits.streamTime * 1000);
-        const announced = wanted === Infinity ? Math.floor(Number(length)) : 0;
-        if (announced > limits.bodySize) tooLarge();
-        else onDisk(() => sink.expect(announced));
-      },
-      data: (chunk) =>
-        onDisk(() => {
+    pool.send(
+      url,
+      { headers: requestHeaders, body: options.requestBody },
+      {
+        isSettled: () => !running.has(interrupt),
+        sent(abortRequest) {
+          if (!options.maySend()) interrupt();
+          if (!running.has(interrupt)) return abortRequest(new Interrupted());
+          abort = abortRequest;
+          sentAt = performance.now();
+          idle ??= new Deadline(pool, limits.idleTime * 1000, () =>
+            fail(limitError('timeout', 'idle_time', limits.idleTime, { stage: 'request', isTransient: true })),
+          );
+          idle.refresh();
+          options.onSent();
+        },
+        head(status, statusText, headers) {
+          if (!running.has(interrupt)) return;
           idle?.refresh();
-          sink.write(chunk);
-          options.onReceived?.(chunk.length, sink.size);
-          if (sink.size > wanted) {
-            end(true);
-            abort?.(new Interrupted());
-          } else if (wanted === Infinity && sink.size > limits.bodySize) tooLarge();
-          else if (pool.pausedMs === 0 && isTrickling?.(chunk.length)) endless();
-        }),
-      end,
-      fail,
-    });
+          const latencyMs = performance.now() - sentAt;
+          head = {
+            url: url.href,
+            startedAt,
+            address: pool.address,
+            requestHeaders,
+            status,
+            statusText,
+            headers,
+            latencyMs,
+          };
+          wanted = options.bodyLimit(status, headers);
+          const length = headerValue(headers, 'content-length');
+          if (isLiveStream(headers, length))
+            live = new Deadline(pool, limits.streamTime * 1000 * LIVE_STREAM_SHARE, endless);
+          else if (length === undefined) isTrickling = watchTrickle(headers, limits.streamTime * 1000);
+          const announced = wanted === Infinity ? Math.floor(Number(length)) : 0;
+          if (announced > limits.bodySize) tooLarge();
+          else onDisk(() => sink.expect(announced));
+        },
+        data: (chunk) =>
+          onDisk(() => {
+            idle?.refresh();
+            sink.write(chunk);
+            options.onReceived?.(chunk.length, sink.size);
+            if (sink.size > wanted) {
+              end(true);
+              abort?.(new Interrupted());
+            } else if (wanted === Infinity && sink.size > limits.bodySize) tooLarge();
+            else if (pool.pausedMs === 0 && isTrickling?.(chunk.length)) endless();
+          }),
+        end,
+        fail,
+      },
+    );
   });
 }
 

@@ -37,14 +37,14 @@ export class Http1Connection implements Connection {
     return this.#socket.destroyed || this.#hasEnded;
   }
 
-  send({ target, headers }: HttpRequest, receiver: Receiver): void {
+  send({ target, headers, body }: HttpRequest, receiver: Receiver): void {
     const bytesBefore = this.#socket.bytesRead;
     let hasHead = false;
     let hasLength = false;
     this.#isBusy = true;
     // These callbacks are undici's older ones. They alone give the headers as the server wrote them, which WARC needs.
     this.#client.dispatch(
-      { method: 'GET', path: target, headers },
+      { method: body === undefined ? 'GET' : 'POST', path: target, headers, body },
       {
         onConnect: receiver.sent,
         onHeaders(status, raw, _resume, statusText) {

@@ -52,7 +52,8 @@ export class Http2Connection implements Connection {
     });
     if (isAborted) return;
     try {
-      stream = this.#session.request(toHttp2Headers(request), { endStream: true });
+      stream = this.#session.request(toHttp2Headers(request), { endStream: request.body === undefined });
+      if (request.body !== undefined) stream.end(request.body);
     } catch (error) {
       const cause = describeError(error);
       return receiver.fail(this.isAvailable ? new FetchError('bad-request', cause) : new NoResponse(cause, true));
@@ -124,8 +125,8 @@ export function asPlainStream(socket: Duplex): Duplex {
   return stream;
 }
 
-function toHttp2Headers({ target, headers }: HttpRequest): Record<string, string> {
-  const fields: Record<string, string> = { ':method': 'GET', ':path': target };
+function toHttp2Headers({ target, headers, body }: HttpRequest): Record<string, string> {
+  const fields: Record<string, string> = { ':method': body === undefined ? 'GET' : 'POST', ':path': target };
   for (let i = 0; i < headers.length; i += 2) {
     const name = headers[i]!.toLowerCase();
     if (!HTTP1_ONLY.test(name)) fields[name === 'host' ? ':authority' : name] = headers[i + 1]!;

@@ -38,11 +38,12 @@ export class LenientConnection implements Connection {
     this.#socket.destroy();
   }
 
-  async #exchange({ target, headers: sent }: HttpRequest, receiver: Receiver): Promise<void> {
+  async #exchange({ target, headers: sent, body }: HttpRequest, receiver: Receiver): Promise<void> {
     const socket = this.#socket;
     receiver.sent((error) => socket.destroy(error));
     const fields = sent.map((text, i) => (i % 2 === 0 ? `${text}: ` : `${text}\r\n`)).join('');
-    socket.write(`GET ${target} HTTP/1.1\r\n${fields}Connection: close\r\n\r\n`, 'latin1');
+    const method = body === undefined ? 'GET' : 'POST';
+    socket.write(`${method} ${target} HTTP/1.1\r\n${fields}Connection: close\r\n\r\n${body ?? ''}`, 'latin1');
     const input = new ByteReader(socket);
     const { status, statusText, headers } = await readHead(input, this.#maxHeadBytes);
     receiver.head(status, statusText, headers);

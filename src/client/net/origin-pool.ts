@@ -52,13 +52,13 @@ export class OriginPool {
     setMaxListeners(0, this.#closed.signal);
   }
 
-  send(url: URL, headers: string[], receiver: PoolReceiver): void {
+  send(url: URL, { headers, body }: Omit<HttpRequest, 'target'>, receiver: PoolReceiver): void {
     const { proxy } = this.#options.network;
     if (!isForwarded(url, proxy))
-      return this.#send({ target: url.href.slice(url.origin.length), headers }, receiver, 0);
+      return this.#send({ target: url.href.slice(url.origin.length), headers, body }, receiver, 0);
     const head: Receiver['head'] = (status, ...rest) =>
       status === 407 ? receiver.fail(proxyRefusal(proxy)) : receiver.head(status, ...rest);
-    this.#send({ target: url.href, headers: [...headers, ...proxyHeaders(proxy)] }, { ...receiver, head }, 0);
+    this.#send({ target: url.href, headers: [...headers, ...proxyHeaders(proxy)], body }, { ...receiver, head }, 0);
   }
 
   close(): void {

@@ -56,13 +56,13 @@ export class Reporter {
     this.#push({ lease, outlinks: { id, links: fitting }, bytes: Math.min(bytes, this.#options.rpcSize / 2) });
   }
 
-  /** Adds an extension's item. */
+  /** Adds an item to another of the report's lists, such as an extension's. */
   extra(lease: number, extra: ReportItem): void {
     this.#push({ lease, extra, bytes: Buffer.byteLength(JSON.stringify(extra.item)) });
   }
 
   outcome(lease: number, outcome: Outcome): void {
-    const { captures = [], detail = '', location = '' } = outcome;
+    const { captures = [], detail = '', location = '', canonical = '' } = outcome;
     const texts = captures.reduce(
       (total, { url = '', title, entry, fields }) =>
         total +
@@ -75,7 +75,7 @@ export class Reporter {
     this.#push({
       lease,
       outcome,
-      bytes: 300 + 2 * (outcome.etag?.length ?? 0) + detail.length + location.length + texts,
+      bytes: 300 + 2 * (outcome.etag?.length ?? 0) + detail.length + location.length + canonical.length + texts,
     });
   }
 
@@ -83,7 +83,12 @@ export class Reporter {
     this.#push({
       lease: progress.lease,
       progress,
-      bytes: 600 + (progress.memory?.controlUrl?.length ?? 0) + (progress.outage ? 3000 : 0),
+      bytes:
+        600 +
+        (progress.memory?.controlUrl?.length ?? 0) +
+        (progress.outage || progress.stop ? 3000 : 0) +
+        (progress.memory?.loginCheck?.url.length ?? 0) +
+        100 * (progress.memory?.patterns?.length ?? 0),
     });
   }
 

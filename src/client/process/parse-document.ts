@@ -4,7 +4,7 @@ import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
 import type { Settings, Task } from '../../protocol/messages/crawl.ts';
 import { declaredEncoding, decode, encodingNamed } from '../../web/html/charset.ts';
-import { nextLinks, refreshTarget } from '../../web/html/references.ts';
+import { isPromptRefresh, readLinkHeader, refreshTarget } from '../../web/html/references.ts';
 import { ByteReader } from '../../web/http/coding/byte-reader.ts';
 import { decodeChunks } from '../../web/http/coding/content-coding.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
@@ -13,6 +13,7 @@ import { headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { isHtml, isXml, parseMediaType, readContentType, sniffMediaType } from '../../web/http/media-type.ts';
 import { parseDirectives } from '../../web/robots/robots-tag.ts';
 import {
+  mendEntry,
   NestingError,
   type SitemapEntry,
   sniffSitemapFormat,
@@ -21,9 +22,11 @@ import {
 } from '../../web/sitemap.ts';
 import type { Link } from '../../web/url/link.ts';
 import { resolveBase, resolveLink } from '../../web/url/resolve.ts';
-import { escapeBytes, withoutFragment } from '../../web/url/url.ts';
+import { escapeBytes, parseHttpUrl } from '../../web/url/url.ts';
 import { limitError } from '../fetch-error.ts';
+import { LinkCollector } from './link-collector.ts';
 import { toPageHeaders, withText } from './page-data.ts';
+import type { Findings } from './parsers.ts';
 
 export interface FetchedDocument {
   task: Task;
@@ -45,6 +48,9 @@ export interface ParseResult {
   anchors: Map<string, string>;
   /** The character encoding, for HTML. */
   encoding?: string;
+  /** Its `rel=canonical`, if that is not its own URL. */
+  canonical?: string;
+  hasPasswordField?: boolean;
 }
 
 export interface Parsers {
@@ -52,38 +58,11 @@ export interface Parsers {
   builtIn: readonly Parser[];
 }
 
-type LinkAttributes = Omit<Link, 'url'>;
-
 const SNIFFED_BYTES = 4096;
+/** A sitemap's root may follow a long comment, or the warnings of the script that writes it. */
+const SITEMAP_HEAD_BYTES = 256 * 1024;
+const MAX_CANONICAL_LENGTH = 2000;
 const XHTML_ROOT = /<html\s[^<>]*xmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/;
-const MAX_ANCHOR_LENGTH = 300;
-
-/** Gathers a document's distinct links. */
-class LinkCollector {
-  readonly all: Link[] = [];
-  readonly anchors = new Map<string, string>();
-  readonly #written = new Map<string, string | undefined>();
-  readonly #most: number;
-
-  constructor(most: number) {
-    this.#most = most;
-  }
-
-  add(href: string, base: string, encoding: string, step: LinkAttributes, text?: string): void {
-    const written = withoutFragment(href);
-    const key = step.kind === 'page' && !step.nofollow ? written : `${step.kind}#${written}`;
-    if (!this.#written.has(key)) {
-      if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
-      // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
-      const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
-      this.#written.set(key, url);
-      if (url) this.all.push({ url, ...step });
-    }
-    const url = text && this.#written.get(key);
-    if (url && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
-  }
-}
-
 /** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
 export async function parseDocument(
   document: FetchedDocument,
@@ -114,36 +93,42 @@ export async function parseDocument(
     // The built-in parsers are synchronous, so they can use the shared buffer.
     const bytes = body instanceof Uint8Array ? body : plugin ? readBytes(body) : readIntoSharedBuffer(body);
     const resource = withText({ url, mediaType, headers: toPageHeaders(headers), body: bytes });
-    const found = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Parsed);
+    const found: Findings = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Findings);
     directives = parseDirectives([...robotsTags, ...(found.robots ?? [])], robotsTokens);
-    const { title, text, encoding } = found;
+    const { title, text, encoding, hasPasswordField } = found;
     const base = resolveBase(url, found.base);
     for (const link of found.links ?? []) {
-      const { href, kind = 'page', nofollow, text: anchor } = typeof link === 'string' ? { href: link } : link;
+      const reference = typeof link === 'string' ? { href: link } : link;
+      const { href, kind = 'page', nofollow, action, isRedirect } = reference;
       // An error page in an image's place has assets too, and must not start an endless chain of them.
       const isNested = task.kind === 'asset' || mediaType === 'text/css';
-      if (kind === 'page')
-        links.add(
-          href,
-          base,
-          encoding ?? 'utf-8',
-          { kind, depth: task.depth + 1, hops: 0, nofollow: nofollow || directives.nofollow },
-          anchor,
-        );
-      else if (assets)
+      if (kind === 'page') {
+        const step = stepFrom(task, nofollow || directives.nofollow, isRedirect);
+        links.add(href, base, encoding ?? 'utf-8', action ? { ...step, hints: { action } } : step, reference.text);
+      } else if (assets)
         links.add(href, base, encoding ?? 'utf-8', { kind, depth: task.depth, hops: isNested ? task.hops + 1 : 0 });
     }
-    Object.assign(parsed, { title, text, encoding });
+    const canonical = found.canonical && resolveLink(found.canonical, base, encoding ?? 'utf-8')?.href;
+    Object.assign(parsed, { title, text, encoding, canonical, hasPasswordField });
   }
 
-  const refreshes = headerValues(headers, 'refresh').flatMap((value) => refreshTarget(escapeBytes(value)) ?? []);
-  for (const href of [
-    ...refreshes,
-    ...headerValues(headers, 'link').flatMap((value) => nextLinks(escapeBytes(value))),
-  ]) {
-    links.add(href, url, 'utf-8', { kind: 'page', depth: task.depth + 1, hops: 0, nofollow: directives.nofollow });
+  for (const refresh of headerValues(headers, 'refresh')) {
+    const href = refreshTarget(escapeBytes(refresh));
+    if (href) links.add(href, url, 'utf-8', stepFrom(task, directives.nofollow, isPromptRefresh(refresh)));
   }
-  return { ...parsed, noindex: directives.noindex };
+  for (const { pages, canonical } of headerValues(headers, 'link').map((value) => readLinkHeader(escapeBytes(value)))) {
+    for (const href of pages) links.add(href, url, 'utf-8', stepFrom(task, directives.nofollow));
+    parsed.canonical ||= canonical && parseHttpUrl(canonical, url)?.href;
+  }
+  const isUseful = parsed.canonical && parsed.canonical !== url && parsed.canonical.length <= MAX_CANONICAL_LENGTH;
+  return { ...parsed, canonical: isUseful ? parsed.canonical : undefined, noindex: directives.noindex };
+}
+
+/** Returns how the crawl comes to a page that another links to. A seed's prompt refresh counts as its redirect. */
+function stepFrom({ kind, depth, hops }: Task, nofollow: boolean, isRedirect = false): Omit<Link, 'url'> {
+  return isRedirect && kind === 'seed'
+    ? { kind, depth, hops: hops + 1 }
+    : { kind: 'page', depth: depth + 1, hops: 0, nofollow };
 }
 
 /** Runs a parser plug-in, and checks its result. A wrong type would otherwise fail later, and far from its cause. */
@@ -178,7 +163,7 @@ async function parseWith({ name, part }: Named<Parser>, resource: Resource): Pro
 async function readSitemap(
   { task, url, headers, body }: FetchedDocument,
   links: LinkCollector,
-  { limits, lastmod }: Settings,
+  { limits, lastmod, checksLinks }: Settings,
   nofollow: boolean,
 ): Promise<boolean> {
   const isNamed = task.kind === 'sitemap' || task.kind === 'seed';
@@ -187,17 +172,19 @@ async function readSitemap(
   let format: ReturnType<typeof sniffSitemapFormat>;
   const input = new ByteReader(decodeChunks(readChunks(body), layers, limits.parseSize));
   try {
-    const head = await input.peek(SNIFFED_BYTES);
+    const head = await input.peek(SITEMAP_HEAD_BYTES);
     const encoding = declaredEncoding(head, readContentType(headers)) ?? 'utf-8';
     const decoder = new TextDecoder(encoding === 'replacement' ? 'utf-8' : encoding);
-    format = sniffSitemapFormat(decode(head.subarray(0, 64 * 1024), encoding));
+    format = sniffSitemapFormat(decode(head.subarray(0, SITEMAP_HEAD_BYTES), encoding), task.kind === 'sitemap');
+    const { host } = new URL(url);
     const depth = task.depth + (isNamed ? 0 : 1);
     const found = ({ href, bases = [], isSitemap, modifiedAt }: SitemapEntry): void =>
-      links.add(href, bases.reduce(resolveBase, url), 'utf-8', {
+      links.add(mendEntry(href, host), bases.reduce(resolveBase, url), 'utf-8', {
         kind: isSitemap ? 'sitemap' : 'page',
         depth,
         hops: isSitemap ? task.hops + 1 : 0,
         nofollow: nofollow && !isNamed,
+        hints: checksLinks ? { isListed: true } : undefined,
         modifiedAt: lastmod && modifiedAt ? Math.min(modifiedAt, Date.now()) : undefined,
       });
     const reader = format === 'xml' ? xmlSitemapReader(found, limits.nesting) : textSitemapReader(found);

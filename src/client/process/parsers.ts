@@ -1,8 +1,13 @@
 import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { declaredEncoding, decode, detectEncoding } from '../../web/html/charset.ts';
-import { scanHtml } from '../../web/html/html-links.ts';
+import { type HtmlFindings, type Reference, scanHtml } from '../../web/html/html-links.ts';
 import { cssUrls } from '../../web/html/references.ts';
+
+/** What a parser finds. The built-in one for HTML tells more than a plug-in can. */
+export interface Findings extends Parsed, Pick<HtmlFindings, 'canonical' | 'hasPasswordField'> {
+  links?: readonly (string | (Partial<Reference> & { href: string }))[];
+}
 
 const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body.byteOffset, body.length);
 
@@ -12,14 +17,14 @@ const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body
 export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash }: Settings): Parser[] {
   const html: Parser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],
-    parse(resource): Parsed {
+    parse(resource): Findings {
       const bytes = bodyBuffer(resource);
       const contentType = resource.headers['content-type'];
       const xml = resource.mediaType !== 'text/html';
       const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : detectEncoding(bytes, contentType);
       const options = { assets, robotsTokens, xml, maxLinks: limits.linksPerPage, text: linkGraph || simhash };
-      const { references, base, title, text, robots } = scanHtml(bytes, encoding, options);
-      return { links: references, base, title, text, robots, encoding };
+      const { references, ...found } = scanHtml(bytes, encoding, options);
+      return { ...found, links: references, encoding };
     },
   };
   const css: Parser = {

@@ -3,10 +3,11 @@ import { hashPayloads, type Payload, readBytes, sizeOf } from '../../archive/pay
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Fields, PageProcessor } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
-import type { Outcome, Outlinks, Settings, Task } from '../../protocol/messages/crawl.ts';
+import type { Landing, Outcome, Outlinks, Settings, Task } from '../../protocol/messages/crawl.ts';
 import { challengeInBody, MAX_CHALLENGE_BYTES } from '../../web/http/challenge.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { isHtml } from '../../web/http/media-type.ts';
+import { digestPage, type PageDigest } from '../../web/text/page-digest.ts';
 import { computeSimhash } from '../../web/text/simhash.ts';
 import type { Link } from '../../web/url/link.ts';
 import type { RecentLinks } from '../../web/url/recent-links.ts';
@@ -17,6 +18,8 @@ import { type ArchiveRecord, buildArchiveRecord, buildRevisitRecord } from './ar
 import { decodeBody } from './decode-body.ts';
 import { type PageData, runProcessors, toPageHeaders, withText } from './page-data.ts';
 import { parseDocument, type ParseResult, type Parsers } from './parse-document.ts';
+import { asksForLogin, findLanding } from './seed-page.ts';
+import { withholdSecrets } from './withhold-secrets.ts';
 
 export interface PageInput {
   task: Task;
@@ -27,6 +30,9 @@ export interface PageInput {
   keepsTruncated: boolean;
   /** Send the page back to the main thread, for a `PageListener`. */
   returnsPage: boolean;
+  wantsDigest: boolean;
+  /** What must not be stored, where the crawl holds a login. */
+  secrets: readonly string[];
 }
 
 export interface PageOutput {
@@ -35,7 +41,9 @@ export interface PageOutput {
   /** All the page's links, for the link graph. */
   outlinks?: Outlinks['links'];
   /** Fields to add to the page's outcome. */
-  facts?: Pick<Outcome, 'unchanged' | 'simhash' | 'truncated'>;
+  facts?: Pick<Outcome, 'unchanged' | 'simhash' | 'truncated' | 'canonical' | 'isLoginPage'>;
+  digest?: PageDigest;
+  landing?: Landing;
   /** The page's compressed stream ends early, and nothing was made of it. */
   isIncomplete?: boolean;
   failure?: { reason: string; detail: string };
@@ -61,7 +69,7 @@ export async function processPage(input: PageInput, context: ProcessContext): Pr
   const { task, responses, isPage } = input;
   const records: ArchiveRecord[] = [];
   for (const response of isPage ? responses.slice(0, -1) : responses)
-    records.push(...(await recordUnread(task, response, context)));
+    records.push(...(await recordUnread(input, response, context)));
   if (!isPage) return { links: [], records };
 
   const response = responses.at(-1)!;
@@ -79,9 +87,17 @@ export async function processPage(input: PageInput, context: ProcessContext): Pr
       unchanged: isUnchanged || undefined,
       truncated: response.isTruncated || undefined,
       simhash: context.settings.simhash ? hashPageText(response.url, parsed) : undefined,
+      canonical: parsed?.canonical,
+      isLoginPage: reading.isLoginPage || undefined,
     },
-    ...(parsed && task.kind !== 'probe' ? selectLinks(task, parsed, context) : { links: [] }),
+    landing: parsed && findLanding(task, parsed),
+    ...(parsed && followsLinks(task) ? selectLinks(input, parsed, context) : { links: [] }),
   };
+}
+
+/** A page outside the scope is only checked, unless a seed has moved there. */
+function followsLinks({ kind, isOutside }: Task): boolean {
+  return kind === 'seed' || (kind !== 'probe' && !isOutside);
 }
 
 /** What was learned from a page, up to the first step that failed. */
@@ -91,14 +107,15 @@ interface PageReading {
   isUnchanged: boolean;
   parsed?: ParseResult;
   fields?: Fields;
-  output: Pick<PageOutput, 'failure' | 'page' | 'stepResult'>;
+  isLoginPage?: boolean;
+  output: Pick<PageOutput, 'failure' | 'page' | 'stepResult' | 'digest'>;
   /** Set if the response is not the page at all, so that nothing of it may be stored. */
   rejection?: Pick<PageOutput, 'failure' | 'isIncomplete'>;
 }
 
 /** Decodes and parses a page, and runs the plug-ins and the extension's step on it. */
 async function readPage(
-  { task, keepsTruncated, returnsPage }: PageInput,
+  { task, keepsTruncated, returnsPage, wantsDigest, secrets }: PageInput,
   response: HttpExchange,
   { settings, spool, parsers, processors, steps }: ProcessContext,
 ): Promise<PageReading> {
@@ -107,7 +124,8 @@ async function readPage(
   const reading: PageReading = { body: response.body, isUnchanged: known !== undefined && isNotModified, output: {} };
   if (reading.isUnchanged) return reading;
   try {
-    const { body, isComplete } = await decodeBody(response, settings.limits.bodySize, spool);
+    const { body: decoded, isComplete } = await decodeBody(response, settings.limits.bodySize, spool);
+    const body = withholdSecrets(response, decoded, secrets, settings.limits.parseSize);
     reading.body = body;
     if (!isComplete && !response.isTruncated && !keepsTruncated)
       return { ...reading, rejection: { isIncomplete: true } };
@@ -119,6 +137,16 @@ async function readPage(
     reading.parsed = parsed;
     const firewall = challengeIn(parsed, body);
     if (firewall) return { ...reading, rejection: { failure: toFailure(challengeError(firewall)) } };
+    reading.isLoginPage = task.kind === 'seed' && asksForLogin(response.url, body, parsed);
+    if (reading.isLoginPage && task.isOutside)
+      return {
+        ...reading,
+        rejection: {
+          failure: { reason: 'login-required', detail: 'a seed leads to this login page; see --login and --cookies' },
+        },
+      };
+    if (wantsDigest && parsed.encoding)
+      reading.output.digest = digestPage(readBytes(body), parsed.encoding, new URL(response.url), parsed.links);
     if (!reading.isUnchanged && task.kind !== 'probe' && (returnsPage || processors.length > 0)) {
       const data = toPageData(task, response, body, parsed);
       reading.fields = await runProcessors(data, processors);
@@ -153,13 +181,17 @@ async function recordPage(
 }
 
 /** Builds the record of a response that is not read, such as a redirect or an error. Only WARC keeps those. */
-async function recordUnread({ kind }: Task, response: HttpExchange, context: ProcessContext): Promise<ArchiveRecord[]> {
+async function recordUnread(
+  { task, secrets }: PageInput,
+  response: HttpExchange,
+  context: ProcessContext,
+): Promise<ArchiveRecord[]> {
   const { settings, spool } = context;
-  if (kind === 'probe' || settings.format !== 'warc') return [];
+  if (task.kind === 'probe' || settings.format !== 'warc') return [];
   let { body } = response;
   try {
     const decoded = await decodeBody(response, settings.limits.bodySize, spool);
-    body = decoded.body;
+    body = withholdSecrets(response, decoded.body, secrets, settings.limits.parseSize);
     response.isTruncated ||= !decoded.isComplete;
   } catch (error) {
     // A body that cannot be decoded is recorded as it came. `asFetchError` throws any other error again.
@@ -179,13 +211,14 @@ function discardUnusedBody(body: Payload, response: HttpExchange, record: Archiv
  * remembered but never reported would be lost.
  */
 function selectLinks(
-  task: Task,
+  { task, wantsDigest }: PageInput,
   { links: found, anchors }: ParseResult,
   { settings, recent, steps }: ProcessContext,
 ): Pick<PageOutput, 'links' | 'outlinks'> {
   const isWithheld = steps.find((each) => each.appliesTo(task))?.withholdsLinks(task);
   const links = isWithheld ? [] : found.filter((link) => !recent.covers(link));
-  for (const link of links) recent.remember(link);
+  // Those of a page with a digest may yet be marked as suspect, so the pipeline remembers them.
+  if (!wantsDigest) for (const link of links) recent.remember(link);
   const outlinks = settings.linkGraph ? found.map(({ url }) => ({ url, text: anchors.get(url) ?? '' })) : undefined;
   return { links, outlinks };
 }

@@ -1,7 +1,8 @@
 // The facts about a row that need no index, kept as JSON in its column `notes`. These shapes are part of the database's
 // format.
-import type { HostOutage } from '../../protocol/messages/crawl.ts';
+import type { HostOutage, HostStop } from '../../protocol/messages/crawl.ts';
 import type { ClientRole } from '../../protocol/messages/roles.ts';
+import type { LinkHints } from '../../web/url/link.ts';
 import type { ChangeHistory } from '../recrawl/change-rate.ts';
 import type { UrlRow } from './rows.ts';
 
@@ -32,6 +33,12 @@ export interface UrlNotes {
   simhash?: string;
   duplicateOf?: number;
   nearDuplicateOf?: number;
+  /** Those of the link by which it was queued or skipped. */
+  hints?: LinkHints;
+  /** Its `rel=canonical`, if that is not its own URL. */
+  canonical?: string;
+  /** It is a seed that asks for a login. */
+  isLoginPage?: boolean;
 }
 
 /** The state of the circuit breaker for one origin that is down. */
@@ -49,6 +56,8 @@ export interface Outage extends HostOutage {
 export interface HostNotes {
   /** The latest last. */
   outages?: Outage[];
+  /** It holds until the counter `revision` rises, with the next run or control change. */
+  stop?: HostStop & { revision: number };
   /** The number of URLs admitted. It is counted only if a host order needs it. */
   found?: number;
   rank?: number;

@@ -16,7 +16,7 @@ export interface UrlKey {
 }
 
 /** A URL that has been found, and has no row yet. */
-export interface NewUrl extends UrlKey, Link {
+export interface NewUrl extends UrlKey, Omit<Link, 'hints'> {
   state: 'queued' | 'skipped';
   priority: number | null;
   notes: UrlNotes | undefined;
@@ -27,7 +27,7 @@ export interface NewUrl extends UrlKey, Link {
  * A known URL. A host's queued rows are its queue, by priority if the URL order gives one, and
  * otherwise by id: new URLs join the back, and returned ones the front.
  */
-export interface UrlRow extends Link {
+export interface UrlRow extends Omit<Link, 'hints'> {
   id: number;
   hostId: number;
   state: UrlState;
@@ -41,6 +41,11 @@ export interface UrlRow extends Link {
   priority: number | null;
   dueAt: number | null;
   notes: UrlNotes;
+}
+
+/** Returns the link by which a URL is known, for the rules to judge it again. */
+export function linkOf({ kind, depth, hops, nofollow, notes }: NewUrl | UrlRow): Omit<Link, 'url'> {
+  return { kind, depth, hops, nofollow, hints: notes?.hints };
 }
 
 /** What a lookup by key tells of a URL. */

@@ -12,11 +12,13 @@ export interface GivenUp {
   /** The first few origins whose circuit breaker has given up. */
   origins: { origin: string; detail: string }[];
   hasMoreOrigins: boolean;
+  /** A site was stopped, as its login failed or was lost. */
+  hasLostLogin: boolean;
 }
 
 const MAX_ORIGINS = 5;
-/** There is no page to be had at such a URL. */
-const FINAL_REASONS = ['redirect-loop', 'endless-stream'];
+/** There is no page to be had at such a URL, or not by trying again. */
+const FINAL_REASONS = ['redirect-loop', 'endless-stream', 'login-required', 'login-lost'];
 
 function isGivenUp(reason: string): boolean {
   const status = Number(/^http-(\d+)$/.exec(reason)?.[1]);
@@ -24,7 +26,7 @@ function isGivenUp(reason: string): boolean {
 }
 
 export async function readGivenUp(tables: Tables): Promise<GivenUp> {
-  const { truncated = 0 } = await tables.counters.read();
+  const { truncated = 0, 'failed:login-lost': lost = 0 } = await tables.counters.read();
   const reasons = Object.entries((await queryStatus(tables)).reasons.failed).filter(([reason]) => isGivenUp(reason));
   const condition = `notes LIKE '%"givenUpInRevision"%' ORDER BY done DESC, id LIMIT ${MAX_ORIGINS + 1}`;
   const hosts = reasons.length > 0 ? await tables.hosts.where(condition) : [];
@@ -35,5 +37,6 @@ export async function readGivenUp(tables: Tables): Promise<GivenUp> {
     truncated,
     origins: origins.slice(0, MAX_ORIGINS),
     hasMoreOrigins: origins.length > MAX_ORIGINS,
+    hasLostLogin: lost > 0,
   };
 }

@@ -1,17 +1,20 @@
 // Applies what a client reports in `sendAllData`.
-import type { HostOutage, Link, Outlinks, Report } from '../../protocol/messages/crawl.ts';
+import type { HostOutage, Outlinks, Report } from '../../protocol/messages/crawl.ts';
 import type { HostRow } from '../db/rows.ts';
+import { mergeReportedCookies } from '../logins/cookies.ts';
+import { noteFormLogin } from '../logins/sites.ts';
 import { recordOutlinks } from '../ranking/graph.ts';
-import type { Rules } from '../rules.ts';
 import { noteOutage, noteRecovery, settleOutages } from '../scheduling/circuit-breaker.ts';
 import { accountName } from '../scheduling/clients.ts';
 import { enqueue } from '../scheduling/enqueue.ts';
+import { noteStop } from '../scheduling/host-stops.ts';
 import { activeClients, endLease } from '../scheduling/leases.ts';
 import type { FrontierTransaction } from '../transaction.ts';
+import { sanitizeLink, withoutForgedSeeds } from './forged-links.ts';
+import { applyLanding } from './moved-seeds.ts';
 import { acceptOutcomes, applyOutcomes, isPageGone } from './outcomes.ts';
+import { recordTraps } from './traps.ts';
 
-/** Reported depths are capped, as the next client adds one and its report must still be valid. */
-const MAX_DEPTH = 1_000_000;
 const DAY_MS = 24 * 3600 * 1000;
 const MAX_LATENCIES = 32;
 
@@ -29,14 +32,17 @@ export async function applyReports(
   const hosts = new Map(found.filter((host) => host.client === client).map((host) => [host.lease!, host]));
   const valid = reports.filter(({ lease }) => hosts.has(lease));
 
+  await applySiteState(tx, valid, hosts);
   const outlinks = rules.keepsGraph ? await ownOutlinks(tx, valid, hosts) : [];
   const { hooks } = rules;
+  const checked = await withoutForgedSeeds(tx, valid, hosts);
   const links = hooks
-    ? await hooks.acceptReports(tx, accountName(client), valid, hosts)
-    : valid.flatMap((report) => report.links);
+    ? await hooks.acceptReports(tx, accountName(client), checked, hosts)
+    : checked.flatMap((report) => report.links);
   const reported = await acceptOutcomes(tx, valid, hosts);
   const resolved = (await hooks?.resolveOutcomes(tx, accountName(client), reported)) ?? { final: reported, links: [] };
   await applyOutcomes(tx, resolved.final);
+  await recordTraps(tx, resolved.final);
   await enqueue(
     tx,
     links.concat(resolved.links).map((link) => sanitizeLink(link, rules)),
@@ -52,11 +58,12 @@ export async function applyReports(
     if (host.notes.outages && outcome.state === 'done') noteRecovery(tx, host, new URL(row.url).origin);
   const outages = new Map<HostRow, HostOutage>();
   for (const report of valid) {
-    const { lease, waitMs, memory, recovered = [], outage, release } = report;
+    const { lease, waitMs, memory, recovered = [], outage, stop, release } = report;
     const host = hosts.get(lease)!;
     if (host.lease === null) continue;
     for (const origin of recovered) noteRecovery(tx, host, origin);
     if (outage && release) outages.set(host, outage);
+    if (stop) noteStop(tx, host, stop);
     applyDelays(tx, client, host, report);
     totals.bytes += applyProgress(tx, host, report);
     if (machine && memory?.latencyMs) noteLatency(host, machine, memory.latencyMs);
@@ -70,6 +77,22 @@ export async function applyReports(
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
 }
 
+/** Applies what must be in force before the reports' links are enqueued and handed out: cookies, logins and moves. */
+async function applySiteState(
+  tx: FrontierTransaction,
+  reports: readonly Report[],
+  hosts: ReadonlyMap<number, HostRow>,
+): Promise<void> {
+  await mergeReportedCookies(
+    tx,
+    reports.flatMap(({ lease, cookies }) => (cookies ? { host: hosts.get(lease)!.name, cookies } : [])),
+  );
+  for (const { lease, hasLoggedIn, landings = [] } of reports) {
+    if (hasLoggedIn) await noteFormLogin(tx, hosts.get(lease)!.name);
+    for (const landing of landings) await applyLanding(tx, hosts.get(lease)!, landing);
+  }
+}
+
 /** Records when a host may next be asked, and its delay. Both are capped, so that no client can shut a host for ever. */
 function applyDelays(tx: FrontierTransaction, client: string, host: HostRow, { waitMs, memory }: Report): void {
   const { tables, rules } = tx;
@@ -79,7 +102,8 @@ function applyDelays(tx: FrontierTransaction, client: string, host: HostRow, { w
   );
   const longestWaitMs = rules.hooks?.limitBackoff(tx, accountName(client), host, reportedMs) ?? reportedMs;
   host.readyAt = Math.max(host.readyAt, tables.now + (waitMs ? Math.min(waitMs, longestWaitMs) + 1 : 0));
-  if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestWaitMs) };
+  const unshared = rules.sharesClientState ? {} : { patterns: undefined, loginCheck: undefined };
+  if (memory) host.memory = { ...memory, delayMs: Math.min(memory.delayMs, longestWaitMs), ...unshared };
 }
 
 /** Records the running totals of a lease, and returns the bytes that it has received since its last report. */
@@ -140,14 +164,4 @@ async function ownOutlinks(
   const rows = await tables.urls.byId(pages.map(({ page }) => page.id));
   const hostOf = new Map(rows.filter(({ state }) => state === 'leased').map(({ id, hostId }) => [id, hostId]));
   return pages.filter(({ page, hostId }) => hostOf.get(page.id) === hostId).map(({ page }) => page);
-}
-
-/**
- * Downgrades a link to a plain page if a client gave it a kind that would exempt it from the rules, and caps its depth.
- */
-function sanitizeLink(link: Link, rules: Rules): Link {
-  const isForged =
-    link.kind === 'seed' ? link.hops === 0 : link.kind === 'probe' || (link.kind === 'asset' && !rules.assets);
-  if (!isForged && link.depth <= MAX_DEPTH) return link;
-  return { ...link, kind: isForged ? 'page' : link.kind, depth: Math.min(link.depth, MAX_DEPTH) };
 }

@@ -1,5 +1,6 @@
 // Moves leased URLs to the states that their client reports.
 import type { Outcome, Report } from '../../protocol/messages/crawl.ts';
+import { isKnownView } from '../../web/url/views.ts';
 import type { HostRow } from '../db/rows.ts';
 import { nextVisitAt, noteVisit } from '../recrawl/schedule.ts';
 import type { ReportedOutcome } from '../scheduler-hooks.ts';
@@ -43,8 +44,17 @@ export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly 
     })),
   );
   for (const { row } of accepted) if (row.reason === 'redirect') await checkRedirectLoop(tx, row.id);
+  tx.addToCounter('views', stored.filter(looksLikeView).length);
   tx.addToCounter('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
   tx.addToCounter('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);
+}
+
+/** Tells whether `--content-only` would likely have skipped a page. */
+function looksLikeView({ row, outcome }: ReportedOutcome): boolean {
+  const { url, kind, notes } = row;
+  if (kind !== 'page') return false;
+  const isMarked = notes.canonical !== undefined || outcome.captures!.at(-1)!.noindex;
+  return isMarked || isKnownView(new URL(url));
 }
 
 /** Records the names of the plug-ins' fields, which a CSV export needs before its first row. */
@@ -100,7 +110,9 @@ function applyOutcome(
     unchanged,
     simhash,
   } = outcome;
-  if (state === 'queued') return returnToQueue(tx, host, row, attempts);
+  // While it was leased, a page that is no part of the trap may have linked to it.
+  const isCleared = reason === 'trap' && !row.notes.hints?.isSuspect;
+  if (state === 'queued' || isCleared) return returnToQueue(tx, host, row, attempts);
   const { now } = tx.tables;
   const { version, was } = row.notes;
   if (state === 'done') noteVisit(tx, row, outcome, now);
@@ -111,10 +123,13 @@ function applyOutcome(
     tx.addToCounter('truncated', Number(Boolean(outcome.truncated)) - Number(Boolean(row.notes.isTruncated)));
   Object.assign(row.notes, {
     was: undefined,
+    hints: state === 'done' ? undefined : row.notes.hints,
     fetchedAt: outcome.fetchedAt,
     isTruncated: state === 'done' ? outcome.truncated || undefined : row.notes.isTruncated,
     setsCookie: outcome.setCookie || undefined,
   });
+  if (state === 'done' && !unchanged)
+    Object.assign(row.notes, { canonical: outcome.canonical, isLoginPage: outcome.isLoginPage || undefined });
   if (row.kind === 'probe') host.notes.notFound = simhash;
   else if (state === 'done') row.notes.simhash = unchanged ? (row.notes.simhash ?? simhash) : simhash;
 

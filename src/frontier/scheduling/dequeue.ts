@@ -1,7 +1,8 @@
 // Takes a host's next URLs off its queue for a lease, and puts unfinished ones back.
 import { hash } from 'node:crypto';
 import type { Task } from '../../protocol/messages/crawl.ts';
-import { DUE_NOW, type HostRow, type UrlRow } from '../db/rows.ts';
+import { isInScope } from '../../web/url/admission.ts';
+import { DUE_NOW, type HostRow, linkOf, type UrlRow } from '../db/rows.ts';
 import { knownVersions, markDue } from '../recrawl/schedule.ts';
 import type { Rules } from '../rules.ts';
 import type { UrlChooser } from '../scheduler-hooks.ts';
@@ -62,7 +63,7 @@ export async function dequeueUrls(
   // If the chooser wanted none of the URLs, do not try again before the client has got further.
   host.refillAt = chooser && taken.length === 0 ? host.settled + 1 : host.given - Math.floor(size / 2);
   const known = await knownVersions(tables, taken);
-  return taken.map((row, i) => ({ ...toTask(row), known: known.get(row.id), ...extraFields[i] }));
+  return taken.map((row, i) => ({ ...toTask(row, rules), known: known.get(row.id), ...extraFields[i] }));
 }
 
 /** Returns how many unfetched URLs a client may hold for a host. */
@@ -98,8 +99,13 @@ async function readNextUrls(
   return { rows: [...revisits, ...fresh], hasMore: front.length > fresh.length || dueNow.length > revisits.length };
 }
 
-function toTask({ id, url, kind, depth, hops, attempts }: UrlRow): Task {
-  return { id, url, kind, depth, hops, attempts };
+function toTask(row: UrlRow, { admission }: Rules): Task {
+  const { id, url, kind, depth, hops, attempts, notes } = row;
+  const task: Task = { id, url, kind, depth, hops, attempts };
+  if (notes.hints?.isSuspect) task.isSuspect = true;
+  if ((kind === 'seed' || admission.checksLinks) && !isInScope(new URL(url), row, admission.scope))
+    task.isOutside = true;
+  return task;
 }
 
 /** Returns the URLs that `dequeueUrls` would offer to a `UrlChooser`. */
@@ -121,7 +127,7 @@ async function readDueUrls(tx: FrontierTransaction, { id }: HostRow, limit: numb
 }
 
 function isStillWanted(tx: FrontierTransaction, row: UrlRow): boolean {
-  const reason = tx.rules.reasonToSkip(new URL(row.url), row);
+  const reason = tx.rules.reasonToSkip(new URL(row.url), linkOf(row));
   if (!reason) return true;
   if (row.state === 'queued') tx.move(row, 'skipped', { reason });
   else tx.update(row, null);

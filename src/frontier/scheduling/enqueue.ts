@@ -1,8 +1,8 @@
 // Deduplicates links, applies the rules, and adds them to the frontier.
-import { isRejection } from '../../web/url/admission.ts';
+import { isCondemned, isRejection } from '../../web/url/admission.ts';
 import type { Link } from '../../web/url/link.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
-import { DUE_NOW, type NewUrl, type UrlRow } from '../db/rows.ts';
+import { DUE_NOW, linkOf, type NewUrl, type UrlRow } from '../db/rows.ts';
 import { KeyIndex } from '../db/sqlite/key-index.ts';
 import { importedRanks } from '../ranking/imported-ranks.ts';
 import { nextVisitAt, noteLastmod } from '../recrawl/schedule.ts';
@@ -25,7 +25,8 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   candidates.forEach((each, i) => {
     const row = known[i];
     if (!row) fresh.push(each);
-    else if (each.state === 'queued' && (each.depth < row.minDepth || each.notes)) improvable.set(row.id, each);
+    else if (each.state === 'queued' ? each.depth < row.minDepth || each.notes?.modifiedAt : condemns(each, rules))
+      improvable.set(row.id, each);
   });
 
   const ranks = await importedRanks(tx, fresh);
@@ -47,7 +48,13 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   for (const row of await tx.tables.urls.byId([...improvable.keys()])) {
     const candidate = improvable.get(row.id)!;
     const { url, kind, depth, hops, nofollow } = candidate;
-    if (improves(candidate, row)) tx.move(row, 'queued', { url, kind, depth, hops, nofollow });
+    if (replaces(candidate, row, rules)) {
+      row.notes.hints = candidate.notes?.hints;
+      tx.move(row, candidate.state, { url, kind, depth, hops, nofollow, reason: candidate.reason });
+    } else if (row.notes.hints?.isSuspect && candidate.state === 'queued' && !candidate.notes?.hints?.isSuspect) {
+      row.notes.hints.isSuspect = undefined;
+      tx.update(row);
+    }
     if (candidate.notes?.modifiedAt) noteLastmod(tx, row, candidate.notes.modifiedAt);
   }
 }
@@ -75,12 +82,22 @@ export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): 
   return added;
 }
 
-/** Tells whether a link to a known URL is better than the first: less deep, or admitted where that was rejected. */
-function improves(candidate: NewUrl, known: Pick<UrlRow, 'state' | 'reason' | 'depth'>): boolean {
-  if (candidate.state !== 'queued') return false;
-  return known.state === 'queued'
-    ? candidate.depth < known.depth
-    : known.state === 'skipped' && isRejection(known.reason);
+/**
+ * Tells whether a link to a known URL counts in place of the first. It is less deep, is admitted where that was
+ * rejected, or shows that the URL is an action.
+ */
+function replaces(candidate: NewUrl, known: NewUrl | UrlRow, rules: Rules): boolean {
+  const isOpen = known.state === 'queued' || (known.state === 'skipped' && isRejection(known.reason));
+  if (!isOpen) return false;
+  if (candidate.kind !== 'seed' && condemns(known, rules)) return false;
+  if (candidate.state !== 'queued') return known.kind !== 'seed' && condemns(candidate, rules);
+  const [isSuspect, wasSuspect] = [candidate, known].map(({ notes }) => Boolean(notes?.hints?.isSuspect));
+  if (known.state === 'skipped') return known.reason !== 'trap' || !isSuspect;
+  return isSuspect === wasSuspect ? candidate.depth < known.depth : wasSuspect!;
+}
+
+function condemns(found: NewUrl | UrlRow, { admission }: Rules): boolean {
+  return found.notes?.hints?.action !== undefined && isCondemned(new URL(found.url), linkOf(found), admission);
 }
 
 /** Turns links into rows to insert, one for each key, as queued or as skipped by the rules. */
@@ -96,7 +113,8 @@ async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[
     if (reason && kind === 'seed') tx.events.skippedSeedRedirects.push({ url: url.href, reason });
     const hash = hashUrl(url, rules.key);
     const state = reason ? 'skipped' : 'queued';
-    const notes = link.modifiedAt && rules.recrawl.continuous ? { modifiedAt: link.modifiedAt } : undefined;
+    const modifiedAt = (rules.recrawl.continuous && link.modifiedAt) || undefined;
+    const notes = modifiedAt || link.hints ? { modifiedAt, hints: link.hints } : undefined;
     const candidate: NewUrl = {
       url: url.href,
       kind,
@@ -117,7 +135,9 @@ async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[
       hosts.push(hostOf(url));
     } else {
       const earlier = candidates[position]!;
-      candidates[position] = { ...(improves(candidate, earlier) ? candidate : earlier), notes: notes ?? earlier.notes };
+      const kept = replaces(candidate, earlier, rules) ? candidate : earlier;
+      const latest = modifiedAt ?? earlier.notes?.modifiedAt;
+      candidates[position] = latest ? { ...kept, notes: { ...kept.notes, modifiedAt: latest } } : kept;
     }
   }
   const hostIds = await tx.tables.hosts.ensureIds(hosts);

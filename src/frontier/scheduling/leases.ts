@@ -11,11 +11,12 @@ import { AffinityChooser } from './affinity-chooser.ts';
 import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-breaker.ts';
 import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, returnToQueue } from './dequeue.ts';
 import { fairShare } from './fair-share.ts';
+import { currentStop } from './host-stops.ts';
 import { chooseRecalls, recall, recallOutdated } from './recalls.ts';
 
 /** What a job tells a client to do: new leases, more URLs for old ones, and leases to end. */
 export interface Work extends Pick<Job, 'refills' | 'recalls'> {
-  leases: Omit<Lease, 'headers'>[];
+  leases: Omit<Lease, 'headers' | 'login'>[];
 }
 
 export interface JobPlan extends Work {
@@ -34,8 +35,8 @@ const MAX_PASSED_OVER = 500;
 
 /** Tells whether the crawl has nothing left to do, or has reached `--max-pages`. */
 export function isFinished(counts: Counts, rules: Rules): boolean {
-  if (hasPendingChanges(counts) || counts.leased || counts.due || (rules.recrawl.continuous && counts.versions))
-    return false;
+  if (hasPendingChanges(counts) || counts.unreviewedMoves) return false;
+  if (counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
   return !counts.queued || (counts.done ?? 0) >= rules.maxPages;
 }
 
@@ -137,7 +138,16 @@ function startLease(tx: FrontierTransaction, client: ClientRow, host: HostRow, u
   Object.assign(host, { client: client.id, lease, leasedAt: tx.tables.now });
   const { name, isSeed, memory } = host;
   const outages = outagesForLease(tx, host, client);
-  return { lease, host: name, isSeed, memory, delayMs: tx.rules.delayMsFor(name), urls, outages };
+  return {
+    lease,
+    host: name,
+    isSeed,
+    memory,
+    delayMs: tx.rules.delayMsFor(name),
+    urls,
+    outages,
+    stop: currentStop(tx, host),
+  };
 }
 
 /** Takes a ready host that had no URL to give off the front of the ready hosts, where it would block the others. */

@@ -1,6 +1,6 @@
 // The articles extension's part of the protocol: what it asks of a client with each URL, and the client's vote.
 import * as z from 'zod/mini';
-import { amount, count, doc, text } from './primitives.ts';
+import { actionHint, amount, count, doc, text } from './primitives.ts';
 
 const TemplateField = z.object({
   name: z.string(),
@@ -52,6 +52,7 @@ export const Vote = doc(
           kind: z.enum(['page', 'asset', 'sitemap']),
           nofollow: z.optional(z.boolean()),
           modifiedAt: z.optional(amount()),
+          action: z.optional(actionHint()),
         }),
       ),
       [],

@@ -3,7 +3,8 @@
 import * as z from 'zod/mini';
 import { MAX_FIELDS_LENGTH } from '../api.ts';
 import { ExtractionSpec, Vote } from './articles.ts';
-import { amount, count, doc, sha256, text } from './primitives.ts';
+import { Cookie, LoginCheck, SiteLogin } from './logins.ts';
+import { actionHint, amount, count, doc, sha256, text } from './primitives.ts';
 import { ROLES } from './roles.ts';
 
 const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
@@ -19,6 +20,13 @@ export const Link = z.object({
   hops: doc(z._default(small, 0), 'Redirects, nested sitemaps and stylesheet imports in a row.'),
   nofollow: z.optional(z.boolean()),
   modifiedAt: doc(z.optional(amount()), "A sitemap's lastmod, in milliseconds since 1970."),
+  hints: z.optional(
+    z.object({
+      action: doc(z.optional(actionHint()), 'What its markup says that it does.'),
+      isSuspect: doc(z.optional(z.boolean()), 'It may be part of a trap.'),
+      isListed: doc(z.optional(z.boolean()), 'A sitemap lists it. Only `dcrawl check` needs this.'),
+    }),
+  ),
 });
 
 export const Outlinks = doc(
@@ -47,6 +55,11 @@ export const Task = z.object({
       }),
     ),
     'The stored version, on a revisit.',
+  ),
+  isSuspect: doc(z.optional(z.boolean()), 'It is to be skipped if its pattern turns out to be a trap.'),
+  isOutside: doc(
+    z.optional(z.boolean()),
+    "It is outside the scope: a seed's redirect, or a link that is only checked.",
   ),
   duty: z.optional(ExtractionSpec),
 });
@@ -103,6 +116,8 @@ export const Outcome = z
       z.optional(z.string().check(z.regex(/^[0-9a-f]{16}$/))),
       "Of the page's text, where the settings ask for it.",
     ),
+    canonical: doc(z.optional(text(2000)), "The page's `rel=canonical`, if that is not its own URL."),
+    isLoginPage: doc(z.optional(z.boolean()), 'It is a seed that asks for a login.'),
     captures: doc(z.optional(z.array(Capture)), 'The last is the page; any before it are redirects on the way.'),
   })
   .check(
@@ -127,6 +142,11 @@ export const HostState = doc(
     origins: doc(z.array(text(300)).check(z.maxLength(16)), 'Origins of this host that have answered.'),
     controlUrl: doc(z.optional(text(2000)), 'The page that last worked.'),
     checkedOrigin: doc(z.optional(text(300)), 'Set if the last request was a check that found this origin up.'),
+    loginCheck: z.optional(LoginCheck),
+    patterns: doc(
+      z.optional(z.array(z.tuple([text(300), small, small])).check(z.maxLength(40))),
+      'Patterns of URLs, each with its pages in a row that brought nothing new, and that brought little or nothing.',
+    ),
   }),
   'What one lease of a host passes to the next.',
 );
@@ -143,8 +163,21 @@ export const HostOutage = doc(
   'An origin of the host is down. Send it with `release`: the URLs stay queued, and a later lease probes the origin.',
 );
 
+export const HostStop = doc(
+  z.object({ reason, detail: text(500) }),
+  'No more is to be asked of the host in this run, as when its login is lost. Its URLs fail with this reason.',
+);
+
+export const Landing = doc(
+  z.object({ id: count(), hasSubpages: doc(z.boolean(), 'It links to pages under its own path.') }),
+  "A page outside the scope at which a seed's redirects have ended. Send it no later than the page's links.",
+);
+
 export const Report = z.object({
   lease: count(),
+  cookies: doc(z.optional(z.array(Cookie)), 'The cookies that the site has set or deleted.'),
+  hasLoggedIn: doc(z.optional(z.boolean()), "The lease's login form was accepted."),
+  landings: z.optional(z.array(Landing)),
   links: z._default(z.array(z.compile(Link)), []),
   outlinks: z.optional(z.array(Outlinks)),
   votes: z.optional(z.array(Vote)),
@@ -154,6 +187,7 @@ export const Report = z.object({
   waitMs: doc(z.optional(amount()), 'Time until the host may be asked again.'),
   memory: z.optional(HostState),
   outage: z.optional(HostOutage),
+  stop: z.optional(HostStop),
   recovered: doc(
     z.optional(z.array(text(300)).check(z.maxLength(16))),
     "Origins among the lease's `outages` that have answered.",
@@ -174,6 +208,10 @@ export const Settings = doc(
     sitemaps: z.boolean(),
     assets: z.boolean(),
     documents: z.boolean(),
+    contentOnly: z._default(z.boolean(), false),
+    allowActions: z._default(z.boolean(), false),
+    trapLimit: z._default(z.nullable(count()), null),
+    checksLinks: doc(z._default(z.boolean(), false), 'The crawl is a run of `dcrawl check`.'),
     exclude: z.array(z.string()),
     dropQuery: z.boolean(),
     dropIndex: z.boolean(),
@@ -231,6 +269,8 @@ export const Lease = z.object({
     z.array(z.object({ site: z.string(), name: z.string(), value: z.string() })),
     'Extra headers, each for one site: a host, host:port or origin.',
   ),
+  login: z.optional(SiteLogin),
+  stop: z.optional(HostStop),
   urls: z.array(Task),
   outages: doc(
     z.optional(z.array(z.object({ ...outage, isGivenUp: z.boolean() }))),
@@ -242,6 +282,7 @@ export const Job = z.object({
   leases: doc(z.array(Lease), 'Hosts newly leased to this client. Each may be asked at once.'),
   refills: doc(z.array(z.object({ lease: count(), urls: z.array(Task) })), 'More URLs for leases it holds.'),
   recalls: doc(z.array(count()), 'Leases that it should end, once what it fetched is stored.'),
+  cookies: doc(z.optional(z.array(Cookie)), 'The cookies for the hosts of the leases and refills.'),
   leaseMs: doc(amount(), "All of the client's leases last this long from when it sent this call."),
   finished: doc(z.boolean(), 'Nothing is left to fetch.'),
   settings: Settings,
@@ -266,6 +307,10 @@ export const About = doc(
     version: z.optional(text(100)),
     protocol: doc(z.optional(count()), 'The version of this protocol that it speaks; 1 unless it says.'),
     roles: doc(z.optional(z.array(z.enum(ROLES)).check(z.maxLength(2))), 'Both, unless it says otherwise.'),
+    keepsLogins: doc(
+      z.optional(z.boolean()),
+      'It uses the cookies and logins of its jobs. A crawl with `--cookies` or `--login` needs that.',
+    ),
     hardware: z.optional(z.object({ platform: text(100), cores: small, memoryBytes: count() })),
   }),
   'What `dcrawl accounts list` shows of a client. It is read from the first call.',
@@ -320,6 +365,8 @@ export type Capture = z.infer<typeof Capture>;
 export type Outcome = z.infer<typeof Outcome>;
 export type HostState = z.infer<typeof HostState>;
 export type HostOutage = z.infer<typeof HostOutage>;
+export type HostStop = z.infer<typeof HostStop>;
+export type Landing = z.infer<typeof Landing>;
 export type Report = z.infer<typeof Report>;
 export type Settings = z.infer<typeof Settings>;
 export type Lease = z.infer<typeof Lease>;

@@ -10,3 +10,6 @@ export const count = (): z.ZodMiniInt => z.int().check(z.gte(0));
 export const amount = (): z.ZodMiniNumber<number> => z.number().check(z.gte(0), z.lte(1e13));
 export const text = (most: number): z.ZodMiniString<string> => z.string().check(z.maxLength(most));
 export const sha256 = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[0-9a-f]{64}$/));
+
+export const actionHint = (): z.ZodMiniEnum<{ [K in 'method' | 'logout' | 'change' | 'edit']: K }> =>
+  z.enum(['method', 'logout', 'change', 'edit']);

@@ -4,6 +4,7 @@ import type { CrawlView } from '../crawl-view.ts';
 export interface ExportOptions {
   isCsv: boolean;
   asMarkdown: boolean;
+  contentOnly: boolean;
   log: Log;
 }
 

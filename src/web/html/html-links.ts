@@ -1,7 +1,9 @@
 import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
 import { isAddressed } from '../robots/robots-tag.ts';
+import type { ActionHint } from '../url/link.ts';
+import { readActionHint } from './action-hints.ts';
 import { decode } from './charset.ts';
-import { cssUrls, refreshTarget, srcsetUrls } from './references.ts';
+import { cssUrls, isLanguageOrFeed, isPromptRefresh, refreshTarget, srcsetUrls } from './references.ts';
 import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
 
 /** A URL as a document spells it. */
@@ -11,6 +13,9 @@ export interface Reference {
   nofollow: boolean;
   /** The anchor text, where text was asked for. */
   text?: string;
+  action?: ActionHint;
+  /** The page sends the browser on to it within a few seconds. */
+  isRedirect?: boolean;
 }
 
 export interface HtmlFindings {
@@ -21,6 +26,8 @@ export interface HtmlFindings {
   text?: string;
   /** The contents of the robots meta tags that speak to us. */
   robots: string[];
+  canonical?: string;
+  hasPasswordField?: boolean;
 }
 
 export interface HtmlOptions {
@@ -79,17 +86,17 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   // Looking for repeats is left to the caller, until there are so many that they would fill the memory.
   const distinct = new Set<string>();
   const add = (reference: Reference): void => {
-    const { href, kind, nofollow } = reference;
+    const { href, kind, nofollow, action } = reference;
     const { size } = distinct;
     if (
       found.references.length < MANY_LINKS ||
-      distinct.add(`${kind} ${nofollow} ${href.split('#', 1)[0]}`).size > size
+      distinct.add(`${kind} ${nofollow} ${action} ${href.split('#', 1)[0]}`).size > size
     )
       found.references.push(reference);
   };
-  const page = (href: string | undefined, rel = ''): void => {
+  const page = (href: string | undefined, rel = '', more?: Partial<Reference>): void => {
     if (href !== undefined)
-      add({ href, kind: 'page', nofollow: rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel) });
+      add({ href, kind: 'page', nofollow: rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel), ...more });
   };
   const asset = (href: string | undefined): void => {
     if (href && options.assets) add({ href, kind: 'asset', nofollow: false });
@@ -133,7 +140,10 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
 
     if (name === 'a' || name === 'area') {
       const known = found.references.length;
-      page(attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined), attribute('rel'));
+      const href = attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined);
+      // A link to its own page is a script's button.
+      const action = href && href[0] !== '#' ? readActionHint(tags, readable) : undefined;
+      page(href, attribute('rel'), action && { action });
       if (options.text && name === 'a' && found.references.length > known)
         anchor = { reference: found.references.at(-1)!, from: pieces.length };
     } else if (name === 'frame' || name === 'iframe') {
@@ -146,13 +156,18 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const rel = attribute('rel') ?? '';
       if (/(?:^|\s)(?:next|prev)(?:\s|$)/i.test(rel)) page(attribute('href'), rel);
       else if (ASSET_RELS.test(rel)) asset(attribute('href'));
+      else if (isLanguageOrFeed(rel, attribute('hreflang'), attribute('type'))) page(attribute('href'), rel);
+      else if (/(?:^|\s)canonical(?:\s|$)/i.test(rel)) found.canonical ??= attribute('href');
     } else if (name === 'input') {
-      if (attribute('type')?.toLowerCase() === 'image') asset(attribute('src'));
+      const type = attribute('type')?.toLowerCase();
+      if (type === 'image') asset(attribute('src'));
+      if (type === 'password') found.hasPasswordField = true;
     } else if (name === 'meta') {
       const content = attribute('content') ?? '';
       const addressee = attribute('name')?.trim().toLowerCase();
       if (isAddressed(addressee, options.robotsTokens)) found.robots.push(content);
-      if (attribute('http-equiv')?.toLowerCase() === 'refresh') page(refreshTarget(content));
+      if (attribute('http-equiv')?.toLowerCase() === 'refresh')
+        page(refreshTarget(content), '', isPromptRefresh(content) ? { isRedirect: true } : undefined);
     }
 
     if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;

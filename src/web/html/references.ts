@@ -8,6 +8,11 @@ export function refreshTarget(content: string): string | undefined {
   return quote === '"' || quote === "'" ? rest.slice(1).split(quote, 1)[0] : rest;
 }
 
+/** Tells whether a refresh comes so soon that it is meant as a redirect. */
+export function isPromptRefresh(content: string): boolean {
+  return !(parseFloat(content) > 10);
+}
+
 /** Returns the URLs in a `srcset`. They may hold commas, so only one at the end or after a descriptor separates. */
 export function srcsetUrls(srcset: string): string[] {
   const urls: string[] = [];
@@ -22,11 +27,22 @@ export function srcsetUrls(srcset: string): string[] {
   return urls;
 }
 
-/** Returns the targets of `rel=next` in a `Link` header (RFC 8288). */
-export function nextLinks(header: string): string[] {
-  return [...header.matchAll(/<([^<>]*)>([^<]*)/g)]
-    .filter(([, , parameters]) => /\brel\s{0,9}=\s{0,9}(?:"[^"]{0,200}\bnext\b|next\b)/i.test(parameters!))
-    .map(([, url]) => url!);
+/** Tells whether a `link` with these attributes names a translation of its page, or a feed. */
+export function isLanguageOrFeed(rel: string, hreflang: string | undefined, type = ''): boolean {
+  return /(?:^|\s)alternate(?:\s|$)/i.test(rel) && (Boolean(hreflang) || /\/(?:rss|atom|rdf)\+xml/i.test(type));
+}
+
+/** Reads a `Link` header (RFC 8288): the next page, translations and feeds, and the canonical URL. */
+export function readLinkHeader(header: string): { pages: string[]; canonical: string | undefined } {
+  const links = [...header.matchAll(/<([^<>]*)>([^<]*)/g)].map(([, href, parameters]) => {
+    const parameter = (name: string): string | undefined =>
+      new RegExp(`\\b${name}\\s{0,9}=\\s{0,9}(?:"([^"]{0,200})|([^\\s;,]+))`, 'i').exec(parameters!)?.slice(1).join('');
+    return { href: href!, rel: parameter('rel') ?? '', parameter };
+  });
+  const pages = links.filter(
+    ({ rel, parameter }) => /\bnext\b/i.test(rel) || isLanguageOrFeed(rel, parameter('hreflang'), parameter('type')),
+  );
+  return { pages: pages.map(({ href }) => href), canonical: links.find(({ rel }) => /\bcanonical\b/i.test(rel))?.href };
 }
 
 /** Returns the URLs in `url()`, `@import` and `image-set()`, but none from comments or other strings. */

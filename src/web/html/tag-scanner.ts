@@ -102,6 +102,17 @@ export class TagScanner {
     return undefined;
   }
 
+  get attributeCount(): number {
+    return this.#spanCount / 4;
+  }
+
+  /** Returns the markup inside the current `a` element, up to a length, and stays where it is. */
+  peekLinkContent(maxLength: number): string {
+    const ahead = this.#html.slice(this.#at, this.#at + maxLength);
+    const end = ahead.search(/<\/?a[\s>]/i);
+    return end < 0 ? ahead : ahead.slice(0, end);
+  }
+
   /** Takes the content of an element that holds no markup, such as `title` or `style`. */
   takeText(name: string): string {
     const start = this.#at;

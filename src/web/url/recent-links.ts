@@ -42,6 +42,6 @@ export class RecentLinks {
   }
 }
 
-function keyOf({ url, kind, nofollow }: Link): string {
-  return kind === 'page' && !nofollow ? url : `${kind} ${nofollow} ${url}`;
+function keyOf({ url, kind, nofollow, hints }: Link): string {
+  return kind === 'page' && !nofollow && !hints ? url : `${kind} ${nofollow} ${JSON.stringify(hints)} ${url}`;
 }

@@ -26,7 +26,7 @@ function fetcherFor(site, trustsCoordinator) {
   };
   const lease = { host: '127.0.0.1', isSeed: true, delayMs: 0, memory: null, headers: [] };
   const context = createFetchContext({ ...options, trustsCoordinator, fetchers: [] });
-  const host = new HostClient(lease, context, () => {});
+  const host = new HostClient(lease, context, { onSitemaps() {}, onCookies() {} });
   const fetcher = new UrlFetcher(host, context, new ResourceFetcher(context), () => {});
   onTestFinished(() => host.close());
   return async () =>

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { parse } from 'parse5';
 import { expect, test } from 'vitest';
 import { scanHtml } from '../../../src/web/html/html-links.ts';
-import { cssUrls, nextLinks, refreshTarget, srcsetUrls } from '../../../src/web/html/references.ts';
+import { cssUrls, readLinkHeader, refreshTarget, srcsetUrls } from '../../../src/web/html/references.ts';
 import { resolveBase, resolveLink } from '../../../src/web/url/resolve.ts';
 import { SEEDED } from '../../support/files.js';
 
@@ -120,7 +120,7 @@ test('the small languages inside attributes and headers are read', () => {
     undefined,
   ]);
   expect(srcsetUrls('a,b.png 1x,c.png, d.png 200w')).toEqual(['a,b.png', 'c.png', 'd.png']);
-  expect(nextLinks('<a>; rel=prev, <b,c>; rel="last next"')).toEqual(['b,c']);
+  expect(readLinkHeader('<a>; rel=prev, <b,c>; rel="last next"').pages).toEqual(['b,c']);
   expect(cssUrls('/* url(no) */ a { content: "url(no)"; b: URL( a\\)b ); c: image-set("c" type("x/y")) }')).toEqual([
     'a)b',
     'c',

@@ -13,11 +13,12 @@ export async function buildVote({ task, page, links, settings }: WorkerStepInput
   return {
     id: task.id,
     turn: spec.turn,
-    links: fitting.map(({ url, kind, nofollow, modifiedAt }) => ({
+    links: fitting.map(({ url, kind, nofollow, modifiedAt, hints }) => ({
       url,
-      kind: kind as Vote['links'][number]['kind'],
+      kind: kind === 'asset' || kind === 'sitemap' ? kind : 'page',
       nofollow,
       modifiedAt,
+      action: hints?.action,
     })),
     ...(await classifyAndExtract(page, spec, maxBytes)),
   };

@@ -139,7 +139,16 @@ export function agreedLinks(storedVotes: readonly StoredVote[], row: UrlRow, quo
         links.map((link) => link.modifiedAt ?? 0).sort((a, b) => a - b)[links.length >> 1] || undefined;
       const isStep = kind === 'page' && row.kind !== 'sitemap';
       const isNested = kind === 'sitemap' || (kind === 'asset' && row.kind === 'asset');
-      return { url, kind, nofollow, modifiedAt, depth: row.depth + Number(isStep), hops: isNested ? row.hops + 1 : 0 };
+      const { action } = commonest(links, (link) => link.action);
+      return {
+        url,
+        kind,
+        nofollow,
+        modifiedAt,
+        hints: action && { action },
+        depth: row.depth + Number(isStep),
+        hops: isNested ? row.hops + 1 : 0,
+      };
     });
 }
 

@@ -1,10 +1,10 @@
 // The SQL that is particular to PostgreSQL, where each statement is a round trip and so handles many rows.
 import { Tables } from '../database.ts';
-import type { KnownUrl, NewUrl, UrlKey, UrlRow, UrlState } from '../rows.ts';
+import type { KnownUrl, NewUrl, UrlKey, UrlRow } from '../rows.ts';
 import type { SqlConnection } from '../sql.ts';
 import { type HashEntry, HashTable } from '../tables/hashes.ts';
 import { HostTable } from '../tables/hosts.ts';
-import { CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
+import { ANY_LINK_COUNTS, CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
 
 export function postgresTables(sql: SqlConnection): Tables {
   return new Tables(sql, {
@@ -17,15 +17,14 @@ export function postgresTables(sql: SqlConnection): Tables {
 class PostgresUrlTable extends UrlTable {
   async find(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]> {
     if (keys.length === 0) return [];
-    const rows = await this.sql.all<{ place: number; id: number; depth: number; state: UrlState }>(
-      `SELECT place, id, depth, state FROM unnest(?::bigint[], ?::bigint[]) WITH ORDINALITY AS asked(host_id, hash, place)
+    const rows = await this.sql.all<{ place: number; id: number; depth: number; open: boolean | null }>(
+      `SELECT place, id, depth, ${ANY_LINK_COUNTS} AS open FROM unnest(?::bigint[], ?::bigint[]) WITH ORDINALITY AS asked(host_id, hash, place)
         JOIN urls USING (host_id, hash)`,
       keys.map(({ hostId }) => hostId),
       keys.map(({ hash }) => hash),
     );
     const known = keys.map((): KnownUrl | undefined => undefined);
-    for (const { place, id, depth, state } of rows)
-      known[place - 1] = { id, minDepth: state === 'skipped' ? Infinity : depth };
+    for (const { place, id, depth, open } of rows) known[place - 1] = { id, minDepth: open ? Infinity : depth };
     return known;
   }
 

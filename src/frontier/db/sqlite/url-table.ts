@@ -1,6 +1,6 @@
 import { isRejection } from '../../../web/url/admission.ts';
 import type { KnownUrl, NewUrl, UrlKey, UrlRow } from '../rows.ts';
-import { CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
+import { ANY_LINK_COUNTS, CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
 import { BloomFilter } from './bloom-filter.ts';
 import { placeholders, type SqliteConnection } from './connection.ts';
 import { KeyIndex } from './key-index.ts';
@@ -8,7 +8,7 @@ import { KeyIndex } from './key-index.ts';
 /** `seen` packs a URL's id and `minDepth` into one number. The highest depth stands for infinity. */
 const DEPTHS = 64;
 const ANY_DEPTH = DEPTHS - 1;
-const MIN_DEPTH = `iif(state = 'skipped', ${ANY_DEPTH}, min(depth, ${ANY_DEPTH}))`;
+const MIN_DEPTH = `iif(${ANY_LINK_COUNTS},  ${ANY_DEPTH}, min(depth, ${ANY_DEPTH}))`;
 /** `queue` is ordered by bands of a million ids first, so that a merge adds to its end and rewrites none of it. */
 const BAND_BITS = 20;
 const DISK_QUEUE = {
@@ -121,7 +121,7 @@ export class SqliteUrlTable extends UrlTable {
         if (insert === manyPlain) values.push(hostId, hash, depth, url);
         else values.push(...NEW_URL_COLUMNS.encode(row));
         this.#filter?.add(hash);
-        tail.push(row, state === 'skipped' ? ANY_DEPTH : Math.min(depth, ANY_DEPTH));
+        tail.push(row, state === 'skipped' || row.notes?.hints?.isSuspect ? ANY_DEPTH : Math.min(depth, ANY_DEPTH));
       }
       insert!.run(...values);
     }
@@ -151,7 +151,7 @@ export class SqliteUrlTable extends UrlTable {
     );
     for (const { row, was } of changes) {
       const { id, hostId, state, reason } = row;
-      if (isRejection(reason)) this.#resetMinDepth(id);
+      if (isRejection(reason) || row.notes.hints?.isSuspect) this.#resetMinDepth(id);
       if ((was === 'queued') === (state === 'queued')) continue;
       const queue = id <= this.#indexedUpTo ? DISK_QUEUE : TAIL_QUEUE;
       this.sql.statement(state === 'queued' ? queue.add : queue.remove).run({ hostId, id });

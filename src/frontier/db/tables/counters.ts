@@ -9,6 +9,8 @@ import type { SqlConnection } from '../sql.ts';
  * - `found`, `sent`, `fetched`, `visits`, `versions`, `sitemaps`, `bytes`, `status:CODE`: totals, which only rise.
  * - `leases`: the last lease number. `revision`: the version of the settings. `rankImports`: that of the imported ranks.
  * - `steered`, `followed`: the last control change that was submitted, and the last that was applied.
+ * - `views`: stored pages that look like other views of a page. `traps`, `cookieJars`, `movedSeeds`: those records.
+ * - `unreviewedMoves`: the moved seeds whose folders may hold URLs that were skipped before.
  * - `marking`: above 0 while `--recrawl` is marking the pages as due.
  * - `field:NAME`, `fields`: the fields that plug-ins have added to pages, and their number.
  */

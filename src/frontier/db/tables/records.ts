@@ -26,6 +26,12 @@ export class RecordTable {
     return json === undefined ? undefined : (JSON.parse(json) as T);
   }
 
+  /** Returns the records that exist under these names. */
+  async some<T>({ kind }: RecordType<T>, names: readonly string[]): Promise<T[]> {
+    const sql = 'SELECT value FROM records WHERE kind = ? AND name IN (?)';
+    return (await selectValues<string>(this.#sql, sql, kind, names)).map((json) => JSON.parse(json) as T);
+  }
+
   /** Returns all records of a kind, in the order of their names. */
   async all<T>({ kind }: RecordType<T>): Promise<T[]> {
     const sql = `SELECT value FROM records WHERE kind = ? ORDER BY name ${this.#sql.byteOrder}`;

@@ -25,6 +25,9 @@ const COLUMNS = new Columns<UrlKey & Omit<UrlRow, 'modifiedAt' | 'notes'> & Pick
 const SELECTED = COLUMNS.except('hash');
 const SEED_COLUMNS = new Columns<{ url: string }>({ url: column.text('url') });
 
+/** In SQL: a link of any depth may change the URL, as it is skipped, or known only by suspect links. */
+export const ANY_LINK_COUNTS = `(state = 'skipped' OR notes LIKE '%"isSuspect"%')`;
+
 /** The columns that are written when a URL is found. */
 export const NEW_URL_COLUMNS = COLUMNS.except('id', 'attempts', 'detail', 'status', 'location', 'captureId', 'dueAt');
 /** The columns that may change afterwards. */

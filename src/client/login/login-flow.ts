@@ -1,0 +1,121 @@
+// Logs in as a browser without scripts would. None of its requests and responses is archived.
+import type { LoginForm } from '../../protocol/messages/logins.ts';
+import { decode } from '../../web/html/charset.ts';
+import type { FilledForm } from '../../web/html/login-form.ts';
+import { challengeInHeaders } from '../../web/http/challenge.ts';
+import { isTransientStatus } from '../../web/http/status.ts';
+import { isAction } from '../../web/url/actions.ts';
+import { domainOf } from '../../web/url/scope.ts';
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { FetchError } from '../fetch-error.ts';
+import type { FetchContext } from '../fetch/context.ts';
+import { type HostClient, type RequestOptions, statusError } from '../fetch/host-client.ts';
+import { redirectTarget } from '../fetch/redirect.ts';
+import type { ResourceFetcher } from '../fetch/resource-fetcher.ts';
+import { discard } from '../output/spool.ts';
+import { MAX_READ_BYTES, readPage, type ReadPage } from './read-page.ts';
+
+/** Where a chain of redirects has ended. */
+interface Arrival {
+  url: URL;
+  status: number;
+  page: ReadPage | undefined;
+  hops: number;
+}
+
+export function loginLost(detail: string): FetchError {
+  return new FetchError('login-lost', detail.slice(0, 500), { stopsHost: true });
+}
+
+/** The requests of a login. They keep to each host's delay, but not to robots.txt, which mostly forbids login pages. */
+export class LoginFlow {
+  readonly #from: HostClient;
+  readonly #context: FetchContext;
+  readonly #resources: ResourceFetcher;
+
+  constructor(from: HostClient, context: FetchContext, resources: ResourceFetcher) {
+    this.#from = from;
+    this.#context = context;
+    this.#resources = resources;
+  }
+
+  /** Sends the form. Throws an error that stops the host if the site refuses it, and another if a later try may work. */
+  async submit(login: LoginForm): Promise<void> {
+    const start = parseHttpUrl(login.url)!;
+    const failed = (why: string): FetchError => loginLost(`cannot log in at ${start.origin}${start.pathname}: ${why}`);
+    const shown = await this.#follow(start).catch((error: unknown) => {
+      throw error instanceof FetchError && !error.traits.isTransient ? failed(error.message) : error;
+    });
+    const form = await fillIn(shown, login);
+    if (!form && shown.page?.hasLogoutLink) return;
+    if (!form)
+      throw failed(
+        shown.status >= 400
+          ? `it answered ${shown.status}`
+          : 'it has no login form with a password field. If a script makes the form, use --cookies.',
+      );
+    const action = parseHttpUrl(form.action?.href ?? '');
+    if (!action || !form.isPost) throw failed('its form is sent by a script. Use --cookies.');
+    const danger = dangerOf(start, shown.url, action);
+    if (danger) throw failed(`its form would send the password ${danger}`);
+
+    const answer = await this.#follow(action, { body: form.body, page: shown.url }).catch((error: unknown) => {
+      throw error instanceof FetchError && !error.traits.isTransient ? failed(error.message) : error;
+    });
+    const isRefused = answer.status === 401 || (answer.status >= 400 && answer.hops === 0);
+    if (!answer.page?.hasLogoutLink && (isRefused || (await fillIn(answer, login))))
+      throw failed(`it did not accept the user and password${isRefused ? ` (it answered ${answer.status})` : ''}`);
+  }
+
+  /** Follows a redirect to a single sign-on, which renews a session unasked while its own lasts. Returns true if it did. */
+  async passThrough(url: URL): Promise<boolean> {
+    try {
+      const { status, page, hops } = await this.#follow(url);
+      return hops > 0 && status < 300 && !page?.isLoginPage;
+    } catch (error) {
+      if (error instanceof FetchError) return false;
+      throw error;
+    }
+  }
+
+  async #follow(first: URL, firstForm?: RequestOptions['form']): Promise<Arrival> {
+    const { settings, isBlocked } = this.#context;
+    for (let url = first, form = firstForm, hops = 0; hops <= settings.limits.redirects; hops++) {
+      if (isBlocked(url)) throw new FetchError('blocked', `${url.origin} is blocked`);
+      const host = this.#resources.clientForLogin(url, this.#from.lease.login?.form?.url);
+      const { onCookies } = (host.lease.login ? host : this.#from).listener;
+      const response = await host.request(url, { bodyLimit: () => MAX_READ_BYTES, form, onCookies });
+      try {
+        const { status, headers } = response;
+        const firewall = challengeInHeaders(headers);
+        if (firewall) throw new FetchError('challenge', `${firewall} asks for a browser. Use --cookies.`);
+        if (isTransientStatus(status)) throw statusError(response);
+        const target = redirectTarget(response);
+        if (!target || isAction(target, { holdsLogin: false, ignoresTokens: true }))
+          return { url, status, hops, page: await readPage(response) };
+        // Only these two repeat a POST, and the password goes to no other origin.
+        if ((status !== 307 && status !== 308) || target.origin !== url.origin) form = undefined;
+        url = target;
+      } finally {
+        discard(response.body);
+      }
+    }
+    throw new FetchError('redirect-loop', 'it redirects too often');
+  }
+}
+
+async function fillIn({ url, page }: Arrival, login: LoginForm): Promise<FilledForm | undefined> {
+  const { fillLoginForm } = await import('../../web/html/login-form.ts');
+  try {
+    return page && fillLoginForm(decode(page.bytes, page.encoding), url.href, page.encoding, login);
+  } catch {
+    // The page is too large or too deep to be a login form.
+    return undefined;
+  }
+}
+
+function dangerOf(start: URL, page: URL, action: URL): string | undefined {
+  if (action.protocol === 'http:' && [start, page].some(({ protocol }) => protocol === 'https:')) return 'without TLS';
+  const isOwn = [start, page].some((url) => domainOf(hostOf(url)) === domainOf(hostOf(action)));
+  return isOwn ? undefined : `to another site, ${action.origin}`;
+}

@@ -1,0 +1,28 @@
+import { detectEncoding } from '../../web/html/charset.ts';
+import { type LoginSigns, readLoginSigns } from '../../web/html/login-page.ts';
+import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
+import { isHtml, parseMediaType, readContentType } from '../../web/http/media-type.ts';
+import { decodedStart } from '../fetch/decoded-start.ts';
+import type { HttpResponse } from '../net/exchange.ts';
+
+export interface ReadPage extends LoginSigns {
+  bytes: Buffer;
+  encoding: string;
+}
+
+export const MAX_READ_BYTES = 2 * 2 ** 20;
+
+/** Reads the start of a response for what it says of the login. Returns undefined unless it is HTML. */
+export async function readPage(response: HttpResponse): Promise<ReadPage | undefined> {
+  const contentType = readContentType(response.headers);
+  if (response.status === 304 || !isHtml(parseMediaType(contentType) ?? 'text/html')) return undefined;
+  try {
+    const bytes = await decodedStart(response, MAX_READ_BYTES);
+    const encoding = detectEncoding(bytes, contentType);
+    return { bytes, encoding, ...readLoginSigns(bytes, encoding, response.url) };
+  } catch (error) {
+    // Whoever processes the body meets these errors again, and reports them.
+    if (error instanceof CodingError || error instanceof TooLargeError) return undefined;
+    throw error;
+  }
+}

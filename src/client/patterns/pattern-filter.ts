@@ -1,0 +1,96 @@
+// Skips the URLs that the pages before them have shown to be worthless: traps, and other views of a page. It runs in
+// the client, as a page's outcome reaches the coordinator only once its archive is stored.
+import { LRUCache } from 'lru-cache';
+import type { HostState, Lease, Settings, Task } from '../../protocol/messages/crawl.ts';
+import type { Link } from '../../web/url/link.ts';
+import { namesOtherPage } from '../../web/url/variants.ts';
+import { FetchError } from '../fetch-error.ts';
+import type { PageOutput } from '../process/process-page.ts';
+import { judgeNovelty } from './novelty.ts';
+import { RecentHashes } from './recent-hashes.ts';
+import { markSuspects, TrapDetector } from './trap-detector.ts';
+import { ViewLearner } from './view-learner.ts';
+
+/** What a session remembers of a host's pages. Losing it only delays a skip. */
+interface HostHistory {
+  seen: RecentHashes;
+  views: ViewLearner | undefined;
+}
+
+export type HostHistories = LRUCache<string, HostHistory>;
+
+const HASHES_PER_GENERATION = 10_000;
+const MAX_HASHES = 400_000;
+/** While a host's pages keep being new, only one in this many plain URLs is compared with the others. */
+const MAX_SAMPLE_GAP = 64;
+const MAY_BE_TRAP = /\?|\d{4}[-/_.]|[ck]al|agenda/i;
+
+export function newHostHistories(): HostHistories {
+  return new LRUCache({
+    maxSize: MAX_HASHES,
+    sizeCalculation: ({ seen, views }) => 50 + seen.size + (views?.size ?? 0),
+  });
+}
+
+/** The filter of one lease. */
+export class PatternFilter {
+  readonly #host: string;
+  readonly #settings: Settings;
+  readonly #histories: HostHistories;
+  readonly #traps: TrapDetector | undefined;
+  #gap = 0;
+  #untilSample = 0;
+
+  constructor({ host, memory }: Lease, settings: Settings, histories: HostHistories) {
+    this.#host = host;
+    this.#settings = settings;
+    this.#histories = histories;
+    this.#traps = settings.trapLimit ? new TrapDetector(settings.trapLimit, memory?.patterns) : undefined;
+  }
+
+  get memory(): HostState['patterns'] {
+    return this.#traps?.memory;
+  }
+
+  /** Returns the error with which a URL is skipped unrequested, if it is. A stored page is always revisited. */
+  skipError({ url, kind, known, isSuspect }: Task): FetchError | undefined {
+    if (kind !== 'page' || known) return undefined;
+    const trap = isSuspect && this.#traps?.trapOf(new URL(url));
+    if (trap) return new FetchError('trap', this.#host + trap, { isSkip: true });
+    const marker = this.#settings.contentOnly && this.#histories.get(this.#host)?.views?.markerOf(new URL(url));
+    return marker ? new FetchError('other-view', `URLs with ${marker} were other views`, { isSkip: true }) : undefined;
+  }
+
+  /** Tells whether to compare a page with the earlier ones, which costs a pass over its text. */
+  wantsDigest({ url, kind, known, isSuspect, isOutside }: Task): boolean {
+    if ((kind !== 'page' && kind !== 'seed') || known || (isOutside && kind === 'page')) return false;
+    if (this.#settings.contentOnly) return true;
+    if (!this.#traps) return false;
+    if (isSuspect || MAY_BE_TRAP.test(url.slice(url.indexOf('/', 8)))) return true;
+    if (this.#untilSample-- > 0) return false;
+    this.#untilSample = this.#gap;
+    return true;
+  }
+
+  /** Learns from a page, and returns its links with the suspect ones marked. */
+  notePage(task: Task, { links, digest, facts, records }: PageOutput): Link[] {
+    if (!digest) return links;
+    const url = new URL(task.url);
+    const history = this.#histories.get(this.#host) ?? {
+      seen: new RecentHashes(HASHES_PER_GENERATION),
+      views: this.#settings.contentOnly ? new ViewLearner() : undefined,
+    };
+    const repeatsText = [...digest.words, ...digest.prose].every((hash) => history.seen.has(hash));
+    const novelty = judgeNovelty(url, digest, history.seen);
+    const hasCanonical = facts?.canonical !== undefined && namesOtherPage(url, facts.canonical);
+    const noindex = Boolean(records.at(-1)?.capture.noindex);
+    history.views?.notePage(url, { noindex, repeatsAnother: hasCanonical || repeatsText });
+    // A new object, as setting the same one again would not update its size.
+    this.#histories.set(this.#host, { ...history });
+
+    this.#gap = novelty === 'new' ? Math.min(2 * this.#gap + 1, MAX_SAMPLE_GAP - 1) : 0;
+    this.#untilSample = Math.min(this.#untilSample, this.#gap);
+    this.#traps?.notePage(url, novelty);
+    return this.#traps ? markSuspects(url, task, novelty, links) : links;
+  }
+}

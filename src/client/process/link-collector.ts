@@ -1,0 +1,37 @@
+import { withoutWithheldParameters } from '../../web/http/withheld.ts';
+import type { Link } from '../../web/url/link.ts';
+import { resolveLink } from '../../web/url/resolve.ts';
+import { withoutFragment } from '../../web/url/url.ts';
+import { limitError } from '../fetch-error.ts';
+
+type LinkAttributes = Omit<Link, 'url'>;
+
+const MAX_ANCHOR_LENGTH = 300;
+
+/** Gathers a document's distinct links. */
+export class LinkCollector {
+  readonly all: Link[] = [];
+  readonly anchors = new Map<string, string>();
+  readonly #written = new Map<string, string | undefined>();
+  readonly #most: number;
+
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  add(reference: string, base: string, encoding: string, step: LinkAttributes, text?: string): void {
+    const written = withoutFragment(reference);
+    const key =
+      step.kind === 'page' && !step.nofollow && !step.hints ? written : `${step.kind} ${step.hints?.action}#${written}`;
+    if (!this.#written.has(key)) {
+      if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
+      // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
+      const href = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
+      const url = href && withoutWithheldParameters(href);
+      this.#written.set(key, url);
+      if (url) this.all.push({ url, ...step });
+    }
+    const url = text && this.#written.get(key);
+    if (url && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
+  }
+}

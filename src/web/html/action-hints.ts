@@ -1,0 +1,60 @@
+// Reads what the markup of a link says that it does.
+import { ACTION_OBJECTS } from '../url/actions.ts';
+import type { ActionHint } from '../url/link.ts';
+import type { TagScanner } from './tag-scanner.ts';
+
+const OBJECT = `(?: (?:to |from )?(?:this|these|my|all|the|selected))?(?: (?:to |from )?(?:${ACTION_OBJECTS}|cart|basket|edit|change)s?)?(?: permanently| now)?`;
+// prettier-ignore
+const LABELS: [ActionHint, string][] = [
+  ['logout', '(?:log|sign) ?(?:me )?(?:out|off)(?: \\S+)?|end (?:my )?session|abmelden|ausloggen|(?:se )?d[ée]conne(?:xion|cter)|cerrar (?:la )?sesi[óo]n|esci|disconnetti|sair|terminar sessão|uitloggen|afmelden|wyloguj(?: się)?|logga ut|выйти|выход|ログアウト|退出(?:登录)?|登出|로그아웃'],
+  ['change', `(?:delete|remove|destroy|erase|trash|move to trash|purge|revert|roll ?back|restore|undo|(?:up|down) ?vote|vote(?: up| down| for this)?|unsubscribe|unwatch|unfollow|unlike)${OBJECT}|add to (?:my )?(?:shopping )?(?:cart|basket|bag|wish ?list)|empty (?:cart|basket|trash)|löschen|entfernen|in den warenkorb|supprimer|ajouter au panier|eliminar?|borrar|añadir al carrito|excluir|verwijderen|usuń|удалить|в корзину|削除|删除|삭제`],
+  ['edit', `(?:edit|(?:un)?(?:lock|block|ban|publish|approve|pin|star)|mark(?: all)?(?: as)? (?:read|unread|spam|done)|subscribe|follow|like|reject|decline|accept|revoke|enable|disable|(?:de)?activate|reset|dismiss)${OBJECT}|bearbeiten|modifier|editar|modifica|bewerken|edytuj|править|編集|编辑`],
+];
+const LABEL = new RegExp(`^(?:${LABELS.map(([, words]) => `(${words})`).join('|')})$`);
+const MAX_LABEL_LENGTH = 60;
+const MAX_CONTENT_LENGTH = 600;
+const METHOD_ATTRIBUTES = ['data-method', 'data-turbo-method', 'data-ajax-method', 'up-method'];
+const ACTING_ATTRIBUTES = [
+  'data-confirm',
+  'data-turbo-confirm',
+  'hx-confirm',
+  'hx-post',
+  'hx-put',
+  'hx-patch',
+  'hx-delete',
+];
+
+/** Returns the kind of action that a link's label names. Only a whole label counts: "How to delete a page" names none. */
+export function hintOfLabel(label: string): ActionHint | undefined {
+  if (label.length > MAX_LABEL_LENGTH) return undefined;
+  const words = label.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, ' ');
+  const match = LABEL.exec(words.trim());
+  return match ? LABELS.find((_label, i) => match[i + 1])![0] : undefined;
+}
+
+/** Returns the hint of the link that the scanner is at. `readable` turns markup's bytes into text. */
+export function readActionHint(tags: TagScanner, readable: (bytes: string) => string): ActionHint | undefined {
+  if (tags.attributeCount > 1 && sendsOtherMethod(tags)) return 'method';
+  const content = tags.peekLinkContent(MAX_CONTENT_LENGTH);
+  const text = (content.includes('<') ? content.replace(/<[^<>]*>?/g, ' ') : content).trim();
+  const label = /[&\x80-\xff]/.test(text) ? readable(text) : text;
+  if (/\p{L}/u.test(label)) return hintOfLabel(label.length > MAX_LABEL_LENGTH ? readable(text) : label);
+
+  // An icon has its label in an attribute, or none but the name of its class.
+  const inner = /\b(?:alt|title|aria-label)=["']([^"']*)/i.exec(content)?.[1];
+  const names = [tags.attribute('aria-label'), tags.attribute('title'), inner];
+  const named = names.map((name) => name && hintOfLabel(readable(name))).find(Boolean);
+  if (named) return named;
+  const classes = `${tags.attribute('class') ?? ''} ${/\bclass=["']([^"']*)/i.exec(content)?.[1] ?? ''}`;
+  if (/\b(?:log|sign)[-_]?out\b/i.test(classes)) return 'logout';
+  return /\b(?:delete|trash|(?:up|down)vote|vote-?(?:up|down|arrow))\b/i.test(classes) ? 'change' : undefined;
+}
+
+/** Tells whether a script would turn a click into another request than GET, or ask "Are you sure?" first. */
+function sendsOtherMethod(tags: TagScanner): boolean {
+  return (
+    METHOD_ATTRIBUTES.some((name) => /^(?:post|put|patch|delete)$/i.test(tags.attribute(name) ?? '')) ||
+    ACTING_ATTRIBUTES.some((name) => tags.attribute(name) !== undefined) ||
+    /\bconfirm\s*\(/.test(tags.attribute('onclick') ?? '')
+  );
+}

@@ -1,0 +1,123 @@
+// Reduces a page to hashes of its blocks of text and its links, by which a crawl tells whether it brought anything new.
+import { decode } from '../html/charset.ts';
+import { tagCode, TagScanner } from '../html/tag-scanner.ts';
+import type { Link } from '../url/link.ts';
+import { pathSegments, queryPairs } from '../url/url-parts.ts';
+import { isCalendarUrl, pathPattern } from '../url/url-pattern.ts';
+
+export interface PageDigest {
+  /** The words of each block, in any order, without numbers, dates and what echoes the URL. Also images and files. */
+  words: number[];
+  /** With their numbers: the blocks that hold a number of the URL, the long ones, and those with measurements. */
+  echoes: number[];
+  prose: number[];
+  figures: number[];
+  /** The links that look like the items of a list. */
+  items: number[];
+  /** It says that there are no entries, events or results. */
+  saysEmpty: boolean;
+}
+
+const INLINE = new Set('b i u s em strong code small sub sup mark font tt'.split(' ').map(tagCode));
+const UNREAD = new Map(['script', 'style'].map((name) => [tagCode(name), name]));
+const IMG = tagCode('img');
+const WORD = /[\p{L}\p{N}]+/gu;
+const DATE_WORD =
+  /^(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)$/;
+const EMPTY =
+  /\bno (?:\w+ )?(?:entries|events|results|posts|items|products|matches|articles|records)\b|\bnothing (?:\w+ )?(?:found|here|scheduled|planned|to show)/;
+/** A number that is no day, week or year. */
+const FIGURE = /\d[.,]\d|\b(?!(?:19|2\d)\d\d\b)(?:[6-9]\d|\d{3,})\b/;
+const FILE = /\.(?!s?html?$|php$|aspx?$|jsp$|cfm$|ics$|rss$|xml$)[a-z][a-z\d]{1,4}$/i;
+const PROSE_WORDS = 12;
+const MAX_HASHES = 2000;
+
+export function digestPage(body: Uint8Array, encoding: string, url: URL, links: readonly Link[]): PageDigest {
+  const digest: PageDigest = { words: [], echoes: [], prose: [], figures: [], items: [], saysEmpty: false };
+  const segments = pathSegments(url.pathname);
+  const values = queryPairs(url).flat();
+  const numbers = new Set([...segments, ...values].join(' ').match(/\d+/g));
+  // A page of filters lists those that its URL chose. A short path is rather the page's own name.
+  const echoed = new Set([...values, ...(segments.length > 3 ? segments : [])].join(' ').toLowerCase().match(WORD));
+  const addBlock = (written: string): void => {
+    const text = written.toLowerCase();
+    const words = text.match(WORD);
+    if (!words) return;
+    const kept = new Set(words.filter((word) => !/\d/.test(word) && !echoed.has(word) && !DATE_WORD.test(word)));
+    // Chinese and Japanese have no spaces, so a number does not spoil the whole run of letters around it.
+    for (const word of words) if (/\d/.test(word) && /\p{Ideographic}/u.test(word)) kept.add(word.replace(/\d+/g, ''));
+    // A folder's listing is worth its place in the tree, whatever it lists.
+    add(digest.words, /^\s*(?:index of|directory listing for) \//.test(text) ? hashText(text) : hashWords(kept));
+    digest.saysEmpty ||= words.length < 30 && EMPTY.test(text);
+    if (!/\d/.test(text)) return;
+    const hash = hashText(words.join(' '));
+    if (words.some((word) => numbers.has(word))) add(digest.echoes, hash);
+    if (kept.size >= PROSE_WORDS) add(digest.prose, hash);
+    else if (FIGURE.test(text)) add(digest.figures, hash);
+  };
+
+  const tags = new TagScanner(decode(body, encoding));
+  let block = '';
+  for (let hasTag = true; hasTag;) {
+    hasTag = tags.next();
+    block += tags.passedText();
+    if (hasTag && INLINE.has(tags.code)) continue;
+    addBlock(block);
+    block = '';
+    if (!hasTag || tags.isEndTag) continue;
+    // An image with a query is often a counter, and new on every page.
+    const image = tags.code === IMG ? tags.attribute('src') : undefined;
+    if (image && !image.includes('?')) add(digest.words, hashText(image));
+    if (UNREAD.has(tags.code)) tags.takeText(UNREAD.get(tags.code)!);
+  }
+  addLinks(digest, url, links);
+  return digest;
+}
+
+/** Items are hashed with their page's pattern, so a list makes progress even if another has shown its items before. */
+function addLinks(digest: PageDigest, page: URL, links: readonly Link[]): void {
+  const pattern = pathPattern(page);
+  const salt = pattern.replace(/(?:\/\*)+/g, '/*');
+  const mayBeList = page.search !== '' || pattern.includes('*');
+  for (const { url, kind, nofollow, hints } of links) {
+    if (kind !== 'page' || nofollow || hints?.action) continue;
+    const target = new URL(url);
+    if (!target.search && FILE.test(target.pathname)) add(digest.words, hashText(url));
+    else if (mayBeList && isItem(target, page, pattern)) add(digest.items, hashText(`${salt} ${url}`));
+  }
+}
+
+/** Tells whether a link leads away from its page, and not to a variant or a neighbour of it. */
+function isItem(target: URL, page: URL, pagePattern: string): boolean {
+  if (isCalendarUrl(target)) return false;
+  const isSameShape = target.host === page.host && pathPattern(target) === pagePattern;
+  if (!target.search) {
+    const isBeside = !page.search && new URL('.', target).href === new URL('.', page).href;
+    return !isSameShape && (!isBeside || /\d/.test(target.pathname));
+  }
+  const own = queryPairs(page);
+  return (
+    target.host === page.host &&
+    (!isSameShape || own.length > 0) &&
+    queryPairs(target).every(([name, value]) => !value.includes('/') && own.every((pair) => pair[0] !== name))
+  );
+}
+
+/** Past the limit, all further hashes are folded into the last, so that a change among them still shows. */
+function add(hashes: number[], hash: number): void {
+  if (hashes.length < MAX_HASHES) hashes.push(hash);
+  else hashes[MAX_HASHES - 1] = (hashes[MAX_HASHES - 1]! + hash) & 0x3fffffff;
+}
+
+function hashWords(words: Iterable<string>): number {
+  let sum = 0;
+  for (const word of words) sum = (sum + hashText(word)) & 0x3fffffff;
+  return sum;
+}
+
+/** Returns 30 bits of FNV-1a, which V8 keeps without allocating. */
+export function hashText(text: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return (hash ^ (hash >>> 15)) & 0x3fffffff;
+}

@@ -1,0 +1,150 @@
+// Recognizes the links that change something on a site. HTTP says that no GET does, but much software disagrees.
+import type { ActionHint } from './link.ts';
+import { isLoginUrl } from './login-urls.ts';
+import { asWord, pathSegments, queryPairs } from './url-parts.ts';
+
+export interface ActionContext {
+  /** The crawl holds a login for the site. More links can then act, so doubtful ones are refused too. */
+  holdsLogin: boolean;
+  /** What the link's markup says of it. */
+  hint?: ActionHint;
+  /** Tokens mean nothing on this URL: it is an asset, or a step in a seed's redirects. */
+  ignoresTokens?: boolean;
+}
+
+const LOGOUT = 'logout|logoff|signout|signoff|endsession|abmelden|deconnexion';
+/** Verbs that act for anyone. */
+const VERBS =
+  'delete|del|remove|destroy|erase|trash|purge|revert|rollback|undo|undelete|restore|(?:up|down|un)?vote(?:up|down)?|unsubscribe|unwatch|unfollow|unlike|(?:add|move)to(?:cart|basket|bag|wishlist|compare)|(?:cart|basket)(?:add|update|clear)|(?:empty|clear)(?:cart|basket)';
+/** Verbs that act for a user who is logged in. For others they are nouns, or lead to a login form. */
+const MEMBER_VERBS =
+  'edit|(?:un)?(?:lock|block|ban|publish|approve|protect|pin|hide|star|flag|assign)|mark(?:all)?(?:as)?(?:read|unread|spam|done|patrolled)|subscribe|follow|like|favou?rite|move|rename|reset|clear|cancel|close|reopen|accept|decline|reject|revoke|enable|disable|(?:de)?activate|(?:un)?install|toggle|dismiss|leave|duplicate|impersonate|switchuser|checkout';
+/** Verbs that act only where a parameter such as `action` names them. In a path they are too often something else. */
+const COMMAND_VERBS =
+  'watch|add|new|create|save|update|set|send|submit|post|upload|import|archive|join|copy|clone|merge|mark|spam|confirm|complete|run|start|stop|restart|rate|report|admin|draft|recover';
+export const ACTION_OBJECTS =
+  'post|page|item|comment|user|account|profile|file|message|topic|thread|entry|record|draft|product|attachment|image|photo|note|task|link|list|article|order|revision|version|all';
+
+const verbPattern = (verbs: string): RegExp =>
+  new RegExp(`^(?:do|ajax|confirm|${ACTION_OBJECTS})?(?:${verbs})(?:(?:${ACTION_OBJECTS})s?|id|now)?$`);
+const IS_LOGOUT = verbPattern(LOGOUT);
+const IS_VERB = verbPattern(VERBS);
+const IS_MEMBER_VERB = verbPattern(MEMBER_VERBS);
+const IS_COMMAND_VERB = verbPattern(COMMAND_VERBS);
+/** A cheap test that most URLs fail. */
+const MAY_ACT =
+  /del|remove|destroy|erase|trash|purge|re[vs]|roll|un[dswfl]|vote|cart|basket|add|log|sign|end|abmel|deco/i;
+
+const COMMAND_NAME = /^(?:\w*action|do|act|a|op|operation|cmd|command|task|mode|func|function|method|event)$/;
+const ROUTE_NAME = /^(?:r|route|q|path|controller|view|page|p)$/;
+const TOKEN_NAME =
+  /nonce$|csrf|xsrf|^(?:sectok|sesskey|formkey|formhash|(?:authenticity|form|security|edit|action)token)$/;
+const PAGE_NAME = /^(?:id|title|page|topic|name)$/;
+const SCRIPT_EXTENSION = /\.(?:php|aspx?|ashx|jsp|cgi|pl|cfm|do|action)$/i;
+const FILE_EXTENSION = /\.[a-z][a-z\d]{1,4}$/i;
+/** All that lies under these folders is about something. */
+const MANUAL_FOLDER =
+  /^(?:docs?|documentation|help|faq|manual|man|reference|guides?|tutorials?|kb|support|learn|how-?to|glossary|dictionary)$/i;
+/** The name right after one of these folders is a title. */
+const TITLE_FOLDER = /^(?:wiki|tags?|category|categories|topics|blog|news|articles|word)$/i;
+const SPECIAL_PAGE = /^(?:sp[eé][cz]iaa?le?|especial|specjalna|служебная):/i;
+
+/** Tells whether requesting a URL may change something on its site, or end the crawl's login. */
+export function isAction(url: URL, context: ActionContext): boolean {
+  const { holdsLogin, hint } = context;
+  if (hint === 'method') return true;
+  if (!holdsLogin && !hint && !url.search && !MAY_ACT.test(url.pathname)) return false;
+  const segments = pathSegments(url.pathname.replace(/;[^/]*/g, ''));
+  const pairs = queryPairs(url).map(([name, value]): [string, string] => [asWord(name), value]);
+  const queryHasId = pairs.some(([, value]) => isId(value, true));
+  const isDocument = namesDocument(segments, pairs);
+  return (
+    pathActs(segments, queryHasId, holdsLogin) ||
+    pairs.some(([name, value]) => parameterActs(name, value, queryHasId, holdsLogin)) ||
+    (!context.ignoresTokens && carriesToken(url, pairs, holdsLogin)) ||
+    // Some login forms end the session of whoever opens them.
+    (holdsLogin && !context.ignoresTokens && !isDocument && isLoginUrl(url)) ||
+    (hint === 'logout' && (holdsLogin || !isDocument)) ||
+    (hint === 'edit' && holdsLogin && !isDocument) ||
+    (hint === 'change' && !isDocument && (holdsLogin || pairs.length > 0 || segments.some((each) => isId(each, false))))
+  );
+}
+
+/**
+ * Tells whether a hint holds even if another link to the same URL has none, as an icon beside "Log out" has not.
+ * Others describe only their own link: `data-method=delete` often sits on the URL of a page.
+ */
+export function condemnsUrl(url: URL, { hint, holdsLogin }: ActionContext): boolean {
+  return hint === 'logout' || (hint === 'change' && (holdsLogin || url.search !== ''));
+}
+
+function pathActs(segments: readonly string[], queryHasId: boolean, holdsLogin: boolean): boolean {
+  return segments.some((segment, i) => {
+    const isFile = FILE_EXTENSION.test(segment) && !SCRIPT_EXTENSION.test(segment);
+    if (isFile && !/\.html?$/i.test(segment)) return false;
+    const word = asWord(segment.replace(SPECIAL_PAGE, '').replace(FILE_EXTENSION, ''));
+    const isLogout = IS_LOGOUT.test(word);
+    const isCart =
+      /^(?:add|update|clear|change)$/.test(word) && /^(?:cart|basket|wishlist)$/i.test(segments[i - 1] ?? '');
+    if (!isLogout && !isCart && !IS_VERB.test(word) && !(holdsLogin && IS_MEMBER_VERB.test(word))) return false;
+    if (SPECIAL_PAGE.test(segment) || isCart) return true;
+
+    const [before = '', after = ''] = [segments[i - 1], segments[i + 1]];
+    const isDate = /^\d\d?$/.test(before) && segments.slice(0, i - 1).some(isYear);
+    const hasId = queryHasId || (!isDate && [before, after].some((each) => isId(each, holdsLogin)));
+    if (isTitle(segments, i) && !queryHasId && !isId(after, holdsLogin)) return false;
+    if (hasId) return !/^(?:tags?|category|categories)$/i.test(before);
+    if (isDate || segments.slice(0, i).some((each) => MANUAL_FOLDER.test(each))) return false;
+    return isLogout ? holdsLogin || !isFile : SCRIPT_EXTENSION.test(segment) || (holdsLogin && !isFile);
+  });
+}
+
+function parameterActs(name: string, value: string, queryHasId: boolean, holdsLogin: boolean): boolean {
+  if (IS_LOGOUT.test(name) || IS_VERB.test(name)) return true;
+  if (holdsLogin && IS_MEMBER_VERB.test(name) && /^(?:\d*|true|yes|on)$/.test(value)) return true;
+  if (COMMAND_NAME.test(name)) {
+    // DokuWiki locks a page for whoever opens its editor.
+    if (name === 'do' && value === 'edit') return true;
+    const verbs = [IS_LOGOUT, IS_VERB, ...(holdsLogin ? [IS_MEMBER_VERB, IS_COMMAND_VERB] : [])];
+    const words = [value, ...value.split(/[\s_./:-]+|(?<=[a-z])(?=[A-Z])/)].map(asWord);
+    const isVerb = words.some((word) => verbs.some((verb) => verb.test(word)));
+    // These show a thing whose name is also a verb.
+    return isVerb && !/^(?:view|show|read|list|display|get|post$|report$|archive$|start$)/i.test(value);
+  }
+  const isRoute = ROUTE_NAME.test(name) && (value.includes('/') || (name !== 'q' && IS_LOGOUT.test(value)));
+  return (
+    (isRoute || (name === 'title' && SPECIAL_PAGE.test(value))) && pathActs(value.split('/'), queryHasId, holdsLogin)
+  );
+}
+
+/** A parameter that is just called `token` also signs downloads and marks places in lists, so it counts for less. */
+function carriesToken({ pathname }: URL, pairs: readonly [string, string][], holdsLogin: boolean): boolean {
+  const isDownload =
+    (FILE_EXTENSION.test(pathname) && !SCRIPT_EXTENSION.test(pathname)) || /download|attachment/i.test(pathname);
+  return pairs.some(
+    ([name, value]) => value !== '' && (TOKEN_NAME.test(name) || (name === 'token' && holdsLogin && !isDownload)),
+  );
+}
+
+/** Tells whether a URL reads like that of an article or a file, whose title may well be "Delete". */
+function namesDocument(segments: readonly string[], pairs: readonly [string, string][]): boolean {
+  if (pairs.length > 0)
+    return pairs.every(([name, value]) => PAGE_NAME.test(name) && !/\d/.test(value) && !SPECIAL_PAGE.test(value));
+  const last = segments.at(-1) ?? '';
+  if (FILE_EXTENSION.test(last) && !SCRIPT_EXTENSION.test(last)) return true;
+  if (segments.some((each) => isId(each, false) || SPECIAL_PAGE.test(each))) return false;
+  return isTitle(segments, segments.length - 1) || segments.slice(0, -1).some((each) => MANUAL_FOLDER.test(each));
+}
+
+function isTitle(segments: readonly string[], i: number): boolean {
+  const before = segments[i - 1] ?? '';
+  return TITLE_FOLDER.test(before) || (SCRIPT_EXTENSION.test(before) && /^\p{Lu}/u.test(segments[i]!));
+}
+
+function isId(text: string, countsYears: boolean): boolean {
+  return /^(?:\d+|[\da-f]{12,}|[\da-f]{8}-[\da-f-]{27})$/i.test(text) && (countsYears || !isYear(text));
+}
+
+function isYear(text: string): boolean {
+  return /^(?:19|20)\d\d$/.test(text);
+}

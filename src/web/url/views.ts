@@ -1,0 +1,43 @@
+// The URLs at which common software shows a page in another way, or shows its own machinery and no content.
+import { isLoginUrl } from './login-urls.ts';
+import { asWord, pathSegments, queryPairs } from './url-parts.ts';
+
+const VIEW =
+  'edit|history|revisions?|diff|compare|print(?:able|view|page|er)?|reply|quote|log[io]n|register|signup|lostpassword|resendpwd|backlinks?|blame|annotate';
+const VIEW_COMMAND = new RegExp(
+  `^(?:${VIEW}|info|raw|source|credits|search|export\\w*|recent|index|media|profile|admin)$`,
+);
+const VIEW_FORMAT = new RegExp(`^(?:${VIEW}|amp|feed|rss|atom)$`);
+const VIEW_PARAMETER =
+  /^(?:oldid|diff|curid|printable|print|redlink|veaction|mobileaction|useskin|uselang|rev|idx|replytocom|replyto|share|amp|feed)$/;
+/** After the name of a page. "History" and the like are also topics, so they count only after an id or a wiki's page. */
+const VIEW_SUFFIX = /^(?:edit|revisions|diff|print|reply|feed|embed|trackback|amp)$/i;
+/** MediaWiki's special pages, apart from the lists through which its pages are found. */
+const SPECIAL_PAGE = /^(?:sp[eé][cz]iaa?le?|especial|specjalna|служебная):(?!allpages|categories|mylanguage)/i;
+const MACHINERY =
+  /\/(?:wp-admin\/|wp-json\/|xmlrpc\.php|(?:posting|memberlist|ucp|printthread|newreply)\.php|feed\.php\?)/i;
+
+/** Tells whether a URL is known to be another view of a page, such as its editor, history or print version. */
+export function isKnownView(url: URL): boolean {
+  const segments = pathSegments(url.pathname);
+  const [before = '', last = ''] = segments.length > 1 ? segments.slice(-2) : [];
+  const isAfterPage = /^\d+$/.test(before) || /^wiki$/i.test(segments.at(-3) ?? '');
+  const isTitle = /^(?:wiki|tags?|category|topics?|docs?|help|index\.php)$/i.test(before);
+  return (
+    MACHINERY.test(url.pathname + url.search) ||
+    segments.some((segment) => SPECIAL_PAGE.test(segment)) ||
+    (VIEW_SUFFIX.test(last) && !isTitle && (isAfterPage || /^(?:feed|embed|trackback|amp)$/.test(last))) ||
+    (isAfterPage && /^(?:history|blame|annotate)$/.test(last)) ||
+    queryPairs(url).some(([name, value]) => isViewParameter(name.toLowerCase(), value)) ||
+    (!isTitle && isLoginUrl(url))
+  );
+}
+
+function isViewParameter(name: string, value: string): boolean {
+  if (name === 'title') return SPECIAL_PAGE.test(value);
+  // Many sites use `action=index` or `action=media` for content. With `do`, it is DokuWiki.
+  if (name === 'action' && /^(?:index|media|profile|recent)$/.test(value)) return false;
+  if (name === 'action' || name === 'do') return VIEW_COMMAND.test(asWord(value));
+  if (/^(?:view|mode|format|output|layout)$/.test(name)) return VIEW_FORMAT.test(asWord(value));
+  return VIEW_PARAMETER.test(name) || (name === 'redirect' && value === 'no');
+}

@@ -1,0 +1,40 @@
+import { expect, test } from 'vitest';
+import { isKnownView } from '../../../src/web/url/views.ts';
+
+const isView = (href) => isKnownView(new URL(href, 'https://a.test/'));
+
+test('the other views of common software are known', () => {
+  const views = [
+    '/index.php?title=A&action=history',
+    '/index.php?title=A&oldid=5',
+    '/wiki/Special:WhatLinksHere/A',
+    '/doku.php?id=a&do=revisions',
+    '/doku.php?id=a&rev=17',
+    '/hello/?replytocom=3',
+    '/hello/feed/',
+    '/wp-login.php',
+    '/node/5/edit',
+    '/projects/p/wiki/A/history',
+    '/viewtopic.php?t=5&view=print',
+    '/story?print=1',
+  ];
+  expect(views.filter((href) => !isView(href))).toEqual([]);
+});
+
+test('content is not taken for one', () => {
+  const pages = [
+    '/',
+    '/about/history',
+    '/wiki/Print',
+    '/wiki/Login',
+    '/wiki/Special:AllPages',
+    '/feed/',
+    '/docs/diff',
+    '/x?action=index',
+    '/list?page=2',
+    '/viewtopic.php?t=5&start=20',
+    '/x?view=article&id=5',
+    '/2020/05/history-of-print',
+  ];
+  expect(pages.filter(isView)).toEqual([]);
+});
