@@ -56,7 +56,7 @@ export async function runRemoteClient(
     });
     try {
       // A client that updates itself may start even though it is too old, so it leaves out its version.
-      const about = config.updateKey ? undefined : { version: VERSION, protocol: PROTOCOL_VERSION };
+      const about = config.updateKey ? undefined : { version: VERSION, protocol: PROTOCOL_VERSION, keepsLogins: true };
       const { protocol, version } = await backends.api.isAlive({ about }, AbortSignal.timeout(FIRST_CONTACT_MS));
       if (protocol < MIN_PROTOCOL_VERSION)
         throw new RpcError(

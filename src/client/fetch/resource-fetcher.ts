@@ -95,7 +95,7 @@ export class ResourceFetcher {
     if (isBlocked(url)) throw skip('blocked', 'is blocked');
     const { sites } = this.#context.logins;
     const site = domainOf(hostOf(url));
-    if (!settings.allowActions && isAction(url, { holdsLogin: sites.has(site), ignoresTokens: true }))
+    if (!settings.allowActions && isAction(url, { holdsLogin: sites.has(site), isIndirect: true }))
       throw skip('action', 'may change something on the site');
     const host = this.#clientFor(hostOf(url));
     // A page must not read another host with the logins and the trust that its lease has.

@@ -4,7 +4,7 @@ import { decode } from '../../web/html/charset.ts';
 import type { FilledForm } from '../../web/html/login-form.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
 import { isTransientStatus } from '../../web/http/status.ts';
-import { isAction } from '../../web/url/actions.ts';
+import { isAction, isControlPanel } from '../../web/url/actions.ts';
 import { domainOf } from '../../web/url/scope.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import { FetchError } from '../fetch-error.ts';
@@ -91,7 +91,8 @@ export class LoginFlow {
         if (firewall) throw new FetchError('challenge', `${firewall} asks for a browser. Use --cookies.`);
         if (isTransientStatus(status)) throw statusError(response);
         const target = redirectTarget(response);
-        if (!target || isAction(target, { holdsLogin: false, ignoresTokens: true }))
+        const hasArrived = firstForm && target && isControlPanel(target);
+        if (!target || hasArrived || isAction(target, { holdsLogin: false, isIndirect: true }))
           return { url, status, hops, page: await readPage(response) };
         // Only these two repeat a POST, and the password goes to no other origin.
         if ((status !== 307 && status !== 308) || target.origin !== url.origin) form = undefined;

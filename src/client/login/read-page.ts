@@ -1,4 +1,5 @@
-import { detectEncoding } from '../../web/html/charset.ts';
+import { isUtf8 } from 'node:buffer';
+import { declaredEncoding } from '../../web/html/charset.ts';
 import { type LoginSigns, readLoginSigns } from '../../web/html/login-page.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { isHtml, parseMediaType, readContentType } from '../../web/http/media-type.ts';
@@ -18,7 +19,8 @@ export async function readPage(response: HttpResponse): Promise<ReadPage | undef
   if (response.status === 304 || !isHtml(parseMediaType(contentType) ?? 'text/html')) return undefined;
   try {
     const bytes = await decodedStart(response, MAX_READ_BYTES);
-    const encoding = detectEncoding(bytes, contentType);
+    // A form is sent in this encoding. For a page that is all ASCII and declares none, UTF-8 is the best guess.
+    const encoding = declaredEncoding(bytes, contentType) ?? (isUtf8(bytes) ? 'utf-8' : 'windows-1252');
     return { bytes, encoding, ...readLoginSigns(bytes, encoding, response.url) };
   } catch (error) {
     // Whoever processes the body meets these errors again, and reports them.

@@ -7,6 +7,7 @@ import type { FrontierTransaction } from '../transaction.ts';
 /** Each is a host and a pattern, and is named by itself. */
 const TRAPS: RecordType<string> = { kind: 'trap' };
 const MAX_TRAPS = 1000;
+const MAX_LOGGED = 20;
 
 export async function recordTraps(tx: FrontierTransaction, outcomes: readonly ReportedOutcome[]): Promise<void> {
   const { tables, events } = tx;
@@ -15,7 +16,8 @@ export async function recordTraps(tx: FrontierTransaction, outcomes: readonly Re
     if (tx.readCounter('traps') >= MAX_TRAPS || (await tables.records.get(TRAPS, pattern))) continue;
     await tables.records.set(TRAPS, pattern, pattern);
     tx.addToCounter('traps', 1);
-    events.notices.push(`${pattern} keeps bringing nothing new, and is stopped as a trap`);
+    if (tx.readCounter('traps') <= MAX_LOGGED)
+      events.notices.push(`${pattern} keeps bringing nothing new, and is stopped as a trap`);
   }
 }
 

@@ -8,8 +8,8 @@ export interface ActionContext {
   holdsLogin: boolean;
   /** What the link's markup says of it. */
   hint?: ActionHint;
-  /** Tokens mean nothing on this URL: it is an asset, or a step in a seed's redirects. */
-  ignoresTokens?: boolean;
+  /** No page links to it as a page: it is an asset, or a step of a login or a seed's redirects. Those carry tokens too. */
+  isIndirect?: boolean;
 }
 
 const LOGOUT = 'logout|logoff|signout|signoff|endsession|abmelden|deconnexion';
@@ -47,6 +47,7 @@ const MANUAL_FOLDER =
   /^(?:docs?|documentation|help|faq|manual|man|reference|guides?|tutorials?|kb|support|learn|how-?to|glossary|dictionary)$/i;
 /** The name right after one of these folders is a title. */
 const TITLE_FOLDER = /^(?:wiki|tags?|category|categories|topics|blog|news|articles|word)$/i;
+
 const SPECIAL_PAGE = /^(?:sp[eé][cz]iaa?le?|especial|specjalna|служебная):/i;
 
 /** Tells whether requesting a URL may change something on its site, or end the crawl's login. */
@@ -61,9 +62,9 @@ export function isAction(url: URL, context: ActionContext): boolean {
   return (
     pathActs(segments, queryHasId, holdsLogin) ||
     pairs.some(([name, value]) => parameterActs(name, value, queryHasId, holdsLogin)) ||
-    (!context.ignoresTokens && carriesToken(url, pairs, holdsLogin)) ||
+    (!context.isIndirect && carriesToken(url, pairs, holdsLogin)) ||
     // Some login forms end the session of whoever opens them.
-    (holdsLogin && !context.ignoresTokens && !isDocument && isLoginUrl(url)) ||
+    (holdsLogin && !context.isIndirect && ((!isDocument && isLoginUrl(url)) || isControlPanel(url))) ||
     (hint === 'logout' && (holdsLogin || !isDocument)) ||
     (hint === 'edit' && holdsLogin && !isDocument) ||
     (hint === 'change' && !isDocument && (holdsLogin || pairs.length > 0 || segments.some((each) => isId(each, false))))
@@ -76,6 +77,11 @@ export function isAction(url: URL, context: ActionContext): boolean {
  */
 export function condemnsUrl(url: URL, { hint, holdsLogin }: ActionContext): boolean {
   return hint === 'logout' || (hint === 'change' && (holdsLogin || url.search !== ''));
+}
+
+/** Tells whether a URL is in the control panel of WordPress or Joomla. Merely opening those makes drafts and takes locks. */
+export function isControlPanel({ pathname }: URL): boolean {
+  return /\/(?:wp-admin\/|administrator\/(?:index\.php|$))/.test(pathname);
 }
 
 function pathActs(segments: readonly string[], queryHasId: boolean, holdsLogin: boolean): boolean {

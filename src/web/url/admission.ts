@@ -86,7 +86,7 @@ function mayLeaveScope({ kind, hints }: Omit<Link, 'url'>, { checksLinks }: Admi
 }
 
 function actionContext(url: URL, { kind, hints }: Omit<Link, 'url'>, rules: AdmissionRules): ActionContext {
-  return { holdsLogin: rules.holdsLogin(url), hint: hints?.action, ignoresTokens: kind !== 'page' };
+  return { holdsLogin: rules.holdsLogin(url), hint: hints?.action, isIndirect: kind !== 'page' };
 }
 
 function repeatsSegments(path: string, most: number): boolean {
