@@ -20,7 +20,7 @@ import type { Log } from '../runtime/log.ts';
 import { parseHttpUrl } from '../web/url/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import { type CrawlRequest, INPUT_SETTINGS, isResumed } from './crawl-request.ts';
-import { readLogins } from './logins.ts';
+import { onlyForSeeds, readLogins } from './logins.ts';
 import { overridesForRun, warnOfChanges } from './run-overrides.ts';
 import { collectSeeds } from './seeds.ts';
 import { loadStrategyFiles } from './strategy-files.ts';
@@ -108,12 +108,8 @@ export class CrawlSetup {
       const overrides = overridesForRun({ given, seeds, earlier });
       warnOfChanges({ given, seeds, earlier }, overrides, Boolean(request.recrawl), log);
       setup = new CrawlSetup(request, options, inputs, overrides, database);
-      setup.#logins = await readLogins(
-        setup.config,
-        given,
-        (seeds.length > 0 ? seeds : earlier!.seeds).slice(0, 100),
-        log,
-      );
+      const logins = await readLogins(setup.config, given, seeds.length > 0 ? seeds : earlier!.seeds, log);
+      setup.#logins = request.checksLinks ? onlyForSeeds(logins, seeds) : logins;
       await setup.#load({ ...record, ...inputs.extensionFields }, isListening);
       return setup;
     } catch (error) {

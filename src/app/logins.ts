@@ -9,10 +9,13 @@ import { formatCount } from '../runtime/format.ts';
 import type { Log } from '../runtime/log.ts';
 import type { Credentials } from '../web/html/login-form.ts';
 import { type Cookie, cookiesToSend, isExpired } from '../web/http/cookies.ts';
+import { domainOf } from '../web/url/scope.ts';
+import { hostOf } from '../web/url/url.ts';
 
+const MAX_CHECKED_SEEDS = 1000;
 const WHERE_FROM = 'set DCRAWL_LOGIN_USER and DCRAWL_LOGIN_PASSWORD, or give --login-file';
 
-/** `given` holds the settings of this run alone, and `seeds` the first few that it starts from. */
+/** `given` holds the settings of this run alone. */
 export async function readLogins(
   { login, crawl }: Config,
   given: ConfigOverrides,
@@ -52,9 +55,19 @@ async function readCookies(file: string, seeds: readonly string[], log: Log): Pr
     `Read ${formatCount(live.length, 'cookie')} from ${file}${expired > 0 ? `, and left out ${expired} expired` : ''}.`,
   );
   const anyPath = live.map((cookie) => ({ ...cookie, path: '/' }));
-  if (seeds.length > 0 && seeds.every((seed) => cookiesToSend(anyPath, new URL(seed), now).length === 0))
+  if (
+    seeds.length > 0 &&
+    seeds.length <= MAX_CHECKED_SEEDS &&
+    seeds.every((seed) => cookiesToSend(anyPath, new URL(seed), now).length === 0)
+  )
     log.warn(
       `no cookie of ${file} is for ${new URL(seeds[0]!).origin}. Check their domains, expiry and "secure" marks.`,
     );
   return live;
+}
+
+/** Drops the cookies of other sites than the seeds'. A link checker must not visit whatever a page links to as the user. */
+export function onlyForSeeds(logins: GivenLogins, seeds: readonly string[]): GivenLogins {
+  const sites = new Set(seeds.map((seed) => domainOf(hostOf(new URL(seed)))));
+  return { ...logins, cookies: logins.cookies.filter(({ domain }) => sites.has(domainOf(domain))) };
 }

@@ -61,7 +61,9 @@ export class HostCrawler implements FailureActions, PageSource {
     this.patterns = new PatternFilter(lease, context.settings, context.histories);
     this.#hostClient = new HostClient(lease, context, {
       onSitemaps: (links) => pipeline.reporter.links(lease.lease, links),
-      onCookies(cookies) {
+      onCookies(cookies, isFromForm) {
+        for (const { domain } of isFromForm ? cookies : [])
+          pipeline.reporter.extra(lease.lease, { field: 'loginDomains', item: domain });
         for (const item of cookies) pipeline.reporter.extra(lease.lease, { field: 'cookies', item });
       },
     });

@@ -31,6 +31,7 @@ export interface CoordinatorOptions extends Omit<FrontierOptions, 'onEvents'> {
 const MAX_WAIT_MS = 5000;
 const TICK_MS = 1000;
 const APPLY_WAIT_MS = 2000;
+const REVIEW_RETRY_MS = 10_000;
 /**
  * The lease time inside `dcrawl crawl`. No other client could take a lease over, so it never expires, even if a laptop
  * sleeps.
@@ -218,8 +219,14 @@ export class Coordinator {
     const startedAt = performance.now();
     if (startedAt < this.#reviewsMovesAt) return;
     this.#reviewsMovesAt = Infinity;
-    await this.#frontier.reviewMovedSeeds().catch(() => {});
-    this.#reviewsMovesAt = startedAt + 10 * (performance.now() - startedAt);
+    try {
+      await this.#frontier.reviewMovedSeeds();
+      this.#reviewsMovesAt = startedAt + 10 * (performance.now() - startedAt);
+    } catch (error) {
+      if (this.#timer && !this.#isDatabaseDown)
+        this.#options.log.warn(`cannot review the skipped URLs (${describeError(error)})`);
+      this.#reviewsMovesAt = performance.now() + REVIEW_RETRY_MS;
+    }
   }
 
   async #tick(): Promise<void> {

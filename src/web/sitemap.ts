@@ -23,7 +23,7 @@ const ENTRIES = ['url', 'sitemap', 'item', 'entry'];
 const URL_PLACES = ['item/link', 'urlset/url', 'urlset/sitemap', 'sitemapindex/sitemap'];
 /** The `loc` of these is no page. */
 const MEDIA = ['image', 'video'];
-const SITEMAP_NAME = /sitemap[^/]*\.xml(?:\.gz)?$/i;
+const SITEMAP_NAME = /sitemap[^/]{0,100}\.xml(?:\.gz)?$/i;
 const DATE_PLACES = ['url/lastmod', 'sitemap/lastmod', 'entry/updated'];
 const MAX_ENTRY_LENGTH = 64 * 1024;
 

@@ -8,7 +8,7 @@ import { certificate, filesUnder, tempDir } from '../support/files.js';
 import { clientOf } from '../support/fleet.js';
 import { LOGIN_ENV, REFUSALS, startMembersSite } from '../support/members.js';
 import { createNameServer } from '../support/name-server.js';
-import { html, links, redirect, startSite } from '../support/site.js';
+import { html, links, redirect, reply, startSite } from '../support/site.js';
 
 const env = LOGIN_ENV;
 const PAGES = Object.fromEntries(
@@ -194,4 +194,53 @@ test('a form is sent over HTTP/2 too', async () => {
   const create = (handler) => createSecureServer({ key: readFileSync(key), cert: readFileSync(cert) }, handler);
   const site = await startMembersSite({ create, scheme: 'https' });
   expect((await byForm(site, set('crawl.check_certificates=false'))).outcomes).toMatchObject(PAGES);
+});
+
+test('a link that needs the session id is requested with it, and stored and logged without', async () => {
+  const id = 'a1b2c3d4e5f6a7b8c9d0e1f2';
+  const site = await startSite({
+    '/': links(`/u/${id}/notes`, '/r'),
+    '/r': redirect(`/r?key=${id}`),
+    [`/r?key=${id}`]: 'r',
+    [`/u/${id}/notes`]: 'notes',
+  });
+  const { outcomes, stderr, dir } = await crawl(site.url, ['--header', `Cookie: Wiki=${id}`, '--verbose']);
+  expect(Object.values(outcomes)).toEqual(['done', 'done', 'redirect', 'done']);
+  expect(
+    stderr + JSON.stringify(await exported(dir)) + (await dcrawl(['cat', site.url, '--dir', dir])).stdout,
+  ).not.toContain(id);
+});
+
+test('a login that ends on the domain that the seed has moved to holds there', async () => {
+  const moved = await startMembersSite({ host: '127.0.0.2' });
+  const site = await startSite({ '*': (request, response) => redirect(moved.url + request.url)(request, response) });
+  const { dir, outcomes } = await byForm(site, ['--allow-private']);
+  expect(outcomes[`${moved.url}/admin`]).toBe('login-required');
+  expect(await privateTexts(dir)).toEqual(Array(13).fill(true));
+  expect((await dcrawl(['cat', `${moved.url}/p1`, '--dir', dir])).stdout).not.toContain(moved.ids[0]);
+});
+
+test('a session that is dead from the start fails the crawl, and a cookie of consent does not', async () => {
+  const site = await startSite({
+    '/': links('/login', '/a', '/b', '/c', '/d', '/e'),
+    '/login': 'form',
+    '*': redirect('/login'),
+  });
+  const dead = await crawl(site.url, ['--cookies', cookieFile('dead')]);
+  expect([dead.code, dead.outcomes['/e'], site.paths().includes('/e')]).toEqual([1, 'login-lost', false]);
+  expect((await crawl(site.url, ['--header', 'Cookie: consent=yes'])).code).toBe(0);
+});
+
+test('a form that the site keeps failing on is sent three times, and a long pause is not waited for', async () => {
+  const form = html('<form method=post><input name=u><input type=password name=p></form>');
+  let posts = 0;
+  const site = await startSite({
+    '/login': (request, response) => (request.method === 'POST' ? (posts++, reply(500)) : form)(request, response),
+  });
+  const seeds = ['/a', '/b', '/c'].map((path) => site.url + path);
+  const { code, stderr } = await crawl(seeds, ['--login', `${site.url}/login`], { env });
+  expect([code, posts, stderr]).toEqual([1, 3, expect.stringContaining('cannot log in')]);
+
+  const resting = await startSite({ '*': reply(429, { 'retry-after': 3600 }) }, { host: '127.0.0.2' });
+  expect((await crawl(site.url, ['--login', resting.url], { env })).stderr).toContain('asks for a pause');
 });

@@ -142,3 +142,11 @@ test.each([
 ])('a crawl of one page names its cause: %s', async (hint, routes) => {
   expect((await crawl((await startSite(routes)).url)).stderr).toContain(hint);
 });
+
+test('a refresh for browsers without scripts is a link, and no move', async () => {
+  const other = await startSite({ '/': 'other' }, OTHER);
+  const site = await startSite({
+    '/': `<noscript><meta http-equiv=refresh content="0; url=${other.url}/"></noscript>`,
+  });
+  expect((await crawl(site.url, ['--allow-private'])).outcomes[`${other.url}/`]).toBe('out-of-scope');
+});

@@ -39,8 +39,8 @@ export async function startMembersSite({
     const path = request.url.split('?')[0];
     if (path === '/admin') return redirect('/login?admin')(request, response);
     members.served.add(path);
-    const others = Array.from({ length: pages }, (_, i) => `/p${i}?sid=${id}`);
-    const body = `${showsLogout ? '<a href=/bye>Log out</a>' : ''}<p>Private ${path}</p>${links(...others, '/admin')}`;
+    const others = Array.from({ length: pages }, (_, i) => `/p${i}`);
+    const body = `${showsLogout ? '<a href=/bye>Log out</a>' : ''}<p data-session=${id}>Private ${path}</p>${links(...others, '/admin')}`;
     html(body, { 'set-cookie': `session=${id}; Path=/; HttpOnly` })(request, response);
   };
   const login = async (request, response) => {

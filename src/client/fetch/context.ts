@@ -44,6 +44,8 @@ export interface LoginState {
   sites: Set<string>;
   /** How often it has logged in. A response to a request from before the last time proves nothing. */
   renewals: number;
+  /** The POSTs in a row that the site met with an error of its own. */
+  failedPosts: number;
   /** The login that is under way, which all leases wait for. */
   pending?: Promise<void>;
   /** Why the form was refused. It is not sent again, as that may lock the account. */
@@ -69,7 +71,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
     ...options,
     slots: new ConnectionLimiter(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
     cookies: new CookieJar(),
-    logins: { sites: new Set(), renewals: 0 },
+    logins: { sites: new Set(), renewals: 0, failedPosts: 0 },
     histories: newHostHistories(),
     isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
     isBlocked: createBlockMatcher(options.settings.blocked),

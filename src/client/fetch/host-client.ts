@@ -5,10 +5,12 @@ import type { Cookie } from '../../web/http/cookies.ts';
 import { headerValue, headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { retryAfterMs } from '../../web/http/retry-after.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
+import { withholdIn } from '../../web/http/withheld.ts';
 import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots/robots-txt.ts';
 import type { Link } from '../../web/url/link.ts';
 import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
+import { Secrets } from '../login/secrets.ts';
 import { type AddressPolicy, allowedAddresses } from '../net/address-policy.ts';
 import { type BodyLimit, exchange, type HttpResponse } from '../net/exchange.ts';
 import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
@@ -16,8 +18,8 @@ import { isForwarded } from '../net/proxy.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, sitePolicy } from './context.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
-import { conditionsFor, formHeaders, requestHeadersFor, withoutSecrets } from './request-headers.ts';
-import { logFailure, logResponse } from './request-log.ts';
+import { conditionsFor, formHeaders, isOnSite, requestHeadersFor, withoutSecrets } from './request-headers.ts';
+import { logFailure, type LoggedRequest, logResponse } from './request-log.ts';
 import { RobotsCache } from './robots-cache.ts';
 import { cutOffError, endsEarly, isSameTruncation, measureTruncation } from './truncations.ts';
 
@@ -29,16 +31,21 @@ export interface RequestOptions {
   known?: Task['known'];
   /** Called now and then while the request waits. It may throw to end the wait. */
   whileWaiting?(): void;
-  /** A login form to POST, and the page that held it. */
-  form?: { body: string; page: URL };
+  /** Set for a step of a login. Its query may hold a ticket, and is not logged. */
+  login?: LoginStep;
+}
+
+export interface LoginStep {
+  /** The form to POST, and the page that held it. */
+  form: { body: string; page: URL } | undefined;
   /** Gets the cookies that the response sets, in place of the host's listener. */
-  onCookies?: HostListener['onCookies'];
+  onCookies(cookies: Cookie[]): void;
 }
 
 /** Gets what a host's responses say of more than themselves. */
 export interface HostListener {
   onSitemaps(links: Link[]): void;
-  onCookies(cookies: Cookie[]): void;
+  onCookies(cookies: Cookie[], isFromForm?: boolean): void;
 }
 
 /** One request's place under the host's rate limit, given to a fetcher plug-in. */
@@ -76,6 +83,8 @@ export class HostClient {
   /** Notified whenever the time of the next allowed request may have changed. */
   readonly changed = new Condition();
   readonly listener: HostListener;
+  /** Set if the crawl holds a login for the host. */
+  readonly secrets: Secrets | undefined;
   bytes = 0;
   isStopped = false;
   readonly #context: FetchContext;
@@ -89,6 +98,7 @@ export class HostClient {
   constructor(lease: HostLease, context: FetchContext, listener: HostListener) {
     this.lease = lease;
     this.listener = listener;
+    this.secrets = lease.login && new Secrets(lease);
     this.#context = context;
     this.rateLimiter = new HostRateLimiter(lease, context.settings, {
       now: () => performance.now(),
@@ -123,7 +133,7 @@ export class HostClient {
 
   async request(url: URL, options: RequestOptions): Promise<HttpResponse> {
     for (;;) {
-      const address = await this.#awaitRateLimit(url, options.whileWaiting);
+      const address = await this.#awaitRateLimit(url, options);
       options.whileWaiting?.();
       const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, options));
       if (response) return response;
@@ -192,7 +202,7 @@ export class HostClient {
         onReply: (status, headers) => {
           if (!isUsed) return;
           latencyMs = performance.now() - startedAt;
-          logResponse(this.#context.log, { method: 'GET', url }, status, undefined, startedAt);
+          logResponse(this.#context.log, this.#describe(url), status, undefined, startedAt);
           this.#noteStatus(status, headers);
         },
       });
@@ -229,7 +239,7 @@ export class HostClient {
     this.rateLimiter.waitMs === 0;
 
   /** Waits until a request may start, and returns the host's checked address. Another request may start first. */
-  async #awaitRateLimit(url: URL, whileWaiting?: () => void): Promise<string> {
+  async #awaitRateLimit(url: URL, { whileWaiting, login }: Partial<RequestOptions> = {}): Promise<string> {
     const { network, backpressure } = this.#context;
     const { rateLimiter } = this;
     while (!this.#mayStart()) {
@@ -245,18 +255,27 @@ export class HostClient {
     try {
       return (await allowedAddresses(url.hostname, network, this.#addressPolicyFor(url)))[0] ?? url.hostname;
     } catch (error) {
-      logFailure(this.#context.log, { method: 'GET', url }, error, startedAt);
+      logFailure(this.#context.log, this.#describe(url, login), error, startedAt);
       throw error;
     }
   }
 
   /** Returns undefined where the request is to be sent again. */
   async #send(url: URL, options: RequestOptions): Promise<HttpResponse | undefined> {
-    const { bodyLimit, known, form } = options;
-    const method = form ? 'POST' : 'GET';
+    const { bodyLimit, known, login } = options;
+    const form = login?.form;
+
     const { settings, cookies, spool, slots, backpressure, network, disk, log } = this.#context;
     const { rateLimiter } = this;
     const pool = this.#poolFor(url);
+    const sent = cookies.cookiesFor(url);
+    this.secrets?.note(sent);
+    const target =
+      this.secrets?.restore(
+        url,
+        sent,
+        this.lease.headers.filter(({ site }) => isOnSite(url, site)),
+      ) ?? url;
     let response: HttpResponse | undefined;
     const startedAt = performance.now();
     rateLimiter.start();
@@ -264,9 +283,9 @@ export class HostClient {
     network.throttle?.spend(RESERVED_BYTES);
     disk?.noteStart();
     try {
-      response = await exchange(pool, url, {
+      response = await exchange(pool, target, {
         requestHeaders: [
-          ...requestHeadersFor(url, settings, this.lease.headers, cookies.cookiesFor(url)),
+          ...requestHeadersFor(url, settings, this.lease.headers, sent),
           ...(form ? formHeaders(url, form) : conditionsFor(known)),
         ],
         requestBody: form?.body,
@@ -281,18 +300,20 @@ export class HostClient {
         },
         onReceived: disk && ((bytes, bodyBytes) => disk.noteReceived(bytes, bodyBytes)),
       });
+      response.url = url.href;
       this.bytes += sizeOf(response.body);
-      logResponse(log, { method, url }, response.status, sizeOf(response.body), startedAt);
+      logResponse(log, this.#describe(url, login), response.status, sizeOf(response.body), startedAt);
       this.#noteStatus(response.status, response.headers);
       this.#noteAnswer(url, response.status, pool);
       const setCookies = settings.cookies ? headerValues(response.headers, 'set-cookie') : [];
       const changes = setCookies.length > 0 ? await cookies.keep(url, setCookies) : undefined;
-      if (changes?.cookies.length) (options.onCookies ?? this.listener.onCookies)(changes.cookies);
+      if (changes?.cookies.length) (login ?? this.listener).onCookies(changes.cookies);
+      this.secrets?.note(changes?.cookies ?? []);
       response.setsCookie = changes?.hasNewValue;
       response.requestHeaders = withoutSecrets(response.requestHeaders, this.lease.headers);
       return response;
     } catch (error) {
-      logFailure(log, { method, url }, error, startedAt);
+      logFailure(log, this.#describe(url, login), error, startedAt);
       if (error instanceof ProtocolChanged) return undefined;
       throw error;
     } finally {
@@ -301,6 +322,11 @@ export class HostClient {
       rateLimiter.finish(response?.latencyMs);
       this.changed.notifyAll();
     }
+  }
+
+  #describe(url: URL, login?: LoginStep): LoggedRequest {
+    const href = login ? url.origin + url.pathname.split(';', 1)[0] : url.href;
+    return { method: login?.form ? 'POST' : 'GET', href: this.secrets ? withholdIn(href, this.secrets.all) : href };
   }
 
   #noteStatus(status: number, headers: RawHeaders): void {

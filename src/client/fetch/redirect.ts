@@ -1,5 +1,4 @@
 import { headerValues } from '../../web/http/headers.ts';
-import { withoutWithheldParameters } from '../../web/http/withheld.ts';
 import { escapeBytes, parseHttpUrl } from '../../web/url/url.ts';
 import type { HttpResponse } from '../net/exchange.ts';
 
@@ -9,5 +8,5 @@ const REDIRECTS = new Set([300, 301, 302, 303, 307, 308]);
 export function redirectTarget({ status, headers, url }: HttpResponse): URL | undefined {
   const [location] = REDIRECTS.has(status) ? headerValues(headers, 'location') : [];
   // Servers put raw bytes here in any encoding. Sending the same bytes back always works.
-  return location === undefined ? undefined : parseHttpUrl(withoutWithheldParameters(escapeBytes(location)), url);
+  return location === undefined ? undefined : parseHttpUrl(escapeBytes(location), url);
 }

@@ -4,15 +4,16 @@ import type { Log } from '../../runtime/log.ts';
 import { FetchError } from '../fetch-error.ts';
 import { ProtocolChanged } from '../net/origin-pool.ts';
 
-interface LoggedRequest {
+export interface LoggedRequest {
   method: 'GET' | 'POST';
-  url: URL;
+  /** Without any secret. */
+  href: string;
 }
 
 /** `bytes` is undefined where a fetcher plug-in made the request, and its body is yet to be read. */
 export function logResponse(
   log: Log,
-  { method, url: { href } }: LoggedRequest,
+  { method, href }: LoggedRequest,
   status: number,
   bytes: number | undefined,
   startedAt: number,
@@ -23,12 +24,7 @@ export function logResponse(
   log.debug(`${method} ${href}: ${status}${size}, ${ms} ms`, { url: href, status, bytes, ms });
 }
 
-export function logFailure(
-  log: Log,
-  { method, url: { href } }: LoggedRequest,
-  error: unknown,
-  startedAt: number,
-): void {
+export function logFailure(log: Log, { method, href }: LoggedRequest, error: unknown, startedAt: number): void {
   if (!log.debug) return;
   const ms = Math.round(performance.now() - startedAt);
   const reason =

@@ -8,6 +8,7 @@ import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { isHtml, isXml, parseMediaType, readContentType } from '../../web/http/media-type.ts';
 import { isTransientStatus } from '../../web/http/status.ts';
+import type { Secret } from '../../web/http/withheld.ts';
 import type { Link } from '../../web/url/link.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import { dedupKey } from '../../web/url/url-key.ts';
@@ -35,7 +36,7 @@ export interface Attempt {
   /** When the request was sent that the server answered, with anything but a transient error. */
   answeredAt?: number;
   /** What to take out of the bodies before they are stored. */
-  secrets?: readonly string[];
+  secrets?: readonly Secret[];
 }
 
 type Result = Omit<Outcome, 'id'>;
@@ -91,7 +92,7 @@ export class UrlFetcher {
 
   /** Tries a URL once. It throws only for an error of this client's own, or an interruption. */
   async fetch(task: Task): Promise<Attempt> {
-    return { ...(await this.#try(task, true)), secrets: this.login?.secrets.all };
+    return { ...(await this.#try(task, true)), secrets: this.hostClient.secrets?.all };
   }
 
   hasControlPage(origin: string): boolean {

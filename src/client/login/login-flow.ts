@@ -1,17 +1,20 @@
 // Logs in as a browser without scripts would. None of its requests and responses is archived.
 import type { LoginForm } from '../../protocol/messages/logins.ts';
+import { formatDuration } from '../../runtime/format.ts';
 import { decode } from '../../web/html/charset.ts';
 import type { FilledForm } from '../../web/html/login-form.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
-import { isTransientStatus } from '../../web/http/status.ts';
+import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
 import { isAction, isControlPanel } from '../../web/url/actions.ts';
 import { domainOf } from '../../web/url/scope.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
-import { FetchError } from '../fetch-error.ts';
+import { FetchError, Interrupted } from '../fetch-error.ts';
 import type { FetchContext } from '../fetch/context.ts';
-import { type HostClient, type RequestOptions, statusError } from '../fetch/host-client.ts';
+import { MAX_PAUSE_MS } from '../fetch/failure-policy.ts';
+import { type HostClient, type LoginStep, statusError } from '../fetch/host-client.ts';
 import { redirectTarget } from '../fetch/redirect.ts';
 import type { ResourceFetcher } from '../fetch/resource-fetcher.ts';
+import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import { MAX_READ_BYTES, readPage, type ReadPage } from './read-page.ts';
 
@@ -22,6 +25,9 @@ interface Arrival {
   page: ReadPage | undefined;
   hops: number;
 }
+
+/** More might lock the account. */
+const MAX_FAILED_POSTS = 3;
 
 export function loginLost(detail: string): FetchError {
   return new FetchError('login-lost', detail.slice(0, 500), { stopsHost: true });
@@ -59,9 +65,15 @@ export class LoginFlow {
     const danger = dangerOf(start, shown.url, action);
     if (danger) throw failed(`its form would send the password ${danger}`);
 
+    const { logins } = this.#context;
     const answer = await this.#follow(action, { body: form.body, page: shown.url }).catch((error: unknown) => {
-      throw error instanceof FetchError && !error.traits.isTransient ? failed(error.message) : error;
+      if (!(error instanceof FetchError)) throw error;
+      const { isTransient, stage, status } = error.traits;
+      // Where the site itself is down, the password has not reached it.
+      if (stage === 'request' && !isGatewayStatus(status)) logins.failedPosts++;
+      throw isTransient && logins.failedPosts < MAX_FAILED_POSTS ? error : failed(error.message);
     });
+    logins.failedPosts = 0;
     const isRefused = answer.status === 401 || (answer.status >= 400 && answer.hops === 0);
     if (!answer.page?.hasLogoutLink && (isRefused || (await fillIn(answer, login))))
       throw failed(`it did not accept the user and password${isRefused ? ` (it answered ${answer.status})` : ''}`);
@@ -69,6 +81,7 @@ export class LoginFlow {
 
   /** Follows a redirect to a single sign-on, which renews a session unasked while its own lasts. Returns true if it did. */
   async passThrough(url: URL): Promise<boolean> {
+    if (this.#context.isExcluded(url) || isAction(url, { holdsLogin: false, isIndirect: true })) return false;
     try {
       const { status, page, hops } = await this.#follow(url);
       return hops > 0 && status < 300 && !page?.isLoginPage;
@@ -78,13 +91,28 @@ export class LoginFlow {
     }
   }
 
-  async #follow(first: URL, firstForm?: RequestOptions['form']): Promise<Arrival> {
+  #request(url: URL, form: LoginStep['form']): Promise<HttpResponse> {
+    const from = this.#from;
+    const formUrl = from.lease.login?.form?.url;
+    const host = this.#resources.clientForLogin(url, formUrl);
+    const { listener } = host.lease.login && !formUrl ? host : from;
+    return host.request(url, {
+      bodyLimit: () => MAX_READ_BYTES,
+      login: { form, onCookies: (cookies) => listener.onCookies(cookies, formUrl !== undefined) },
+      whileWaiting() {
+        const { waitMs, isBackingOff } = host.rateLimiter;
+        if (from.isStopped) throw new Interrupted();
+        if (host !== from && isBackingOff && waitMs > MAX_PAUSE_MS)
+          throw new FetchError('resting', `${url.host} asks for a pause of ${formatDuration(waitMs)}`);
+      },
+    });
+  }
+
+  async #follow(first: URL, firstForm?: LoginStep['form']): Promise<Arrival> {
     const { settings, isBlocked } = this.#context;
     for (let url = first, form = firstForm, hops = 0; hops <= settings.limits.redirects; hops++) {
       if (isBlocked(url)) throw new FetchError('blocked', `${url.origin} is blocked`);
-      const host = this.#resources.clientForLogin(url, this.#from.lease.login?.form?.url);
-      const { onCookies } = (host.lease.login ? host : this.#from).listener;
-      const response = await host.request(url, { bodyLimit: () => MAX_READ_BYTES, form, onCookies });
+      const response = await this.#request(url, form);
       try {
         const { status, headers } = response;
         const firewall = challengeInHeaders(headers);

@@ -15,7 +15,7 @@ import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import { LoginFlow, loginLost } from './login-flow.ts';
 import { readPage } from './read-page.ts';
-import { Secrets } from './secrets.ts';
+import { isSessionCookie, pairsIn } from './secrets.ts';
 
 /** What one response says of the login. */
 interface Signs {
@@ -34,17 +34,18 @@ export type PageRequest = (url: URL, task: Task) => Promise<HttpResponse>;
 const MAX_FUTILE_LOGINS = 2;
 /** Pages that show neither a way in nor a way out are checked ever more rarely, down to one in this many. */
 const MAX_CHECK_GAP = 64;
+const MAX_DEMANDS_IN_A_ROW = 3;
 const MAX_CHECK_URL_LENGTH = 2000;
 const CHECK_TASK: Omit<Task, 'url'> = { id: 0, kind: 'page', depth: 0, hops: 0, attempts: 0 };
 
 /** Makes the requests of one lease whose host the crawl holds a login for. */
 export class LoginKeeper {
-  readonly secrets: Secrets;
   /** It passes from lease to lease. */
   check: LoginCheck | undefined;
   /** This lease has sent the form, which the coordinator is to know. */
   hasLoggedIn = false;
   readonly #context: FetchContext;
+  readonly #host: HostClient;
   readonly #flow: LoginFlow;
   readonly #form: LoginForm | undefined;
   readonly #request: PageRequest;
@@ -53,13 +54,17 @@ export class LoginKeeper {
   readonly #oneAtATime = pLimit(1);
   #isCheckFresh = false;
   #futileLogins = 0;
+  #checkOffersLogin = false;
+  #pages = 0;
+  #demands = 0;
+  #demandsInARow = 0;
   #gap = 0;
   #untilCheck = 0;
   #lost: FetchError | undefined;
 
   constructor(host: HostClient, context: FetchContext, resources: ResourceFetcher, request: PageRequest) {
     const { lease } = host;
-    this.secrets = new Secrets(lease);
+    this.#host = host;
     this.check = lease.memory?.loginCheck;
     this.#context = context;
     this.#flow = new LoginFlow(host, context, resources);
@@ -72,12 +77,12 @@ export class LoginKeeper {
 
   /** Requests a URL under the login. Throws in place of returning a page that asks for one. */
   async fetch(url: URL, task: Task): Promise<HttpResponse> {
-    const { logins, cookies } = this.#context;
+    const { logins } = this.#context;
     if (this.#form && !this.#form.isDone && logins.renewals === 0) await this.#logIn(this.#form);
     for (let isRetry = false; ;) {
       await logins.pending?.catch(() => {});
       const { renewals } = logins;
-      this.secrets.note(cookies.cookiesFor(url));
+
       const response = await this.#request(url, task);
       try {
         const signs = await this.#readSigns(response, task);
@@ -101,13 +106,14 @@ export class LoginKeeper {
     const isUsable = status === 200 && isHtml && kind !== 'probe' && url.href.length <= MAX_CHECK_URL_LENGTH;
     if (kind === 'seed' && isUsable && offersLogin && !hasLogoutLink && !this.check)
       this.#context.log.warn(`${url.href} offers to log in, so the site may not have accepted the login`);
+    if (isUsable) this.#pages++;
+    this.#demandsInARow = 0;
     // The first page with a way out stays. Without one, the latest page is the likeliest to need the login.
     if (isUsable && (this.check?.hasLogoutLink ? hasLogoutLink && !this.#isCheckFresh : true)) {
       this.check = { url: url.href, hasLogoutLink };
       this.#isCheckFresh = true;
     }
-    this.secrets.note(this.#context.cookies.cookiesFor(url));
-    this.secrets.withhold(response);
+    this.#host.secrets!.withhold(response);
     return response;
   }
 
@@ -140,12 +146,23 @@ export class LoginKeeper {
       throw (this.#lost = loginLost(`the login is lost, ${why}`));
     }
     if (isRetry) this.#futileLogins++;
+    if (signs.demandsLogin && task.kind !== 'seed') this.#checkEverAccepted(task);
     // A 401 says it all. A seed's redirects may lead through a single sign-on and back.
     if (!signs.demandsLogin || signs.status === 401 || (signs.target && task.kind === 'seed')) return 'good';
     const detail = this.check
       ? 'it asks for a login, though other pages accept ours'
       : 'the site did not accept the login';
     throw new FetchError('login-required', detail);
+  }
+
+  /** Throws if a page demands a login, and nothing has shown that the site ever took ours. */
+  #checkEverAccepted({ url }: Task): void {
+    const given = [...this.#context.cookies.cookiesFor(new URL(url)), ...pairsIn(this.#host.lease.headers)];
+    // A header with a cookie of consent is no attempt to log in.
+    if (this.check?.hasLogoutLink || this.#isByHeader || !(this.#form || given.some(isSessionCookie))) return;
+    if (++this.#demands <= this.#pages && !this.#checkOffersLogin) return;
+    const stopsHost = ++this.#demandsInARow >= MAX_DEMANDS_IN_A_ROW;
+    throw new FetchError('login-lost', 'the site does not seem to accept the login', { stopsHost });
   }
 
   /** Requests the page that was served under the login. `suspect` is the response that raised the doubt. */
@@ -158,6 +175,7 @@ export class LoginKeeper {
     const { status, target } = signs;
     if (isTransientStatus(status)) throw statusError(response);
     if (signs.hasLogoutLink) return false;
+    this.#checkOffersLogin = signs.offersLogin;
     if (signs.demandsLogin || status === 403 || (target && target.pathname === suspect.target?.pathname)) return true;
     if (status < 300 || (check.hasLogoutLink && signs.offersLogin)) return check.hasLogoutLink;
     if (this.#isCheckFresh) return check.hasLogoutLink || status === suspect.status;
@@ -166,12 +184,12 @@ export class LoginKeeper {
     return false;
   }
 
-  async #renew({ target }: Signs): Promise<boolean> {
+  async #renew({ target, demandsLogin }: Signs): Promise<boolean> {
     const { logins, log } = this.#context;
     if (this.#form) {
       log.info(`Logging in again at ${new URL(this.#form.url).host}.`);
       await this.#logIn(this.#form);
-    } else if (target && (await this.#flow.passThrough(target))) logins.renewals++;
+    } else if (target && demandsLogin && (await this.#flow.passThrough(target))) logins.renewals++;
     else return false;
     return true;
   }

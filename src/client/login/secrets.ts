@@ -1,37 +1,55 @@
+import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import type { Lease } from '../../protocol/messages/crawl.ts';
 import { type Cookie, parseCookieHeader } from '../../web/http/cookies.ts';
-import { isDistinctive, withholdInHeaders } from '../../web/http/withheld.ts';
+import { type Secret, withholdInHeaders } from '../../web/http/withheld.ts';
 import type { HttpResponse } from '../net/exchange.ts';
 
-/** Other cookies often hold ids that are part of the site's URLs and text. */
+type Pair = Pick<Cookie, 'name' | 'value'>;
+
 const SECRET_NAME = /sess|sid\b|auth|token|log(?:in|ged)|remember|jwt|secret|key/i;
+/** Under another name, a value with hyphens is rather an id or a title that is part of the site's text. */
+const RANDOM_VALUE = /^[\w%+/=|]{20,}$/;
+/** With the hash that follows, it looks like a session id to `dedupKey`, and needs no escaping anywhere. */
+const PLACEHOLDER = 'dcrawlwithheld0';
 const MAX_SECRETS = 40;
+
+/** Tells whether a cookie looks like that of a session, and not like a preference. */
+export function isSessionCookie({ name, value }: Pair): boolean {
+  return SECRET_NAME.test(name) || RANDOM_VALUE.test(value);
+}
+
+/** Returns the names and values in the user's headers, with each cookie apart. */
+export function pairsIn(headers: Lease['headers']): Pair[] {
+  return headers.flatMap(({ name, value }) =>
+    name.toLowerCase() === 'cookie' ? parseCookieHeader(value) : { name, value: value.split(' ').at(-1)! },
+  );
+}
 
 /** The values that would let a reader of the archives into one host. */
 export class Secrets {
-  readonly #given: string[];
-  /** The latest last. A page may repeat a session id that the same response replaces. */
-  readonly #recent = new Set<string>();
+  readonly #given: Secret[];
+  /** Placeholders by value, the latest last. A page may repeat a session id that the same response replaces. */
+  readonly #recent = new Map<string, string>();
 
   constructor({ headers, login }: Pick<Lease, 'headers' | 'login'>) {
-    const named = headers.flatMap(({ name, value }) =>
-      name.toLowerCase() === 'cookie' ? parseCookieHeader(value) : { name, value: value.split(' ').at(-1)! },
+    this.#given = [...pairsIn(headers), { name: 'login password', value: login?.form?.password ?? '' }].flatMap(
+      secretsOf,
     );
-    this.#given = [...named.flatMap(secretsOf), ...[login?.form?.password ?? ''].filter(isDistinctive)];
   }
 
   /** The longest first, as one may be part of another. */
-  get all(): string[] {
-    return [...this.#given, ...this.#recent].sort((a, b) => b.length - a.length);
+  get all(): Secret[] {
+    const recent = Array.from(this.#recent, ([value, placeholder]) => ({ value, placeholder }));
+    return [...this.#given, ...recent].sort((a, b) => b.value.length - a.value.length);
   }
 
   note(cookies: readonly Cookie[]): void {
-    for (const secret of cookies.flatMap(secretsOf)) {
-      this.#recent.delete(secret);
-      this.#recent.add(secret);
+    for (const { value, placeholder } of cookies.flatMap(secretsOf)) {
+      this.#recent.delete(value);
+      this.#recent.set(value, placeholder);
     }
-    for (const secret of this.#recent) if (this.#recent.size > MAX_SECRETS) this.#recent.delete(secret);
+    for (const value of this.#recent.keys()) if (this.#recent.size > MAX_SECRETS) this.#recent.delete(value);
   }
 
   /** Takes the secrets out of the headers of an exchange. The worker threads do so for its body. */
@@ -40,9 +58,28 @@ export class Secrets {
     response.requestHeaders = withholdInHeaders(response.requestHeaders, all);
     response.headers = withholdInHeaders(response.headers, all);
   }
+
+  /** Puts today's values back into a URL that was found with placeholders. Only what its request carries anyway goes in. */
+  restore(url: URL, cookies: readonly Cookie[], headers: Lease['headers']): URL {
+    if (!url.href.includes(PLACEHOLDER)) return url;
+    const target = [...cookies, ...pairsIn(headers)].reduce(
+      (rest, { name, value }) =>
+        rest.replaceAll(placeholderFor(name), () => encodeURIComponent(unescape(value).toWellFormed())),
+      url.pathname + url.search,
+    );
+    return new URL(url.origin + target);
+  }
 }
 
-function secretsOf({ name, value }: Pick<Cookie, 'name' | 'value'>): string[] {
-  if (!SECRET_NAME.test(name) || !isDistinctive(value)) return [];
-  return [...new Set([value, unescape(value), encodeURIComponent(value)])];
+function placeholderFor(name: string): string {
+  return PLACEHOLDER + hash('sha256', name).slice(0, 11);
+}
+
+/** Only a long and mixed value is surely the secret wherever it turns up, and no ordinary text. */
+function secretsOf(pair: Pair): Secret[] {
+  const { name, value } = pair;
+  const isDistinctive = value.length >= 16 && /\d/.test(value) && /[a-z]/i.test(value) && !/\s/.test(value);
+  if (!isDistinctive || !isSessionCookie(pair)) return [];
+  const spellings = new Set([value, unescape(value), encodeURIComponent(value.toWellFormed())]);
+  return Array.from(spellings, (spelling) => ({ value: spelling, placeholder: placeholderFor(name) }));
 }

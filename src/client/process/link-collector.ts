@@ -1,4 +1,3 @@
-import { withoutWithheldParameters } from '../../web/http/withheld.ts';
 import type { Link } from '../../web/url/link.ts';
 import { resolveLink } from '../../web/url/resolve.ts';
 import { withoutFragment } from '../../web/url/url.ts';
@@ -26,8 +25,8 @@ export class LinkCollector {
     if (!this.#written.has(key)) {
       if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
       // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
-      const href = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
-      const url = href && withoutWithheldParameters(href);
+      const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
+
       this.#written.set(key, url);
       if (url) this.all.push({ url, ...step });
     }

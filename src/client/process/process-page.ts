@@ -7,6 +7,7 @@ import type { Landing, Outcome, Outlinks, Settings, Task } from '../../protocol/
 import { challengeInBody, MAX_CHALLENGE_BYTES } from '../../web/http/challenge.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { isHtml } from '../../web/http/media-type.ts';
+import type { Secret } from '../../web/http/withheld.ts';
 import { digestPage, type PageDigest } from '../../web/text/page-digest.ts';
 import { computeSimhash } from '../../web/text/simhash.ts';
 import type { Link } from '../../web/url/link.ts';
@@ -32,7 +33,7 @@ export interface PageInput {
   returnsPage: boolean;
   wantsDigest: boolean;
   /** What must not be stored, where the crawl holds a login. */
-  secrets: readonly string[];
+  secrets: readonly Secret[];
 }
 
 export interface PageOutput {

@@ -1,7 +1,7 @@
 import { type Payload, readBytes, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import { parseMediaType, readContentType } from '../../web/http/media-type.ts';
-import { withholdIn } from '../../web/http/withheld.ts';
+import { type Secret, withholdIn } from '../../web/http/withheld.ts';
 import { discard } from '../output/spool.ts';
 
 /**
@@ -11,13 +11,13 @@ import { discard } from '../output/spool.ts';
 export function withholdSecrets(
   response: HttpExchange,
   body: Payload,
-  secrets: readonly string[],
+  secrets: readonly Secret[],
   maxBytes: number,
 ): Payload {
   if (secrets.length === 0 || sizeOf(body) > maxBytes) return body;
   const type = parseMediaType(readContentType(response.headers)) ?? 'text/';
   const bytes = /^text\/|json|xml|script/.test(type) ? readBytes(body) : undefined;
-  if (!bytes || !secrets.some((secret) => bytes.includes(secret, 0, 'latin1'))) return body;
+  if (!bytes || !secrets.some(({ value }) => bytes.includes(value, 0, 'latin1'))) return body;
   if (body !== response.body) discard(body);
   response.body = Buffer.from(withholdIn(bytes.toString('latin1'), secrets), 'latin1');
   response.headers = response.headers.map((text, i) =>

@@ -8,7 +8,7 @@ import type { Cookie } from '../../web/http/cookies.ts';
 import { domainOf } from '../../web/url/scope.ts';
 import { hostOf } from '../../web/url/url.ts';
 import type { RecordType } from '../db/tables/records.ts';
-import type { LoginSites } from '../records.ts';
+import { CRAWL, type LoginSites } from '../records.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 
 /** What a run is given beside its settings. Only the cookies go into the database. */
@@ -21,6 +21,8 @@ export interface GivenLogins {
 export interface LoginRules {
   holdsLogin(host: string): boolean;
   usesForm(host: string): boolean;
+  /** Puts `addFormSites` in force for the rest of its transaction. */
+  addFormSite(site: string): void;
   /** Undefined without `--login`, and where this run was given no password. */
   form: (Credentials & { url: string }) | undefined;
   needsNewClients: boolean;
@@ -28,6 +30,7 @@ export interface LoginRules {
 
 /** A hash of the form's URL and user, once a client has logged in with them. */
 const FORM_LOGIN: RecordType<string> = { kind: 'formLogin' };
+const MAX_NEW_SITES = 10;
 const LOGIN_HEADER = /cookie|auth|token|key|session|secret|jwt/i;
 
 /** Adds the sites for which this run is given a login to those of the earlier runs. */
@@ -54,13 +57,14 @@ export function withNewSites(
 }
 
 export function buildLoginRules({ login }: Config, sites: LoginSites | undefined, given?: GivenLogins): LoginRules {
-  const matcher = (domains: readonly string[] = []): ((host: string) => boolean) => {
-    const set = new Set(domains);
-    return (host) => set.size > 0 && set.has(domainOf(host));
-  };
+  const [all, byForm] = [new Set(sites?.all), new Set(sites?.byForm)];
   return {
-    holdsLogin: matcher(sites?.all),
-    usesForm: matcher(sites?.byForm),
+    holdsLogin: (host) => all.size > 0 && all.has(domainOf(host)),
+    usesForm: (host) => byForm.size > 0 && byForm.has(domainOf(host)),
+    addFormSite(site) {
+      all.add(site);
+      byForm.add(site);
+    },
     form: login.url && given?.credentials ? { url: login.url, ...given.credentials } : undefined,
     needsNewClients: Boolean(sites?.needsNewClients),
   };
@@ -72,6 +76,20 @@ export async function loginForLease({ tables, rules }: FrontierTransaction, host
   if (!holdsLogin(host)) return undefined;
   if (!form || !usesForm(host)) return {};
   return { form: { ...form, isDone: (await tables.records.get(FORM_LOGIN)) === hashForm(form) } };
+}
+
+/** Adds the sites that have set cookies during a login under the lease of `host`, such as one that the seed has moved to. */
+export async function addFormSites(tx: FrontierTransaction, host: string, domains: readonly string[]): Promise<void> {
+  const { tables, rules } = tx;
+  if (!rules.logins.usesForm(host)) return;
+  const record = (await tables.records.get(CRAWL))!;
+  const { all, byForm } = record.logins!;
+  const added = [...new Set(domains.map(domainOf))].filter((site) => !byForm.includes(site)).slice(0, MAX_NEW_SITES);
+  if (added.length === 0) return;
+  for (const site of added) rules.logins.addFormSite(site);
+  const logins = { ...record.logins!, all: [...new Set([...all, ...added])], byForm: [...byForm, ...added] };
+  await tables.records.set(CRAWL, '', { ...record, logins });
+  tx.addToCounter('revision', 1);
 }
 
 /** Records that a client has logged in, so that the next need not. */

@@ -2,7 +2,7 @@
 import type { HostOutage, Outlinks, Report } from '../../protocol/messages/crawl.ts';
 import type { HostRow } from '../db/rows.ts';
 import { mergeReportedCookies } from '../logins/cookies.ts';
-import { noteFormLogin } from '../logins/sites.ts';
+import { addFormSites, noteFormLogin } from '../logins/sites.ts';
 import { recordOutlinks } from '../ranking/graph.ts';
 import { noteOutage, noteRecovery, settleOutages } from '../scheduling/circuit-breaker.ts';
 import { accountName } from '../scheduling/clients.ts';
@@ -83,6 +83,8 @@ async function applySiteState(
   reports: readonly Report[],
   hosts: ReadonlyMap<number, HostRow>,
 ): Promise<void> {
+  for (const { lease, loginDomains } of reports)
+    if (loginDomains) await addFormSites(tx, hosts.get(lease)!.name, loginDomains);
   await mergeReportedCookies(
     tx,
     reports.flatMap(({ lease, cookies }) => (cookies ? { host: hosts.get(lease)!.name, cookies } : [])),

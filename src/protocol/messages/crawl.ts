@@ -177,6 +177,10 @@ export const Report = z.object({
   lease: count(),
   cookies: doc(z.optional(z.array(Cookie)), 'The cookies that the site has set or deleted.'),
   hasLoggedIn: doc(z.optional(z.boolean()), "The lease's login form was accepted."),
+  loginDomains: doc(
+    z.optional(z.array(text(300))),
+    'The domains of the cookies that were set while logging in. They count as logged in too.',
+  ),
   landings: z.optional(z.array(Landing)),
   links: z._default(z.array(z.compile(Link)), []),
   outlinks: z.optional(z.array(Outlinks)),

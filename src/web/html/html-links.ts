@@ -60,11 +60,11 @@ const ASSET_ATTRIBUTES: Record<string, string[]> = {
   td: ['background'],
 };
 const ASSET_RELS = /(?:^|\s)(?:stylesheet|icon|apple-touch-icon|mask-icon|manifest|preload|modulepreload)(?:\s|$)/i;
-const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input'];
+const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input', 'noscript'];
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
 const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
-const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math']);
+const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math', 'noscript']);
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
@@ -103,6 +103,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   };
 
   let foreignDepth = 0;
+  let isInNoscript = false;
   const pieces: string[] = [];
   const readable = (bytes: string): string => decodeHTML(text(bytes)).replace(/\s+/g, ' ').trim();
   let anchor: { reference: Reference; from: number } | undefined;
@@ -130,6 +131,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (name === 'svg' || name === 'math') {
       foreignDepth = Math.max(0, foreignDepth + (tags.isEndTag ? -1 : tags.selfClosing ? 0 : 1));
     }
+    if (name === 'noscript') isInNoscript = !tags.isEndTag;
     if (tags.isEndTag) continue;
     if (options.assets) {
       for (const each of ASSETS.get(tags.code) ?? []) asset(attribute(each));
@@ -167,7 +169,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const addressee = attribute('name')?.trim().toLowerCase();
       if (isAddressed(addressee, options.robotsTokens)) found.robots.push(content);
       if (attribute('http-equiv')?.toLowerCase() === 'refresh')
-        page(refreshTarget(content), '', isPromptRefresh(content) ? { isRedirect: true } : undefined);
+        page(refreshTarget(content), '', isPromptRefresh(content) && !isInNoscript ? { isRedirect: true } : undefined);
     }
 
     if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;

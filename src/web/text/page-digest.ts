@@ -2,7 +2,7 @@
 import { decode } from '../html/charset.ts';
 import { tagCode, TagScanner } from '../html/tag-scanner.ts';
 import type { Link } from '../url/link.ts';
-import { pathSegments, queryPairs } from '../url/url-parts.ts';
+import { isPaginated, pathSegments, queryPairs } from '../url/url-parts.ts';
 import { isCalendarUrl, pathPattern } from '../url/url-pattern.ts';
 
 export interface PageDigest {
@@ -96,11 +96,15 @@ function isItem(target: URL, page: URL, pagePattern: string): boolean {
     return !isSameShape && (!isBeside || /\d/.test(target.pathname));
   }
   const own = queryPairs(page);
-  return (
-    target.host === page.host &&
-    (!isSameShape || own.length > 0) &&
-    queryPairs(target).every(([name, value]) => !value.includes('/') && own.every((pair) => pair[0] !== name))
+  // An item may repeat the list's own parameters, such as its category.
+  const added = queryPairs(target).filter(
+    ([name, value]) => !own.some((pair) => pair[0] === name && pair[1] === value),
   );
+  const isNamedAnew =
+    added.length > 0 && added.every(([name, value]) => !value.includes('/') && own.every((pair) => pair[0] !== name));
+  if (target.host !== page.host || !isNamedAnew) return false;
+  // One script may serve both the list and its items, which then have an id and no page number.
+  return !isSameShape || (isPaginated(page) && !isPaginated(target) && added.some(([, value]) => /^\d+$/.test(value)));
 }
 
 /** Past the limit, all further hashes are folded into the last, so that a change among them still shows. */

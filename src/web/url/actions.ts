@@ -18,10 +18,10 @@ const VERBS =
   'delete|del|remove|destroy|erase|trash|purge|revert|rollback|undo|undelete|restore|(?:up|down|un)?vote(?:up|down)?|unsubscribe|unwatch|unfollow|unlike|(?:add|move)to(?:cart|basket|bag|wishlist|compare)|(?:cart|basket)(?:add|update|clear)|(?:empty|clear)(?:cart|basket)';
 /** Verbs that act for a user who is logged in. For others they are nouns, or lead to a login form. */
 const MEMBER_VERBS =
-  'edit|(?:un)?(?:lock|block|ban|publish|approve|protect|pin|hide|star|flag|assign)|mark(?:all)?(?:as)?(?:read|unread|spam|done|patrolled)|subscribe|follow|like|favou?rite|move|rename|reset|clear|cancel|close|reopen|accept|decline|reject|revoke|enable|disable|(?:de)?activate|(?:un)?install|toggle|dismiss|leave|duplicate|impersonate|switchuser|checkout';
+  'edit|(?:un)?(?:lock|block|ban|publish|approve|protect|pin|hide|star|flag|assign)|mark(?:all)?(?:as)?(?:read|unread|spam|done|patrolled)|subscribe|follow|like|favou?rite|move|rename|reset|clear|cancel|close|reopen|accept|decline|reject|revoke|enable|disable|(?:de)?activate|toggle|dismiss|leave|duplicate|impersonate|switchuser';
 /** Verbs that act only where a parameter such as `action` names them. In a path they are too often something else. */
 const COMMAND_VERBS =
-  'watch|add|new|create|save|update|set|send|submit|post|upload|import|archive|join|copy|clone|merge|mark|spam|confirm|complete|run|start|stop|restart|rate|report|admin|draft|recover';
+  'watch|(?:un)?install|checkout|add|new|create|save|update|set|send|submit|post|upload|import|archive|join|copy|clone|merge|mark|spam|confirm|complete|run|start|stop|restart|rate|report|admin|draft|recover';
 export const ACTION_OBJECTS =
   'post|page|item|comment|user|account|profile|file|message|topic|thread|entry|record|draft|product|attachment|image|photo|note|task|link|list|article|order|revision|version|all';
 
@@ -92,15 +92,18 @@ function pathActs(segments: readonly string[], queryHasId: boolean, holdsLogin: 
     const isLogout = IS_LOGOUT.test(word);
     const isCart =
       /^(?:add|update|clear|change)$/.test(word) && /^(?:cart|basket|wishlist)$/i.test(segments[i - 1] ?? '');
-    if (!isLogout && !isCart && !IS_VERB.test(word) && !(holdsLogin && IS_MEMBER_VERB.test(word))) return false;
+    const isForAnyone = isLogout || isCart || IS_VERB.test(word);
+    if (!isForAnyone && !(holdsLogin && IS_MEMBER_VERB.test(word))) return false;
     if (SPECIAL_PAGE.test(segment) || isCart) return true;
 
     const [before = '', after = ''] = [segments[i - 1], segments[i + 1]];
     const isDate = /^\d\d?$/.test(before) && segments.slice(0, i - 1).some(isYear);
     const hasId = queryHasId || (!isDate && [before, after].some((each) => isId(each, holdsLogin)));
     if (isTitle(segments, i) && !queryHasId && !isId(after, holdsLogin)) return false;
+    // In a manual a number is a version. But `/docs/5/delete` may also be a member's fifth document.
+    if (segments.slice(0, i).some((each) => MANUAL_FOLDER.test(each))) return hasId && holdsLogin && !isFile;
     if (hasId) return !/^(?:tags?|category|categories)$/i.test(before);
-    if (isDate || segments.slice(0, i).some((each) => MANUAL_FOLDER.test(each))) return false;
+    if (isDate || (!isForAnyone && after && word !== 'edit')) return false;
     return isLogout ? holdsLogin || !isFile : SCRIPT_EXTENSION.test(segment) || (holdsLogin && !isFile);
   });
 }
@@ -112,7 +115,8 @@ function parameterActs(name: string, value: string, queryHasId: boolean, holdsLo
     // DokuWiki locks a page for whoever opens its editor.
     if (name === 'do' && value === 'edit') return true;
     const verbs = [IS_LOGOUT, IS_VERB, ...(holdsLogin ? [IS_MEMBER_VERB, IS_COMMAND_VERB] : [])];
-    const words = [value, ...value.split(/[\s_./:-]+|(?<=[a-z])(?=[A-Z])/)].map(asWord);
+    const parts = /^(?:a|mode|event)$/.test(name) ? [] : value.split(/[\s_./:-]+|(?<=[a-z])(?=[A-Z])/);
+    const words = [value, ...parts].map(asWord);
     const isVerb = words.some((word) => verbs.some((verb) => verb.test(word)));
     // These show a thing whose name is also a verb.
     return isVerb && !/^(?:view|show|read|list|display|get|post$|report$|archive$|start$)/i.test(value);

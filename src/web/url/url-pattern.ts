@@ -37,6 +37,8 @@ function parameterPattern([name, value]: [string, string]): string {
 /** Tells whether a URL names a date, and no other number, as the pages of a calendar do. */
 export function isCalendarUrl(url: URL): boolean {
   if (!/\d/.test(url.pathname + url.search)) return false;
+  // A title after the date names a post.
+  if (/\d\/[^/\d]+-[^/]+\/?$/.test(url.pathname)) return false;
   const pairs = queryPairs(url);
   const rest = [url.pathname, ...pairs.flatMap(([name, value]) => (CALENDAR_NAME.test(name) ? [] : value))].join(' ');
   const isUnderCalendar = pathSegments(url.pathname).some((segment) =>

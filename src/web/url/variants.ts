@@ -8,6 +8,8 @@ export interface Variant {
   base: string;
 }
 
+const MAX_PARAMETERS = 20;
+
 /** Returns the words and numbers that name a page, wherever in its URL they stand. */
 export function identityOf(url: URL): string {
   return join([...pathSegments(url.pathname), ...queryPairs(url).map(([, value]) => value)]);
@@ -15,9 +17,9 @@ export function identityOf(url: URL): string {
 
 /** A later page of a list is no variant, as it leads to pages that the first does not. */
 export function variantsOf(url: URL): Variant[] {
-  if (isPaginated(url)) return [];
   const segments = pathSegments(url.pathname);
   const pairs = queryPairs(url);
+  if (pairs.length > MAX_PARAMETERS || isPaginated(url)) return [];
   const values = pairs.map(([, value]) => value);
   const markers = pairs.map(([name, value]) => `${name}=${/\d/.test(value) ? '*' : value}`);
   const variants = markers.map((marker, i) => ({
@@ -27,7 +29,7 @@ export function variantsOf(url: URL): Variant[] {
   if (pairs.length > 1) variants.push({ marker: `?${markers.toSorted().join('&')}`, base: join(segments) });
   if (segments.length > 1 && !/\d/.test(segments.at(-1)!))
     variants.push({ marker: `/${segments.at(-1)}`, base: join([...segments.slice(0, -1), ...values]) });
-  return variants.slice(0, 20);
+  return variants;
 }
 
 function join(parts: readonly string[]): string {

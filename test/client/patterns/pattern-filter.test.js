@@ -107,6 +107,13 @@ const ARCHIVES = {
         ? 'An item'
         : links(`/item/${numberIn(url)}`) + upTo(1000, numberIn(url), `/list?page=${numberIn(url) + 1}`),
   ],
+  'tickets that share a parameter with their list': [
+    602,
+    (url) =>
+      url.pathname === '/view'
+        ? 'A ticket'
+        : links(`/view?cat=3&id=${numberIn(url)}`) + upTo(300, numberIn(url), `/list?cat=3&page=${numberIn(url) + 1}`),
+  ],
   'an index of identical pages': [
     1001,
     ({ pathname }) => (pathname === '/' ? links(...range(1000).map((i) => `/p?id=${i}`)) : 'Gone'),
