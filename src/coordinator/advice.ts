@@ -4,11 +4,13 @@ import type { Tables } from '../frontier/db/database.ts';
 import type { UrlRow } from '../frontier/db/rows.ts';
 import { readTraps } from '../frontier/reports/traps.ts';
 import { formatCount } from '../runtime/format.ts';
+import { isLoginUrl } from '../web/url/login-urls.ts';
 
 const MAX_TRAPS = 5;
 const FEW_PAGES = 2;
 const MIN_VIEWS = 10;
 const ROWS_READ = 2000;
+const RENDER = "If scripts make the site's own links, give --render.";
 const LOG_IN = 'Give --login URL or --cookies FILE.';
 
 /** What to say if this is the commonest reason for which the links within a tiny crawl's sites were not fetched. */
@@ -61,15 +63,20 @@ async function explainTinyCrawl(tables: Tables, { config, rules }: ConfigSnapsho
   if (stopover && stopover === seeds.at(-1))
     return `A seed leads to ${stopover.url}, which seems to ask for consent or a login. Give --cookies FILE from a browser that has passed it.`;
 
-  const missed = rows.filter(({ kind, state, reason }) => kind === 'page' && state !== 'done' && reason !== 'redirect');
+  const isLogin = (href: string | null): boolean => href !== null && URL.canParse(href) && isLoginUrl(new URL(href));
+  if (rows.some(({ kind, location }) => kind === 'page' && isLogin(location)))
+    return `The other pages lead to a login. ${LOG_IN}`;
+  const missed = rows.filter(
+    ({ kind, state, reason, url }) => kind === 'page' && state !== 'done' && reason !== 'redirect' && !isLogin(url),
+  );
   const reason = commonestReason(missed.filter(({ url }) => scope.containsHost(new URL(url))));
   if (reason && reason !== 'out-of-scope') return CAUSES[reason];
   if (missed.length > 0)
-    return `The links lead outside --scope ${config.crawl.scope}. Widen it, or add seeds from \`dcrawl export skipped\`.`;
+    return `The links lead outside --scope ${config.crawl.scope}. Widen it, or add seeds from \`dcrawl export skipped\`.${reason || config.crawl.render ? '' : ` ${RENDER}`}`;
   const captures = await tables.captures.byId(seeds.map(({ captureId }) => captureId!));
   const isBare =
     rows.every(({ kind }) => kind !== 'page') && captures.some(({ contentType }) => contentType?.includes('html'));
-  return isBare && !config.crawl.render ? 'The page has no links. If scripts make them, give --render.' : undefined;
+  return isBare && !config.crawl.render ? `The page has no links. ${RENDER}` : undefined;
 }
 
 function commonestReason(rows: readonly UrlRow[]): string | undefined {

@@ -19,7 +19,7 @@ export class NestingError extends Error {}
 
 const ROOT = /<(?:[\w-]{1,40}:)?(?:urlset|sitemapindex|rss|feed|rdf)[\s>]|<(?:url|sitemap)>\s*<loc>/i;
 const TEXT_HEAD_LENGTH = 64 * 1024;
-const ENTRIES = ['url', 'sitemap', 'item', 'entry'];
+const ENTRIES = ['urlset', 'sitemapindex', 'feed', 'url', 'sitemap', 'item', 'entry'];
 const URL_PLACES = ['item/link', 'urlset/url', 'urlset/sitemap', 'sitemapindex/sitemap'];
 /** The `loc` of these is no page. */
 const MEDIA = ['image', 'video'];
@@ -96,6 +96,7 @@ export function xmlSitemapReader(found: (entry: SitemapEntry) => void, maxNestin
         if (attributes['xml:base']) bases.push({ depth: path.length, href: attributes['xml:base'] });
         const isPermalink = place === 'item/guid' && attributes.isPermaLink !== 'false';
         text = isPermalink || isLocation || URL_PLACES.includes(place) || DATE_PLACES.includes(place) ? '' : undefined;
+        if (place === 'feed/link' && attributes.href && attributes.rel === 'next') add(attributes.href, false);
         if (
           (place === 'entry/link' || place === 'url/link') &&
           attributes.href &&

@@ -57,7 +57,7 @@ test.each(Object.keys(REFUSALS))('a login that is lost, as %s shows, is renewed'
   expect(site.posts).toBeGreaterThan(1);
 });
 
-test.each(['a redirect', 'a form in place of the page', 'a 401', 'a 404'])(
+test.each(Object.keys(REFUSALS).filter((refusal) => refusal !== 'a bare note'))(
   '%s shows it on a site with no link to log out too',
   async (refusal) => {
     const site = await startMembersSite({ lifetime: 7, refusal, showsLogout: false });
@@ -243,4 +243,18 @@ test('a form that the site keeps failing on is sent three times, and a long paus
 
   const resting = await startSite({ '*': reply(429, { 'retry-after': 3600 }) }, { host: '127.0.0.2' });
   expect((await crawl(site.url, ['--login', resting.url], { env })).stderr).toContain('asks for a pause');
+});
+
+test.each([
+  ['did not accept', html('Wrong password.')],
+  ['did not accept', redirect('/?login=failed', { 'set-cookie': 'flash=1' })],
+  ['did not accept', redirect('/')],
+  ['second factor', html('<form method=post><input name=otp></form>', { 'set-cookie': 'half=1' })],
+])('a login that fails on a public site is noticed: %s (%#)', async (message, answer) => {
+  const form = html('<form method=post><input name=u><input type=password name=p></form>');
+  const site = await startSite({
+    '/login': (request, response) => (request.method === 'POST' ? answer : form)(request, response),
+    '*': links('/login'),
+  });
+  expect(await byForm(site)).toMatchObject({ code: 1, stderr: expect.stringContaining(message) });
 });

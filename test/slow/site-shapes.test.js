@@ -138,6 +138,7 @@ test.each([
   ],
   ['outside --scope', { '/': links('http://b.test/') }],
   ['--render', { '/': '<div id=app></div><script src=app.js></script>' }],
+  ['lead to a login', { '/': links('/a', 'http://b.test/'), '/a': redirect('/login'), '/login': 'form' }],
   ['need a login', { '/': links('/a'), '/a': reply(401) }],
 ])('a crawl of one page names its cause: %s', async (hint, routes) => {
   expect((await crawl((await startSite(routes)).url)).stderr).toContain(hint);

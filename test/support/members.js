@@ -11,6 +11,7 @@ export const REFUSALS = {
   'a redirect': redirect('/login?next=x'),
   'a form in place of the page': html(FORM()),
   'a 401': reply(401),
+  'a bare note': html('Your session has expired.'),
   'a 404': reply(404, { 'content-type': 'text/html' }, 'Not found'),
   'a teaser': html('<title>Tides</title>Members can read on. <a href=/login>Log in</a>'),
 };
@@ -40,7 +41,7 @@ export async function startMembersSite({
     if (path === '/admin') return redirect('/login?admin')(request, response);
     members.served.add(path);
     const others = Array.from({ length: pages }, (_, i) => `/p${i}`);
-    const body = `${showsLogout ? '<a href=/bye>Log out</a>' : ''}<p data-session=${id}>Private ${path}</p>${links(...others, '/admin')}`;
+    const body = `${showsLogout ? '<a href=/bye>Log out</a>' : ''}<input value="tide &amp; 7 böats"><p data-session=${id}>Private ${path}</p>${links(...others, '/admin')}`;
     html(body, { 'set-cookie': `session=${id}; Path=/; HttpOnly` })(request, response);
   };
   const login = async (request, response) => {

@@ -47,6 +47,8 @@ test.for([
   ['<br><b>Warning</b>: x<URLSET><URL><LOC>/a?b=1&copy=2</Loc></URL></URLSET>', ['/a?b=1&copy=2']],
   ['<!-- <html> --><urlset><loc>/a</loc><url>http://a.test/b</url></urlset>', ['/a', 'http://a.test/b']],
   ['<urlset><url><loc>/a</url><url><loc>/b<lastmod>2020-01-01</lastmod></url></urlset>', ['/a', '/b']],
+  ['<urlset><loc>/a</loc></urlset>', ['/a']],
+  ['<feed><link rel="next" href="/2"/></feed>', ['/2']],
   ['<url><loc>/a</loc><url><loc>/b</loc>', ['/a', '/b']],
   ['<sitemapindex><url><loc>/1.xml</loc></url></sitemapindex>', ['sitemap /1.xml']],
   ['<urlset><url><loc>/sitemap-2.xml.gz</loc></url></urlset>', ['sitemap /sitemap-2.xml.gz']],

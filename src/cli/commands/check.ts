@@ -10,6 +10,7 @@ import { EXIT, stopSignal } from '../exit.ts';
 import { type Invocation, toCrawlRequest } from '../invocation.ts';
 import { Progress } from '../progress.ts';
 
+const LEFT_OUT = ['excluded', 'not-included', 'other-tld', 'too-deep', 'host-budget'];
 const REMEDIES: Readonly<Record<string, string>> = {
   'private-address': '--allow-private checks links to private addresses.',
   action: '--allow-actions checks links that look like actions, and may change the site.',
@@ -32,7 +33,8 @@ export async function run(invocation: Invocation): Promise<number> {
     const { broken, unchecked } = await printFindings(check, Boolean(invocation.options.json), log);
 
     const { found, queued, reasons } = await coordinator.getStatus();
-    const left = queued > 0 ? ` ${formatCount(queued)} were not reached.` : '';
+    const leftOut = LEFT_OUT.reduce((total, reason) => total + (reasons.skipped[reason] ?? 0), queued);
+    const left = leftOut > 0 ? ` ${formatCount(leftOut)} more were left out by your flags, or not reached.` : '';
     log.info(
       `Of ${formatCount(found, 'URL')}, ${formatCount(broken)} broken and ${formatCount(unchecked)} not checked.${left}`,
     );

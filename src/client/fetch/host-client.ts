@@ -1,18 +1,15 @@
 import { sizeOf } from '../../archive/payload.ts';
-import type { HostState, Lease, Task } from '../../protocol/messages/crawl.ts';
+import type { HostState, Lease } from '../../protocol/messages/crawl.ts';
 import { Condition } from '../../runtime/condition.ts';
-import type { Cookie } from '../../web/http/cookies.ts';
-import { headerValue, headerValues, type RawHeaders } from '../../web/http/headers.ts';
-import { retryAfterMs } from '../../web/http/retry-after.ts';
+import { headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
 import { withholdIn } from '../../web/http/withheld.ts';
 import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots/robots-txt.ts';
-import type { Link } from '../../web/url/link.ts';
 import { hostOf } from '../../web/url/url.ts';
 import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
 import { Secrets } from '../login/secrets.ts';
 import { type AddressPolicy, allowedAddresses } from '../net/address-policy.ts';
-import { type BodyLimit, exchange, type HttpResponse } from '../net/exchange.ts';
+import { exchange, type HttpResponse } from '../net/exchange.ts';
 import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
 import { isForwarded } from '../net/proxy.ts';
 import { discard } from '../output/spool.ts';
@@ -20,59 +17,16 @@ import { type FetchContext, sitePolicy } from './context.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
 import { conditionsFor, formHeaders, isOnSite, requestHeadersFor, withoutSecrets } from './request-headers.ts';
 import { logFailure, type LoggedRequest, logResponse } from './request-log.ts';
+import type { HostListener, LoginStep, RateLimitSlot, RequestOptions } from './request-options.ts';
 import { RobotsCache } from './robots-cache.ts';
+import { readRetryAfter, statusError } from './status-error.ts';
 import { cutOffError, endsEarly, isSameTruncation, measureTruncation } from './truncations.ts';
 
 export type HostLease = Omit<Lease, 'lease' | 'urls'>;
 
-export interface RequestOptions {
-  bodyLimit: BodyLimit;
-  /** The stored version, which makes the request conditional. */
-  known?: Task['known'];
-  /** Called now and then while the request waits. It may throw to end the wait. */
-  whileWaiting?(): void;
-  /** Set for a step of a login. Its query may hold a ticket, and is not logged. */
-  login?: LoginStep;
-}
-
-export interface LoginStep {
-  /** The form to POST, and the page that held it. */
-  form: { body: string; page: URL } | undefined;
-  /** Gets the cookies that the response sets, in place of the host's listener. */
-  onCookies(cookies: Cookie[]): void;
-}
-
-/** Gets what a host's responses say of more than themselves. */
-export interface HostListener {
-  onSitemaps(links: Link[]): void;
-  onCookies(cookies: Cookie[], isFromForm?: boolean): void;
-}
-
-/** One request's place under the host's rate limit, given to a fetcher plug-in. */
-export interface RateLimitSlot {
-  requestHeaders: string[];
-  /** Aborts once the work is over, is interrupted or has taken too long. */
-  signal: AbortSignal;
-  /** Frees this slot unused, and runs `request`, which waits for a slot of its own and has its own timeout. */
-  yieldTo<T>(request: () => Promise<T>): Promise<T>;
-  /** Reports what the host answered, where the work used the slot. */
-  onReply(status: number, headers: RawHeaders): void;
-}
-
 const MAX_ORIGINS = 16;
 const WAIT_CHECK_MS = 250;
 const RESERVED_BYTES = 8192;
-
-function readRetryAfter(headers: RawHeaders): number | undefined {
-  return retryAfterMs(headerValue(headers, 'retry-after'), headerValue(headers, 'date'), Date.now());
-}
-
-/** Returns the error for a response with a transient status. */
-export function statusError({ status, headers }: HttpResponse): FetchError {
-  const asked = status === 429 || status === 503 ? readRetryAfter(headers) : undefined;
-  const traits = { stage: 'request', isTransient: true, status, retryAfterMs: asked } as const;
-  return new FetchError(`http-${status}`, `it answered ${status}`, traits);
-}
 
 /**
  * Sends all requests to one host. Each waits here for the host's rate limit, a connection slot and the address check.

@@ -13,8 +13,9 @@ import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, newRobotsCache } from './context.ts';
 import { handleInterruption, MAX_PAUSE_MS, ResourcePolicy } from './failure-policy.ts';
-import { HostClient, type HostListener } from './host-client.ts';
+import { HostClient } from './host-client.ts';
 import { redirectTarget } from './redirect.ts';
+import type { HostListener } from './request-options.ts';
 
 const MAX_EXTERNAL_HOSTS = 500;
 const NO_LISTENER: HostListener = { onSitemaps() {}, onCookies() {} };

@@ -18,11 +18,12 @@ import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import type { FetchContext } from './context.ts';
 import { MAX_PAUSE_MS } from './failure-policy.ts';
-import { type HostClient, statusError } from './host-client.ts';
+import type { HostClient } from './host-client.ts';
 import { fetchWithPlugin, findFetcher } from './plugin-fetch.ts';
 import { redirectTarget } from './redirect.ts';
 import { readValidators } from './request-headers.ts';
 import type { ResourceFetcher } from './resource-fetcher.ts';
+import { statusError } from './status-error.ts';
 import { cutOffError, measureTruncation } from './truncations.ts';
 
 /** One try at a URL. The failure policy decides whether it is the last. */
@@ -214,7 +215,13 @@ export class UrlFetcher {
     const isGoodControlPage =
       !this.controlUrl || status === 304 || isHtml(parseMediaType(readContentType(headers)) ?? '');
     const isCheap = sizeOf(body) <= MAX_CONTROL_BYTES && url.length <= MAX_CONTROL_URL_LENGTH;
-    if (isGoodControlPage && isCheap && !isTruncated && (task.kind === 'page' || task.kind === 'seed'))
+    if (
+      isGoodControlPage &&
+      isCheap &&
+      !isTruncated &&
+      !task.isOutside &&
+      (task.kind === 'page' || task.kind === 'seed')
+    )
       this.controlUrl = url;
     return status === 304 ? { state: 'done', unchanged: true } : { state: 'done', ...readValidators(headers) };
   }

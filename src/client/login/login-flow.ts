@@ -11,9 +11,11 @@ import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import { FetchError, Interrupted } from '../fetch-error.ts';
 import type { FetchContext } from '../fetch/context.ts';
 import { MAX_PAUSE_MS } from '../fetch/failure-policy.ts';
-import { type HostClient, type LoginStep, statusError } from '../fetch/host-client.ts';
+import type { HostClient } from '../fetch/host-client.ts';
 import { redirectTarget } from '../fetch/redirect.ts';
+import type { LoginStep } from '../fetch/request-options.ts';
 import type { ResourceFetcher } from '../fetch/resource-fetcher.ts';
+import { statusError } from '../fetch/status-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
 import { discard } from '../output/spool.ts';
 import { MAX_READ_BYTES, readPage, type ReadPage } from './read-page.ts';
@@ -24,6 +26,7 @@ interface Arrival {
   status: number;
   page: ReadPage | undefined;
   hops: number;
+  setsCookie: boolean;
 }
 
 /** More might lock the account. */
@@ -74,9 +77,8 @@ export class LoginFlow {
       throw isTransient && logins.failedPosts < MAX_FAILED_POSTS ? error : failed(error.message);
     });
     logins.failedPosts = 0;
-    const isRefused = answer.status === 401 || (answer.status >= 400 && answer.hops === 0);
-    if (!answer.page?.hasLogoutLink && (isRefused || (await fillIn(answer, login))))
-      throw failed(`it did not accept the user and password${isRefused ? ` (it answered ${answer.status})` : ''}`);
+    const refusal = await refusalIn(answer, login);
+    if (refusal) throw failed(refusal);
   }
 
   /** Follows a redirect to a single sign-on, which renews a session unasked while its own lasts. Returns true if it did. */
@@ -110,18 +112,20 @@ export class LoginFlow {
 
   async #follow(first: URL, firstForm?: LoginStep['form']): Promise<Arrival> {
     const { settings, isBlocked } = this.#context;
+    let setsCookie = false;
     for (let url = first, form = firstForm, hops = 0; hops <= settings.limits.redirects; hops++) {
       if (isBlocked(url)) throw new FetchError('blocked', `${url.origin} is blocked`);
       const response = await this.#request(url, form);
       try {
         const { status, headers } = response;
+        setsCookie ||= Boolean(response.setsCookie);
         const firewall = challengeInHeaders(headers);
         if (firewall) throw new FetchError('challenge', `${firewall} asks for a browser. Use --cookies.`);
         if (isTransientStatus(status)) throw statusError(response);
         const target = redirectTarget(response);
         const hasArrived = firstForm && target && isControlPanel(target);
         if (!target || hasArrived || isAction(target, { holdsLogin: false, isIndirect: true }))
-          return { url, status, hops, page: await readPage(response) };
+          return { url, status, hops, setsCookie, page: await readPage(response) };
         // Only these two repeat a POST, and the password goes to no other origin.
         if ((status !== 307 && status !== 308) || target.origin !== url.origin) form = undefined;
         url = target;
@@ -141,6 +145,17 @@ async function fillIn({ url, page }: Arrival, login: LoginForm): Promise<FilledF
     // The page is too large or too deep to be a login form.
     return undefined;
   }
+}
+
+/** Returns why the answer to the form means that the login failed, if it does. */
+async function refusalIn(answer: Arrival, login: LoginForm): Promise<string | undefined> {
+  const { url, status, hops, setsCookie, page } = answer;
+  const refused = 'it did not accept the user and password';
+  if (page?.hasLogoutLink) return undefined;
+  if (status === 401 || (status >= 400 && hops === 0)) return `${refused} (it answered ${status})`;
+  if (page?.asksForCode && page.isBare) return 'it asks for a second factor. Use --cookies.';
+  const saysSo = page?.reportsFailure || /fail|error|invalid|denied/i.test(url.search);
+  return saysSo || (page?.offersLogin && !setsCookie) || (await fillIn(answer, login)) ? refused : undefined;
 }
 
 function dangerOf(start: URL, page: URL, action: URL): string | undefined {

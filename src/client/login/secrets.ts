@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
+import { escapeUTF8 } from 'entities/escape';
 import type { Lease } from '../../protocol/messages/crawl.ts';
 import { type Cookie, parseCookieHeader } from '../../web/http/cookies.ts';
 import { type Secret, withholdInHeaders } from '../../web/http/withheld.ts';
@@ -8,11 +9,11 @@ import type { HttpResponse } from '../net/exchange.ts';
 type Pair = Pick<Cookie, 'name' | 'value'>;
 
 const SECRET_NAME = /sess|sid\b|auth|token|log(?:in|ged)|remember|jwt|secret|key/i;
-/** Under another name, a value with hyphens is rather an id or a title that is part of the site's text. */
-const RANDOM_VALUE = /^[\w%+/=|]{20,}$/;
+/** Under another name, a value without such a run is rather a setting or a title that is part of the site's text. */
+const RANDOM_VALUE = /(?=[a-z%+/]{0,11}\d)[a-z\d%+/]{12}/i;
 /** With the hash that follows, it looks like a session id to `dedupKey`, and needs no escaping anywhere. */
 const PLACEHOLDER = 'dcrawlwithheld0';
-const MAX_SECRETS = 40;
+const MAX_SECRETS = 100;
 
 /** Tells whether a cookie looks like that of a session, and not like a preference. */
 export function isSessionCookie({ name, value }: Pair): boolean {
@@ -33,9 +34,21 @@ export class Secrets {
   readonly #recent = new Map<string, string>();
 
   constructor({ headers, login }: Pick<Lease, 'headers' | 'login'>) {
-    this.#given = [...pairsIn(headers), { name: 'login password', value: login?.form?.password ?? '' }].flatMap(
-      secretsOf,
+    const basic = headers.flatMap(({ value }) => /^Basic (.+)/i.exec(value)?.[1] ?? []);
+    const passwords = basic.map((pair) =>
+      Buffer.from(pair, 'base64')
+        .toString()
+        .replace(/^[^:]*:/, ''),
     );
+    if (login?.form) passwords.push(login.form.password);
+    // A plain word would be withheld all over the site's text, and the gaps would give it away.
+    const unusual = passwords.filter(
+      (password) => password.length >= 8 && /\p{L}/u.test(password) && /\P{L}/u.test(password),
+    );
+    this.#given = [
+      ...pairsIn(headers).flatMap(secretsOf),
+      ...unusual.flatMap((password) => spellingsOf('login password', password)),
+    ];
   }
 
   /** The longest first, as one may be part of another. */
@@ -79,7 +92,23 @@ function placeholderFor(name: string): string {
 function secretsOf(pair: Pair): Secret[] {
   const { name, value } = pair;
   const isDistinctive = value.length >= 16 && /\d/.test(value) && /[a-z]/i.test(value) && !/\s/.test(value);
-  if (!isDistinctive || !isSessionCookie(pair)) return [];
-  const spellings = new Set([value, unescape(value), encodeURIComponent(value.toWellFormed())]);
-  return Array.from(spellings, (spelling) => ({ value: spelling, placeholder: placeholderFor(name) }));
+  return isDistinctive && isSessionCookie(pair) ? spellingsOf(name, value) : [];
+}
+
+/** Returns the forms in which a page may repeat a value, as bytes. */
+function spellingsOf(name: string, value: string): Secret[] {
+  const plain = unescape(value).toWellFormed();
+  const inQuery = encodeURIComponent(plain);
+  const inJson = JSON.stringify(plain).slice(1, -1);
+  const forms = [
+    value,
+    plain,
+    inQuery,
+    inQuery.replaceAll('%20', '+'),
+    escapeUTF8(plain),
+    inJson,
+    inJson.replaceAll('/', '\\/'),
+  ];
+  const placeholder = placeholderFor(name);
+  return Array.from(new Set(forms), (form) => ({ value: Buffer.from(form).toString('latin1'), placeholder }));
 }

@@ -60,7 +60,8 @@ export class ViewLearner {
 /** `/print/7` may be a view of `/7`, or of `/story/7`. */
 function underPrefix(url: URL): { marker: string; bases: string[] } | undefined {
   const [, marker, rest] = /^(\/[^/\d]+)(\/[^/].*)$/.exec(url.pathname) ?? [];
-  if (!marker) return undefined;
+  // Pages that are not yet translated repeat the original, and the others do not.
+  if (!marker || /^\/[a-z]{2}(?:[-_][a-z]{2,4})?$/i.test(marker)) return undefined;
   const identity = identityOf(new URL(rest + url.search, url));
   return { marker: `${marker}/`, bases: [identity, `under a prefix ${identity}`] };
 }

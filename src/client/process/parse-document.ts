@@ -109,6 +109,7 @@ export async function parseDocument(
         links.add(href, base, encoding ?? 'utf-8', { kind, depth: task.depth, hops: isNested ? task.hops + 1 : 0 });
     }
     const canonical = found.canonical && resolveLink(found.canonical, base, encoding ?? 'utf-8')?.href;
+    if (canonical && settings.checksLinks) links.add(canonical, base, 'utf-8', stepFrom(task, false));
     Object.assign(parsed, { title, text, encoding, canonical, hasPasswordField });
   }
 

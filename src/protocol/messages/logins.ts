@@ -30,7 +30,7 @@ export const LoginForm = z.object({
 export const SiteLogin = doc(z.object({ form: z.optional(LoginForm) }), 'Set if the crawl holds a login for the host.');
 
 export const LoginCheck = doc(
-  z.object({ url: text(2000), hasLogoutLink: z.boolean() }),
+  z.object({ url: text(2000), hasLogoutLink: z.boolean(), offersLogin: z.boolean() }),
   'A page that was served under the login. Requesting it again shows whether the login still holds.',
 );
 

@@ -23,7 +23,7 @@ const NO_FINDING =
 const BROKEN =
   /^(?:http-(?!429|999)\d+|dns|tls|connect.*|timeout|incomplete-body|bad-(?:response|encoding|request)|redirect-loop|too-many-redirects)$/;
 /** Many sites refuse any robot in this way, so it says little of a link to another site. */
-const REFUSED = /^http-(?:401|403|406|451)$/;
+const REFUSED = /^http-(?:401|403|406|451|503)$/;
 
 /** Yields the findings in the order that their links were found, and those about fragments last. */
 export async function* readFindings(

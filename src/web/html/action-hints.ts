@@ -6,9 +6,9 @@ import type { TagScanner } from './tag-scanner.ts';
 const OBJECT = `(?: (?:to |from )?(?:this|these|my|all|the|selected))?(?: (?:to |from )?(?:${ACTION_OBJECTS}|cart|basket|edit|change)s?)?(?: permanently| now)?`;
 // prettier-ignore
 const LABELS: [ActionHint, string][] = [
-  ['logout', '(?:log|sign) ?(?:me )?(?:out|off)(?: \\S+)?|end (?:my )?session|abmelden|ausloggen|(?:se )?d[ée]conne(?:xion|cter)|cerrar (?:la )?sesi[óo]n|esci|disconnetti|sair|terminar sessão|uitloggen|afmelden|wyloguj(?: się)?|logga ut|выйти|выход|ログアウト|退出(?:登录)?|登出|로그아웃'],
+  ['logout', '(?:log|sign) ?(?:me )?(?:out|off)(?: (?:of|from) .+| \\S+)?|single log ?out|end (?:my )?session|abmelden|ausloggen|(?:se )?d[ée]conne(?:xion|cter)|cerrar (?:la )?sesi[óo]n|esci|disconnetti|sair|terminar sessão|uitloggen|afmelden|wyloguj(?: się)?|logga ut|выйти|выход|ログアウト|退出(?:登录)?|登出|로그아웃'],
   ['change', `(?:delete|remove|destroy|erase|trash|move to trash|purge|revert|roll ?back|restore|undo|(?:up|down) ?vote|vote(?: up| down| for this)?|unsubscribe|unwatch|unfollow|unlike)${OBJECT}|add to (?:my )?(?:shopping )?(?:cart|basket|bag|wish ?list)|empty (?:cart|basket|trash)|löschen|entfernen|in den warenkorb|supprimer|ajouter au panier|eliminar?|borrar|añadir al carrito|excluir|verwijderen|usuń|удалить|в корзину|削除|删除|삭제`],
-  ['edit', `(?:edit|(?:un)?(?:lock|block|ban|publish|approve|pin|star)|mark(?: all)?(?: as)? (?:read|unread|spam|done)|subscribe|follow|like|reject|decline|accept|revoke|enable|disable|(?:de)?activate|reset|dismiss)${OBJECT}|bearbeiten|modifier|editar|modifica|bewerken|edytuj|править|編集|编辑`],
+  ['edit', `(?:edit|(?:un)?(?:lock|block|ban|publish|approve|pin|star)|mark(?: \\S+){0,3} (?:read|unread|spam|done|completed?|resolved)|bookmark|subscribe|follow|like|reject|decline|accept|revoke|enable|disable|(?:de)?activate|reset|dismiss)${OBJECT}|(?:archive|cancel|close|watch) (?:this )?(?:${ACTION_OBJECTS})|(?:build|run|deploy|sync) now|bearbeiten|modifier|editar|modifica|bewerken|edytuj|править|編集|编辑`],
 ];
 const LABEL = new RegExp(`^(?:${LABELS.map(([, words]) => `(${words})`).join('|')})$`);
 const MAX_LABEL_LENGTH = 60;

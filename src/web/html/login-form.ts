@@ -39,7 +39,7 @@ export function fillLoginForm(html: string, url: string, encoding: string, login
 
   const { form, fields, password } = best;
   const user = findUserField(fields.slice(0, fields.indexOf(password)));
-  const button = fields.find((field) => typeOf(field) === 'submit');
+  const button = findLoginButton(fields.filter((field) => typeOf(field) === 'submit'));
   const entries = fields.flatMap((field) => {
     const name = field.getAttribute('name');
     const value = field === password ? login.password : field === user ? login.user : valueOf(field, button);
@@ -95,6 +95,16 @@ function findUserField(before: readonly HtmlElement[]): HtmlElement | undefined 
     texts.findLast((field) => USER_NAME.test(field.getAttribute('name') ?? '')) ??
     texts.at(-1)
   );
+}
+
+/** A form's first button may well be "Cancel", or send a mail about a forgotten password. */
+function findLoginButton(buttons: readonly HtmlElement[]): HtmlElement | undefined {
+  const labelOf = (button: HtmlElement): string =>
+    `${button.getAttribute('name')} ${button.getAttribute('value')} ${button.textContent}`;
+  const harmless = buttons.filter(
+    (button) => !/forg[eo]t|lost|cancel|reset|regist|sign.?up|create|back|\bwith\b/i.test(labelOf(button)),
+  );
+  return harmless.find((button) => /log.?[io]n|sign.?in/i.test(labelOf(button))) ?? harmless[0];
 }
 
 /** Returns what a field sends as the page has filled it in, or undefined if it sends nothing. */

@@ -10,11 +10,22 @@ export interface LoginSigns {
   offersLogin: boolean;
   /** It asks for a login in place of showing anything else. */
   isLoginPage: boolean;
+  /** It has hardly any text of its own. */
+  isBare: boolean;
+  /** It says that a login was wrong. */
+  reportsFailure: boolean;
+  /** It asks for a second factor. */
+  asksForCode: boolean;
 }
 
 const LOGIN_TITLE =
   /(?:^|[|:–—›-] )(?:please |members?'? |user )?(?:(?:log|sign) ?-?in(?: required| to (?:continue|.{1,40}))?|(?:authentication|authorization) required|(?:permission|access) denied|members only|not logged in|session (?:has )?expired|anmeld(?:en|ung)(?: erforderlich)?|zugang verweigert|connexion(?: nécessaire| requise)?|se connecter|iniciar sesión|accedi|inloggen|вход|ログイン|登录)[.!]?(?:$| [|:–—‹[·-])/i;
 const LOGOUT_URL = /(?:log|sign)[-_]?(?:out|off)(?![a-z-])/i;
+const SCRIPT_REDIRECT = /\blocation(?:\.href ?= ?| ?= ?|\.(?:replace|assign)\()["']([^"']{1,2000})/;
+const FAILURE =
+  /\b(?:wrong|incorrect|invalid|unknown) (?:user|password|credential|login|e-?mail)|\b(?:password|credentials) (?:is|was|are|were) (?:wrong|incorrect|invalid)|\b(?:login|sign-?in|authentication) failed/i;
+const CODE_FIELD =
+  /<input\b[^<>]{0,300}(?:one-time-code|name=["']?(?:\w{0,20}(?:otp|2fa|mfa)|(?:verification_?)?code\b))/i;
 const LOGOUT_FORM = /<form\b[^<>]{0,500}(?:log|sign)[-_]?out/i;
 /** A page with a password field and less text than this, outside its links, has nothing else to show. */
 const MAX_LOGIN_TEXT_LENGTH = 300;
@@ -32,10 +43,11 @@ export function readLoginSigns(body: Buffer, encoding: string, url: string): Log
     references.some(
       ({ action, href, text: label }) => action === 'logout' || (LOGOUT_URL.test(href) && (action || !label)),
     ) || LOGOUT_FORM.test(markup);
-  const hasLoginLink = references.some(({ href }) => {
+  const leadsToLogin = (href: string): boolean => {
     const target = /log|sign|sso|session|auth|anmeld|connex/i.test(href) && parseHttpUrl(href, url);
-    return target && isLoginUrl(target);
-  });
+    return Boolean(target && isLoginUrl(target));
+  };
+  const hasLoginLink = references.some(({ href }) => leadsToLogin(href));
   const heading =
     /<h1\b[^<>]*>(.{0,300}?)<\/h1/is
       .exec(markup)?.[1]
@@ -49,10 +61,16 @@ export function readLoginSigns(body: Buffer, encoding: string, url: string): Log
   const hasLoginForm = hasPasswordField && markup.match(/type\s*=\s*["']?password/gi)?.length === 1;
   const isShort = ownTextLength < 5 * MAX_LOGIN_TEXT_LENGTH;
   const asksByForm = hasLoginForm && (isTitledSo || isBare || (isNoindex && isShort));
-  const asksByLink = isTitledSo && (hasLoginLink || hasPasswordField) && isShort;
+  const asksByLink = isTitledSo && isShort && (hasLoginLink || (isBare ? /<form\b/i.test(markup) : hasPasswordField));
+  const sendsToLogin =
+    references.some(({ href, isRedirect }) => isRedirect && leadsToLogin(href)) ||
+    (isBare && (leadsToLogin(SCRIPT_REDIRECT.exec(markup)?.[1] ?? '') || /name=["']?SAMLRequest/.test(markup)));
   return {
     hasLogoutLink,
     offersLogin: hasLoginLink || hasLoginForm,
-    isLoginPage: !hasLogoutLink && (asksByForm || asksByLink),
+    isLoginPage: !hasLogoutLink && (asksByForm || asksByLink || sendsToLogin),
+    isBare,
+    reportsFailure: FAILURE.test(text.slice(0, 20_000)),
+    asksForCode: CODE_FIELD.test(markup),
   };
 }

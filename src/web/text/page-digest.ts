@@ -29,6 +29,11 @@ const EMPTY =
 /** A number that is no day, week or year. */
 const FIGURE = /\d[.,]\d|\b(?!(?:19|2\d)\d\d\b)(?:[6-9]\d|\d{3,})\b/;
 const FILE = /\.(?!s?html?$|php$|aspx?$|jsp$|cfm$|ics$|rss$|xml$)[a-z][a-z\d]{1,4}$/i;
+/** Such an id has no digit now and then, and would pass for a new word. */
+const REQUEST_ID =
+  /\b(?:id|ref|trace|token|nonce|session)\b[:#= ]{1,3}[\w-]{8,64}|\b[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}\b/g;
+/** A long random value in a URL, with the name or the folder before it. */
+const SESSION_ID = /([/?&;][^/?&;=]{0,30}[/=])(?=[a-z]{0,40}\d)[\w-]{16,128}(?![^/?&;])/gi;
 const PROSE_WORDS = 12;
 const MAX_HASHES = 2000;
 
@@ -36,11 +41,16 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
   const digest: PageDigest = { words: [], echoes: [], prose: [], figures: [], items: [], saysEmpty: false };
   const segments = pathSegments(url.pathname);
   const values = queryPairs(url).flat();
-  const numbers = new Set([...segments, ...values].join(' ').match(/\d+/g));
+  const numbers = new Set(
+    [...segments, ...values]
+      .filter((part) => !/\d[a-z]+\d/i.test(part))
+      .join(' ')
+      .match(/\d+/g),
+  );
   // A page of filters lists those that its URL chose. A short path is rather the page's own name.
   const echoed = new Set([...values, ...(segments.length > 3 ? segments : [])].join(' ').toLowerCase().match(WORD));
   const addBlock = (written: string): void => {
-    const text = written.toLowerCase();
+    const text = written.toLowerCase().replace(REQUEST_ID, ' ');
     const words = text.match(WORD);
     if (!words) return;
     const kept = new Set(words.filter((word) => !/\d/.test(word) && !echoed.has(word) && !DATE_WORD.test(word)));
@@ -78,12 +88,17 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
 function addLinks(digest: PageDigest, page: URL, links: readonly Link[]): void {
   const pattern = pathPattern(page);
   const salt = pattern.replace(/(?:\/\*)+/g, '/*');
+  // A session id that is new on each page makes no link new.
+  const places = new Set(Array.from(page.href.matchAll(SESSION_ID), ([, place]) => place));
+  const withoutSession = (url: string): string =>
+    url.replace(SESSION_ID, (id, place: string) => (places.has(place) ? place : id));
   const mayBeList = page.search !== '' || pattern.includes('*');
   for (const { url, kind, nofollow, hints } of links) {
     if (kind !== 'page' || nofollow || hints?.action) continue;
     const target = new URL(url);
     if (!target.search && FILE.test(target.pathname)) add(digest.words, hashText(url));
-    else if (mayBeList && isItem(target, page, pattern)) add(digest.items, hashText(`${salt} ${url}`));
+    else if (mayBeList && isItem(target, page, pattern))
+      add(digest.items, hashText(`${salt} ${places.size > 0 ? withoutSession(url) : url}`));
   }
 }
 

@@ -1,6 +1,8 @@
 // Takes URLs apart for the rules that guess what a link is for.
 import { unescape } from 'node:querystring';
 
+const MANUAL_FOLDER =
+  /^(?:docs?|documentation|help|faq|manual|man|reference|guides?|tutorials?|kb|support|learn|how-?to|glossary|dictionary)$/i;
 const PAGING_NAME = /^(?:page|paged|pg|page_?(?:no|num|number)|offset|start|skip)$/i;
 
 /** Returns the segments of a path, decoded and without empty ones. */
@@ -24,4 +26,9 @@ export function isPaginated(url: URL): boolean {
     /\/page[/-]?\d+\/?$/i.test(url.pathname) ||
     queryPairs(url).some(([name, value]) => PAGING_NAME.test(name) && /^-?\d+$/.test(value))
   );
+}
+
+/** Tells whether any of these folders holds a manual. All that lies under one is about something, even `logout`. */
+export function hasManualFolder(folders: readonly string[]): boolean {
+  return folders.some((folder) => MANUAL_FOLDER.test(folder));
 }

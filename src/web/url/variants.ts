@@ -15,11 +15,12 @@ export function identityOf(url: URL): string {
   return join([...pathSegments(url.pathname), ...queryPairs(url).map(([, value]) => value)]);
 }
 
-/** A later page of a list is no variant, as it leads to pages that the first does not. */
+/** A later page of a list is no variant, as it leads to pages that the first does not. Nor is a translation. */
 export function variantsOf(url: URL): Variant[] {
   const segments = pathSegments(url.pathname);
   const pairs = queryPairs(url);
-  if (pairs.length > MAX_PARAMETERS || isPaginated(url)) return [];
+  const isTranslation = pairs.some(([name]) => /^(?:lang|language|locale|hl)$/i.test(name));
+  if (pairs.length > MAX_PARAMETERS || isTranslation || isPaginated(url)) return [];
   const values = pairs.map(([, value]) => value);
   const markers = pairs.map(([name, value]) => `${name}=${/\d/.test(value) ? '*' : value}`);
   const variants = markers.map((marker, i) => ({

@@ -1,6 +1,6 @@
 // The URLs at which common software shows a page in another way, or shows its own machinery and no content.
 import { isLoginUrl } from './login-urls.ts';
-import { asWord, pathSegments, queryPairs } from './url-parts.ts';
+import { asWord, hasManualFolder, pathSegments, queryPairs } from './url-parts.ts';
 
 const VIEW =
   'edit|history|revisions?|diff|compare|print(?:able|view|page|er)?|reply|quote|log[io]n|register|signup|lostpassword|resendpwd|backlinks?|blame|annotate';
@@ -15,14 +15,15 @@ const VIEW_SUFFIX = /^(?:edit|revisions|diff|print|reply|feed|embed|trackback|am
 /** MediaWiki's special pages, apart from the lists through which its pages are found. */
 const SPECIAL_PAGE = /^(?:sp[eé][cz]iaa?le?|especial|specjalna|служебная):(?!allpages|categories|mylanguage)/i;
 const MACHINERY =
-  /\/(?:wp-admin\/|wp-json\/|xmlrpc\.php|(?:posting|memberlist|ucp|printthread|newreply)\.php|feed\.php\?)/i;
+  /\/(?:wp-admin\/|wp-json\/|xmlrpc\.php|(?:posting|memberlist|ucp|printthread|newreply)\.php|feed\.php\?|viewtopic\.php\?p=\d+$|(?:diffpages\w*|view(?:previousversions|info|pagesrc|pageattachments))\.action)/i;
 
 /** Tells whether a URL is known to be another view of a page, such as its editor, history or print version. */
 export function isKnownView(url: URL): boolean {
   const segments = pathSegments(url.pathname);
   const [before = '', last = ''] = segments.length > 1 ? segments.slice(-2) : [];
   const isAfterPage = /^\d+$/.test(before) || /^wiki$/i.test(segments.at(-3) ?? '');
-  const isTitle = /^(?:wiki|tags?|category|topics?|docs?|help|index\.php)$/i.test(before);
+  const isTitle =
+    /^(?:wiki|tags?|category|topics?|index\.php)$/i.test(before) || hasManualFolder(segments.slice(0, -1));
   return (
     MACHINERY.test(url.pathname + url.search) ||
     segments.some((segment) => SPECIAL_PAGE.test(segment)) ||

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { newHostHistories, PatternFilter } from '../../../src/client/patterns/pattern-filter.ts';
 import { scanHtml } from '../../../src/web/html/html-links.ts';
@@ -67,6 +68,10 @@ const TRAPS = {
   'a query that grows': ({ search }) => `Results${links(`/s${search || '?a=1'}&a=1`, `/s${search || '?a=1'}&b=2`)}`,
   'a return address that nests': (url) =>
     `Welcome${links(`/go?from=${encodeURIComponent(url.pathname + url.search)}`)}`,
+  'a session id in the path': ({ pathname }) =>
+    `The ${pathname.split('/')[3]} page${links(...['home', 'about', 'news'].map((name) => `/s/${hash('md5', pathname)}/${name}`))}`,
+  'a calendar with a request id': (url) =>
+    `No events${links(`/cal?m=${numberIn(url) + 1}`)}<p>Request id ${word(1e12 + numberIn(url) * 7919)}`,
   'a list past its end': (url) => `Page ${numberIn(url)}${links(`/list?page=${numberIn(url) + 1}`)}`,
   'filters in any order': (url) =>
     url.pathname.startsWith('/item') ? `All about ${word(numberIn(url) + 900)}` : shop(url),

@@ -7,12 +7,12 @@ const FIELDS = '<input name=u><input type=password name=p>';
 const PROSE = `<p>${'The tide comes in twice a day, and the boats go out with it. '.repeat(10)}</p>`;
 const fill = (html, encoding = 'utf-8') => fillLoginForm(html, URL, encoding, { user: 'Zoë', password: 'a b&c' });
 
-test('a form is sent with its hidden fields, its defaults and its first button', () => {
+test('a form is sent with its hidden fields, its defaults and the button that logs in', () => {
   const form = fill(`<form action=/search><input name=q></form>
     <form method=POST action="go?a=1&amp;b=2"><input type=hidden name=token value="x+/="><input name=url style="display: none">
     <input name=company value=Tides><input type=email name=mail><input type=password name=pw><input name=off disabled>
     <input type=checkbox name=keep checked><input type=checkbox name=no><select name=lang><option>en<option selected value=fr>French</select>
-    <button name=do value=login>In</button><input type=submit name=forgot value=Help></form>`);
+    <input type=submit name=forgot value=Help><button name=do value=login>In</button></form>`);
   expect({ ...form, action: form.action.href }).toEqual({
     action: 'https://a.test/in/go?a=1&b=2',
     isPost: true,
@@ -33,6 +33,9 @@ test('a form to sign up or to change a password is never sent', () => {
 
 test.for([
   [`<form>${FIELDS}</form>`, true],
+  ['<meta http-equiv=refresh content="0;url=/login">', true],
+  ['<script>location.href="/login?next=1"</script>', true],
+  ['<h1>Sign in</h1><form><input type=email name=mail></form>', true],
   [`<title>Log In ‹ Tides</title>${PROSE}<form>${FIELDS}</form>`, true],
   ['<title>Login required - Tides</title>Please <a href="/w?title=Special:UserLogin">log in</a>', true],
   [`<title>Tides</title><aside><form>${FIELDS}</form></aside>${PROSE}`, false],

@@ -17,6 +17,7 @@ test('the other views of common software are known', () => {
     '/projects/p/wiki/A/history',
     '/viewtopic.php?t=5&view=print',
     '/story?print=1',
+    '/pages/viewinfo.action?pageId=5',
   ];
   expect(views.filter((href) => !isView(href))).toEqual([]);
 });
@@ -30,6 +31,7 @@ test('content is not taken for one', () => {
     '/wiki/Special:AllPages',
     '/feed/',
     '/docs/diff',
+    '/guides/login',
     '/x?action=index',
     '/list?page=2',
     '/viewtopic.php?t=5&start=20',
