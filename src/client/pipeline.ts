@@ -150,7 +150,7 @@ export class Pipeline {
           isPage: outcome.state === 'done' || task.kind === 'probe',
           keepsTruncated,
           returnsPage: this.#onPage !== undefined,
-          wantsDigest: outcome.state === 'done' && patterns.wantsDigest(task),
+          wantsDigest: outcome.state === 'done' && patterns.wantsDigest(task, bytes),
           secrets,
         },
         this.#suspects.delete(task.id),

@@ -45,6 +45,7 @@ export function toClientSettings(config: Config, rules?: Rules): Settings {
     globalDelay, jitter, adaptiveFactor, maxAdaptiveDelay, hostConcurrency, ipConcurrency,
     allowPrivate, retries, hostRetries, cookies, checkCertificates, save, format, archiveSize, archiveAge,
     contentOnly: crawl.contentOnly, allowActions: crawl.allowActions, checksLinks: Boolean(rules?.admission.checksLinks),
+    holdsLogins: Boolean(rules?.logins.holdsAny),
     // Replicas must agree on each URL, and each would stop a trap at a point of its own.
     trapLimit: rules?.sharesClientState === false ? null : crawl.trapLimit,
     linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,

@@ -21,9 +21,11 @@ export type HostHistories = LRUCache<string, HostHistory>;
 
 const HASHES_PER_GENERATION = 10_000;
 const MAX_HASHES = 400_000;
-/** While a host's pages keep being new, only one in this many plain URLs is compared with the others. */
-const MAX_SAMPLE_GAP = 64;
-const MAY_BE_TRAP = /\?|\d{4}[-/_.]|[ck]al|agenda/i;
+/** While a host's pages keep being new, only this share of their bytes is compared, unless their URLs invite doubt. */
+const SAMPLE_SHARE = 0.01;
+/** Small pages cost little, so many of them are compared. */
+const FREE_BYTES = 100;
+const MAY_BE_TRAP = /\?|\d{4}[-/_.]|[ck]alend|\/cal\b|agenda/i;
 
 export function newHostHistories(): HostHistories {
   return new LRUCache({
@@ -38,8 +40,9 @@ export class PatternFilter {
   readonly #settings: Settings;
   readonly #histories: HostHistories;
   readonly #traps: TrapDetector | undefined;
-  #gap = 0;
-  #untilSample = 0;
+  /** The bytes that may be compared now. */
+  #sampleBytes = 0;
+  #wasLastNew = true;
 
   constructor({ host, memory }: Lease, settings: Settings, histories: HostHistories) {
     this.#host = host;
@@ -62,14 +65,14 @@ export class PatternFilter {
   }
 
   /** Tells whether to compare a page with the earlier ones, which costs a pass over its text. */
-  wantsDigest({ url, kind, known, isSuspect, isOutside }: Task): boolean {
+  wantsDigest({ url, kind, known, isSuspect, isOutside }: Task, bytes: number): boolean {
     if ((kind !== 'page' && kind !== 'seed') || known || (isOutside && kind === 'page')) return false;
     if (this.#settings.contentOnly) return true;
     if (!this.#traps) return false;
-    if (isSuspect || MAY_BE_TRAP.test(url.slice(url.indexOf('/', 8)))) return true;
-    if (this.#untilSample-- > 0) return false;
-    this.#untilSample = this.#gap;
-    return true;
+    if (isSuspect || !this.#wasLastNew || MAY_BE_TRAP.test(url.slice(url.indexOf('/', 8)))) return true;
+    const isSample = this.#sampleBytes >= 0;
+    this.#sampleBytes = isSample ? -bytes : this.#sampleBytes + FREE_BYTES + bytes * SAMPLE_SHARE;
+    return isSample;
   }
 
   /** Learns from a page, and returns its links with the suspect ones marked. */
@@ -88,8 +91,7 @@ export class PatternFilter {
     // A new object, as setting the same one again would not update its size.
     this.#histories.set(this.#host, { ...history });
 
-    this.#gap = novelty === 'new' ? Math.min(2 * this.#gap + 1, MAX_SAMPLE_GAP - 1) : 0;
-    this.#untilSample = Math.min(this.#untilSample, this.#gap);
+    this.#wasLastNew = novelty === 'new';
     this.#traps?.notePage(url, novelty);
     return this.#traps ? markSuspects(url, task, novelty, links) : links;
   }

@@ -14,7 +14,7 @@ const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body
 /**
  * Returns the parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead.
  */
-export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash }: Settings): Parser[] {
+export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash, holdsLogins }: Settings): Parser[] {
   const html: Parser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],
     parse(resource): Findings {
@@ -22,7 +22,14 @@ export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhas
       const contentType = resource.headers['content-type'];
       const xml = resource.mediaType !== 'text/html';
       const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : detectEncoding(bytes, contentType);
-      const options = { assets, robotsTokens, xml, maxLinks: limits.linksPerPage, text: linkGraph || simhash };
+      const options = {
+        assets,
+        robotsTokens,
+        xml,
+        maxLinks: limits.linksPerPage,
+        text: linkGraph || simhash,
+        trustsFiles: !holdsLogins,
+      };
       const { references, ...found } = scanHtml(bytes, encoding, options);
       return { ...found, links: references, encoding };
     },

@@ -19,6 +19,7 @@ export interface GivenLogins {
 
 /** The logins as the scheduling sees them. */
 export interface LoginRules {
+  holdsAny: boolean;
   holdsLogin(host: string): boolean;
   usesForm(host: string): boolean;
   /** Puts `addFormSites` in force for the rest of its transaction. */
@@ -59,6 +60,7 @@ export function withNewSites(
 export function buildLoginRules({ login }: Config, sites: LoginSites | undefined, given?: GivenLogins): LoginRules {
   const [all, byForm] = [new Set(sites?.all), new Set(sites?.byForm)];
   return {
+    holdsAny: all.size > 0,
     holdsLogin: (host) => all.size > 0 && all.has(domainOf(host)),
     usesForm: (host) => byForm.size > 0 && byForm.has(domainOf(host)),
     addFormSite(site) {

@@ -214,6 +214,7 @@ export const Settings = doc(
     documents: z.boolean(),
     contentOnly: z._default(z.boolean(), false),
     allowActions: z._default(z.boolean(), false),
+    holdsLogins: doc(z._default(z.boolean(), false), 'The crawl holds a login for some site.'),
     trapLimit: z._default(z.nullable(count()), null),
     checksLinks: doc(z._default(z.boolean(), false), 'The crawl is a run of `dcrawl check`.'),
     exclude: z.array(z.string()),

@@ -11,8 +11,15 @@ const LABELS: [ActionHint, string][] = [
   ['edit', `(?:edit|(?:un)?(?:lock|block|ban|publish|approve|pin|star)|mark(?: \\S+){0,3} (?:read|unread|spam|done|completed?|resolved)|bookmark|subscribe|follow|like|reject|decline|accept|revoke|enable|disable|(?:de)?activate|reset|dismiss)${OBJECT}|(?:archive|cancel|close|watch) (?:this )?(?:${ACTION_OBJECTS})|(?:build|run|deploy|sync) now|bearbeiten|modifier|editar|modifica|bewerken|edytuj|править|編集|编辑`],
 ];
 const LABEL = new RegExp(`^(?:${LABELS.map(([, words]) => `(${words})`).join('|')})$`);
+/** Most links are plain words that no label starts with. This tells so from their markup, at a tenth of the cost. */
+const ORDINARY = new RegExp(
+  `^(?:\\s|<[^<>]{0,200}>){0,20}(?!${LABELS.map(([, words]) => words.replaceAll(' ', '\\W*')).join('|')}|log|sign|add|end|mark)(?:\\d[\\d.\\s]{0,12})?[a-z]{2}[^&\\x80-\\xff]*$`,
+  'i',
+);
 const MAX_LABEL_LENGTH = 60;
 const MAX_CONTENT_LENGTH = 600;
+/** Most links have no attribute that starts like those below. */
+const SCRIPT_PREFIXES = ['da', 'hx', 'up', 'on'];
 const METHOD_ATTRIBUTES = ['data-method', 'data-turbo-method', 'data-ajax-method', 'up-method'];
 const ACTING_ATTRIBUTES = [
   'data-confirm',
@@ -32,10 +39,10 @@ export function hintOfLabel(label: string): ActionHint | undefined {
   return match ? LABELS.find((_label, i) => match[i + 1])![0] : undefined;
 }
 
-/** Returns the hint of the link that the scanner is at. `readable` turns markup's bytes into text. */
-export function readActionHint(tags: TagScanner, readable: (bytes: string) => string): ActionHint | undefined {
-  if (tags.attributeCount > 1 && sendsOtherMethod(tags)) return 'method';
+/** Returns what the label of the link that the scanner is at says. `readable` turns markup's bytes into text. */
+export function readLabelHint(tags: TagScanner, readable: (bytes: string) => string): ActionHint | undefined {
   const content = tags.peekLinkContent(MAX_CONTENT_LENGTH);
+  if (ORDINARY.test(content)) return undefined;
   const text = (content.includes('<') ? content.replace(/<[^<>]*>?/g, ' ') : content).trim();
   const label = /[&\x80-\xff]/.test(text) ? readable(text) : text;
   if (/\p{L}/u.test(label)) return hintOfLabel(label.length > MAX_LABEL_LENGTH ? readable(text) : label);
@@ -51,7 +58,8 @@ export function readActionHint(tags: TagScanner, readable: (bytes: string) => st
 }
 
 /** Tells whether a script would turn a click into another request than GET, or ask "Are you sure?" first. */
-function sendsOtherMethod(tags: TagScanner): boolean {
+export function sendsOtherMethod(tags: TagScanner): boolean {
+  if (!tags.hasAttributeWithPrefix(SCRIPT_PREFIXES)) return false;
   return (
     METHOD_ATTRIBUTES.some((name) => /^(?:post|put|patch|delete)$/i.test(tags.attribute(name) ?? '')) ||
     ACTING_ATTRIBUTES.some((name) => tags.attribute(name) !== undefined) ||

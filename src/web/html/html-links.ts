@@ -1,7 +1,7 @@
 import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
 import { isAddressed } from '../robots/robots-tag.ts';
 import type { ActionHint } from '../url/link.ts';
-import { readActionHint } from './action-hints.ts';
+import { readLabelHint, sendsOtherMethod } from './action-hints.ts';
 import { decode } from './charset.ts';
 import { cssUrls, isLanguageOrFeed, isPromptRefresh, refreshTarget, srcsetUrls } from './references.ts';
 import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
@@ -34,6 +34,8 @@ export interface HtmlOptions {
   assets: boolean;
   robotsTokens: readonly string[];
   text?: boolean;
+  /** Save the time of reading the labels of links to `.html` files. They count only where a crawl holds a login. */
+  trustsFiles?: boolean;
   /** Scanning ends once there are more distinct links than this. */
   maxLinks?: number;
   /** It is the `srcdoc` of a frame. */
@@ -65,6 +67,7 @@ const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCod
 const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
 const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math', 'noscript']);
+const HTML_FILE = /^[^?]*\.html?(?:#|$)/;
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
@@ -106,6 +109,10 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   let isInNoscript = false;
   const pieces: string[] = [];
   const readable = (bytes: string): string => decodeHTML(text(bytes)).replace(/\s+/g, ' ').trim();
+  const hintOf = (href: string): ActionHint | undefined => {
+    if (sendsOtherMethod(tags)) return 'method';
+    return options.trustsFiles && HTML_FILE.test(href) ? undefined : readLabelHint(tags, readable);
+  };
   let anchor: { reference: Reference; from: number } | undefined;
   const closeAnchor = (): void => {
     if (anchor)
@@ -144,7 +151,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const known = found.references.length;
       const href = attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined);
       // A link to its own page is a script's button.
-      const action = href && href[0] !== '#' ? readActionHint(tags, readable) : undefined;
+      const action = href && href[0] !== '#' ? hintOf(href) : undefined;
       page(href, attribute('rel'), action && { action });
       if (options.text && name === 'a' && found.references.length > known)
         anchor = { reference: found.references.at(-1)!, from: pieces.length };

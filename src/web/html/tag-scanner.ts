@@ -102,8 +102,14 @@ export class TagScanner {
     return undefined;
   }
 
-  get attributeCount(): number {
-    return this.#spanCount / 4;
+  /** Tells whether the name of any attribute of the current tag starts with one of these pairs of lower-case letters. */
+  hasAttributeWithPrefix(pairs: readonly string[]): boolean {
+    for (let i = 0; i < this.#spanCount; i += 4) {
+      const first = this.#html.charCodeAt(this.#spans[i]!) | 0x20;
+      const second = this.#html.charCodeAt(this.#spans[i]! + 1) | 0x20;
+      for (const pair of pairs) if (pair.charCodeAt(0) === first && pair.charCodeAt(1) === second) return true;
+    }
+    return false;
   }
 
   /** Returns the markup inside the current `a` element, up to a length, and stays where it is. */

@@ -34,9 +34,9 @@ const IS_LOGOUT = verbPattern(LOGOUT);
 const IS_VERB = verbPattern(VERBS);
 const IS_MEMBER_VERB = verbPattern(MEMBER_VERBS);
 const IS_COMMAND_VERB = verbPattern(COMMAND_VERBS);
-/** A cheap test that most URLs fail. */
+/** A cheap test that a path must pass to act without a login: it has a verb for anyone, or a word after an id. */
 const MAY_ACT =
-  /del|remove|destroy|erase|trash|purge|re[vs]|roll|un[dswfl]|vote|cart|basket|add|log|sign|end|abmel|deco|slo|\d\/[a-z]/i;
+  /del|remove|destroy|erase|trash|purge|revert|restore|roll|un[dsfwl]|vote|cart|basket|wishlist|add.?to|move.?to|(?:log|sign).?o|end.?sess|abmel|deconn|slo\b|%|\d[\da-f-]{0,35}\/[a-z_-]{3,24}(?:\.(?!htm)\w+)?\/?$/i;
 
 const COMMAND_NAME = /^(?:\w*action|do|act|a|op|operation|cmd|command|task|mode|func|function|method|event)$/;
 const ROUTE_NAME = /^(?:r|route|q|path|controller|view|page|p)$/;

@@ -17,8 +17,13 @@ const SPECIAL_PAGE = /^(?:sp[eé][cz]iaa?le?|especial|specjalna|служебна
 const MACHINERY =
   /\/(?:wp-admin\/|wp-json\/|xmlrpc\.php|(?:posting|memberlist|ucp|printthread|newreply)\.php|feed\.php\?|viewtopic\.php\?p=\d+$|(?:diffpages\w*|view(?:previousversions|info|pagesrc|pageattachments))\.action)/i;
 
+/** A cheap test that a path must pass to be a view. */
+const MAY_BE_VIEW =
+  /edit|revis|diff|print|reply|feed|embed|track|amp|history|blame|annot|[:%]|wp-|\.php|\.action|log|sign|sso|auth|session|anmeld|connex/i;
+
 /** Tells whether a URL is known to be another view of a page, such as its editor, history or print version. */
 export function isKnownView(url: URL): boolean {
+  if (!url.search && !MAY_BE_VIEW.test(url.pathname)) return false;
   const segments = pathSegments(url.pathname);
   const [before = '', last = ''] = segments.length > 1 ? segments.slice(-2) : [];
   const isAfterPage = /^\d+$/.test(before) || /^wiki$/i.test(segments.at(-3) ?? '');

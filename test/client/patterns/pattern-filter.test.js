@@ -30,7 +30,7 @@ function walk(site, { most = 40_000, leasePages = Infinity, ...more } = {}) {
     const found = references.map(({ href, nofollow }) => ({ url: new URL(href, url).href, kind: 'page', nofollow }));
     const output = {
       links: found,
-      digest: filter.wantsDigest(task) ? digestPage(body, 'utf-8', url, found) : undefined,
+      digest: filter.wantsDigest(task, body.length) ? digestPage(body, 'utf-8', url, found) : undefined,
       facts: { canonical: canonical && new URL(canonical, url).href },
       records: [{ capture: { noindex: robots.length > 0 } }],
     };
