@@ -6,7 +6,7 @@ import type { Link } from '../../web/url/link.ts';
 import { namesOtherPage } from '../../web/url/variants.ts';
 import { FetchError } from '../fetch-error.ts';
 import type { PageOutput } from '../process/process-page.ts';
-import { judgeNovelty } from './novelty.ts';
+import { judgeNovelty, repeatsText } from './novelty.ts';
 import { RecentHashes } from './recent-hashes.ts';
 import { markSuspects, TrapDetector } from './trap-detector.ts';
 import { ViewLearner } from './view-learner.ts';
@@ -48,7 +48,9 @@ export class PatternFilter {
     this.#host = host;
     this.#settings = settings;
     this.#histories = histories;
-    this.#traps = settings.trapLimit ? new TrapDetector(settings.trapLimit, memory?.patterns) : undefined;
+    this.#traps = settings.trapLimit
+      ? new TrapDetector(settings.trapLimit, settings.contentOnly, memory?.patterns)
+      : undefined;
   }
 
   get memory(): HostState['patterns'] {
@@ -83,11 +85,13 @@ export class PatternFilter {
       seen: new RecentHashes(HASHES_PER_GENERATION),
       views: this.#settings.contentOnly ? new ViewLearner() : undefined,
     };
-    const repeatsText = [...digest.words, ...digest.prose].every((hash) => history.seen.has(hash));
-    const novelty = judgeNovelty(url, digest, history.seen);
+    const isRepeat = repeatsText(digest, history.seen);
+    const judged = judgeNovelty(url, digest, history.seen);
+    // Inside a trap, a page that brings little does so by chance, and must not set it going again.
+    const novelty = judged === 'little' && this.#traps?.trapOf(url) ? 'none' : judged;
     const hasCanonical = facts?.canonical !== undefined && namesOtherPage(url, facts.canonical);
     const noindex = Boolean(records.at(-1)?.capture.noindex);
-    history.views?.notePage(url, { noindex, repeatsAnother: hasCanonical || repeatsText });
+    history.views?.notePage(url, { noindex, repeatsAnother: hasCanonical || isRepeat });
     // A new object, as setting the same one again would not update its size.
     this.#histories.set(this.#host, { ...history });
 

@@ -18,9 +18,13 @@ interface Run {
 const POOR_FACTOR = 250;
 /** A wide pattern holds several kinds of page, so it gets this many times the limit. */
 const WIDE_FACTOR = 2;
+/** Queries that bring nothing are sorts, filters and dates. With `--content-only` they get this much less patience. */
+const CONTENT_ONLY_DIVISOR = 20;
+/** In a wide pattern, a page that brings little makes up for only this many empty ones, as it may do so by chance. */
+const LITTLE_WORTH = 3;
 /** A pattern that has yielded within this many pages goes on, even inside a wider one that is stopped. */
 const RECENT_PAGES = 10;
-/** A plain pattern gets this many tries, even inside a wider one that is stopped. */
+/** A plain pattern gets this many tries inside a wider one that is stopped, unless the host keeps making up patterns. */
 const TRIAL_PAGES = 3;
 const MAX_TRIAL_SEGMENTS = 6;
 const MAX_PATTERNS = 500;
@@ -29,12 +33,14 @@ const MAX_REMEMBERED = 40;
 /** Follows the patterns of one host. Only suspect URLs are ever stopped, so all that a real page lists is fetched. */
 export class TrapDetector {
   readonly #limit: number;
+  readonly #queryLimit: number;
   /** The least recently used first. */
   readonly #runs = new Map<string, Run>();
   #memory: HostState['patterns'];
 
-  constructor(limit: number, memory: HostState['patterns']) {
+  constructor(limit: number, contentOnly: boolean, memory: HostState['patterns']) {
     this.#limit = limit;
+    this.#queryLimit = contentOnly ? Math.ceil(limit / CONTENT_ONLY_DIVISOR) : limit;
     this.#memory = memory;
     for (const [pattern, empty, poor] of memory ?? [])
       this.#runs.set(pattern, { empty, poor, hasYielded: poor > empty });
@@ -52,13 +58,18 @@ export class TrapDetector {
 
   /** Returns the stopped pattern that a suspect URL belongs to, if any. The narrowest pattern with a clear record decides. */
   trapOf(url: URL): string | undefined {
+    const hasTrialsLeft = (this.#runs.get('/**')?.empty ?? 0) < 2 * WIDE_FACTOR * this.#limit;
     for (const pattern of patternsOf(url)) {
       const { empty = 0, poor = 0, hasYielded = false } = this.#runs.get(pattern) ?? {};
-      const isWide = pattern.endsWith('**');
-      const limit = this.#limit * (isWide ? WIDE_FACTOR : 1);
-      if (empty >= limit || poor >= limit * POOR_FACTOR) return pattern;
+
+      const limit = (pattern.includes('?') ? this.#queryLimit : this.#limit) * (isWide(pattern) ? WIDE_FACTOR : 1);
+      if (empty >= limit || poor >= this.#limit * POOR_FACTOR) return pattern;
       const isOnTrial =
-        !isWide && !url.search && empty < TRIAL_PAGES && pattern.split('/').length <= MAX_TRIAL_SEGMENTS;
+        hasTrialsLeft &&
+        !isWide(pattern) &&
+        !url.search &&
+        empty < TRIAL_PAGES &&
+        pattern.split('/').length <= MAX_TRIAL_SEGMENTS;
       if (isOnTrial || (hasYielded && empty < RECENT_PAGES)) return undefined;
     }
     return undefined;
@@ -69,7 +80,12 @@ export class TrapDetector {
       const { empty = 0, poor = 0, hasYielded = false } = this.#runs.get(pattern) ?? {};
       this.#runs.delete(pattern);
       this.#runs.set(pattern, {
-        empty: novelty === 'none' ? empty + 1 : 0,
+        empty:
+          novelty === 'none'
+            ? empty + 1
+            : novelty === 'little' && isWide(pattern)
+              ? Math.max(0, empty - LITTLE_WORTH)
+              : 0,
         poor: novelty === 'new' ? 0 : poor + 1,
         hasYielded: hasYielded || novelty !== 'none',
       });
@@ -103,4 +119,8 @@ export function markSuspects(page: URL, task: Task, novelty: Novelty, links: rea
       ? { ...link, hints: { ...link.hints, isSuspect: true } }
       : link,
   );
+}
+
+function isWide(pattern: string): boolean {
+  return pattern.endsWith('**');
 }

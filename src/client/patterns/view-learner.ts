@@ -36,7 +36,8 @@ export class ViewLearner {
   }
 
   notePage(url: URL, { noindex, repeatsAnother }: ViewEvidence): void {
-    for (const { marker, base } of this.#variantsOfFetched(url)) {
+    const variants = this.#variantsOfFetched(url);
+    for (const { marker, base } of variants) {
       const seen = this.#markers.get(marker) ?? { bases: new Set(), views: 0, others: 0 };
       // On a members' site every page may be noindex, and then that says nothing.
       const isView = repeatsAnother || (noindex && this.#pages.has(hashText(`indexed ${base}`)));
@@ -44,7 +45,7 @@ export class ViewLearner {
       if (isView && seen.bases.size < SAMPLES) seen.bases.add(base);
       this.#markers.set(marker, seen);
     }
-    if (repeatsAnother) return;
+    if (repeatsAnother && variants.length > 0) return;
     const identity = identityOf(url);
     const names = [identity, ...(noindex ? [] : [`indexed ${identity}`]), ...(underPrefix(url)?.bases.slice(1) ?? [])];
     this.#pages.add(names.map(hashText));

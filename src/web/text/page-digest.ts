@@ -6,14 +6,17 @@ import { isPaginated, pathSegments, queryPairs } from '../url/url-parts.ts';
 import { isCalendarUrl, pathPattern } from '../url/url-pattern.ts';
 
 export interface PageDigest {
-  /** The words of each block, in any order, without numbers, dates and what echoes the URL. Also images and files. */
+  /** The words of each block, in any order, and without numbers and dates. Also images and files. */
   words: number[];
+  /** By the same, for the blocks that echo the URL: the block without those words. It is known if either form is. */
+  withoutEcho: Map<number, number>;
   /** With their numbers: the blocks that hold a number of the URL, the long ones, and those with measurements. */
   echoes: number[];
   prose: number[];
   figures: number[];
-  /** The links that look like the items of a list. */
+  /** The links that look like the items of a list, and that list: the pattern of the page's path. */
   items: number[];
+  list: number;
   /** It says that there are no entries, events or results. */
   saysEmpty: boolean;
 }
@@ -38,7 +41,16 @@ const PROSE_WORDS = 12;
 const MAX_HASHES = 2000;
 
 export function digestPage(body: Uint8Array, encoding: string, url: URL, links: readonly Link[]): PageDigest {
-  const digest: PageDigest = { words: [], echoes: [], prose: [], figures: [], items: [], saysEmpty: false };
+  const digest: PageDigest = {
+    words: [],
+    withoutEcho: new Map(),
+    echoes: [],
+    prose: [],
+    figures: [],
+    items: [],
+    list: 0,
+    saysEmpty: false,
+  };
   const segments = pathSegments(url.pathname);
   const values = queryPairs(url).flat();
   const numbers = new Set(
@@ -53,11 +65,15 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
     const text = written.toLowerCase().replace(REQUEST_ID, ' ');
     const words = text.match(WORD);
     if (!words) return;
-    const kept = new Set(words.filter((word) => !/\d/.test(word) && !echoed.has(word) && !DATE_WORD.test(word)));
+    const kept = new Set(words.filter((word) => !/\d/.test(word) && !DATE_WORD.test(word)));
     // Chinese and Japanese have no spaces, so a number does not spoil the whole run of letters around it.
     for (const word of words) if (/\d/.test(word) && /\p{Ideographic}/u.test(word)) kept.add(word.replace(/\d+/g, ''));
     // A folder's listing is worth its place in the tree, whatever it lists.
-    add(digest.words, /^\s*(?:index of|directory listing for) \//.test(text) ? hashText(text) : hashWords(kept));
+    const isListing = /^\s*(?:index of|directory listing for) \//.test(text);
+    const own = [...kept].filter((word) => !echoed.has(word));
+    add(digest.words, isListing ? hashText(text) : hashWords(kept));
+    if (!isListing && own.length < kept.size && digest.withoutEcho.size < MAX_HASHES)
+      digest.withoutEcho.set(hashWords(kept), hashWords(own));
     digest.saysEmpty ||= words.length < 30 && EMPTY.test(text);
     if (!/\d/.test(text)) return;
     const hash = hashText(words.join(' '));
@@ -77,7 +93,7 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
     if (!hasTag || tags.isEndTag) continue;
     // An image with a query is often a counter, and new on every page.
     const image = tags.code === IMG ? tags.attribute('src') : undefined;
-    if (image && !image.includes('?')) add(digest.words, hashText(image));
+    if (image && !image.includes('?')) add(digest.words, hashFile(image));
     if (UNREAD.has(tags.code)) tags.takeText(UNREAD.get(tags.code)!);
   }
   addLinks(digest, url, links);
@@ -92,11 +108,12 @@ function addLinks(digest: PageDigest, page: URL, links: readonly Link[]): void {
   const places = new Set(Array.from(page.href.matchAll(SESSION_ID), ([, place]) => place));
   const withoutSession = (url: string): string =>
     url.replace(SESSION_ID, (id, place: string) => (places.has(place) ? place : id));
+  digest.list = hashText(`list ${salt}`);
   const mayBeList = page.search !== '' || pattern.includes('*');
   for (const { url, kind, nofollow, hints } of links) {
     if (kind !== 'page' || nofollow || hints?.action) continue;
     const target = new URL(url);
-    if (!target.search && FILE.test(target.pathname)) add(digest.words, hashText(url));
+    if (!target.search && FILE.test(target.pathname)) add(digest.words, hashFile(target.pathname));
     else if (mayBeList && isItem(target, page, pattern))
       add(digest.items, hashText(`${salt} ${places.size > 0 ? withoutSession(url) : url}`));
   }
@@ -126,6 +143,12 @@ function isItem(target: URL, page: URL, pagePattern: string): boolean {
 function add(hashes: number[], hash: number): void {
   if (hashes.length < MAX_HASHES) hashes.push(hash);
   else hashes[MAX_HASHES - 1] = (hashes[MAX_HASHES - 1]! + hash) & 0x3fffffff;
+}
+
+/** Hashes a file's name and the numbers in its path. Wrong relative links put one file under ever new folders. */
+function hashFile(path: string): number {
+  const at = path.lastIndexOf('/') + 1;
+  return hashText(`${[...new Set(path.slice(0, at).match(/\d+/g))].join()} ${path.slice(at)}`);
 }
 
 function hashWords(words: Iterable<string>): number {

@@ -18,12 +18,12 @@ const VERBS =
   'delete|del|remove|destroy|erase|trash|purge|revert|rollback|undo|undelete|restore|(?:up|down|un)?vote(?:up|down)?|unsubscribe|unwatch|unfollow|unlike|(?:add|move)to(?:cart|basket|bag|wishlist|compare)|(?:cart|basket)(?:add|update|clear)|(?:empty|clear)(?:cart|basket)';
 /** Verbs that act for a user who is logged in. For others they are nouns, or lead to a login form. */
 const MEMBER_VERBS =
-  'edit|(?:un)?(?:lock|block|ban|publish|approve|protect|pin|hide|star|flag|assign)|mark(?:all)?(?:as)?(?:read|unread|spam|done|patrolled)|subscribe|follow|like|favou?rite|move|rename|reset|clear|cancel|close|reopen|accept|decline|reject|revoke|enable|disable|(?:de)?activate|toggle|dismiss|bookmark|rate|leave|duplicate|impersonate|switchuser';
+  'edit|(?:un)?(?:lock|block|ban|publish|approve|protect|pin|hide|star|flag|assign)|mark(?:all)?(?:as)?(?:read|unread|spam|done|patrolled)|subscribe|follow|like|favou?rite|move|rename|flush|reset|clear|cancel|close|reopen|accept|decline|reject|revoke|enable|disable|(?:de)?activate|toggle|dismiss|bookmark|rate|leave|duplicate|impersonate|switchuser';
 /** Verbs that act only where a parameter such as `action` names them. In a path they are too often something else. */
 const COMMAND_VERBS =
   'watch|(?:un)?install|checkout|add|new|create|save|update|set|send|submit|post|upload|import|archive|join|copy|clone|merge|mark|spam|confirm|complete|run|start|stop|restart|notify|report|admin|draft|recover';
 export const ACTION_OBJECTS =
-  'post|page|item|comment|user|account|profile|file|message|topic|thread|entry|record|draft|product|attachment|image|photo|note|task|link|list|article|order|revision|version|all';
+  'post|page|item|comment|user|account|profile|file|message|topic|thread|entry|record|draft|product|attachment|image|photo|note|task|link|list|article|order|revision|version|cache|all';
 
 /** Verbs that act for a user where they end a path after an id, as in `/tasks/5/complete`. */
 const RECORD_VERB = /^(?:complete|archive|join|spam|confirm|clone|merge|stop|restart|submit|send)$/;
@@ -108,7 +108,9 @@ function pathActs(segments: readonly string[], queryHasId: boolean, holdsLogin: 
 
     const isDate = /^\d\d?$/.test(before) && segments.slice(0, i - 1).some(isYear);
     const hasId = queryHasId || (!isDate && [before, after].some((each) => isId(each, holdsLogin)));
-    if (isTitle(segments, i) && !queryHasId && !isId(after, holdsLogin)) return false;
+    // Deep in an application, `/projects/a/wiki/destroy` is a command.
+    const mayBeTitle = !holdsLogin || i <= 2 || /^\p{Lu}/u.test(segment);
+    if (mayBeTitle && isTitle(segments, i) && !queryHasId && !isId(after, holdsLogin)) return false;
     // In a manual a number is a version. But `/docs/5/delete` may also be a member's fifth document.
     if (hasManualFolder(segments.slice(0, i))) return hasId && holdsLogin && !isFile;
     // `/t/title/5` is a topic in Discourse.

@@ -28,8 +28,11 @@ export function variantsOf(url: URL): Variant[] {
     base: join([...segments, ...values.toSpliced(i, 1)]),
   }));
   if (pairs.length > 1) variants.push({ marker: `?${markers.toSorted().join('&')}`, base: join(segments) });
-  if (segments.length > 1 && !/\d/.test(segments.at(-1)!))
-    variants.push({ marker: `/${segments.at(-1)}`, base: join([...segments.slice(0, -1), ...values]) });
+  if (segments.length > 1 && /^(?:\D+|\d{1,3})$/.test(segments.at(-1)!))
+    variants.push({
+      marker: `/${segments.at(-1)!.replace(/\d+/, '*')}`,
+      base: join([...segments.slice(0, -1), ...values]),
+    });
   return variants;
 }
 

@@ -1,6 +1,6 @@
 // The URLs at which common software shows a page in another way, or shows its own machinery and no content.
 import { isLoginUrl } from './login-urls.ts';
-import { asWord, hasManualFolder, pathSegments, queryPairs } from './url-parts.ts';
+import { asWord, hasManualFolder, isPaginated, pathSegments, queryPairs } from './url-parts.ts';
 
 const VIEW =
   'edit|history|revisions?|diff|compare|print(?:able|view|page|er)?|reply|quote|log[io]n|register|signup|lostpassword|resendpwd|backlinks?|blame|annotate';
@@ -19,7 +19,7 @@ const MACHINERY =
 
 /** A cheap test that a path must pass to be a view. */
 const MAY_BE_VIEW =
-  /edit|revis|diff|print|reply|feed|embed|track|amp|history|blame|annot|[:%]|wp-|\.php|\.action|log|sign|sso|auth|session|anmeld|connex/i;
+  /edit|revis|diff|print|reply|feed|embed|track|amp|history|blame|annot|copy|\/projects\/|[:%]|wp-|\.php|\.action|log|sign|sso|auth|session|anmeld|connex/i;
 
 /** Tells whether a URL is known to be another view of a page, such as its editor, history or print version. */
 export function isKnownView(url: URL): boolean {
@@ -33,7 +33,9 @@ export function isKnownView(url: URL): boolean {
     MACHINERY.test(url.pathname + url.search) ||
     segments.some((segment) => SPECIAL_PAGE.test(segment)) ||
     (VIEW_SUFFIX.test(last) && !isTitle && (isAfterPage || /^(?:feed|embed|trackback|amp)$/.test(last))) ||
-    (isAfterPage && /^(?:history|blame|annotate)$/.test(last)) ||
+    (segments.at(-3) === 'wiki' && segments.at(-5) === 'projects' && /^\d+$/.test(last)) ||
+    (isAfterPage && /^(?:history|blame|annotate|copy)$/.test(last)) ||
+    (url.search !== '' && /^new$|\.(?:atom|rss)$/.test(segments.at(-1) ?? '') && !isPaginated(url)) ||
     queryPairs(url).some(([name, value]) => isViewParameter(name.toLowerCase(), value)) ||
     (!isTitle && isLoginUrl(url))
   );
