@@ -8,8 +8,10 @@ const VIEW_COMMAND = new RegExp(
   `^(?:${VIEW}|info|raw|source|credits|search|export\\w*|recent|index|media|profile|admin)$`,
 );
 const VIEW_FORMAT = new RegExp(`^(?:${VIEW}|amp|feed|rss|atom)$`);
+/** Wikis whose pages may have any name set their commands apart by an underscore. */
+const VIEW_SEGMENT = new RegExp(`^_(?:${VIEW}|(?:show)?raw|discuss)$`);
 const VIEW_PARAMETER =
-  /^(?:oldid|diff|curid|printable|print|redlink|veaction|mobileaction|useskin|uselang|rev|idx|replytocom|replyto|share|amp|feed)$/;
+  /^(?:oldid|diff|curid|printable|print|redlink|veaction|mobileaction|useskin|uselang|rev|revision|idx|replytocom|replyto|share|amp|feed)$/;
 /** After the name of a page. "History" and the like are also topics, so they count only after an id or a wiki's page. */
 const VIEW_SUFFIX = /^(?:edit|revisions|diff|print|reply|feed|embed|trackback|amp)$/i;
 /** MediaWiki's special pages, apart from the lists through which its pages are found. */
@@ -19,7 +21,7 @@ const MACHINERY =
 
 /** A cheap test that a path must pass to be a view. */
 const MAY_BE_VIEW =
-  /edit|revis|diff|print|reply|feed|embed|track|amp|history|blame|annot|copy|\/projects\/|[:%]|wp-|\.php|\.action|log|sign|sso|auth|session|anmeld|connex/i;
+  /edit|revis|diff|print|reply|feed|embed|track|amp|history|blame|annot|copy|\/_|\/projects\/|[:%]|wp-|\.php|\.action|log|sign|sso|auth|session|anmeld|connex/i;
 
 /** Tells whether a URL is known to be another view of a page, such as its editor, history or print version. */
 export function isKnownView(url: URL): boolean {
@@ -31,7 +33,7 @@ export function isKnownView(url: URL): boolean {
     /^(?:wiki|tags?|category|topics?|index\.php)$/i.test(before) || hasManualFolder(segments.slice(0, -1));
   return (
     MACHINERY.test(url.pathname + url.search) ||
-    segments.some((segment) => SPECIAL_PAGE.test(segment)) ||
+    segments.some((segment) => SPECIAL_PAGE.test(segment) || VIEW_SEGMENT.test(segment)) ||
     (VIEW_SUFFIX.test(last) && !isTitle && (isAfterPage || /^(?:feed|embed|trackback|amp)$/.test(last))) ||
     (segments.at(-3) === 'wiki' && segments.at(-5) === 'projects' && /^\d+$/.test(last)) ||
     (isAfterPage && /^(?:history|blame|annotate|copy)$/.test(last)) ||

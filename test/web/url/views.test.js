@@ -17,6 +17,8 @@ test('the other views of common software are known', () => {
     '/projects/p/wiki/A/history',
     '/viewtopic.php?t=5&view=print',
     '/story?print=1',
+    '/_history/A',
+    '/A?revision=1a2b',
     '/pages/viewinfo.action?pageId=5',
   ];
   expect(views.filter((href) => !isView(href))).toEqual([]);
