@@ -14,10 +14,11 @@ import { findDatabaseUrl, rememberDatabase } from '../frontier/db/open.ts';
 import type { GivenLogins } from '../frontier/logins/sites.ts';
 import { type GuardedPlugins, guardPlugins } from '../frontier/plugin-guards.ts';
 import { CRAWL, type CrawlRecord, type ExtensionFields } from '../frontier/records.ts';
+import { renderPatternsOf } from '../frontier/rules.ts';
 import { Plugins } from '../plugins/loader.ts';
 import { UsageError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
-import { parseHttpUrl } from '../web/url/url.ts';
+import { parsePageUrl, routeMatcher } from '../web/url/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import { type CrawlRequest, INPUT_SETTINGS, isResumed } from './crawl-request.ts';
 import { onlyForSeeds, readLogins } from './logins.ts';
@@ -123,6 +124,7 @@ export class CrawlSetup {
     const { dir, database, log, extensions } = this;
     const { given, local, seeds, extensionSeeds, extensionFields } = this.#inputs;
     const plugins = this.#frontierPlugins!;
+    const isRoute = routeMatcher(renderPatternsOf(this.config));
     await loadStrategyFiles(database, this.#overrides, given, log);
     const url = findDatabaseUrl(dir, given);
     if (url) rememberDatabase(dir, url);
@@ -130,7 +132,7 @@ export class CrawlSetup {
       database,
       log,
       overrides: sharedOverrides(this.#overrides),
-      seeds: (seeds.length > 0 ? seeds : extensionSeeds).map((seed) => parseHttpUrl(seed)!),
+      seeds: (seeds.length > 0 ? seeds : extensionSeeds).map((seed) => parsePageUrl(seed, isRoute)!),
       extensions,
       extensionFields,
       plugins,

@@ -19,6 +19,18 @@ const EXTENSIONS: Record<string, string> = {
   'image/png': '.png',
   'image/jpeg': '.jpg',
 };
+/** A browser tells these types by the name of a local file, and not by its bytes. */
+const LOCAL_EXTENSIONS: [RegExp, string[]][] = [
+  [/^text\/html|^application\/xhtml/, ['.html', '.htm']],
+  [/^text\/css/, ['.css']],
+  [/javascript$/, ['.js', '.mjs']],
+  [/^image\/svg/, ['.svg']],
+  [/^image\/png/, ['.png']],
+  [/^image\/jpeg/, ['.jpg', '.jpeg']],
+  [/^image\/gif/, ['.gif']],
+  [/^image\/webp/, ['.webp']],
+  [/^application\/pdf/, ['.pdf']],
+];
 
 /** Returns a new name of the form `<host>/<host>.<time>.<unique>.tar.bz2`. */
 export function tarballName(host: string, now: Date): string {
@@ -63,6 +75,16 @@ export function entryName(url: URL, mediaType: string, isParsed = false): string
   const isExact = url.origin + (path + extension).toLowerCase() === url.href && path === path.toLowerCase();
   const isPlainHost = /^[a-z\d][a-z\d.-]*[a-z\d]$/.test(url.hostname) && site.startsWith(url.hostname);
   return `${site}${path}${isExact && isPlainHost ? '' : `~${shortHash(url.href)}`}${extension.toLowerCase()}`;
+}
+
+/** Returns the name of a page in a mirror. It is its `entryName`, with the extension of its type where that had another. */
+export function mirrorName(url: URL, mediaType: string): string {
+  const name = entryName(url, mediaType);
+  const extensions = LOCAL_EXTENSIONS.find(([type]) => type.test(mediaType))?.[1];
+  if (!extensions || extensions.some((extension) => name.endsWith(extension))) return name;
+  // Without the hash, `a.php` and `a.php.html` would get one name.
+  const stem = name.includes('~') ? name.replace(/\.bin$/, '') : `${name}~${shortHash(url.href)}`;
+  return stem + extensions[0];
 }
 
 function hostFolder(host: string): string {

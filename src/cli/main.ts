@@ -151,6 +151,7 @@ define(program, 'status', 'count the URLs in each state', () => import('./comman
 define(program, 'export', 'list URLs as JSON Lines', () => import('./commands/export.ts'), STORED)
   .addArgument(new Argument('<what>', 'all URLs, those in one state, or another listing').choices(exportNames))
   .option('--csv', 'print CSV')
+  .option('--out <file>', 'with wacz: the file to write')
   .option('--markdown', 'with text: keep headings, lists, links, tables and code')
   .option('--content-only', 'with text: leave out other views of a page, and duplicates');
 define(
@@ -159,7 +160,9 @@ define(
   'unpack the newest version of each page into a folder',
   () => import('./commands/extract.ts'),
   STORED,
-).option('--content-only', 'leave out other views of a page, and duplicates');
+)
+  .option('--content-only', 'leave out other views of a page, and duplicates')
+  .option('--mirror', 'rewrite the links, so that the pages open from the disk');
 define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./commands/cat.ts'), STORED).option(
   '--at <time>',
   'the version that was current then, such as 2026-03-01T12:00Z',
@@ -171,6 +174,13 @@ define(
   () => import('./commands/verify.ts'),
   STORED,
 ).option('--repair', 'queue the pages of missing or damaged archives again');
+define(
+  program,
+  'reindex [url...]',
+  "rebuild a lost database from the store; give the crawl's seeds and flags to let it go on",
+  () => import('./commands/reindex.ts'),
+  ['crawl', ...STORED],
+);
 define(
   program,
   'migrate',

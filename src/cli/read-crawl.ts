@@ -19,8 +19,12 @@ export async function readCrawl<T>(
   const dir = dataDirAt(invocation.dir);
   const given = await readOverrides(invocation.sources);
   const url = findDatabaseUrl(dir, given);
-  if (!url && !existsSync(dir.database) && invocation.command !== 'add')
-    throw new Error(`there is no crawl in ${dir.root}. Name its folder with --dir.`);
+  if (!url && !existsSync(dir.database) && !['add', 'reindex'].includes(invocation.command)) {
+    const remedy = existsSync(dir.pages)
+      ? '`dcrawl reindex` rebuilds its database from the archives.'
+      : 'Name its folder with --dir.';
+    throw new Error(`there is no crawl in ${dir.root}. ${remedy}`);
+  }
   const database = await claimDatabase(dir, url, mode);
   const plugins = new Plugins(resolveConfig({ ...readLocalOverrides(dir), ...given }).plugins);
   try {

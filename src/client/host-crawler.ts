@@ -197,6 +197,7 @@ export class HostCrawler implements FailureActions, PageSource {
     this.#unreported++;
     try {
       const keepsTruncated = page !== undefined && context.truncations.mayKeep(task, measureTruncation(page));
+      this.#recordSideExchanges(task);
       await pipeline.accept(attempt, this, keepsTruncated);
     } catch (error) {
       this.onReported();
@@ -206,6 +207,15 @@ export class HostCrawler implements FailureActions, PageSource {
     this.#queue.settle(task);
     this.#reportProgress();
     if (!this.#queue.peek() && this.#fetching === 0 && this.#waitMs === 0) pipeline.reporter.hurry();
+  }
+
+  #recordSideExchanges(task: Task): void {
+    const { pipeline, context } = this.#options;
+    const exchanges = context.sideExchanges.splice(0);
+    if (exchanges.length === 0) return;
+    this.#processing++;
+    this.#unreported++;
+    this.#track(undefined, pipeline.record(exchanges, task, this), () => this.#processing--);
   }
 
   /** Returns undefined for a file that cannot be had. Where another try may get it, the whole page is tried again. */

@@ -2,6 +2,7 @@ import { sizeOf } from '../archive/payload.ts';
 import type { Lease, Link, Outcome, Task } from '../protocol/messages/crawl.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
+import type { SideExchange } from './fetch/context.ts';
 import { incompleteCodingError, measureTruncation } from './fetch/truncations.ts';
 import type { Attempt } from './fetch/url-fetcher.ts';
 import type { StageListener } from './limits/backpressure.ts';
@@ -108,6 +109,28 @@ export class Pipeline {
     if (outcome.state === 'done') this.pages++;
     if (records.length > 0) this.archiver.add(host, records, report);
     else report();
+  }
+
+  /** Archives responses that are no URL's outcome. `task` is any of the lease's. */
+  async record(exchanges: readonly SideExchange[], task: Task, source: PageSource): Promise<void> {
+    const { lease, host } = source.lease;
+    const responses = exchanges.map(({ response }) => response);
+    const secrets = [...new Map(exchanges.flatMap((each) => each.secrets).map((each) => [each.value, each])).values()];
+    const attempt: Attempt = {
+      task: { ...task, id: 0, kind: 'asset' },
+      outcome: { id: 0, state: 'skipped' },
+      responses,
+      secrets,
+    };
+    const { records } = await this.#process(attempt, source, true).catch((error: unknown) => {
+      source.onReported();
+      throw error;
+    });
+    if (records.length === 0) return source.onReported();
+    this.archiver.add(host, records, (captures) => {
+      for (const item of captures) this.reporter.extra(lease, { field: 'records', item });
+      source.onReported();
+    });
   }
 
   #unreported(links: readonly Link[]): Link[] {

@@ -35,6 +35,8 @@ export class TaskQueue {
   add(tasks: readonly Task[]): void {
     for (const task of tasks) {
       if (task.attempts > 0) this.retryLater(task, 0);
+      // A page's assets go before the pages that are waiting.
+      else if (task.referer) this.#untried.unshift(task);
       else this.#untried.push(task);
     }
   }

@@ -1,6 +1,6 @@
 // The types that a setting can have, each with its parser.
 import { resolve } from 'node:path';
-import { hostOf } from '../web/url/url.ts';
+import { hostOf, routeOf } from '../web/url/url.ts';
 
 /** A type of setting: how to read it from text, and how to say what was expected. */
 export interface ValueType<T> {
@@ -150,7 +150,7 @@ export const seedUrl = valueType('a URL, such as https://example.org/', (value) 
   const scheme = /^localhost$|^[\d.]+$|^\[|:(?!443$)\d+$/.test(host) ? 'http' : 'https';
   const url = URL.parse(hasScheme ? value : `${scheme}://${value}`);
   if (!url || !/^https?:$/.test(url.protocol) || /[,;"']/.test(url.hostname)) return undefined;
-  url.hash = '';
+  url.hash = routeOf(url.href) ?? '';
   return url.href;
 });
 

@@ -3,7 +3,7 @@ import { readLogin } from '../auth/secrets.ts';
 import type { Config } from '../config/schema.ts';
 import { basicAuth, hostOfSite, type SiteHeader } from '../config/value-types.ts';
 import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
-import { hashesText, keepsGraph, type Rules } from '../frontier/rules.ts';
+import { hashesText, keepsGraph, renderPatternsOf, type Rules } from '../frontier/rules.ts';
 import type { Lease, Settings } from '../protocol/messages/crawl.ts';
 import { robotsTokensFor } from '../web/robots/user-agent.ts';
 
@@ -49,7 +49,7 @@ export function toClientSettings(config: Config, rules?: Rules): Settings {
     // Replicas must agree on each URL, and each would stop a trap at a point of its own.
     trapLimit: rules?.sharesClientState === false ? null : crawl.trapLimit,
     linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
-    render: crawl.render && crawl.renderPatterns.length === 0 ? [''] : crawl.renderPatterns, renderTime: crawl.renderTime, blocked: { hosts, patterns },
+    render: renderPatternsOf(config), renderTime: crawl.renderTime, blocked: { hosts, patterns },
   };
 }
 

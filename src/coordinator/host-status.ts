@@ -39,7 +39,9 @@ export function describeHost(host: HostRow, { now, rules, counts, clients }: Cra
     return `It is overloaded or down; the next try is in ${wait}`;
   if (client) return host.given > host.settled ? `Being fetched: ${delay}` : 'Its pages are being stored';
   if (readyAt > now) return `Waiting for ${wait}: ${delay}`;
-  if ((counts.done ?? 0) + (counts.leased ?? 0) >= rules.maxPages) return 'The budget of --max-pages is used up';
+  const assets = (counts['assets:done'] ?? 0) + (counts['assets:leased'] ?? 0);
+  if ((counts.done ?? 0) + (counts.leased ?? 0) - assets >= rules.maxPages)
+    return 'The budget of --max-pages is used up';
   if (clients === 0) return 'No client is running';
   return host.isDeprioritized
     ? 'It comes last, as it is very slow or yields only duplicates'

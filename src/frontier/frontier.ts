@@ -20,6 +20,7 @@ import {
   REPRIORITIZATION,
 } from './records.ts';
 import { applyReports } from './reports/apply.ts';
+import { type RestoredResponse, restoreResponse } from './reports/restore.ts';
 import { clearTraps } from './reports/traps.ts';
 import { buildRules, type RuleExtras } from './rules.ts';
 import { dropClient, type Sender } from './scheduling/clients.ts';
@@ -116,6 +117,13 @@ export class Frontier {
         for (const link of links.slice(0, REMEMBERED_PER_REPORT)) this.#recent.remember(link);
     }
     return superseded;
+  }
+
+  /** Records the responses of one archive that the index lacks. */
+  restore(responses: readonly RestoredResponse[]): Promise<void> {
+    return this.#transact(async (tx) => {
+      for (const response of responses) await restoreResponse(tx, response);
+    });
   }
 
   /** Ends the leases of clients that have fallen silent or whose account is revoked. */

@@ -4,7 +4,7 @@ import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
 import { createBlockMatcher } from '../web/url/blocks.ts';
 import type { Link } from '../web/url/link.ts';
 import { Scope } from '../web/url/scope.ts';
-import { hostOf } from '../web/url/url.ts';
+import { hostOf, routeMatcher } from '../web/url/url.ts';
 import type { KeyOptions } from '../web/url/url-key.ts';
 import { INITIAL_CONTROL_STATE } from './control/changes.ts';
 import { buildLoginRules, type GivenLogins, type LoginRules } from './logins/sites.ts';
@@ -29,6 +29,8 @@ export interface Rules {
   sharesClientState: boolean;
   key: KeyOptions;
   assets: boolean;
+  /** Tells whether a URL's `#/` route makes it a page of its own. */
+  isRoute(url: URL): boolean;
   maxPages: number;
   maxHostPages: number;
   urlsPerJob: number;
@@ -66,6 +68,11 @@ export function keepsGraph({ crawl, strategy }: Config): boolean {
 /** Tells whether clients must compute a SimHash of each page's text. */
 export function hashesText({ crawl }: Config): boolean {
   return crawl.detect.some((each) => each !== 'mirrors');
+}
+
+/** Returns the patterns of the URLs to render. The empty one matches all. */
+export function renderPatternsOf({ crawl }: Config): string[] {
+  return crawl.render && crawl.renderPatterns.length === 0 ? [''] : crawl.renderPatterns;
 }
 
 /** What a process adds to the settings in the database. */
@@ -108,6 +115,7 @@ export function buildRules(
     holdsLogin: (url) => logins.holdsLogin(hostOf(url)),
     allowsActions: crawl.allowActions,
     contentOnly: crawl.contentOnly,
+    takesOutsideAssets: crawl.assets && crawl.assetHosts === 'any',
     checksLinks: Boolean(extras.checksLinks),
   };
 
@@ -128,6 +136,7 @@ export function buildRules(
     sharesClientState: !hooks?.withholdsLinks,
     key: { dropQuery: crawl.dropQuery, dropIndex: crawl.dropIndex },
     assets: crawl.assets,
+    isRoute: routeMatcher(renderPatternsOf(config)),
     maxPages: crawl.maxPages ?? Infinity,
     maxHostPages: crawl.maxHostPages ?? Infinity,
     urlsPerJob: server.urlsPerJob,

@@ -1,5 +1,5 @@
 import type { Tables } from './db/database.ts';
-import { DUE_NOW, type HostRow, type UrlRow, type UrlState } from './db/rows.ts';
+import { DUE_NOW, type HostRow, type NewUrl, type UrlRow, type UrlState } from './db/rows.ts';
 import type { Counts } from './db/tables/counters.ts';
 import type { UrlChange } from './db/tables/urls.ts';
 import { shouldDeprioritize } from './reports/dedup.ts';
@@ -20,6 +20,8 @@ export interface FrontierEvents {
 }
 
 const BEFORE_ALL = -1e300;
+/** Assets follow their page closely, in any order of URLs. */
+const ASSET_PRIORITY = -1e299;
 
 /**
  * One write transaction on the frontier. Every change of a URL passes through it, which keeps the counters and
@@ -57,7 +59,8 @@ export class FrontierTransaction {
   }
 
   /** Counts a URL as it enters a state. */
-  countNewState({ hostId, state, reason }: Pick<UrlRow, 'hostId' | 'state' | 'reason'>, isFound = false): void {
+  countNewState({ hostId, state, reason, notes }: NewUrl | UrlRow, isFound = false): void {
+    if (notes?.isEmbedded && !reason) this.addToCounter(`assets:${state}`, 1);
     this.addToCounter(reason ? `${state}:${reason}` : state, 1);
     if (state !== 'queued') return;
     this.#waiting.add(hostId);
@@ -68,10 +71,22 @@ export class FrontierTransaction {
   move(row: UrlRow, state: UrlState, fields: Partial<UrlRow> = {}): void {
     const was = row.state;
     this.addToCounter(row.reason ? `${was}:${row.reason}` : was, -1);
+    if (row.notes.isEmbedded && !row.reason) this.addToCounter(`assets:${was}`, -1);
     this.#setDue(row, fields.dueAt ?? null);
     Object.assign(row, { state, reason: null, detail: null, status: null, location: null, captureId: null }, fields);
     this.countNewState(row, was === 'skipped');
     this.#save(row, was);
+  }
+
+  /** Notes that a document needs a URL that has not been fetched. */
+  markEmbedded(row: UrlRow, referer: string | undefined): void {
+    if (!row.notes.isEmbedded && !row.reason) this.addToCounter(`assets:${row.state}`, 1);
+    Object.assign(row.notes, { isEmbedded: true, referer });
+  }
+
+  /** Returns the URLs in a state that count against `--max-pages`. */
+  countPages(state: 'done' | 'leased'): number {
+    return this.readCounter(state) - this.readCounter(`assets:${state}`);
   }
 
   /** Saves a URL whose notes have changed, and recomputes its priority. */
@@ -81,7 +96,7 @@ export class FrontierTransaction {
   }
 
   urlPriority(row: Pick<UrlRow, 'id' | 'url' | 'depth' | 'notes'>): number | null {
-    return this.rules.urlOrder.priorityOf(row, this.rules.random);
+    return row.notes.isEmbedded ? ASSET_PRIORITY : this.rules.urlOrder.priorityOf(row, this.rules.random);
   }
 
   /** Notes that a host may have URLs to fetch. */

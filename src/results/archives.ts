@@ -8,10 +8,13 @@ import { describeError } from '../runtime/errors.ts';
 import { openFolderStore } from '../store/folder-store.ts';
 import { openPluginStore } from '../store/plugin-store.ts';
 import { openStore } from '../store/registry.ts';
-import { type ArchiveStore, MissingArchive } from '../store/store.ts';
+import { type ArchivePart, type ArchiveStore, MissingArchive } from '../store/store.ts';
 import type { CrawlView } from './crawl-view.ts';
 
-export type ArchiveSource = Pick<ArchiveStore, 'withLocalCopy' | 'list' | 'close'>;
+export interface ArchiveSource extends Pick<ArchiveStore, 'list' | 'close'> {
+  /** Calls `use` with a local file that holds the archive from the offset `start`: all of it, or at least `part`. */
+  withLocalCopy<T>(name: string, use: (file: string, start: number) => Promise<T>, part?: ArchivePart): Promise<T>;
+}
 
 /** The store cannot be read just now, which says nothing of the archive. */
 export class StoreUnavailable extends Error {}
@@ -34,17 +37,20 @@ export async function openArchives({
   );
   const remote = [...own, ...byUrl];
   return {
-    async withLocalCopy(name, use) {
+    async withLocalCopy(name, use, part) {
       const local = folders.map((folder) => join(folder, name)).find(existsSync);
-      if (local) return use(local);
+      if (local) return use(local, 0);
       let away: StoreUnavailable | undefined;
       for (const store of remote) {
         let isOpened = false;
         try {
-          return await store.withLocalCopy(name, (file) => {
+          const open = (file: string, start = 0): ReturnType<typeof use> => {
             isOpened = true;
-            return use(file);
-          });
+            return use(file, start);
+          };
+          return await (part && store.withLocalPart
+            ? store.withLocalPart(name, part, (file) => open(file, part.offset))
+            : store.withLocalCopy(name, (file) => open(file)));
         } catch (error) {
           if (isOpened) throw error;
           if (error instanceof MissingArchive) continue;

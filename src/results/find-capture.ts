@@ -3,7 +3,7 @@ import { readVersions } from '../frontier/queries/listings.ts';
 import { findPage, type PageRow } from '../frontier/queries/pages.ts';
 import { failedTransiently } from '../frontier/recrawl/schedule.ts';
 import { describeError } from '../runtime/errors.ts';
-import { parseHttpUrl } from '../web/url/url.ts';
+import { parseHttpUrl, parsePageUrl } from '../web/url/url.ts';
 import { openArchives, StoreUnavailable } from './archives.ts';
 import type { CrawlView } from './crawl-view.ts';
 import { checked, storedPages } from './stored-pages.ts';
@@ -19,7 +19,17 @@ export async function findCapture(
   let page: PageRow | undefined;
   for (let next: string | null = href, hops = 0; next && hops <= config.limits.redirects; hops++) {
     const url = parseHttpUrl(next);
-    page = url && (await findPage(database, url, config.crawl));
+    const route = parsePageUrl(next, () => true);
+    page =
+      url &&
+      ((route?.hash && (await findPage(database, route, config.crawl))) ||
+        (await findPage(database, url, config.crawl)));
+    const unlisted =
+      url &&
+      page?.state !== 'done' &&
+      !page?.notes.version &&
+      (await database.read(({ captures }) => captures.findUnlisted(url.href)));
+    if (unlisted && unlisted.status === 200) return unlisted;
     if (!page) throw new Error(`${next} is not in this crawl`);
     // A page that is out for a revisit, or met an outage on one, is still what it last was.
     const isPending = page.notes.was?.state === 'done' || failedTransiently(page);
@@ -45,10 +55,13 @@ export async function withCapture<T>(
 ): Promise<T> {
   const archives = await openArchives(view);
   try {
-    return await archives.withLocalCopy(capture.archive, async (file) => {
-      for await (const stored of storedPages(capture.archive, file, [capture])) return await use(checked(stored));
+    const { archive, offset, length } = capture;
+    const read = async (file: string, start: number): Promise<T> => {
+      const placed = { ...capture, offset: offset === undefined ? offset : offset - start };
+      for await (const stored of storedPages(archive, file, [placed])) return await use(checked(stored));
       throw new Error('the archive does not hold it');
-    });
+    };
+    return await archives.withLocalCopy(archive, read, offset !== undefined && length ? { offset, length } : undefined);
   } catch (error) {
     throw error instanceof StoreUnavailable
       ? error

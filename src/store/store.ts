@@ -6,11 +6,18 @@ export interface ArchiveStore {
   put(name: string, file: string): Promise<void>;
   /** Calls `use` with a local file that holds the archive. Throws `MissingArchive` if there is none. */
   withLocalCopy<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
+  /** The same with only a part of the archive. A store that would have to fetch all of it anyway leaves this out. */
+  withLocalPart?<T>(name: string, part: ArchivePart, use: (file: string) => Promise<T>): Promise<T>;
   /** Yields the names of the archives, one folder at a time. */
   list(): AsyncIterable<string[]>;
   /** Throws unless `put` could work now. */
   check(): Promise<void>;
   close(): void;
+}
+
+export interface ArchivePart {
+  offset: number;
+  length: number;
 }
 
 export class MissingArchive extends Error {

@@ -1,3 +1,5 @@
+import { toSurt } from './surt.ts';
+
 export interface IndexedRecord {
   url: string;
   fetchedAt: number;
@@ -17,24 +19,12 @@ export function cdxjLine(record: IndexedRecord): string {
   const fields = {
     url: record.url,
     mime: record.contentType?.split(';', 1)[0]!.trim().toLowerCase() || 'unk',
-    status: String(record.status),
+    // A revisit replays with the status of its original.
+    status: record.status === 304 ? undefined : String(record.status),
     digest: `sha256:${record.payloadSha256}`,
     length: String(record.length),
     offset: String(record.offset),
     filename: record.archive.slice(record.archive.lastIndexOf('/') + 1),
   };
   return `${toSurt(new URL(record.url))} ${timestamp} ${JSON.stringify(fields)}`;
-}
-
-/**
- * Returns the SURT key by which replay tools look a URL up: `https://www.example.org/a?y&x` is `org,example)/a?x&y`.
- */
-export function toSurt(url: URL): string {
-  const host = url.hostname
-    .replace(/^www\d*\./, '')
-    .split('.')
-    .reverse()
-    .join(',');
-  const query = url.search && `?${url.search.slice(1).toLowerCase().split('&').sort().join('&')}`;
-  return `${host}${url.port && `:${url.port}`})${url.pathname.toLowerCase()}${query}`;
 }

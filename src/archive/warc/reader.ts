@@ -1,18 +1,28 @@
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { createGunzip } from 'node:zlib';
+import { createGunzip, createInflateRaw } from 'node:zlib';
 import { type FileSlice, readChunks } from '../payload.ts';
 
 export interface StoredResponse {
   id: string;
+  /** Returns a field of the WARC header. */
+  field(name: string): string | undefined;
+  /** The HTTP status and headers, for a record that has them. */
+  status: number | undefined;
+  headers: string[];
   /** The content coding that `chunks` is still in. */
   contentEncoding: string | undefined;
   /** The body. It throws at its end if the record does not match its digest. */
   chunks: AsyncIterable<Buffer>;
 }
 
+/** dcrawl writes none of the optional fields of RFC 1952. */
+const GZIP_HEADER_BYTES = 10;
+const GZIP_TRAILER_BYTES = 8;
 const MAX_HEAD_BYTES = 64 * 2 ** 20;
 
 /** Reads the response, resource or conversion record in one gzip member of a WARC file. */
@@ -36,9 +46,8 @@ export async function readWarcRecord(member: FileSlice): Promise<StoredResponse>
   };
 
   const warcHead = await takeHead();
-  const httpHead = /^re(?:sponse|visit)$/.test(readField(warcHead, 'WARC-Type') ?? '')
-    ? await takeHead()
-    : Buffer.alloc(0);
+  const isHttp = /^re(?:sponse|visit)$/.test(readField(warcHead, 'WARC-Type') ?? '');
+  const httpHead = isHttp && readField(warcHead, 'Content-Length') !== '0' ? await takeHead() : Buffer.alloc(0);
   async function* chunks(): AsyncIterable<Buffer> {
     const digest = createHash('sha256').update(httpHead);
     try {
@@ -59,7 +68,33 @@ export async function readWarcRecord(member: FileSlice): Promise<StoredResponse>
     }
   }
   const id = readField(warcHead, 'WARC-Record-ID')?.slice(1, -1) ?? '';
-  return { id, contentEncoding: readField(httpHead, 'Content-Encoding'), chunks: chunks() };
+  const [statusLine = '', ...lines] = httpHead.toString('latin1').split('\r\n');
+  const headers = lines.flatMap((line) => /^([^:]+): (.*)$/s.exec(line)?.slice(1) ?? []);
+  const status = Number(statusLine.split(' ')[1]) || undefined;
+  return {
+    id,
+    field: (name) => readField(warcHead, name),
+    status,
+    headers,
+    contentEncoding: readField(httpHead, 'Content-Encoding'),
+    chunks: chunks(),
+  };
+}
+
+/** Yields the place of each gzip member of a WARC file. Throws where the file is damaged. */
+export async function* warcMembers(file: string): AsyncIterable<FileSlice> {
+  const { size } = await stat(file);
+  for (let offset = 0; offset < size;) {
+    // A gzip stream would run on into the next member. Raw inflation stops, and says how far it came.
+    const inflate = createInflateRaw({ chunkSize: 64 * 1024 });
+    const source = createReadStream(file, { start: offset + GZIP_HEADER_BYTES, highWaterMark: 16 * 1024 });
+    source.on('error', (error) => inflate.destroy(error)).pipe(inflate);
+    await once(inflate.resume(), 'end').finally(() => source.destroy());
+    const member = { file, offset, size: GZIP_HEADER_BYTES + inflate.bytesWritten + GZIP_TRAILER_BYTES };
+    inflate.destroy();
+    offset += member.size;
+    yield member;
+  }
 }
 
 function readField(head: Buffer, name: string): string | undefined {

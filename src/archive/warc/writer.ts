@@ -24,6 +24,10 @@ export interface HttpExchange {
   body: Payload;
   /** A fetcher plug-in made this response, so it is not what a server sent. */
   isFromFetcher?: boolean;
+  /** The fetcher made it from the server's response, which is recorded too. */
+  isDerived?: boolean;
+  /** It is no URL's outcome: robots.txt, or what a fetcher got for a page. */
+  isUnlisted?: boolean;
   /** The body ends early. */
   isTruncated?: boolean;
 }
@@ -35,6 +39,9 @@ export interface WarcRecord {
 }
 
 type WarcFields = Record<string, string | undefined>;
+
+/** Tells `reindex` that a record is no page of the crawl. */
+export const UNLISTED_FIELD = 'Dcrawl-Unlisted';
 
 const END = Buffer.from('\r\n\r\n');
 // On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
@@ -60,6 +67,7 @@ export async function exchangeRecords(
     'WARC-IP-Address': exchange.address,
     'WARC-Payload-Digest': `sha256:${bodySha256}`,
     ...truncationField(exchange),
+    [UNLISTED_FIELD]: exchange.isUnlisted ? 'true' : undefined,
     'Content-Type': 'application/http; msgtype=response',
   };
   const response = await record('response', startedAt, responseFields, [head, body], newFile);
@@ -76,7 +84,7 @@ export interface Original {
 
 /** Builds a revisit record (WARC 1.1 §6.7), which has no body, and then its request record. */
 export async function revisitRecords(exchange: HttpExchange, original: Original): Promise<[WarcRecord, WarcRecord]> {
-  const { url, startedAt, status, statusText, headers } = exchange;
+  const { url, startedAt, status, statusText } = exchange;
   const fields = {
     'WARC-Target-URI': url,
     'WARC-IP-Address': exchange.address,
@@ -85,11 +93,11 @@ export async function revisitRecords(exchange: HttpExchange, original: Original)
     'WARC-Refers-To-Target-URI': original.url,
     'WARC-Refers-To-Date': new Date(original.fetchedAt).toISOString(),
     'WARC-Payload-Digest': `sha256:${original.payloadSha256}`,
-    'Content-Type': 'application/http; msgtype=response',
+    'Content-Type': status === 304 ? undefined : 'application/http; msgtype=response',
   };
-  const revisit = await record('revisit', startedAt, fields, [
-    httpHead(`HTTP/1.1 ${status} ${statusText}`, status === 304 ? headers : storedHeaders(exchange)),
-  ]);
+  // pywb would replay a recorded 304 as it is, and takes the original's headers only where the block is empty.
+  const block = status === 304 ? [] : [httpHead(`HTTP/1.1 ${status} ${statusText}`, storedHeaders(exchange))];
+  const revisit = await record('revisit', startedAt, fields, block);
   return [revisit, await requestRecord(exchange, revisit.id)];
 }
 
@@ -99,11 +107,14 @@ function requestRecord({ url, startedAt, requestHeaders }: HttpExchange, respons
     'WARC-Concurrent-To': `<${responseId}>`,
     'Content-Type': 'application/http; msgtype=request',
   };
-  const requestLine = `GET ${url.slice(url.indexOf('/', 8))} HTTP/1.1`;
+  const requestLine = `GET ${url.slice(url.indexOf('/', 8)).split('#', 1)[0]} HTTP/1.1`;
   return record('request', startedAt, requestFields, [httpHead(requestLine, requestHeaders)]);
 }
 
-/** Builds the record for a page that a fetcher made, such as by running its scripts. */
+/**
+ * Builds the record for a page that a fetcher made, such as by running its scripts. Where the server's response is
+ * recorded too, it is a conversion, which replay tools pass over.
+ */
 export function resourceRecord(
   exchange: HttpExchange,
   contentType: string | null,
@@ -111,7 +122,7 @@ export function resourceRecord(
 ): Promise<WarcRecord> {
   const { url, startedAt, body } = exchange;
   return record(
-    'resource',
+    exchange.isDerived ? 'conversion' : 'resource',
     startedAt,
     { 'WARC-Target-URI': url, 'Content-Type': contentType ?? 'application/octet-stream', ...truncationField(exchange) },
     [body],

@@ -1,4 +1,5 @@
 import type { Database } from '../../frontier/db/database.ts';
+import { NO_URL } from '../../frontier/db/rows.ts';
 import { readArchives } from '../../frontier/queries/pages.ts';
 import { requeueCaptures } from '../../frontier/reports/repair.ts';
 import { type ArchiveSource, openArchives, StoreUnavailable } from '../../results/archives.ts';
@@ -26,7 +27,12 @@ export function run(invocation: Invocation): Promise<number> {
 
 async function listUnindexed(database: Database, archives: ArchiveSource): Promise<void> {
   try {
-    for await (const name of findUnindexed(database, archives)) await print(`${printable(name)}: not in the index\n`);
+    let count = 0;
+    for await (const name of findUnindexed(database, archives)) {
+      await print(`${printable(name)}: not in the index\n`);
+      count++;
+    }
+    if (count > 0) process.stderr.write('dcrawl: `dcrawl reindex` adds such archives to the index.\n');
   } catch (error) {
     if (!(error instanceof StoreUnavailable)) throw error;
     process.stderr.write(`dcrawl: ${printable(error.message)}\n`);
@@ -39,7 +45,7 @@ async function checkAll(database: Database, archives: ArchiveSource, isRepair: b
     const problems = await findProblems(archives, archive, captures);
     for (const [{ url }, problem] of problems) await print(`${printable(`${archive}: ${url}: ${problem}`)}\n`);
     if (isRepair && problems.size > 0) totals.queued += await requeueCaptures(database, archive, [...problems.keys()]);
-    totals.pages += captures.length;
+    totals.pages += captures.filter((capture) => capture.urlId !== NO_URL || problems.has(capture)).length;
     totals.archives++;
     totals.badPages += problems.size;
     totals.badArchives += Math.sign(problems.size);

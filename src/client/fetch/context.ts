@@ -4,6 +4,7 @@ import type { Fetcher } from '../../plugins/api.ts';
 import type { Named } from '../../plugins/loader.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { Log } from '../../runtime/log.ts';
+import type { Secret } from '../../web/http/withheld.ts';
 import type { Robots } from '../../web/robots/robots-txt.ts';
 import { createBlockMatcher } from '../../web/url/blocks.ts';
 import type { FetchError } from '../fetch-error.ts';
@@ -11,6 +12,7 @@ import type { Backpressure } from '../limits/backpressure.ts';
 import type { DiskGuard } from '../limits/disk-guard.ts';
 import { CookieJar } from '../login/cookie-jar.ts';
 import { type AddressPolicy, ANY_ADDRESS, type Network, publicOnly } from '../net/address-policy.ts';
+import type { HttpResponse } from '../net/exchange.ts';
 import type { NetworkMonitor } from '../net/network-monitor.ts';
 import type { PageStep } from '../page-step.ts';
 import { type HostHistories, newHostHistories } from '../patterns/pattern-filter.ts';
@@ -52,12 +54,19 @@ export interface LoginState {
   refusal?: FetchError;
 }
 
+export interface SideExchange {
+  response: HttpResponse;
+  secrets: readonly Secret[];
+}
+
 /** What the fetch stage shares among hosts. Each cache is bounded. */
 export interface FetchContext extends FetchOptions {
   slots: ConnectionLimiter;
   cookies: CookieJar;
   logins: LoginState;
   histories: HostHistories;
+  /** The responses that are no URL's outcome, and wait to be recorded. The next attempt of any lease takes them along. */
+  sideExchanges: SideExchange[];
   isExcluded(url: URL): boolean;
   isBlocked(url: URL): boolean;
   robots: LRUCache<string, KnownRobots>;
@@ -73,6 +82,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
     cookies: new CookieJar(),
     logins: { sites: new Set(), renewals: 0, failedPosts: 0 },
     histories: newHostHistories(),
+    sideExchanges: [],
     isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
     isBlocked: createBlockMatcher(options.settings.blocked),
     robots: newRobotsCache(),

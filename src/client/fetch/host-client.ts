@@ -5,7 +5,7 @@ import { headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
 import { withholdIn } from '../../web/http/withheld.ts';
 import { ROBOTS_MAX_BYTES, robotsAllow } from '../../web/robots/robots-txt.ts';
-import { hostOf } from '../../web/url/url.ts';
+import { hostOf, withoutFragment } from '../../web/url/url.ts';
 import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
 import { Secrets } from '../login/secrets.ts';
 import { type AddressPolicy, allowedAddresses } from '../net/address-policy.ts';
@@ -15,7 +15,14 @@ import { isForwarded } from '../net/proxy.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, sitePolicy } from './context.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
-import { conditionsFor, formHeaders, isOnSite, requestHeadersFor, withoutSecrets } from './request-headers.ts';
+import {
+  conditionsFor,
+  formHeaders,
+  isOnSite,
+  refererHeader,
+  requestHeadersFor,
+  withoutSecrets,
+} from './request-headers.ts';
 import { logFailure, type LoggedRequest, logResponse } from './request-log.ts';
 import type { HostListener, LoginStep, RateLimitSlot, RequestOptions } from './request-options.ts';
 import { RobotsCache } from './robots-cache.ts';
@@ -25,6 +32,7 @@ import { cutOffError, endsEarly, isSameTruncation, measureTruncation } from './t
 export type HostLease = Omit<Lease, 'lease' | 'urls'>;
 
 const MAX_ORIGINS = 16;
+const MAX_SIDE_EXCHANGES = 10_000;
 const WAIT_CHECK_MS = 250;
 const RESERVED_BYTES = 8192;
 
@@ -61,6 +69,7 @@ export class HostClient {
     this.#answered = new Set(lease.memory?.origins);
     this.#robots = new RobotsCache(context, {
       request: (url) => this.requestWhole(url, ROBOTS_MAX_BYTES),
+      keep: (response) => this.keepOrDiscard(response),
       onSitemaps: (links) => listener.onSitemaps(links),
       onCrawlDelay: (seconds) => this.#setCrawlDelay(seconds),
     });
@@ -95,8 +104,12 @@ export class HostClient {
   }
 
   /** Requests a file that has no row in the frontier. A body that ends early must do so the same way twice. */
-  async requestWhole(url: URL, maxBytes: number, whileWaiting?: () => void): Promise<HttpResponse> {
-    const options = { bodyLimit: () => maxBytes, whileWaiting };
+  async requestWhole(
+    url: URL,
+    maxBytes: number,
+    more?: Pick<RequestOptions, 'whileWaiting' | 'referer'>,
+  ): Promise<HttpResponse> {
+    const options = { bodyLimit: () => maxBytes, ...more };
     const isWhole = async (response: HttpResponse): Promise<boolean> =>
       response.status >= 300 || sizeOf(response.body) > maxBytes || !(await endsEarly(response, maxBytes));
     const first = await this.request(url, options);
@@ -167,6 +180,18 @@ export class HostClient {
       release(true, latencyMs);
       this.changed.notifyAll();
     }
+  }
+
+  /** Takes a response that is no URL's outcome, such as robots.txt. A WARC file records it all the same. */
+  keepOrDiscard(response: HttpResponse): void {
+    const { settings, sideExchanges } = this.#context;
+    if (settings.format !== 'warc' || isTransientStatus(response.status) || sideExchanges.length >= MAX_SIDE_EXCHANGES)
+      return discard(response.body);
+    this.secrets?.withhold(response);
+    sideExchanges.push({
+      response: { ...response, url: withoutFragment(response.url), isUnlisted: true },
+      secrets: this.secrets?.all ?? [],
+    });
   }
 
   /** Starts no more requests. Those under way go on. */
@@ -241,6 +266,10 @@ export class HostClient {
         requestHeaders: [
           ...requestHeadersFor(url, settings, this.lease.headers, sent),
           ...(form ? formHeaders(url, form) : conditionsFor(known)),
+          // One that the user gave goes first.
+          ...(this.lease.headers.some(({ name }) => /^referer$/i.test(name))
+            ? []
+            : refererHeader(url, options.referer)),
         ],
         requestBody: form?.body,
         bodyLimit,

@@ -69,6 +69,7 @@ export function fetchWithPlugin(
     const ourErrors = new Set<unknown>();
     let own: HttpResponse | undefined;
     let kept: HttpResponse | undefined;
+    let isMade = false;
     const fetchAsResponse = async (work: () => Promise<HttpResponse>): Promise<Response> => {
       signal.throwIfAborted();
       const exchange = await yieldTo(work).catch((error: unknown) => {
@@ -96,7 +97,11 @@ export function fetchWithPlugin(
           fetchForPlugin(async () => {
             const target = parseHttpUrl(String(href), url.href);
             if (!target) throw new FetchError('plugin-failed', `${name}: ${href} is not an http or https URL`);
-            return resources.get(target, hostClient, limits.parseSize, signal);
+            return resources.get(target, hostClient, limits.parseSize, {
+              signal,
+              referer: url.href,
+              onRedirect: (redirect) => hostClient.keepOrDiscard(redirect),
+            });
           }),
         isLastTry: task.attempts >= retries,
       });
@@ -107,6 +112,7 @@ export function fetchWithPlugin(
       const headers = [...response.headers].filter(([field]) => !FRAMING.test(field)).flat();
       onReply(status, headers);
       const body = await spooled(response, context, signal);
+      isMade = true;
       return {
         url: url.href,
         startedAt,
@@ -118,6 +124,7 @@ export function fetchWithPlugin(
         latencyMs: 0,
         isFromFetcher: true,
         isTruncated: own?.isTruncated,
+        isDerived: own !== undefined,
       };
     };
     try {
@@ -130,7 +137,12 @@ export function fetchWithPlugin(
         ? error
         : failure(name, error);
     } finally {
-      for (const exchange of responses.values()) if (exchange !== kept) discard(exchange.body);
+      for (const exchange of responses.values()) {
+        if (exchange === kept) continue;
+        // The page as it was served is recorded only with the try that counts.
+        if (exchange !== own || isMade) hostClient.keepOrDiscard(exchange);
+        else discard(exchange.body);
+      }
     }
   });
 }

@@ -2,7 +2,7 @@ import type { Lease, Settings, Task } from '../../protocol/messages/crawl.ts';
 import { ACCEPT_ENCODING } from '../../web/http/coding/content-coding.ts';
 import { type Cookie, formatCookies, parseCookieHeader } from '../../web/http/cookies.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
-import { hostOf } from '../../web/url/url.ts';
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 
 const ACCEPT = 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8';
 
@@ -55,11 +55,25 @@ export function withoutSecrets(headers: RawHeaders, extras: Lease['headers']): R
 const isUsable = (value: string | undefined, most: number): value is string =>
   value !== undefined && value.length <= most && /^[\x20-\x7e]+$/.test(value);
 
+/** Returns the `Referer` for a request that a document causes, by the browsers' strict-origin-when-cross-origin. */
+export function refererHeader(url: URL, document: string | undefined): string[] {
+  const from = document === undefined ? undefined : parseHttpUrl(document);
+  if (!from || (from.protocol === 'https:' && url.protocol === 'http:')) return [];
+  return ['Referer', from.origin === url.origin ? from.href : `${from.origin}/`];
+}
+
 /** Returns the headers that a browser sends with a form. Sites check `Origin` and `Referer` against forgery. */
 export function formHeaders(action: URL, { body, page }: { body: string; page: URL }): string[] {
-  const referer = action.origin === page.origin ? page.href : `${page.origin}/`;
   const type = 'application/x-www-form-urlencoded';
-  return ['Origin', page.origin, 'Referer', referer, 'Content-Type', type, 'Content-Length', String(body.length)];
+  return [
+    'Origin',
+    page.origin,
+    ...refererHeader(action, page.href),
+    'Content-Type',
+    type,
+    'Content-Length',
+    String(body.length),
+  ];
 }
 
 /** Returns the headers that make a revisit conditional. */

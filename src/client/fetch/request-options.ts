@@ -9,6 +9,8 @@ export interface RequestOptions {
   bodyLimit: BodyLimit;
   /** The stored version, which makes the request conditional. */
   known?: Task['known'];
+  /** The document that needs the URL. */
+  referer?: string;
   /** Called now and then while the request waits. It may throw to end the wait. */
   whileWaiting?(): void;
   /** Set for a step of a login. Its query may hold a ticket, and is not logged. */

@@ -17,6 +17,14 @@ import { HostClient } from './host-client.ts';
 import { redirectTarget } from './redirect.ts';
 import type { HostListener } from './request-options.ts';
 
+export interface ResourceOptions {
+  signal?: AbortSignal;
+  /** The page that needs the resource. */
+  referer?: string;
+  /** Takes each redirect on the way, with its body. */
+  onRedirect?(response: HttpResponse): void;
+}
+
 const MAX_EXTERNAL_HOSTS = 500;
 const NO_LISTENER: HostListener = { onSitemaps() {}, onCookies() {} };
 
@@ -41,13 +49,13 @@ export class ResourceFetcher {
    * Fetches a URL and follows its redirects. Throws a `FetchError` if it may not or cannot be fetched. The caller
    * discards the body.
    */
-  async get(first: URL, from: HostClient, maxBytes: number, signal?: AbortSignal): Promise<HttpResponse> {
+  async get(first: URL, from: HostClient, maxBytes: number, options: ResourceOptions = {}): Promise<HttpResponse> {
     for (let url = first, hops = 0; hops <= this.#context.settings.limits.redirects; hops++) {
       const givenUp = this.#policy.givenUpError(url);
       if (givenUp) throw givenUp;
       let response: HttpResponse;
       try {
-        response = await this.#request(url, from, maxBytes, signal);
+        response = await this.#request(url, from, maxBytes, options);
       } catch (error) {
         if (error instanceof FetchError) throw await this.#policy.judge(url, error);
         throw handleInterruption(error, this.#context) ? new Interrupted() : error;
@@ -55,7 +63,8 @@ export class ResourceFetcher {
       this.#policy.noteAnswer(url);
       const target = redirectTarget(response);
       if (!target && sizeOf(response.body) <= maxBytes) return response;
-      discard(response.body);
+      if (target && options.onRedirect) options.onRedirect(response);
+      else discard(response.body);
       if (!target) throw new FetchError('too-large', `${url.href} is over ${maxBytes} bytes`);
       url = target;
     }
@@ -88,7 +97,12 @@ export class ResourceFetcher {
     this.#external.clear();
   }
 
-  async #request(url: URL, from: HostClient, maxBytes: number, signal?: AbortSignal): Promise<HttpResponse> {
+  async #request(
+    url: URL,
+    from: HostClient,
+    maxBytes: number,
+    { signal, referer }: ResourceOptions,
+  ): Promise<HttpResponse> {
     const { isExcluded, isBlocked, settings, network } = this.#context;
     const skip = (reason: string, why: string): FetchError =>
       new FetchError(reason, `${url.href} ${why}`, { isSkip: true });
@@ -111,7 +125,7 @@ export class ResourceFetcher {
         throw new FetchError('resting', `${url.hostname} may not be asked for ${formatDuration(waitMs)}`);
     };
     if (!(await polling(host.isAllowed(url), whileWaiting))) throw skip('robots', 'is forbidden by robots.txt');
-    return host.requestWhole(url, maxBytes, whileWaiting);
+    return host.requestWhole(url, maxBytes, { whileWaiting, referer });
   }
 
   #clientFor(host: string, isSeed = false): HostClient {

@@ -6,7 +6,6 @@ import type { Link } from '../../web/url/link.ts';
 import { parseHttpUrl } from '../../web/url/url.ts';
 import { challengeError, FetchError } from '../fetch-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
-import { discard } from '../output/spool.ts';
 import type { FetchContext, KnownRobots } from './context.ts';
 import { decodedStart } from './decoded-start.ts';
 import { redirectTarget } from './redirect.ts';
@@ -14,6 +13,8 @@ import { redirectTarget } from './redirect.ts';
 /** The host whose robots.txt files are kept. */
 export interface RobotsHost {
   request(url: URL): Promise<HttpResponse>;
+  /** Takes a response once it has been read. */
+  keep(response: HttpResponse): void;
   onSitemaps(links: Link[]): void;
   onCrawlDelay(seconds: number): void;
 }
@@ -84,7 +85,7 @@ export class RobotsCache {
       } catch (error) {
         throw asRobotsError(error, hops > 0 ? url : undefined);
       } finally {
-        if (response) discard(response.body);
+        if (response) this.#host.keep(response);
       }
     }
     // §2.3.1.2 and §2.3.1.3: too many redirects, or a 4xx, mean that there is no file.

@@ -10,7 +10,7 @@ import { isHtml, isXml, parseMediaType, readContentType } from '../../web/http/m
 import { isTransientStatus } from '../../web/http/status.ts';
 import type { Secret } from '../../web/http/withheld.ts';
 import type { Link } from '../../web/url/link.ts';
-import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { hostOf, parseHttpUrl, parsePageUrl } from '../../web/url/url.ts';
 import { dedupKey } from '../../web/url/url-key.ts';
 import { challengeError, FetchError } from '../fetch-error.ts';
 import { LoginKeeper } from '../login/login-keeper.ts';
@@ -154,7 +154,7 @@ export class UrlFetcher {
    */
   async #follow(task: Task, responses: HttpResponse[], isReported: boolean): Promise<Result> {
     const { settings, isExcluded } = this.#context;
-    let url = parseHttpUrl(task.url);
+    let url = parsePageUrl(task.url, () => true);
     if (!url || hostOf(url) !== this.hostClient.lease.host)
       throw new FetchError('bad-request', 'the URL is not on the leased host');
     for (;;) {
@@ -171,6 +171,8 @@ export class UrlFetcher {
       if (status < 300 || (status === 304 && task.known)) return this.#judgePage(task, response);
 
       const target = redirectTarget(response);
+      // As in a browser, a route outlasts a redirect.
+      if (target) target.hash = url.hash;
       if (!target || target.href.length > 65_536) {
         const unusable = status < 400 ? headerValue(headers, 'location') : undefined;
         const detail = unusable && `it leads to ${unusable.slice(0, 500)}`;
@@ -181,7 +183,14 @@ export class UrlFetcher {
       if (dedupKey(target, settings) !== dedupKey(url, settings)) {
         const hints = task.isSuspect ? { isSuspect: true } : undefined;
         if (isReported)
-          this.#onRedirect({ url: location, kind: task.kind, depth: task.depth, hops: task.hops + 1, hints });
+          this.#onRedirect({
+            url: location,
+            kind: task.kind,
+            depth: task.depth,
+            hops: task.hops + 1,
+            hints,
+            referer: task.referer,
+          });
         return { state: 'skipped', reason: 'redirect', status, location, setCookie };
       }
       if (isExcluded(target)) return { state: 'skipped', reason: 'redirect', status, location };
@@ -237,14 +246,14 @@ export class UrlFetcher {
     // A fetcher's result may change while the page does not, and an extension's step needs the page itself.
     const needsBody = fetcher || context.pageSteps.some((step) => step.appliesTo(task));
     const known = needsBody ? undefined : task.known;
-    const request = (): Promise<HttpResponse> => hostClient.request(url, { bodyLimit, known });
+    const request = (): Promise<HttpResponse> => hostClient.request(url, { bodyLimit, known, referer: task.referer });
     if (!fetcher) return request();
     return fetchWithPlugin(fetcher, { url, task, hostClient, context, resources: this.#resources, request });
   }
 
-  #wants({ kind, isOutside }: Task, headers: RawHeaders): boolean {
+  #wants({ kind, isOutside, referer }: Task, headers: RawHeaders): boolean {
     const { documents, checksLinks } = this.#context.settings;
-    if (kind === 'seed' || (!checksLinks && (documents || kind !== 'page'))) return true;
+    if (kind === 'seed' || (!checksLinks && (documents || kind !== 'page' || referer))) return true;
     const type = parseMediaType(readContentType(headers));
     // A link checker reads only what may hold links or anchors.
     if (checksLinks && (isOutside || kind !== 'page'))

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Settings } from '../../protocol/messages/crawl.ts';
+import { withoutFragment } from '../../web/url/url.ts';
 import { connectionLost } from '../fetch-error.ts';
 import type { AddressPolicy, Network } from './address-policy.ts';
 import { checkConnection, connect, type ConnectOptions } from './connect.ts';
@@ -55,10 +56,14 @@ export class OriginPool {
   send(url: URL, { headers, body }: Omit<HttpRequest, 'target'>, receiver: PoolReceiver): void {
     const { proxy } = this.#options.network;
     if (!isForwarded(url, proxy))
-      return this.#send({ target: url.href.slice(url.origin.length), headers, body }, receiver, 0);
+      return this.#send({ target: withoutFragment(url.href).slice(url.origin.length), headers, body }, receiver, 0);
     const head: Receiver['head'] = (status, ...rest) =>
       status === 407 ? receiver.fail(proxyRefusal(proxy)) : receiver.head(status, ...rest);
-    this.#send({ target: url.href, headers: [...headers, ...proxyHeaders(proxy)], body }, { ...receiver, head }, 0);
+    this.#send(
+      { target: withoutFragment(url.href), headers: [...headers, ...proxyHeaders(proxy)], body },
+      { ...receiver, head },
+      0,
+    );
   }
 
   close(): void {

@@ -44,7 +44,7 @@ export class Reporter {
   }
 
   links(lease: number, links: readonly Link[]): void {
-    for (const link of links) this.#push({ lease, link, bytes: link.url.length + 70 });
+    for (const link of links) this.#push({ lease, link, bytes: link.url.length + (link.referer?.length ?? 0) + 70 });
   }
 
   /** Adds a page's links for the link graph. They must fit one call, so the last of very many are dropped. */

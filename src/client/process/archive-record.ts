@@ -64,7 +64,7 @@ export async function buildArchiveRecord(
     sha256,
     entrySha256: stored === body ? undefined : await hashPayloads(stored),
     saved: xml ? 'parsed' : isRendered ? 'rendered' : 'raw',
-    title: parsed?.title?.slice(0, MAX_TITLE_LENGTH).toWellFormed().replaceAll('\0', '\ufffd') ?? null,
+    title: storableTitle(parsed?.title),
     noindex: parsed?.noindex ?? false,
     fetchedAt: startedAt,
     truncated: response.isTruncated || undefined,
@@ -80,6 +80,11 @@ export async function buildArchiveRecord(
       : await exchangeRecords(response, capture.entrySha256 ?? sha256, () => newSpoolFile(spool));
   capture.entry = warcRecords[0]!.id;
   return { capture, payloads: warcRecords.map(({ member }) => member) };
+}
+
+/** Returns a title as both databases can hold it. */
+export function storableTitle(title: string | undefined): string | null {
+  return title?.slice(0, MAX_TITLE_LENGTH).toWellFormed().replaceAll('\0', '\ufffd') ?? null;
 }
 
 /** Converts a page to XML for `--save parsed`. Returns undefined if it cannot be parsed, and is to be kept raw. */

@@ -1,6 +1,6 @@
 import type { Link } from '../../web/url/link.ts';
 import { resolveLink } from '../../web/url/resolve.ts';
-import { withoutFragment } from '../../web/url/url.ts';
+import { parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';
 import { limitError } from '../fetch-error.ts';
 
 type LinkAttributes = Omit<Link, 'url'>;
@@ -14,18 +14,23 @@ export class LinkCollector {
   readonly #written = new Map<string, string | undefined>();
   readonly #most: number;
 
-  constructor(most: number) {
+  readonly #isRoute: (url: URL) => boolean;
+
+  constructor(most: number, isRoute: (url: URL) => boolean) {
+    this.#isRoute = isRoute;
     this.#most = most;
   }
 
   add(reference: string, base: string, encoding: string, step: LinkAttributes, text?: string): void {
-    const written = withoutFragment(reference);
+    const route = step.kind === 'asset' ? undefined : routeOf(reference);
+    const written = withoutFragment(reference) + (route ?? '');
     const key =
       step.kind === 'page' && !step.nofollow && !step.hints ? written : `${step.kind} ${step.hints?.action}#${written}`;
     if (!this.#written.has(key)) {
       if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
       // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
-      const url = resolveLink(written, base, encoding)?.href.slice(0, 65_537);
+      const target = resolveLink(written, base, encoding);
+      const url = (target && route ? parsePageUrl(target.href + route, this.#isRoute) : target)?.href.slice(0, 65_537);
 
       this.#written.set(key, url);
       if (url) this.all.push({ url, ...step });

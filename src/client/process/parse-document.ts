@@ -22,11 +22,11 @@ import {
 } from '../../web/sitemap.ts';
 import type { Link } from '../../web/url/link.ts';
 import { resolveBase, resolveLink } from '../../web/url/resolve.ts';
-import { escapeBytes, parseHttpUrl } from '../../web/url/url.ts';
+import { escapeBytes, parseHttpUrl, routeMatcher, withoutFragment } from '../../web/url/url.ts';
 import { limitError } from '../fetch-error.ts';
 import { LinkCollector } from './link-collector.ts';
 import { toPageHeaders, withText } from './page-data.ts';
-import type { Findings } from './parsers.ts';
+import { type Findings, typeByExtension } from './parsers.ts';
 
 export interface FetchedDocument {
   task: Task;
@@ -62,6 +62,9 @@ const SNIFFED_BYTES = 4096;
 /** A sitemap's root may follow a long comment, or the warnings of the script that writes it. */
 const SITEMAP_HEAD_BYTES = 256 * 1024;
 const MAX_CANONICAL_LENGTH = 2000;
+const MAX_OPTIONAL_BYTES = 16 * 2 ** 20;
+/** Browsers send only the origin in place of a longer one. */
+const MAX_REFERER_LENGTH = 4096;
 const XHTML_ROOT = /<html\s[^<>]*xmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/;
 /** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
 export async function parseDocument(
@@ -75,17 +78,21 @@ export async function parseDocument(
   const mediaType = parseMediaType(contentType) ?? sniffMediaType(readBytes(body, SNIFFED_BYTES));
   const robotsTags = headerValues(headers, 'x-robots-tag');
   let directives = parseDirectives(robotsTags, robotsTokens);
-  const links = new LinkCollector(limits.linksPerPage);
+  const links = new LinkCollector(limits.linksPerPage, routeMatcher(settings.render));
   const parsed: ParseResult = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
 
   const isXhtml =
     isXml(mediaType) && !isHtml(mediaType) && XHTML_ROOT.test(readBytes(body, SNIFFED_BYTES).toString('latin1'));
   const plugin = parsers.plugins.find(({ part }) => part.mediaTypes.includes(mediaType));
-  const parser =
-    plugin?.part ??
-    parsers.builtIn.find(({ mediaTypes }) => mediaTypes.includes(isXhtml ? 'application/xhtml+xml' : mediaType));
+  const parsedAs = isXhtml ? 'application/xhtml+xml' : (!isHtml(mediaType) && typeByExtension(url)) || mediaType;
+  const builtIn = parsers.builtIn.find(({ mediaTypes }) => mediaTypes.includes(parsedAs));
+  // A huge script or data file is stored all the same. Only what a page is made of must be read.
+  const isOptional =
+    !isHtml(parsedAs) && parsedAs !== 'text/css' && sizeOf(body) > Math.min(MAX_OPTIONAL_BYTES, limits.parseSize);
+  const parser = plugin?.part ?? (isOptional ? undefined : builtIn);
   const maySitemap =
-    task.kind === 'sitemap' || (!plugin && (task.kind === 'seed' || (isXml(mediaType) && !isHtml(mediaType))));
+    task.kind === 'sitemap' ||
+    (!plugin && (task.kind === 'seed' || (isXml(mediaType) && !builtIn && !isHtml(mediaType))));
   if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
     parsed.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
   } else if (parser) {
@@ -97,6 +104,7 @@ export async function parseDocument(
     directives = parseDirectives([...robotsTags, ...(found.robots ?? [])], robotsTokens);
     const { title, text, encoding, hasPasswordField } = found;
     const base = resolveBase(url, found.base);
+    const referer = url.length <= MAX_REFERER_LENGTH ? withoutFragment(url) : `${new URL(url).origin}/`;
     for (const link of found.links ?? []) {
       const reference = typeof link === 'string' ? { href: link } : link;
       const { href, kind = 'page', nofollow, action, isRedirect } = reference;
@@ -106,7 +114,12 @@ export async function parseDocument(
         const step = stepFrom(task, nofollow || directives.nofollow, isRedirect);
         links.add(href, base, encoding ?? 'utf-8', action ? { ...step, hints: { action } } : step, reference.text);
       } else if (assets)
-        links.add(href, base, encoding ?? 'utf-8', { kind, depth: task.depth, hops: isNested ? task.hops + 1 : 0 });
+        links.add(href, base, encoding ?? 'utf-8', {
+          kind,
+          depth: task.depth,
+          hops: isNested ? task.hops + 1 : 0,
+          referer,
+        });
     }
     const canonical = found.canonical && resolveLink(found.canonical, base, encoding ?? 'utf-8')?.href;
     if (canonical && settings.checksLinks) links.add(canonical, base, 'utf-8', stepFrom(task, false));

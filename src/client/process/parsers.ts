@@ -1,5 +1,7 @@
 import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
+import { dashUrls, hlsUrls } from '../../web/assets/playlists.ts';
+import { manifestUrls, scriptUrls } from '../../web/assets/scripts.ts';
 import { declaredEncoding, decode, detectEncoding } from '../../web/html/charset.ts';
 import { type HtmlFindings, type Reference, scanHtml } from '../../web/html/html-links.ts';
 import { cssUrls } from '../../web/html/references.ts';
@@ -39,8 +41,41 @@ export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhas
     parse(resource): Parsed {
       const bytes = bodyBuffer(resource);
       const text = decode(bytes, declaredEncoding(bytes, resource.headers['content-type']) ?? 'utf-8');
-      return { links: cssUrls(text).map((href) => ({ href, kind: 'asset' })) };
+      return { links: cssUrls(text).flatMap((href) => (href[0] === '#' ? [] : { href, kind: 'asset' })) };
     },
   };
-  return assets ? [html, css] : [html];
+  const assetsOf = (mediaTypes: string[], find: (text: string, url: string) => string[]): Parser => ({
+    mediaTypes,
+    parse: (resource) => ({
+      links: find(decode(resource.body, 'utf-8'), resource.url).map((href) => ({ href, kind: 'asset' })),
+    }),
+  });
+  if (!assets) return [html];
+  return [
+    html,
+    css,
+    assetsOf(['image/svg+xml'], svgUrls),
+    assetsOf(['text/javascript', 'application/javascript', 'application/x-javascript'], scriptUrls),
+    assetsOf(['application/manifest+json', 'application/json'], manifestUrls),
+    assetsOf(['application/vnd.apple.mpegurl', 'application/x-mpegurl', 'audio/mpegurl', 'audio/x-mpegurl'], hlsUrls),
+    assetsOf(['application/dash+xml'], (text, url) => dashUrls(text, url, limits.linksPerPage)),
+  ];
+}
+
+/** Servers often lack the types of these files, and players and browsers go by what they asked for. */
+export function typeByExtension(url: string): string | undefined {
+  const extension = /\.(m3u8|mpd|webmanifest)(?:\?|$)/.exec(url)?.[1];
+  return (
+    extension &&
+    { m3u8: 'audio/mpegurl', mpd: 'application/dash+xml', webmanifest: 'application/manifest+json' }[extension]
+  );
+}
+
+function svgUrls(svg: string): string[] {
+  const { references } = scanHtml(Buffer.from(svg), 'utf-8', { assets: true, robotsTokens: [], xml: true });
+  const sheets = Array.from(
+    svg.slice(0, 4096).matchAll(/<\?xml-stylesheet[^>]*\bhref=["']([^"'#][^"']*)/g),
+    (match) => match[1]!,
+  );
+  return [...sheets, ...references.flatMap(({ kind, href }) => (kind === 'asset' ? href : []))];
 }

@@ -16,9 +16,11 @@ export interface BrowserResponse {
   body: Buffer;
 }
 
-const SHARED_TYPES = ['script', 'stylesheet'];
-const WANTED_TYPES = [...SHARED_TYPES, 'xhr', 'fetch'];
-const MAX_REQUESTS = 200;
+/** What only shows, and is loaded with `--assets`. A page is not tried again for it. */
+const ASSET_TYPES = ['image', 'font', 'media', 'texttrack', 'manifest', 'document'];
+const SHARED_TYPES = ['script', 'stylesheet', 'image', 'font'];
+const WANTED_TYPES = ['script', 'stylesheet', 'xhr', 'fetch'];
+const MAX_REQUESTS = { plain: 200, withAssets: 2000 };
 const MAX_REPEATS = 3;
 const IMPORTS_BY_PATH = /\b(?:from|import)\s*["']\.{0,2}\//;
 const STEP_MS = 100;
@@ -27,6 +29,22 @@ const IDLE_MS = 500;
 const ANSWER_MS = 5000;
 const NOTE_CHANGES = `new MutationObserver(() => (globalThis.__dcrawlChangedAt = performance.now()))
   .observe(document, { subtree: true, childList: true, characterData: true, attributeFilter: ['href'] })`;
+/** Scrolls on by most of a screen at a time, for what a page loads only once it comes into view. */
+const SCROLL_DOWN = `if (window === top) setInterval(() => {
+  const before = scrollY;
+  scrollBy({ top: 0.8 * innerHeight, behavior: 'instant' });
+  if (scrollY !== before) globalThis.__dcrawlChangedAt = performance.now();
+}, 40)`;
+/** Serializes the page with its open shadow roots, as the templates from which a browser builds them again. */
+const SERIALIZE = `{
+  const roots = [document];
+  for (const root of roots) for (const { shadowRoot } of root.querySelectorAll('*')) if (shadowRoot) roots.push(shadowRoot);
+  const { doctype, documentElement: html } = document;
+  const empty = html.cloneNode(false).outerHTML;
+  const at = empty.lastIndexOf('</');
+  const inside = html.getHTML?.({ shadowRoots: roots.slice(1) }) ?? html.innerHTML;
+  (doctype ? new XMLSerializer().serializeToString(doctype) : '') + empty.slice(0, at) + inside + empty.slice(at);
+}`;
 const IDLE_SO_FAR = "document.readyState === 'loading' ? 0 : performance.now() - (globalThis.__dcrawlChangedAt ?? 0)";
 
 export async function toBrowserResponse(response: Response): Promise<BrowserResponse> {
@@ -74,7 +92,7 @@ export class Tab {
       .newContext({ userAgent: this.#settings.userAgent || undefined, serviceWorkers: 'block', acceptDownloads: false })
       .catch(crashed);
     try {
-      await context.addInitScript(NOTE_CHANGES);
+      await context.addInitScript(`${NOTE_CHANGES}; ${SCROLL_DOWN}`);
       const page = await context.newPage();
       await context.route('**', (route) => this.#answer(route).catch(() => {}));
       const isShown = await page.goto(url.href, { waitUntil: 'commit' }).then(
@@ -83,7 +101,7 @@ export class Tab {
       );
       if (!isShown && browser.isConnected()) return undefined;
       await this.#awaitIdle(page);
-      const html = await withTimeout(page.content(), ANSWER_MS);
+      const html = await withTimeout(page.evaluate<string>(SERIALIZE), ANSWER_MS);
       if (html === TIMED_OUT) throw new FetchError('render-failed', 'a script of the page never ends');
       return html + [...this.#targets].map((href) => `<link rel="next" href="${escapeAttribute(href)}">`).join('');
     } catch (error) {
@@ -116,13 +134,18 @@ export class Tab {
    * is.
    */
   #noteMissing(asked: Request, why: string): void {
-    if (!this.#request.isLastTry && asked.resourceType() !== 'stylesheet')
+    if (
+      !this.#request.isLastTry &&
+      asked.resourceType() !== 'stylesheet' &&
+      !ASSET_TYPES.includes(asked.resourceType())
+    )
       this.#error ??= new FetchError('render-failed', `${asked.url()}: ${why}`, { isTransient: true });
   }
 
   async #answer(route: Route): Promise<void> {
     const asked = route.request();
-    if (asked.isNavigationRequest()) {
+    const { assets } = this.#settings;
+    if (asked.isNavigationRequest() && (isTopLevel(asked) || !assets)) {
       const document = this.#document;
       this.#document = undefined;
       if (document) return route.fulfill(document);
@@ -136,7 +159,8 @@ export class Tab {
     const cached = this.#cache.get(href);
     if (cached) return route.fulfill(cached);
     // A crawler changes nothing, so it sends no POST.
-    if (asked.method() !== 'GET' || !WANTED_TYPES.includes(type) || this.#requests >= MAX_REQUESTS)
+    const isWanted = WANTED_TYPES.includes(type) || (assets && ASSET_TYPES.includes(type));
+    if (asked.method() !== 'GET' || !isWanted || this.#requests >= MAX_REQUESTS[assets ? 'withAssets' : 'plain'])
       return route.abort();
     // A page that polls would never become idle.
     const times = (this.#asked.get(href) ?? 0) + 1;

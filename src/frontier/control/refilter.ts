@@ -82,7 +82,7 @@ export function planRefilter(before: Config, after: Config, triggers: RefilterTr
     hasNewLogin ||
     differs(({ crawl, limits }) => [
       [crawl.scope, crawl.include, crawl.exclude, crawl.tlds, crawl.nofollow, crawl.maxDepth],
-      [crawl.contentOnly, crawl.allowActions, crawl.trapLimit],
+      [crawl.assets, crawl.assetHosts, crawl.contentOnly, crawl.allowActions, crawl.trapLimit],
       [limits.redirects, limits.urlLength, limits.segmentRepeats],
     ]);
   const lifted = Object.entries({

@@ -35,6 +35,10 @@ export interface UrlNotes {
   nearDuplicateOf?: number;
   /** Those of the link by which it was queued or skipped. */
   hints?: LinkHints;
+  /** A document needs it, so it goes first and counts against no page budget. It may be a page as well, in a frame. */
+  isEmbedded?: boolean;
+  /** That document. */
+  referer?: string;
   /** Its `rel=canonical`, if that is not its own URL. */
   canonical?: string;
   /** It is a seed that asks for a login. */
@@ -67,6 +71,8 @@ export interface HostNotes {
   /** Its response time, by machine. */
   latencyMs?: Record<string, number>;
   isProbed?: boolean;
+  /** How many of its `done` URLs are embedded. */
+  assets?: number;
   /** The SimHash of the page that it serves, as a success, for a URL that cannot exist. */
   notFound?: string;
   /** For mirror detection, by the other host's id: the number of pages that that host had first, at the same paths. */

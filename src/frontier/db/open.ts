@@ -1,7 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { constants, copyFileSync, existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import type { DataDir } from '../../config/data-dir.ts';
 import type { ConfigOverrides } from '../../config/load.ts';
 import { writeFileAtomic } from '../../runtime/atomic-file.ts';
+import { errorCode } from '../../runtime/errors.ts';
 import type { AccessMode, Database } from './database.ts';
 import { openSqlite } from './sqlite/database.ts';
 
@@ -17,5 +20,21 @@ export function rememberDatabase(dir: DataDir, url: string): void {
 }
 
 export async function openDatabase(dir: DataDir, url: string | undefined, mode: AccessMode): Promise<Database> {
-  return url ? (await import('./postgres/database.ts')).openPostgres(url, mode) : openSqlite(dir.database, { mode });
+  if (url) return (await import('./postgres/database.ts')).openPostgres(url, mode);
+  try {
+    return openSqlite(dir.database, { mode });
+  } catch (error) {
+    if (mode !== 'read' || !/^SQLITE_(?:CANTOPEN|READONLY)/.test(errorCode((error as Error).cause))) throw error;
+    return openCopy(dir.database);
+  }
+}
+
+/** Even to read, SQLite makes files beside a database with a write-ahead log. In a read-only folder it reads a copy. */
+function openCopy(file: string): Database {
+  const folder = mkdtempSync(join(tmpdir(), 'dcrawl-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  const copy = join(folder, 'crawl.db');
+  for (const suffix of ['', '-wal'])
+    if (existsSync(file + suffix)) copyFileSync(file + suffix, copy + suffix, constants.COPYFILE_FICLONE);
+  return openSqlite(copy, { mode: 'read' });
 }

@@ -9,6 +9,9 @@ export type UrlState = (typeof URL_STATES)[number];
 /** The `dueAt` of a page whose revisit is due now. Such pages are ordered by their priority alone. */
 export const DUE_NOW = 0;
 
+/** The `urlId` of a capture that is no URL's outcome: robots.txt, or what a browser fetched for a rendered page. */
+export const NO_URL = 0;
+
 /** What identifies a URL: its host, and 64 bits of the hash of its dedup key. */
 export interface UrlKey {
   hostId: number;
@@ -16,7 +19,7 @@ export interface UrlKey {
 }
 
 /** A URL that has been found, and has no row yet. */
-export interface NewUrl extends UrlKey, Omit<Link, 'hints'> {
+export interface NewUrl extends UrlKey, Omit<Link, 'hints' | 'referer'> {
   state: 'queued' | 'skipped';
   priority: number | null;
   notes: UrlNotes | undefined;
@@ -27,7 +30,7 @@ export interface NewUrl extends UrlKey, Omit<Link, 'hints'> {
  * A known URL. A host's queued rows are its queue, by priority if the URL order gives one, and
  * otherwise by id: new URLs join the back, and returned ones the front.
  */
-export interface UrlRow extends Omit<Link, 'hints'> {
+export interface UrlRow extends Omit<Link, 'hints' | 'referer'> {
   id: number;
   hostId: number;
   state: UrlState;
@@ -45,7 +48,9 @@ export interface UrlRow extends Omit<Link, 'hints'> {
 
 /** Returns the link by which a URL is known, for the rules to judge it again. */
 export function linkOf({ kind, depth, hops, nofollow, notes }: NewUrl | UrlRow): Omit<Link, 'url'> {
-  return { kind, depth, hops, nofollow, hints: notes?.hints };
+  return notes?.isEmbedded && kind === 'page'
+    ? { kind: 'asset', depth: 0, hops }
+    : { kind, depth, hops, nofollow, hints: notes?.hints };
 }
 
 /** What a lookup by key tells of a URL. */

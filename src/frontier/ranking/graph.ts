@@ -1,6 +1,6 @@
 // Keeps the link graph up to date as pages are reported.
 import type { Outlinks } from '../../protocol/messages/crawl.ts';
-import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { hostOf, parsePageUrl } from '../../web/url/url.ts';
 import type { Edge, UrlRow } from '../db/rows.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { hashUrl } from '../url-hash.ts';
@@ -54,7 +54,8 @@ function opicCash({ notes, kind, hops }: UrlRow): number {
  */
 async function resolveEdges({ tables, rules }: FrontierTransaction, pages: readonly Outlinks[]): Promise<Edge[]> {
   const urls = new Map<string, URL | undefined>();
-  for (const { links } of pages) for (const { url } of links) if (!urls.has(url)) urls.set(url, parseHttpUrl(url));
+  for (const { links } of pages)
+    for (const { url } of links) if (!urls.has(url)) urls.set(url, parsePageUrl(url, rules.isRoute));
   const valid = [...urls].filter((entry): entry is [string, URL] => entry[1] !== undefined);
   const hostIds = await tables.hosts.ensureIds(valid.map(([, url]) => hostOf(url)));
   const known = await tables.urls.find(

@@ -33,6 +33,7 @@ export async function applyReports(
   const valid = reports.filter(({ lease }) => hosts.has(lease));
 
   await applySiteState(tx, valid, hosts);
+  await tables.captures.addUnlisted(valid.flatMap(({ records = [] }) => records));
   const outlinks = rules.keepsGraph ? await ownOutlinks(tx, valid, hosts) : [];
   const { hooks } = rules;
   const checked = await withoutForgedSeeds(tx, valid, hosts);

@@ -4,7 +4,7 @@ import { isKnownView } from '../../web/url/views.ts';
 import type { HostRow } from '../db/rows.ts';
 import { nextVisitAt, noteVisit } from '../recrawl/schedule.ts';
 import type { ReportedOutcome } from '../scheduler-hooks.ts';
-import { returnToQueue } from '../scheduling/dequeue.ts';
+import { countDone, returnToQueue } from '../scheduling/dequeue.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { markDuplicates } from './dedup.ts';
 import { checkRedirectLoop } from './redirects.ts';
@@ -153,5 +153,5 @@ function applyOutcome(
     dueAt: tx.rules.recrawl.continuous ? nextVisitAt(tx, { ...row, ...fields }, now) : null,
   });
   host.leased--;
-  if (state === 'done') host.done++;
+  if (state === 'done') countDone(host, row, 1);
 }

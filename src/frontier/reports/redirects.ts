@@ -1,5 +1,5 @@
 // Detects redirect loops across the URLs of the frontier.
-import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { hostOf, parsePageUrl } from '../../web/url/url.ts';
 import type { UrlRow } from '../db/rows.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { hashUrl } from '../url-hash.ts';
@@ -39,7 +39,7 @@ function retry(tx: FrontierTransaction, row: UrlRow): boolean {
 }
 
 async function rowAt({ tables, rules }: FrontierTransaction, location: string | null): Promise<UrlRow | undefined> {
-  const url = parseHttpUrl(location ?? '');
+  const url = parsePageUrl(location ?? '', rules.isRoute);
   const host = url && (await tables.hosts.byName(hostOf(url)));
   const [known] = host ? await tables.urls.find([{ hostId: host.id, hash: hashUrl(url, rules.key) }]) : [];
   return known && (await tables.urls.byId([known.id]))[0];

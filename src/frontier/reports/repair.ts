@@ -1,6 +1,7 @@
 import { readConfigSnapshot } from '../config-snapshot.ts';
 import type { Database } from '../db/database.ts';
 import type { CaptureRow } from '../db/rows.ts';
+import { countDone } from '../scheduling/dequeue.ts';
 import { FrontierTransaction } from '../transaction.ts';
 
 /** Takes lost captures of one archive out of the index, and queues their URLs again. Returns how many it queued. */
@@ -21,7 +22,12 @@ export function requeueCaptures(database: Database, archive: string, lost: reado
         tx.update(row);
       }
       if (!ids.has(row.captureId ?? 0)) continue;
-      if (row.state === 'done') hosts.find(({ id }) => id === row.hostId)!.done--;
+      if (row.state === 'done')
+        countDone(
+          hosts.find(({ id }) => id === row.hostId)!,
+          row,
+          -1,
+        );
       row.notes.was = undefined;
       // A URL that is leased for a revisit stays leased. Its client's "unchanged" is then ignored, and it comes back
       // queued.

@@ -43,8 +43,8 @@ export async function dequeueUrls(
   chooser?: UrlChooser,
 ): Promise<Task[]> {
   const { rules, tables } = tx;
-  const isFull = host.done >= rules.maxHostPages;
-  if (isFull && (await skipQueue(tx, host))) return [];
+  const isFull = pagesOf(host) >= rules.maxHostPages;
+  if (isFull && (await queuedAssets(tx, host, 1)).length === 0 && (await skipQueue(tx, host))) return [];
   const size = windowSize(tx, host);
   const wanted = Math.min(limits.all, size - (host.given - host.settled));
   if (wanted <= 0) return [];
@@ -85,10 +85,13 @@ async function readNextUrls(
   const { maxHostPages, recrawl } = tx.rules;
   // Each read takes one row more than can be used, which shows whether the host has more.
   const dueNow = await readDueUrls(tx, host, (chooser?.windowSize(host) ?? limits.all) + 1);
-  const mostFresh = Math.max(0, Math.min(limits.all, limits.fresh, maxHostPages - host.done - host.leased));
+  const mostFresh = Math.max(0, Math.min(limits.all, limits.fresh, maxHostPages - pagesOf(host) - host.leased));
   const candidates = chooser ? newUrlWindow(tx, host, chooser) : mostFresh;
-  const front = await frontOfQueue(tx, host, candidates + 1);
   const isWanted = (row: UrlRow): boolean => chooser?.wants(row, host) ?? true;
+  const assets = (await queuedAssets(tx, host, limits.all)).filter(isWanted);
+  // Assets are not limited by the page budgets, and nothing else is taken with them.
+  if (assets.length > 0) return { rows: assets, hasMore: true };
+  const front = await frontOfQueue(tx, host, candidates + 1);
   const due = dueNow.filter(isWanted);
   const queued = front.slice(0, candidates).filter(isWanted);
 
@@ -99,9 +102,26 @@ async function readNextUrls(
   return { rows: [...revisits, ...fresh], hasMore: front.length > fresh.length || dueNow.length > revisits.length };
 }
 
+async function queuedAssets(tx: FrontierTransaction, { id }: HostRow, limit: number): Promise<UrlRow[]> {
+  if (tx.readCounter('assets:queued') === 0) return [];
+  return (await tx.tables.urls.byPriority(id, limit, false)).filter(({ notes }) => notes.isEmbedded);
+}
+
+/** Returns a host's stored URLs that count against `--max-host-pages`. */
+export function pagesOf({ done, notes }: HostRow): number {
+  return done - (notes.assets ?? 0);
+}
+
+/** Counts a URL of a host as it becomes `done`, or ceases to be. The caller saves the host. */
+export function countDone(host: HostRow, { notes }: UrlRow, change: 1 | -1): void {
+  host.done += change;
+  if (notes.isEmbedded) host.notes.assets = (host.notes.assets ?? 0) + change;
+}
+
 function toTask(row: UrlRow, { admission }: Rules): Task {
   const { id, url, kind, depth, hops, attempts, notes } = row;
   const task: Task = { id, url, kind, depth, hops, attempts };
+  if (notes.referer) task.referer = notes.referer;
   if (notes.hints?.isSuspect) task.isSuspect = true;
   if ((kind === 'seed' || admission.checksLinks) && !isInScope(new URL(url), row, admission.scope))
     task.isOutside = true;
@@ -119,7 +139,10 @@ export async function readCandidates(tx: FrontierTransaction, host: HostRow, cho
 /** Returns how many new URLs a chooser may pick from. No more are begun than the page budgets let be stored. */
 function newUrlWindow(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): number {
   const { maxPages, maxHostPages } = tx.rules;
-  return Math.max(0, Math.min(chooser.windowSize(host), maxPages - tx.readCounter('done'), maxHostPages - host.done));
+  return Math.max(
+    0,
+    Math.min(chooser.windowSize(host), maxPages - tx.countPages('done'), maxHostPages - pagesOf(host)),
+  );
 }
 
 async function readDueUrls(tx: FrontierTransaction, { id }: HostRow, limit: number): Promise<UrlRow[]> {
@@ -143,7 +166,7 @@ function lease(tx: FrontierTransaction, host: HostRow, row: UrlRow): void {
   notes.was = { state, reason, detail, location };
   if (state === 'done') {
     notes.version = captureId!;
-    host.done--;
+    countDone(host, row, -1);
   }
   tx.move(row, 'leased', { status, captureId });
 }
@@ -155,7 +178,7 @@ export function returnToQueue(tx: FrontierTransaction, host: HostRow, row: UrlRo
   notes.was = undefined;
   host.leased--;
   if (!was) return tx.move(row, 'queued', { attempts });
-  if (was.state === 'done') host.done++;
+  if (was.state === 'done') countDone(host, row, 1);
   tx.move(row, was.state, { ...was, status, captureId, attempts, dueAt: DUE_NOW });
 }
 

@@ -1,7 +1,7 @@
 // Deduplicates links, applies the rules, and adds them to the frontier.
 import { isCondemned, isRejection } from '../../web/url/admission.ts';
 import type { Link } from '../../web/url/link.ts';
-import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
+import { hostOf, parsePageUrl } from '../../web/url/url.ts';
 import { DUE_NOW, linkOf, type NewUrl, type UrlRow } from '../db/rows.ts';
 import { KeyIndex } from '../db/sqlite/key-index.ts';
 import { importedRanks } from '../ranking/imported-ranks.ts';
@@ -25,7 +25,11 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   candidates.forEach((each, i) => {
     const row = known[i];
     if (!row) fresh.push(each);
-    else if (each.state === 'queued' ? each.depth < row.minDepth || each.notes?.modifiedAt : condemns(each, rules))
+    else if (
+      each.state === 'queued'
+        ? each.depth < row.minDepth || each.notes?.modifiedAt || each.notes?.isEmbedded
+        : condemns(each, rules)
+    )
       improvable.set(row.id, each);
   });
 
@@ -34,7 +38,7 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   const found = tx.readCounter('found');
   fresh.forEach((each, i) => {
     if (ranks[i] !== undefined) each.notes = { ...each.notes, rank: ranks[i] };
-    if (rules.isOrdered && each.state === 'queued')
+    if ((rules.isOrdered || each.notes?.isEmbedded) && each.state === 'queued')
       each.priority = tx.urlPriority({
         id: found + i + 1,
         url: each.url,
@@ -48,7 +52,8 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
   for (const row of await tx.tables.urls.byId([...improvable.keys()])) {
     const candidate = improvable.get(row.id)!;
     const { url, kind, depth, hops, nofollow } = candidate;
-    if (replaces(candidate, row, rules)) {
+    if (candidate.notes?.isEmbedded) embed(tx, row, candidate);
+    else if (replaces(candidate, row, rules)) {
       row.notes.hints = candidate.notes?.hints;
       tx.move(row, candidate.state, { url, kind, depth, hops, nofollow, reason: candidate.reason });
     } else if (row.notes.hints?.isSuspect && candidate.state === 'queued' && !candidate.notes?.hints?.isSuspect) {
@@ -57,6 +62,16 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
     }
     if (candidate.notes?.modifiedAt) noteLastmod(tx, row, candidate.notes.modifiedAt);
   }
+}
+
+/** Makes an asset of a URL that was first found as a link. One that was admitted as a page stays a page as well. */
+function embed(tx: FrontierTransaction, row: UrlRow, { kind, depth, hops, notes }: NewUrl): void {
+  const isLifted = isRejection(row.reason) || row.reason === 'document' || row.reason === 'host-budget';
+  if (row.notes.isEmbedded ? !isRejection(row.reason) : row.state !== 'queued' && !isLifted) return;
+  if (condemns(row, tx.rules) || row.kind === 'seed') return;
+  tx.markEmbedded(row, notes?.referer);
+  const isPage = row.state === 'queued' && row.kind === 'page';
+  tx.move(row, 'queued', isPage ? {} : { kind, depth, hops, nofollow: false });
 }
 
 /** Adds seeds to the list and the queue, and returns how many are new. A seed that has failed is tried again. */
@@ -106,7 +121,7 @@ async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[
   const hosts: string[] = [];
   const positions = new KeyIndex();
   for (const link of links) {
-    const url = parseHttpUrl(link.url);
+    const url = parsePageUrl(link.url, rules.isRoute);
     if (!url) continue;
     const reason = rules.reasonToSkip(url, link);
     const { kind, depth, hops, nofollow = false } = link;
@@ -114,7 +129,8 @@ async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[
     const hash = hashUrl(url, rules.key);
     const state = reason ? 'skipped' : 'queued';
     const modifiedAt = (rules.recrawl.continuous && link.modifiedAt) || undefined;
-    const notes = modifiedAt || link.hints ? { modifiedAt, hints: link.hints } : undefined;
+    const embedded = kind === 'asset' ? { isEmbedded: true, referer: link.referer } : undefined;
+    const notes = modifiedAt || link.hints ? { modifiedAt, hints: link.hints, ...embedded } : embedded;
     const candidate: NewUrl = {
       url: url.href,
       kind,
@@ -135,7 +151,11 @@ async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[
       hosts.push(hostOf(url));
     } else {
       const earlier = candidates[position]!;
-      const kept = replaces(candidate, earlier, rules) ? candidate : earlier;
+      let kept = replaces(candidate, earlier, rules) ? candidate : earlier;
+      const [page, asset] = earlier.kind === 'page' ? [earlier, candidate] : [candidate, earlier];
+      // A frame is both.
+      if (page.kind === 'page' && asset.kind === 'asset' && !page.reason && !asset.reason)
+        kept = { ...page, notes: asset.notes };
       const latest = modifiedAt ?? earlier.notes?.modifiedAt;
       candidates[position] = latest ? { ...kept, notes: { ...kept.notes, modifiedAt: latest } } : kept;
     }

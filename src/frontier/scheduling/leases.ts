@@ -9,7 +9,7 @@ import type { HostChooser, UrlChooser } from '../scheduler-hooks.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { AffinityChooser } from './affinity-chooser.ts';
 import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-breaker.ts';
-import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, returnToQueue } from './dequeue.ts';
+import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, pagesOf, returnToQueue } from './dequeue.ts';
 import { fairShare } from './fair-share.ts';
 import { currentStop } from './host-stops.ts';
 import { chooseRecalls, recall, recallOutdated } from './recalls.ts';
@@ -37,7 +37,8 @@ const MAX_PASSED_OVER = 500;
 export function isFinished(counts: Counts, rules: Rules): boolean {
   if (hasPendingChanges(counts) || counts.unreviewedMoves) return false;
   if (counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
-  return !counts.queued || (counts.done ?? 0) >= rules.maxPages;
+  const pages = (counts.done ?? 0) - (counts['assets:done'] ?? 0);
+  return !counts.queued || (pages >= rules.maxPages && !counts['assets:queued']);
 }
 
 /** Returns the clients that are asking for hosts and can reach the web. */
@@ -154,9 +155,9 @@ function startLease(tx: FrontierTransaction, client: ClientRow, host: HostRow, u
 function postponeHost(tx: FrontierTransaction, host: HostRow): void {
   const { tables, rules } = tx;
   // Its queue must wait for a larger budget. The refilter then marks it as waiting again.
-  if (rules.recrawl.continuous && tx.readCounter('done') >= rules.maxPages) host.waiting = false;
+  if (rules.recrawl.continuous && tx.countPages('done') >= rules.maxPages) host.waiting = false;
   if (!host.waiting) tx.addToCounter('hosts', -1);
-  else if (host.done < rules.maxHostPages) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
+  else if (pagesOf(host) < rules.maxHostPages) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
 }
 
 /**
@@ -204,7 +205,9 @@ class JobBudget {
     this.#tx = tx;
     this.hosts = Math.max(1, tx.readCounter('hosts'));
     this.urlsLeft =
-      recrawl.continuous || tx.readCounter('due') > 0 ? urlsPerJob : Math.min(urlsPerJob, this.#pagesLeft);
+      recrawl.continuous || tx.readCounter('due') > 0
+        ? urlsPerJob
+        : Math.min(urlsPerJob, Math.max(0, this.#pagesLeft) + tx.readCounter('assets:queued'));
     if (tx.rules.controlState.isPaused) this.urlsLeft = 0;
     // Near the end of a page budget, the first host must not take all of it.
     this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
@@ -230,7 +233,7 @@ class JobBudget {
   }
 
   get #pagesLeft(): number {
-    return this.#tx.rules.maxPages - this.#tx.readCounter('done') - this.#tx.readCounter('leased');
+    return this.#tx.rules.maxPages - this.#tx.countPages('done') - this.#tx.countPages('leased');
   }
 }
 

@@ -20,6 +20,7 @@ export const Link = z.object({
   hops: doc(z._default(small, 0), 'Redirects, nested sitemaps and stylesheet imports in a row.'),
   nofollow: z.optional(z.boolean()),
   modifiedAt: doc(z.optional(amount()), "A sitemap's lastmod, in milliseconds since 1970."),
+  referer: doc(z.optional(text(4096)), 'For an asset, the document that needs it.'),
   hints: z.optional(
     z.object({
       action: doc(z.optional(actionHint()), 'What its markup says that it does.'),
@@ -57,6 +58,10 @@ export const Task = z.object({
     'The stored version, on a revisit.',
   ),
   isSuspect: doc(z.optional(z.boolean()), 'It is to be skipped if its pattern turns out to be a trap.'),
+  referer: doc(
+    z.optional(z.string()),
+    'For an asset, the document that needs it. Shorten it for another origin, as browsers do.',
+  ),
   isOutside: doc(
     z.optional(z.boolean()),
     "It is outside the scope: a seed's redirect, or a link that is only checked.",
@@ -180,6 +185,10 @@ export const Report = z.object({
   loginDomains: doc(
     z.optional(z.array(text(300))),
     'The domains of the cookies that were set while logging in. They count as logged in too.',
+  ),
+  records: doc(
+    z.optional(z.array(Capture)),
+    "Stored responses that are no URL's outcome, such as robots.txt. Each needs its `url`.",
   ),
   landings: z.optional(z.array(Landing)),
   links: z._default(z.array(z.compile(Link)), []),

@@ -5,6 +5,8 @@ export interface ExportOptions {
   isCsv: boolean;
   asMarkdown: boolean;
   contentOnly: boolean;
+  /** The file to write, for an export that is no listing. */
+  out: string | undefined;
   log: Log;
 }
 

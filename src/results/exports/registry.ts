@@ -19,5 +19,6 @@ export const EXPORTS: Readonly<Record<string, Export>> = {
   broken: async (view, options) => (await listings()).exportBroken(view, options),
   changes: async (view, options) => (await listings()).exportChanges(view, options),
   text: async (view, options) => (await import('./text.ts')).exportText(view, options),
+  wacz: async (view, options) => (await import('./wacz.ts')).exportWacz(view, options),
   cdxj: async (view) => (await import('./cdxj.ts')).exportCdxj(view),
 };

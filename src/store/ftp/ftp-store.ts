@@ -1,14 +1,14 @@
-import { createReadStream } from 'node:fs';
+import { appendFileSync, createReadStream, writeFileSync } from 'node:fs';
 import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, posix } from 'node:path';
 import { unescape } from 'node:querystring';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { Client, type FileInfo, FTPError } from 'basic-ftp';
 import pLimit from 'p-limit';
 import { readLogin, withoutLogin } from '../../auth/secrets.ts';
 import { partialName } from '../durable.ts';
-import { type ArchiveStore, MissingArchive, type StoreOptions } from '../store.ts';
+import { type ArchivePart, type ArchiveStore, MissingArchive, type StoreOptions } from '../store.ts';
 
 const CONNECTIONS = 3;
 const TIMEOUT_MS = 30_000;
@@ -82,6 +82,26 @@ export function openFtpStore(storeUrl: string, { ca, address, limitRate }: Store
     await client.rename(partial, target);
   }
 
+  async function withDownload<T>(
+    name: string,
+    download: (client: Client, file: string) => Promise<unknown>,
+    use: (file: string) => Promise<T>,
+  ): Promise<T> {
+    const folder = await mkdtemp(join(tmpdir(), 'dcrawl-'));
+    try {
+      const file = join(folder, 'archive');
+      const isFound = await withClient(async (client) => {
+        if ((await remoteSize(client, pathOf(name))) === undefined) return false;
+        await download(client, file);
+        return true;
+      });
+      if (!isFound) throw new MissingArchive();
+      return await use(file);
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
+  }
+
   return {
     where: withoutLogin(storeUrl),
     async put(name, file) {
@@ -95,20 +115,9 @@ export function openFtpStore(storeUrl: string, { ca, address, limitRate }: Store
         await client.uploadFrom(Readable.from(['check']), partial);
         await client.sendIgnoringError(`DELE ${partial}`);
       }),
-    async withLocalCopy(name, use) {
-      const folder = await mkdtemp(join(tmpdir(), 'dcrawl-'));
-      try {
-        const file = join(folder, 'archive');
-        const found = await withClient(
-          async (client) =>
-            (await remoteSize(client, pathOf(name))) !== undefined && client.downloadTo(file, pathOf(name)),
-        );
-        if (!found) throw new MissingArchive();
-        return await use(file);
-      } finally {
-        await rm(folder, { recursive: true, force: true });
-      }
-    },
+    withLocalCopy: (name, use) => withDownload(name, (client, file) => client.downloadTo(file, pathOf(name)), use),
+    withLocalPart: (name, part, use) =>
+      withDownload(name, (client, file) => downloadPart(client, pathOf(name), part, file), use),
     async *list() {
       const entriesOf = (folder: string): Promise<FileInfo[]> => withClient((client) => client.list(pathOf(folder)));
       for (const { name: folder, isDirectory } of await entriesOf('.')) {
@@ -117,6 +126,27 @@ export function openFtpStore(storeUrl: string, { ca, address, limitRate }: Store
     },
     close: () => clients.forEach(drop),
   };
+}
+
+/** FTP can start a download anywhere, and has no way to end it early but to hang up. */
+async function downloadPart(
+  client: Client,
+  path: string,
+  { offset, length }: ArchivePart,
+  file: string,
+): Promise<void> {
+  let left = length;
+  writeFileSync(file, '');
+  const sink = new Writable({
+    write(chunk: Buffer, _encoding, done) {
+      if (left > 0) appendFileSync(file, chunk.subarray(0, left));
+      if ((left -= chunk.length) <= 0) client.close();
+      done();
+    },
+  });
+  await client.downloadTo(sink, path, offset).catch((error: unknown) => {
+    if (left > 0) throw error;
+  });
 }
 
 async function makeFoldersFor(client: Client, file: string): Promise<void> {

@@ -1,5 +1,5 @@
 import { parseHTML } from 'linkedom';
-import { defaultTreeAdapter, parse, serialize } from 'parse5';
+import { defaultTreeAdapter, type DefaultTreeAdapterTypes, parse, serialize } from 'parse5';
 import { oneLine } from '../text/visible-text.ts';
 import { srcsetUrls } from './references.ts';
 import { TagScanner } from './tag-scanner.ts';
@@ -51,8 +51,21 @@ export function parseHtmlTree(html: string): HtmlDocument {
     },
   };
   // linkedom has the DOM's methods, but reads only markup that is in order.
-  const tidy = serialize(parse(html, { treeAdapter, scriptingEnabled: false }), { scriptingEnabled: false });
+  const tree = parse(html, { treeAdapter, scriptingEnabled: false });
+  if (html.includes('shadowrootmode')) openShadowRoots(tree);
+  const tidy = serialize(tree, { scriptingEnabled: false });
   return (parseHTML(tidy) as unknown as { document: HtmlDocument }).document;
+}
+
+/** Puts the content of each declarative shadow root in place of its template, where selectors and text readers find it. */
+function openShadowRoots(parent: DefaultTreeAdapterTypes.ParentNode): void {
+  parent.childNodes = parent.childNodes.flatMap((node) =>
+    'content' in node && node.attrs.some(({ name }) => name === 'shadowrootmode') ? node.content.childNodes : node,
+  );
+  for (const node of parent.childNodes) {
+    node.parentNode = parent;
+    if ('childNodes' in node) openShadowRoots(node);
+  }
 }
 
 /** Returns the content of the first `<meta>` with one of these names or properties, in the order given. */

@@ -1,7 +1,15 @@
 import { decodeHTML, decodeHTMLAttribute } from 'entities/decode';
+import { importMapUrls, scriptUrls } from '../assets/scripts.ts';
 import { isAddressed } from '../robots/robots-tag.ts';
 import type { ActionHint } from '../url/link.ts';
 import { readLabelHint, sendsOtherMethod } from './action-hints.ts';
+import {
+  ASSET_ATTRIBUTES,
+  LAZY_ATTRIBUTES,
+  LAZY_SRCSET_ATTRIBUTES,
+  looksLikeUrl,
+  SRCSET_ATTRIBUTES,
+} from './asset-attributes.ts';
 import { decode } from './charset.ts';
 import { cssUrls, isLanguageOrFeed, isPromptRefresh, refreshTarget, srcsetUrls } from './references.ts';
 import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
@@ -46,25 +54,9 @@ export interface HtmlOptions {
 
 // `noframes` and `noscript` are left out: like a browser with those features off, we read the markup in them.
 const TEXT_ELEMENTS = ['script', 'style', 'title', 'textarea', 'xmp', 'iframe', 'noembed', 'plaintext'];
-const ASSET_ATTRIBUTES: Record<string, string[]> = {
-  img: ['src'],
-  image: ['src', 'href', 'xlink:href'],
-  use: ['href', 'xlink:href'],
-  script: ['src'],
-  source: ['src'],
-  track: ['src'],
-  audio: ['src'],
-  video: ['src', 'poster'],
-  embed: ['src'],
-  object: ['data'],
-  body: ['background'],
-  table: ['background'],
-  td: ['background'],
-};
 const ASSET_RELS = /(?:^|\s)(?:stylesheet|icon|apple-touch-icon|mask-icon|manifest|preload|modulepreload)(?:\s|$)/i;
 const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input', 'noscript'];
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
-const ASSETS = new Map(Object.entries(ASSET_ATTRIBUTES).map(([name, attributes]) => [tagCode(name), attributes]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
 const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math', 'noscript']);
 const HTML_FILE = /^[^?]*\.html?(?:#|$)/;
@@ -102,7 +94,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       add({ href, kind: 'page', nofollow: rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel), ...more });
   };
   const asset = (href: string | undefined): void => {
-    if (href && options.assets) add({ href, kind: 'asset', nofollow: false });
+    if (href && href[0] !== '#' && options.assets) add({ href, kind: 'asset', nofollow: false });
   };
 
   let foreignDepth = 0;
@@ -141,8 +133,12 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (name === 'noscript') isInNoscript = !tags.isEndTag;
     if (tags.isEndTag) continue;
     if (options.assets) {
-      for (const each of ASSETS.get(tags.code) ?? []) asset(attribute(each));
-      srcsetUrls(attribute('srcset') ?? attribute('imagesrcset') ?? '').forEach(asset);
+      for (const each of ASSET_ATTRIBUTES.get(tags.code) ?? []) asset(attribute(each));
+      const isLazy = tags.hasAttributeWithPrefix(['da']);
+      for (const each of isLazy ? [...SRCSET_ATTRIBUTES, ...LAZY_SRCSET_ATTRIBUTES] : SRCSET_ATTRIBUTES)
+        srcsetUrls(attribute(each) ?? '').forEach(asset);
+      for (const value of isLazy ? LAZY_ATTRIBUTES.flatMap((each) => attribute(each) || []) : [])
+        (looksLikeUrl(value) ? [value] : cssUrls(value)).forEach(asset);
       cssUrls(attribute('style') ?? '').forEach(asset);
     }
     if (!name) continue;
@@ -157,6 +153,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
         anchor = { reference: found.references.at(-1)!, from: pieces.length };
     } else if (name === 'frame' || name === 'iframe') {
       page(attribute('src'));
+      asset(attribute('src'));
       const inline = options.isInline ? undefined : attribute('srcdoc');
       if (inline) scanHtml(Buffer.from(inline), 'utf-8', { ...options, isInline: true }).references.forEach(add);
     } else if (name === 'base') {
@@ -181,7 +178,10 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
 
     if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;
     if (foreignDepth > 0 ? tags.selfClosing || name === 'title' : tags.selfClosing && options.xml) continue;
+    const scriptType = name === 'script' && options.assets ? attribute('type')?.trim().toLowerCase() : undefined;
     const content = tags.takeText(name);
+    if (scriptType === 'module') scriptUrls(text(content)).forEach(asset);
+    if (scriptType === 'importmap') importMapUrls(text(content)).forEach(asset);
     if (name === 'title')
       found.title ??= decodeHTML(text(content))
         .replace(/[\t\n\f\r ]+/g, ' ')

@@ -45,9 +45,20 @@ export function readLinkHeader(header: string): { pages: string[]; canonical: st
   return { pages: pages.map(({ href }) => href), canonical: links.find(({ rel }) => /\bcanonical\b/i.test(rel))?.href };
 }
 
-/** Returns the URLs in `url()`, `@import` and `image-set()`, but none from comments or other strings. */
+/** A URL in a stylesheet, and where it is written, without any quotes. */
+export interface CssReference {
+  href: string;
+  start: number;
+  end: number;
+}
+
 export function cssUrls(css: string): string[] {
-  const urls: string[] = [];
+  return css ? cssReferences(css).map(({ href }) => href) : [];
+}
+
+/** Finds the URLs in `url()`, `@import` and `image-set()`, but none from comments or other strings. */
+export function cssReferences(css: string): CssReference[] {
+  const urls: CssReference[] = [];
   const mark = /\/\*|["']|(?<![\w-])url\(\s*|@import\s*|image-set\(|[;}]/gi;
   let stringIsUrlAt = -1;
   let inImageSet = false;
@@ -59,7 +70,8 @@ export function cssUrls(css: string): string[] {
     } else if (text === '"' || text === "'") {
       const end = unescapedIndex(css, start, `${text}\n`);
       const isChoice = inImageSet && css.slice(match.index - 5, match.index).toLowerCase() !== 'type(';
-      if (match.index === stringIsUrlAt || isChoice) urls.push(unescapeCss(css.slice(start, end)));
+      if (match.index === stringIsUrlAt || isChoice)
+        urls.push({ href: unescapeCss(css.slice(start, end)), start, end });
       mark.lastIndex = end + 1;
     } else if (text.length === 1 || /^i/i.test(text)) {
       inImageSet = text.length > 1;
@@ -67,7 +79,7 @@ export function cssUrls(css: string): string[] {
       stringIsUrlAt = start;
     } else {
       mark.lastIndex = unescapedIndex(css, start, ')');
-      urls.push(unescapeCss(css.slice(start, mark.lastIndex).trimEnd()));
+      urls.push({ href: unescapeCss(css.slice(start, mark.lastIndex).trimEnd()), start, end: mark.lastIndex });
     }
   }
   return urls;

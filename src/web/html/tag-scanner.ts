@@ -112,6 +112,27 @@ export class TagScanner {
     return false;
   }
 
+  /** Where the current tag ends. */
+  get end(): number {
+    return this.#at;
+  }
+
+  /** Returns the attributes of the current tag: their names in lower case, their values as written, and their places. */
+  attributes(): { name: string; value: string; start: number; end: number }[] {
+    const html = this.#html;
+    return Array.from({ length: this.#spanCount / 4 }, (_, i) => {
+      const [start, nameEnd, valueStart, valueEnd] = this.#spans.slice(4 * i, 4 * i + 4) as [
+        number,
+        number,
+        number,
+        number,
+      ];
+      const isQuoted = /["']/.test(html[valueStart - 1] ?? '') && html[valueEnd] === html[valueStart - 1];
+      const end = valueStart === 0 ? nameEnd : valueEnd + Number(isQuoted);
+      return { name: html.slice(start, nameEnd).toLowerCase(), value: html.slice(valueStart, valueEnd), start, end };
+    });
+  }
+
   /** Returns the markup inside the current `a` element, up to a length, and stays where it is. */
   peekLinkContent(maxLength: number): string {
     const ahead = this.#html.slice(this.#at, this.#at + maxLength);

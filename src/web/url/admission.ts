@@ -43,6 +43,7 @@ export interface AdmissionRules {
   holdsLogin(url: URL): boolean;
   allowsActions: boolean;
   contentOnly: boolean;
+  takesOutsideAssets: boolean;
   /** Links that leave the scope are requested too, to see whether they work. */
   checksLinks: boolean;
 }
@@ -81,8 +82,9 @@ export function isCondemned(url: URL, link: Omit<Link, 'url'>, rules: AdmissionR
 }
 
 /** A seed's redirects are followed to their end, wherever they lead. */
-function mayLeaveScope({ kind, hints }: Omit<Link, 'url'>, { checksLinks }: AdmissionRules): boolean {
-  return kind === 'seed' || (checksLinks && kind !== 'sitemap' && !hints?.isListed);
+function mayLeaveScope({ kind, hints }: Omit<Link, 'url'>, rules: AdmissionRules): boolean {
+  if (kind === 'seed' || (kind === 'asset' && rules.takesOutsideAssets)) return true;
+  return rules.checksLinks && kind !== 'sitemap' && !hints?.isListed;
 }
 
 function actionContext(url: URL, { kind, hints }: Omit<Link, 'url'>, rules: AdmissionRules): ActionContext {

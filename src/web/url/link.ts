@@ -29,4 +29,6 @@ export interface Link {
   /** When a sitemap says that the page last changed. */
   modifiedAt?: number;
   hints?: LinkHints;
+  /** For an asset, the document that needs it. */
+  referer?: string;
 }

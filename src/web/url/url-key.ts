@@ -23,7 +23,7 @@ export function dedupKey(url: URL, options: KeyOptions): string {
   if (options.dropIndex) path = path.replace(INDEX_NAME, '/');
   const query = options.dropQuery ? '' : normalizeQuery(url.search);
   const { port } = url;
-  return `${url.protocol}//${hostOf(url)}${port && `:${port}`}${path}${query}`;
+  return `${url.protocol}//${hostOf(url)}${port && `:${port}`}${path}${query}${url.hash}`;
 }
 
 function withoutPathSession(path: string): string {

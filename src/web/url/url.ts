@@ -46,3 +46,27 @@ export function normalizeEscapes(text: string): string {
 export function escapeBytes(bytes: string, unsafe: RegExp = /[\x80-\xff]/g): string {
   return bytes.replace(unsafe, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`);
 }
+
+/**
+ * Parses a URL like `parseHttpUrl`, but keeps a fragment such as `#/a` or `#!a` where `isRoute` allows. A script shows
+ * another page for each of those.
+ */
+export function parsePageUrl(href: string, isRoute: (url: URL) => boolean): URL | undefined {
+  const url = parseHttpUrl(href);
+  const route = url && routeOf(href);
+  if (!route) return url;
+  const page = new URL(route, url);
+  return isRoute(page) ? page : url;
+}
+
+/** Returns the fragment of a link if it names a route other than the first. */
+export function routeOf(href: string): string | undefined {
+  const at = href.indexOf('#');
+  return at >= 0 && /^#(?:!\/?|\/)[^/]/.test(href.slice(at, at + 4)) ? href.slice(at).trim() : undefined;
+}
+
+/** Returns the test for `parsePageUrl`: routes count on the URLs that are rendered, which match one of these patterns. */
+export function routeMatcher(patterns: readonly string[]): (url: URL) => boolean {
+  const expressions = patterns.map((pattern) => new RegExp(pattern));
+  return ({ href }) => expressions.some((expression) => expression.test(href));
+}

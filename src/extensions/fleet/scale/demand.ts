@@ -42,7 +42,7 @@ export async function readDemand(tables: Tables, rules: Rules): Promise<Demand['
       );
   }
   if (!rules.recrawl.continuous && !counts.due)
-    hosts = Math.min(hosts, Math.max(1, rules.maxPages - (counts.done ?? 0)));
+    hosts = Math.min(hosts, Math.max(1, rules.maxPages - (counts.done ?? 0) + (counts['assets:done'] ?? 0)));
   if (!rules.hooks) return { crawler: hosts, scraper: 0 };
 
   const needing = { crawler: 0, scraper: 0 };

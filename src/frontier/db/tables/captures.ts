@@ -1,5 +1,6 @@
+import type { Capture } from '../../../protocol/messages/crawl.ts';
 import { column, Columns } from '../columns.ts';
-import type { CaptureRow } from '../rows.ts';
+import { type CaptureRow, NO_URL } from '../rows.ts';
 import { selectValues, type SqlConnection } from '../sql.ts';
 
 const COLUMNS = new Columns<Omit<CaptureRow, 'id' | 'archive'> & { archiveId: number }>({
@@ -45,6 +46,26 @@ export class CaptureTable {
     return added.map(({ id }) => id);
   }
 
+  /** Adds captures that belong to no URL of the frontier, unless a repeat of their report has done so. */
+  async addUnlisted(captures: readonly Capture[]): Promise<void> {
+    if (captures.length === 0) return;
+    const archives = [...new Set(captures.map(({ archive }) => archive))];
+    // "+ 0" keeps the planner to the index of archives.
+    const known = new Set(
+      (await this.#where(`url_id + 0 = ${NO_URL} AND archives.name IN (?)`, archives)).map(({ entry }) => entry),
+    );
+    await this.add(
+      captures.flatMap(({ url, ...rest }) =>
+        url && URL.canParse(url) && !known.has(rest.entry) ? { ...rest, url, urlId: NO_URL } : [],
+      ),
+    );
+  }
+
+  /** Returns the newest capture of a URL that has no row. */
+  async findUnlisted(url: string): Promise<CaptureRow | undefined> {
+    return (await this.#where(`url_id = ${NO_URL} AND url = ? ORDER BY captures.id DESC LIMIT 1`, url))[0];
+  }
+
   /** Removes captures of one archive, and the archive too if it then has none. */
   async remove(archive: string, ids: readonly number[]): Promise<void> {
     await this.#sql.all('DELETE FROM captures WHERE id IN (?)', ids);
@@ -69,7 +90,11 @@ export class CaptureTable {
 
   /** Returns the URLs of the newest captures. */
   latestUrls(limit: number): Promise<string[]> {
-    return selectValues(this.#sql, 'SELECT url AS value FROM captures ORDER BY id DESC LIMIT ?', limit);
+    return selectValues(
+      this.#sql,
+      'SELECT url AS value FROM captures WHERE url_id > 0 ORDER BY id DESC LIMIT ?',
+      limit,
+    );
   }
 
   /** Pages through the names of all archives. */

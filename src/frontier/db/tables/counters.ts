@@ -5,6 +5,7 @@ import type { SqlConnection } from '../sql.ts';
  * The counters by name. One that was never changed is absent. The names are part of the database's format:
  *
  * - `queued`, `leased`, `done`, `failed:REASON`, `skipped:REASON`: the URLs in each state.
+ * - `assets:queued`, `assets:leased`, `assets:done`: those of them that are embedded.
  * - `due`: pages whose revisit is due. `truncated`: pages whose body ends early. `hosts`: hosts with work or a lease.
  * - `found`, `sent`, `fetched`, `visits`, `versions`, `sitemaps`, `bytes`, `status:CODE`: totals, which only rise.
  * - `leases`: the last lease number. `revision`: the version of the settings. `rankImports`: that of the imported ranks.
