@@ -19,7 +19,10 @@ export async function readCrawl<T>(
   const dir = dataDirAt(invocation.dir);
   const given = await readOverrides(invocation.sources);
   const url = findDatabaseUrl(dir, given);
-  if (!url && !existsSync(dir.database) && !['add', 'reindex'].includes(invocation.command)) {
+  const hasStore =
+    existsSync(dir.pages) || ['server.store', 'ftp.directory', 'plugins.store'].some((name) => name in given);
+  const mayCreate = invocation.command === 'add' || (invocation.command === 'reindex' && hasStore);
+  if (!url && !existsSync(dir.database) && !mayCreate) {
     const remedy = existsSync(dir.pages)
       ? '`dcrawl reindex` rebuilds its database from the archives.'
       : 'Name its folder with --dir.';

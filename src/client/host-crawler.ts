@@ -197,7 +197,7 @@ export class HostCrawler implements FailureActions, PageSource {
     this.#unreported++;
     try {
       const keepsTruncated = page !== undefined && context.truncations.mayKeep(task, measureTruncation(page));
-      this.#recordSideExchanges(task);
+      this.#recordUnlisted(task);
       await pipeline.accept(attempt, this, keepsTruncated);
     } catch (error) {
       this.onReported();
@@ -209,9 +209,9 @@ export class HostCrawler implements FailureActions, PageSource {
     if (!this.#queue.peek() && this.#fetching === 0 && this.#waitMs === 0) pipeline.reporter.hurry();
   }
 
-  #recordSideExchanges(task: Task): void {
+  #recordUnlisted(task: Task): void {
     const { pipeline, context } = this.#options;
-    const exchanges = context.sideExchanges.splice(0);
+    const exchanges = context.unlisted.splice(0);
     if (exchanges.length === 0) return;
     this.#processing++;
     this.#unreported++;

@@ -2,7 +2,7 @@ import { sizeOf } from '../archive/payload.ts';
 import type { Lease, Link, Outcome, Task } from '../protocol/messages/crawl.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
-import type { SideExchange } from './fetch/context.ts';
+import type { UnlistedExchange } from './fetch/context.ts';
 import { incompleteCodingError, measureTruncation } from './fetch/truncations.ts';
 import type { Attempt } from './fetch/url-fetcher.ts';
 import type { StageListener } from './limits/backpressure.ts';
@@ -112,7 +112,7 @@ export class Pipeline {
   }
 
   /** Archives responses that are no URL's outcome. `task` is any of the lease's. */
-  async record(exchanges: readonly SideExchange[], task: Task, source: PageSource): Promise<void> {
+  async record(exchanges: readonly UnlistedExchange[], task: Task, source: PageSource): Promise<void> {
     const { lease, host } = source.lease;
     const responses = exchanges.map(({ response }) => response);
     const secrets = [...new Map(exchanges.flatMap((each) => each.secrets).map((each) => [each.value, each])).values()];

@@ -1,6 +1,6 @@
 // What the frontier keeps of a site between leases and runs: hints on links, cookies, moves and stops.
 import { describe, expect, test } from 'vitest';
-import { DATABASES, link, openOn, pathsOf, tasksOf } from '../support/frontier.js';
+import { CAPTURE, DATABASES, done, link, openOn, pathsOf, tasksOf } from '../support/frontier.js';
 
 const cookie = (value, more) => ({
   name: 'sid',
@@ -122,5 +122,30 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
     await crawl.reopen();
     const job = await crawl.job('e');
     expect([pathsOf(job), job.leases[0].stop]).toEqual([['/', '/a'], undefined]);
+  });
+});
+
+describe.each(Object.keys(DATABASES))('assets on %s', (kind) => {
+  test('they go first, count against no budget, and may have been links before', async () => {
+    const crawl = await openOn(kind, { 'crawl.assets': true, 'crawl.max_pages': 1, 'crawl.max_host_pages': 1 });
+    const [lease] = (await crawl.job('c')).leases;
+    const asset = (href) => link(href, { kind: 'asset', depth: 0, referer: 'http://a.test/' });
+    await crawl.report('c', lease, { links: [link('/page'), link('/big.jpg'), link('http://cdn.test/a.png')] });
+    const links = ['/big.jpg', '/s.css', 'http://cdn.test/a.png'].map(asset);
+    await crawl.report('c', lease, { links, outcomes: lease.urls.map(done), release: true, waitMs: 0 });
+    expect(await crawl.frontier.isFinished()).toBe(false);
+    const jobs = [await crawl.job('c'), await crawl.job('c')];
+    expect(jobs.flatMap(pathsOf).sort()).toEqual(['/big.jpg', '/s.css', 'http://cdn.test/a.png']);
+    for (const each of jobs.flatMap(({ leases }) => leases))
+      await crawl.report('c', each, { outcomes: each.urls.map(done), release: true, waitMs: 0 });
+    expect(await crawl.frontier.isFinished()).toBe(true);
+  });
+
+  test("a repeated report adds a record that is no URL's outcome once", async () => {
+    const crawl = await openOn(kind);
+    const [lease] = (await crawl.job('c')).leases;
+    for (const _ of [1, 2])
+      await crawl.report('c', lease, { records: [{ ...CAPTURE, url: 'http://a.test/robots.txt' }] });
+    expect(await crawl.database.read(({ captures }) => captures.byArchive(CAPTURE.archive))).toHaveLength(1);
   });
 });

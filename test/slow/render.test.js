@@ -117,3 +117,18 @@ test.runIf(hasTool('chromium'))("neither a script's requests nor its links act o
   await crawl(site.url, ['--render']);
   expect(site.paths().sort()).toEqual(['/', '/api/items', '/hop', '/next']);
 });
+
+test.runIf(hasTool('chromium'))('routes are pages of their own, and open shadow roots are read', async () => {
+  const site = await startSite({
+    '/': `<main></main><script>
+      document.querySelector('main').attachShadow({ mode: 'open' }).innerHTML =
+        '<p>At ' + location.hash + '</p><a href="#/a">a</a><a href="#!b">b</a><a href="#top">top</a><a href="#/">home</a>';
+    </script>`,
+  });
+  const { outcomes, dir } = await crawl(`${site.url}/#/c`, ['--render', '--format', 'warc']);
+  expect(Object.keys(outcomes).sort()).toEqual(['/', '/#!b', '/#/a', '/#/c']);
+  expect(new Set(site.paths())).toEqual(new Set(['/']));
+  expect((await dcrawl(['cat', `${site.url}/#/a`, '--dir', dir])).stdout).toContain('<p>At #/a</p>');
+  expect((await dcrawl(['export', 'text', '--dir', dir])).stdout).toContain('At #!b');
+  expect(Object.keys((await crawl(`${site.url}/#/c`)).outcomes)).toEqual(['/']);
+});

@@ -1,7 +1,6 @@
 import { reindex } from '../../app/reindex.ts';
 import { collectSeeds } from '../../app/seeds.ts';
 import { readOverrides } from '../../config/load.ts';
-import { findDatabaseUrl, rememberDatabase } from '../../frontier/db/open.ts';
 import { readStatus } from '../../frontier/queries/status.ts';
 import { formatCount } from '../../runtime/format.ts';
 import { EXIT } from '../exit.ts';
@@ -18,8 +17,7 @@ export async function run(invocation: Invocation): Promise<number> {
     async (view) => {
       log.start(async () => `${formatCount((await readStatus(view.database)).done, 'page')} indexed`);
       const { archives, damaged, guessedSeed } = await reindex(view, seeds, given, log).finally(() => log.stop());
-      const url = findDatabaseUrl(view.dir, given);
-      if (url) rememberDatabase(view.dir, url);
+
       const { done, queued } = await readStatus(view.database);
       log.info(
         `Indexed ${formatCount(archives, 'archive')}: ${formatCount(done, 'page')} stored, ${formatCount(queued)} queued.`,

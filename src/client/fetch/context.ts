@@ -54,7 +54,7 @@ export interface LoginState {
   refusal?: FetchError;
 }
 
-export interface SideExchange {
+export interface UnlistedExchange {
   response: HttpResponse;
   secrets: readonly Secret[];
 }
@@ -66,7 +66,7 @@ export interface FetchContext extends FetchOptions {
   logins: LoginState;
   histories: HostHistories;
   /** The responses that are no URL's outcome, and wait to be recorded. The next attempt of any lease takes them along. */
-  sideExchanges: SideExchange[];
+  unlisted: UnlistedExchange[];
   isExcluded(url: URL): boolean;
   isBlocked(url: URL): boolean;
   robots: LRUCache<string, KnownRobots>;
@@ -82,7 +82,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
     cookies: new CookieJar(),
     logins: { sites: new Set(), renewals: 0, failedPosts: 0 },
     histories: newHostHistories(),
-    sideExchanges: [],
+    unlisted: [],
     isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
     isBlocked: createBlockMatcher(options.settings.blocked),
     robots: newRobotsCache(),

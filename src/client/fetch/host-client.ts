@@ -32,7 +32,7 @@ import { cutOffError, endsEarly, isSameTruncation, measureTruncation } from './t
 export type HostLease = Omit<Lease, 'lease' | 'urls'>;
 
 const MAX_ORIGINS = 16;
-const MAX_SIDE_EXCHANGES = 10_000;
+const MAX_UNLISTED = 10_000;
 const WAIT_CHECK_MS = 250;
 const RESERVED_BYTES = 8192;
 
@@ -184,11 +184,11 @@ export class HostClient {
 
   /** Takes a response that is no URL's outcome, such as robots.txt. A WARC file records it all the same. */
   keepOrDiscard(response: HttpResponse): void {
-    const { settings, sideExchanges } = this.#context;
-    if (settings.format !== 'warc' || isTransientStatus(response.status) || sideExchanges.length >= MAX_SIDE_EXCHANGES)
+    const { settings, unlisted } = this.#context;
+    if (settings.format !== 'warc' || isTransientStatus(response.status) || unlisted.length >= MAX_UNLISTED)
       return discard(response.body);
     this.secrets?.withhold(response);
-    sideExchanges.push({
+    unlisted.push({
       response: { ...response, url: withoutFragment(response.url), isUnlisted: true },
       secrets: this.secrets?.all ?? [],
     });
