@@ -40,7 +40,7 @@ test('an independent reader gets every record back, redirects and errors too', a
     responses[path] = [record.httpHeaders.statusCode, path === '/zipped' ? gunzipSync(body) : body];
   }
   expect(archive).toMatch(/^_warc\/.*\.warc\.gz$/);
-  expect(types).toEqual(['warcinfo', ...site.paths().flatMap(() => ['response', 'request'])]);
+  expect(types).toEqual(['warcinfo', ...site.log.flatMap(() => ['response', 'request'])]);
   expect(responses).toMatchObject({ '/old': [302, Buffer.of()], '/gone': [404, Buffer.from('not here')] });
   for (const [path, body] of Object.entries(BODIES)) expect(responses[path][1].equals(Buffer.from(body))).toBe(true);
   expect(gunzipSync(bytes).includes(btoa('me:secret'))).toBe(false);

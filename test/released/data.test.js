@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ANVIL, callChain } from '../support/chain.js';
@@ -55,6 +55,26 @@ describe.for(RELEASES)('what %s stored', (commit) => {
     expect(await run('verify')).toMatch(/^ok: /);
     expect(await run('cat', ORIGIN + PAGES[9])).toBe(bodyOf(PAGES[9]));
   });
+
+  test.for(CRAWLS.filter(({ isKilled }) => !isKilled))(
+    'the archives of $name are indexed anew on both databases',
+    async (crawl) => {
+      const { home, run } = await restore(commit, crawl.name);
+      const factsOf = (text) =>
+        rowsIn(text)
+          .map(({ url, sha256, title }) => [url, sha256, title])
+          .sort();
+      const before = factsOf(await run('export', 'done'));
+      for (const database of [[], ['--database', await postgres.newDatabase()]]) {
+        const dir = tempDir();
+        cpSync(join(home, 'data/Pages'), join(dir, 'Pages'), { recursive: true });
+        const runAnew = (...args) => dcrawl([...args, '--dir', dir, ...database]);
+        expect(await runAnew('reindex')).toMatchObject({ code: 0 });
+        expect(factsOf((await runAnew('export', 'done')).stdout)).toEqual(before);
+        expect((await runAnew('verify')).stdout).toMatch(/^ok: /);
+      }
+    },
+  );
 
   test('its proof is made the same again, and verifies against its chain', async () => {
     const { home, read, run } = await restore(commit, 'sqlite-finished');
