@@ -1,11 +1,11 @@
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 
 /** Packages that cannot be bundled: one is a native addon, and the others load their parts by computed names. */
 export const EXTERNAL = ['better-sqlite3', 'ftp-srv', 'playwright-core'];
 
-/** Builds the command, its worker, the library with its typings, and the dashboard's page. */
+/** Builds the command, its workers, the library with its typings, and the dashboard's page. */
 export async function bundle(outdir, version = JSON.parse(readFileSync('package.json', 'utf8')).version) {
   rmSync(outdir, { recursive: true, force: true });
   const manifest = {
@@ -19,15 +19,20 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
   };
   await Promise.all([
     build({
-      entryPoints: { cli: 'src/cli/main.ts', worker: 'src/app/worker-main.ts', index: 'src/library/index.ts' },
+      entryPoints: {
+        cli: 'src/cli/main.ts',
+        worker: 'src/app/worker-main.ts',
+        'text-worker': 'src/results/text/text-worker.ts',
+        index: 'src/library/index.ts',
+      },
       outdir,
       bundle: true,
       splitting: true,
       format: 'esm',
       platform: 'node',
       target: 'node20.19',
-      // linkedom asks for the last only to draw, which we never do.
-      external: [...EXTERNAL, 'canvas'],
+      // PDF.js asks for the last only to draw, which we never do.
+      external: [...EXTERNAL, '@napi-rs/canvas'],
       plugins: [manifest],
       banner: {
         js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url), __dirname = '.';",
@@ -44,6 +49,7 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
       logLevel: 'warning',
     }),
   ]);
+  cpSync('node_modules/pdfjs-dist/cmaps', join(outdir, 'cmaps'), { recursive: true });
   const types = ['src/plugins/api.ts', 'src/library/api.ts'].map((file) =>
     readFileSync(file, 'utf8').replace(/^(?:import|\/\/) .*\n/gm, ''),
   );

@@ -87,6 +87,13 @@ export function mirrorName(url: URL, mediaType: string): string {
   return stem + extensions[0];
 }
 
+/** Returns the name of a page's Markdown. `a.html` gives `a.md`, and any other extension stays before a hash. */
+export function markdownName(url: URL): string {
+  const name = entryName(url, 'text/html');
+  const isHashed = /~[\da-f]{12}\.\w+$/.test(name);
+  return `${isHashed || name.endsWith('.html') ? name.replace(EXTENSION, '') : `${name}~${shortHash(url.href)}`}.md`;
+}
+
 function hostFolder(host: string): string {
   const safe = host.replace(/[^a-z\d.-]|^[.-]|\.$/g, '_').replace(/^_/, 'host_');
   const isUsable = safe.length <= 150 && !WINDOWS_DEVICE.test(safe) && safe !== 'manifest.jsonl';

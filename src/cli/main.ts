@@ -151,7 +151,7 @@ define(program, 'status', 'count the URLs in each state', () => import('./comman
 define(program, 'export', 'list URLs as JSON Lines', () => import('./commands/export.ts'), STORED)
   .addArgument(new Argument('<what>', 'all URLs, those in one state, or another listing').choices(exportNames))
   .option('--csv', 'print CSV')
-  .option('--out <file>', 'with wacz: the file to write')
+  .option('--out <file>', 'write a .parquet, .csv or .jsonl file, or with wacz the package')
   .option('--markdown', 'with text: keep headings, lists, links, tables and code')
   .option('--content-only', 'with text: leave out other views of a page, and duplicates');
 define(
@@ -162,7 +162,8 @@ define(
   STORED,
 )
   .option('--content-only', 'leave out other views of a page, and duplicates')
-  .option('--mirror', 'rewrite the links, so that the pages open from the disk');
+  .option('--mirror', 'rewrite the links, so that the pages open from the disk')
+  .option('--markdown', "write each page's main text as a .md file, and an llms.txt index");
 define(program, 'cat <url>', 'print the stored bytes of a page', () => import('./commands/cat.ts'), STORED).option(
   '--at <time>',
   'the version that was current then, such as 2026-03-01T12:00Z',

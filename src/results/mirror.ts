@@ -1,17 +1,16 @@
 // `extract --mirror`: pages whose links lead to the local files, or else to the live site.
-import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { escapeUTF8 } from 'entities/escape';
 import { entryName, mirrorName } from '../archive/names.ts';
-import { type CapturedPage, readNewest, readPages } from '../frontier/queries/pages.ts';
-import { hashUrl } from '../frontier/url-hash.ts';
+import type { CapturedPage } from '../frontier/queries/pages.ts';
 import { declaredEncoding, decode, detectEncoding } from '../web/html/charset.ts';
 import { type Relink, rewriteCss, rewriteHtml } from '../web/html/rewrite-links.ts';
 import { isHtml } from '../web/http/media-type.ts';
 import { resolveLink } from '../web/url/resolve.ts';
-import { parseHttpUrl, routeOf } from '../web/url/url.ts';
+import { routeOf } from '../web/url/url.ts';
 import type { CrawlView } from './crawl-view.ts';
 import { mediaTypeOf, writePage } from './extract.ts';
+import { hrefOf, LocalFiles } from './local-files.ts';
 
 const START_PAGE = 'index.html';
 const MAX_START_LINKS = 1000;
@@ -19,38 +18,29 @@ const MAX_START_LINKS = 1000;
 export class Mirror {
   readonly #view: CrawlView;
   readonly #root: string;
-  /** By the hash of a URL: its file, or where it redirects to. */
-  readonly #files = new Map<bigint, string>();
-  readonly #redirects = new Map<bigint, bigint>();
-  readonly #seeds: CapturedPage[] = [];
+  readonly #files: LocalFiles;
+  readonly #seeds: CapturedPage[];
 
-  private constructor(view: CrawlView, root: string) {
+  private constructor(view: CrawlView, root: string, files: LocalFiles, seeds: CapturedPage[]) {
     this.#view = view;
     this.#root = root;
+    this.#files = files;
+    this.#seeds = seeds;
   }
 
-  /** Names the files of the pages that `wants` accepts, before any is written. */
+  /** Plans the mirror of the pages that `wants` accepts. */
   static async plan(view: CrawlView, root: string, wants: (page: CapturedPage) => Promise<boolean>): Promise<Mirror> {
-    const mirror = new Mirror(view, root);
-    const { database, config } = view;
-    for await (const { pages } of readNewest(database)) {
-      for (const page of pages) {
-        if (!(await wants(page))) continue;
-        mirror.#files.set(hashUrl(new URL(page.url), config.crawl), fileOf(page));
-        if (page.kind === 'seed' && mirror.#seeds.length < MAX_START_LINKS) mirror.#seeds.push(page);
-      }
-    }
-    for await (const pages of readPages(database, ['skipped'])) {
-      for (const { url, location } of pages) {
-        const target = parseHttpUrl(location ?? '');
-        if (target) mirror.#redirects.set(hashUrl(new URL(url), config.crawl), hashUrl(target, config.crawl));
-      }
-    }
-    return mirror;
+    const seeds: CapturedPage[] = [];
+    const files = await LocalFiles.plan(view, async (page) => {
+      if (!(await wants(page))) return undefined;
+      if (page.kind === 'seed' && seeds.length < MAX_START_LINKS) seeds.push(page);
+      return fileOf(page);
+    });
+    return new Mirror(view, root, files, seeds);
   }
 
-  has({ url }: CapturedPage): boolean {
-    return this.#files.has(hashUrl(new URL(url), this.#view.config.crawl));
+  has(page: CapturedPage): boolean {
+    return this.#files.fileOf(page) !== undefined;
   }
 
   async write(page: CapturedPage, chunks: AsyncIterable<Buffer>): Promise<void> {
@@ -91,27 +81,12 @@ export class Mirror {
       const href = written.trim();
       const fragment = href.includes('#') ? href.slice(href.indexOf('#')) : '';
       const url = href === '' || (href === fragment && !routeOf(href)) ? undefined : resolveLink(href, base, encoding);
-      if (!url) return written;
-      const route = routeOf(href) && this.#find(new URL(fragment, url));
-      const file = route || this.#find(url);
-      return (file ? hrefOf(posix.relative(posix.dirname(`/${from}`), `/${file}`)) : url.href) + fragment;
+      return url ? this.#files.link(from, url, fragment) : written;
     };
-  }
-
-  #find(url: URL): string | undefined {
-    const { crawl, limits } = this.#view.config;
-    let key: bigint | undefined = hashUrl(url, crawl);
-    for (let hops = 0; key !== undefined && !this.#files.has(key) && hops < limits.redirects; hops++)
-      key = this.#redirects.get(key);
-    return key === undefined ? undefined : this.#files.get(key);
   }
 }
 
 function fileOf({ url, capture }: CapturedPage): string {
   const type = mediaTypeOf(capture);
   return capture.saved === 'parsed' ? entryName(new URL(url), type, true) : mirrorName(new URL(url), type);
-}
-
-function hrefOf(file: string): string {
-  return file.split('/').map(encodeURIComponent).join('/');
 }

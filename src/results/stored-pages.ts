@@ -12,6 +12,13 @@ import { decodeChunks, parseCodings } from '../web/http/coding/content-coding.ts
 import { openArchives, StoreUnavailable } from './archives.ts';
 import type { CrawlView } from './crawl-view.ts';
 
+/** Carries an error that says nothing of the archive out of `forEachNewestPage`, which throws its cause. */
+export class StopReading extends Error {
+  constructor(cause: unknown) {
+    super(describeError(cause), { cause });
+  }
+}
+
 export interface StoredPage {
   capture: CaptureRow;
   /** The hash that `chunks` should have. */
@@ -50,7 +57,7 @@ export async function forEachNewestPage(
           }
         });
       } catch (error) {
-        if (affectsAllArchives(error)) throw error;
+        if (affectsAllArchives(error)) throw error instanceof StopReading ? error.cause : error;
         problem = describeError(error);
       }
       if (left.size > 0) log.warn(`cannot read ${formatCount(left.size, 'page')} from ${archive} (${problem})`);
@@ -64,7 +71,11 @@ export async function forEachNewestPage(
 
 /** Tells whether an error is about more than one archive, such as a full disk. */
 function affectsAllArchives(error: unknown): boolean {
-  return error instanceof StoreUnavailable || /^E(?:NOSPC|DQUOT|ROFS|ACCES|PIPE)$/.test(errorCode(error));
+  return (
+    error instanceof StoreUnavailable ||
+    error instanceof StopReading ||
+    /^E(?:NOSPC|DQUOT|ROFS|ACCES|PIPE)$/.test(errorCode(error))
+  );
 }
 
 /** Yields a page's chunks, and throws at the end unless they match their hash. */

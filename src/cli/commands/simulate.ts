@@ -4,7 +4,8 @@ import { integer, listOf, oneOf, seconds, some, type ValueType } from '../../con
 import { renderReport } from '../../extensions/simulation/report.ts';
 import { type Conditions, simulate, type Trial, type TrialResult } from '../../extensions/simulation/simulation.ts';
 import { makeWeb } from '../../extensions/simulation/web.ts';
-import { type OutputColumns, printRows } from '../../results/table-output.ts';
+import type { OutputColumns } from '../../results/output/columns.ts';
+import { writeRows } from '../../results/output/rows.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import { formatCount } from '../../runtime/format.ts';
 import { print } from '../../runtime/stdout.ts';
@@ -105,7 +106,9 @@ export async function run(options: SimulateOptions): Promise<number> {
     samples: (result) => result.samples,
   };
   if (options.json || options.csv)
-    await printRows([results], options.csv ? FIELDS : { ...FIELDS, ...curves }, Boolean(options.csv));
+    await writeRows([results], options.csv ? FIELDS : { ...FIELDS, ...curves }, {
+      format: options.csv ? 'csv' : 'jsonl',
+    });
   else
     await print(
       table

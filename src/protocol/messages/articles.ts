@@ -27,6 +27,7 @@ export const ExtractionSpec = z.object({
   extracts: doc(z.boolean(), 'The article is wanted.'),
   site: z.nullable(Site),
   imageSize: count(),
+  comparesExtractors: doc(z.optional(z.boolean()), "The coordinator heeds a vote's `extractor`."),
 });
 
 export const ExtractedArticle = z.object({
@@ -45,6 +46,10 @@ export const Vote = doc(
     id: count(),
     turn: text(100),
     isArticle: z.boolean(),
+    extractor: doc(
+      z.optional(count()),
+      'The version of how the client finds links, and articles without a template. By default 1.',
+    ),
     links: z._default(
       z.array(
         z.object({

@@ -1,14 +1,15 @@
 import type { Log } from '../../runtime/log.ts';
 import type { CrawlView } from '../crawl-view.ts';
+import type { Output } from '../output/rows.ts';
 
 export interface ExportOptions {
-  isCsv: boolean;
+  /** For an export that is no listing, only its file counts. */
+  output: Output;
   asMarkdown: boolean;
   contentOnly: boolean;
-  /** The file to write, for an export that is no listing. */
-  out: string | undefined;
+
   log: Log;
 }
 
-/** Prints one listing to stdout. It returns the number of pages that it could not read, if it reads any. */
+/** Writes one listing. It returns the number of pages that it could not read, if it reads any. */
 export type Export = (view: CrawlView, options: ExportOptions) => Promise<number | void>;

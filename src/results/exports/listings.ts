@@ -12,7 +12,8 @@ import {
 } from '../../frontier/queries/listings.ts';
 import { keepsGraph } from '../../frontier/rules.ts';
 import type { CrawlView } from '../crawl-view.ts';
-import { type OutputColumns, printRows } from '../table-output.ts';
+import { type OutputColumns, typed } from '../output/columns.ts';
+import { writeRows } from '../output/rows.ts';
 import type { ExportOptions } from './export.ts';
 
 const time = (ms: number | null | undefined): string | null => (ms ? new Date(ms).toISOString() : null);
@@ -20,13 +21,13 @@ const time = (ms: number | null | undefined): string | null => (ms ? new Date(ms
 const PAGE_FIELDS: OutputColumns<MarkedPage> = {
   url: (page) => page.url,
   state: (page) => page.state,
-  status: (page) => page.status,
+  status: typed('integer', (page) => page.status),
   contentType: ({ capture }) => capture?.contentType,
-  bytes: ({ capture }) => capture?.bytes,
+  bytes: typed('integer', ({ capture }) => capture?.bytes),
   sha256: ({ capture }) => capture?.sha256,
   title: ({ capture }) => capture?.title,
-  depth: (page) => page.depth,
-  fetchedAt: ({ capture }) => capture && new Date(capture.fetchedAt).toISOString(),
+  depth: typed('integer', (page) => page.depth),
+  fetchedAt: typed('time', ({ capture }) => capture && new Date(capture.fetchedAt).toISOString()),
   archive: ({ capture }) => capture?.archive,
   entry: ({ capture }) => capture?.entry,
   reason: (page) => page.reason,
@@ -34,15 +35,15 @@ const PAGE_FIELDS: OutputColumns<MarkedPage> = {
   location: ({ location, url, capture }) => location ?? (capture?.url === url ? null : capture?.url),
   kind: (page) => page.kind,
   saved: ({ capture }) => capture?.saved,
-  noindex: ({ capture }) => capture?.noindex,
-  checkedAt: ({ notes }) => time(notes.fetchedAt),
-  changes: ({ notes, state }) => notes.changes ?? (state === 'done' ? 0 : null),
-  dueAt: ({ dueAt }) => time(dueAt === DUE_NOW ? Date.now() : dueAt),
+  noindex: typed('boolean', ({ capture }) => capture?.noindex),
+  checkedAt: typed('time', ({ notes }) => time(notes.fetchedAt)),
+  changes: typed('integer', ({ notes, state }) => notes.changes ?? (state === 'done' ? 0 : null)),
+  dueAt: typed('time', ({ dueAt }) => time(dueAt === DUE_NOW ? Date.now() : dueAt)),
   duplicateOf: (page) => page.duplicateOf,
   nearDuplicateOf: (page) => page.nearDuplicateOf,
   mirrorOf: (page) => page.mirrorOf,
-  soft404: (page) => page.isSoft404,
-  truncated: ({ notes, state }) => (state === 'done' ? Boolean(notes.isTruncated) : null),
+  soft404: typed('boolean', (page) => page.isSoft404),
+  truncated: typed('boolean', ({ notes, state }) => (state === 'done' ? Boolean(notes.isTruncated) : null)),
 };
 
 const HOST_FIELDS: OutputColumns<HostTotals> = {
@@ -50,68 +51,68 @@ const HOST_FIELDS: OutputColumns<HostTotals> = {
   ...Object.fromEntries(
     [...URL_STATES, 'bytes', 'duplicates', 'mirrorOf'].map((name) => [
       name,
-      (totals: HostTotals) => totals[name as keyof HostTotals],
+      typed(name === 'mirrorOf' ? 'text' : 'integer', (totals: HostTotals) => totals[name as keyof HostTotals]),
     ]),
   ),
-  latencyMs: ({ host }) => host.memory?.latencyMs && Math.round(host.memory.latencyMs),
-  sunk: ({ host }) => host.isDeprioritized,
+  latencyMs: typed('integer', ({ host }) => host.memory?.latencyMs && Math.round(host.memory.latencyMs)),
+  sunk: typed('boolean', ({ host }) => host.isDeprioritized),
 };
 
-/** Prints the URLs that are in one of these states. */
+/** Lists the URLs that are in one of these states. */
 export async function exportPages(
   { database }: CrawlView,
-  { isCsv }: ExportOptions,
+  { output }: ExportOptions,
   states: readonly UrlState[] = URL_STATES,
 ): Promise<void> {
-  await printRows(
+  await writeRows(
     readMarkedPages(database, states),
-    { ...PAGE_FIELDS, ...(await readPluginColumns(database, isCsv)) },
-    isCsv,
+    { ...PAGE_FIELDS, ...(await readPluginColumns(database, output.format === 'csv')) },
+    output,
   );
 }
 
-export function exportHosts({ database }: CrawlView, { isCsv }: ExportOptions): Promise<void> {
-  return printRows(readHostTotals(database), HOST_FIELDS, isCsv);
+export function exportHosts({ database }: CrawlView, { output }: ExportOptions): Promise<void> {
+  return writeRows(readHostTotals(database), HOST_FIELDS, output);
 }
 
-export async function exportLinks(view: CrawlView, { isCsv }: ExportOptions): Promise<void> {
+export async function exportLinks(view: CrawlView, { output }: ExportOptions): Promise<void> {
   await requireLinkGraph(view, '');
-  await printRows(
+  await writeRows(
     readLinks(view.database),
     { source: (link) => link.source, target: (link) => link.target, text: (link) => link.text },
-    isCsv,
+    output,
   );
 }
 
-export async function exportBroken(view: CrawlView, { isCsv }: ExportOptions): Promise<void> {
+export async function exportBroken(view: CrawlView, { output }: ExportOptions): Promise<void> {
   await requireLinkGraph(view, ', or see `dcrawl export failed`');
-  await printRows(
+  await writeRows(
     readBroken(view.database),
     {
       url: (page) => page.url,
-      status: (page) => page.status,
+      status: typed('integer', (page) => page.status),
       reason: (page) => page.reason ?? 'soft-404',
-      sources: (page) => page.sources,
+      sources: typed('list', (page) => page.sources),
     },
-    isCsv,
+    output,
   );
 }
 
-export function exportChanges({ database }: CrawlView, { isCsv }: ExportOptions): Promise<void> {
-  return printRows(
+export function exportChanges({ database }: CrawlView, { output }: ExportOptions): Promise<void> {
+  return writeRows(
     readChanges(database),
     {
       url: ({ url }) => url,
-      fetchedAt: ({ after }) => time(after.fetchedAt),
+      fetchedAt: typed('time', ({ after }) => time(after.fetchedAt)),
       sha256: ({ after }) => after.sha256,
-      bytes: ({ after }) => after.bytes,
+      bytes: typed('integer', ({ after }) => after.bytes),
       title: ({ after }) => after.title,
       archive: ({ after }) => after.archive,
       entry: ({ after }) => after.entry,
-      previousFetchedAt: ({ before }) => time(before.fetchedAt),
+      previousFetchedAt: typed('time', ({ before }) => time(before.fetchedAt)),
       previousSha256: ({ before }) => before.sha256,
     },
-    isCsv,
+    output,
   );
 }
 
@@ -125,7 +126,7 @@ async function requireLinkGraph({ database, config }: CrawlView, alternative: st
  * with them. CSV has a column for each.
  */
 async function readPluginColumns(database: Database, isCsv: boolean): Promise<OutputColumns<MarkedPage>> {
-  if (!isCsv) return { fields: ({ capture }) => capture?.fields };
+  if (!isCsv) return { fields: typed('json', ({ capture }) => capture?.fields) };
   const counters = Object.keys(await database.read((tables) => tables.counters.read())).sort();
   const names = counters.flatMap((name) => (name.startsWith('field:') ? name.slice(6) : []));
   return Object.fromEntries(

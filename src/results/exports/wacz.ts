@@ -36,7 +36,7 @@ interface Work {
   folder: string;
 }
 
-export async function exportWacz(view: CrawlView, { out, log }: ExportOptions): Promise<number> {
+export async function exportWacz(view: CrawlView, { output: { file: out }, log }: ExportOptions): Promise<number> {
   if (!out) throw new UsageError('name the file to write with --out, such as --out site.wacz');
   const partial = partialName(out);
   const folder = await mkdtemp(join(tmpdir(), 'dcrawl-'));

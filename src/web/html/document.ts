@@ -1,42 +1,18 @@
-import { parseHTML } from 'linkedom';
-import { defaultTreeAdapter, type DefaultTreeAdapterTypes, parse, serialize } from 'parse5';
-import { oneLine } from '../text/visible-text.ts';
+// The tree that a browser builds of a page, for CSS selectors. `parse5` mends the markup, and `node-html-parser` selects.
+import { escapeAttribute, escapeText } from 'entities/escape';
+import { CommentNode, HTMLElement, type Node, TextNode } from 'node-html-parser';
+import { defaultTreeAdapter, type DefaultTreeAdapterTypes as Parsed, parse } from 'parse5';
+import { resolveBase } from '../url/resolve.ts';
+import { innerHtml, RAW_TEXT_TAGS } from './article-markup.ts';
 import { srcsetUrls } from './references.ts';
 import { TagScanner } from './tag-scanner.ts';
-
-/** The part of the DOM that we use. The project is compiled without the browser's types. */
-export interface HtmlNode {
-  readonly nodeType: number;
-  readonly nodeName: string;
-  readonly childNodes: Iterable<HtmlNode>;
-  readonly textContent: string | null;
-}
-
-export interface HtmlElement extends HtmlNode {
-  readonly innerHTML: string;
-  readonly outerHTML: string;
-  readonly parentElement: HtmlElement | null;
-  getAttribute(name: string): string | null;
-  setAttribute(name: string, value: string): void;
-  querySelector(selector: string): HtmlElement | null;
-  querySelectorAll(selector: string): HtmlElement[];
-  remove(): void;
-}
-
-export interface HtmlDocument extends Pick<HtmlElement, 'querySelector' | 'querySelectorAll'> {
-  readonly body: HtmlElement;
-  cloneNode(isDeep: true): HtmlDocument;
-}
 
 /** Building a tree takes time that grows with the square of its depth, and a hundred times the memory of its text. */
 const MAX_TAGS = 300_000;
 const MAX_DEPTH = 1000;
 
-/**
- * Builds the tree that a browser would, with its implied `tbody` and mended nesting. Throws if a page is too large or
- * too deep.
- */
-export function parseHtmlTree(html: string): HtmlDocument {
+/** Returns the parent of `<html>`, with the implied `tbody` and mended nesting. Throws if a page is too large or too deep. */
+export function parseHtmlTree(html: string): HTMLElement {
   let count = 0;
   for (const tags = new TagScanner(html); tags.next();)
     if (++count > MAX_TAGS) throw new Error(`the page has over ${MAX_TAGS} tags`);
@@ -50,47 +26,56 @@ export function parseHtmlTree(html: string): HtmlDocument {
       depth--;
     },
   };
-  // linkedom has the DOM's methods, but reads only markup that is in order.
-  const tree = parse(html, { treeAdapter, scriptingEnabled: false });
-  if (html.includes('shadowrootmode')) openShadowRoots(tree);
-  const tidy = serialize(tree, { scriptingEnabled: false });
-  return (parseHTML(tidy) as unknown as { document: HtmlDocument }).document;
+  return addChildren(new HTMLElement('', {}), parse(html, { treeAdapter, scriptingEnabled: false }).childNodes);
 }
 
-/** Puts the content of each declarative shadow root in place of its template, where selectors and text readers find it. */
-function openShadowRoots(parent: DefaultTreeAdapterTypes.ParentNode): void {
-  parent.childNodes = parent.childNodes.flatMap((node) =>
-    'content' in node && node.attrs.some(({ name }) => name === 'shadowrootmode') ? node.content.childNodes : node,
-  );
-  for (const node of parent.childNodes) {
-    node.parentNode = parent;
-    if ('childNodes' in node) openShadowRoots(node);
-  }
+function addChildren(parent: HTMLElement, nodes: readonly Parsed.ChildNode[]): HTMLElement {
+  parent.childNodes = nodes.flatMap(openShadowRoot).flatMap((node): Node[] => {
+    if ('value' in node)
+      return [new TextNode(RAW_TEXT_TAGS.has(parent.rawTagName) ? node.value : escapeText(node.value), parent)];
+    if ('data' in node) return [new CommentNode(node.data, parent)];
+    return 'tagName' in node ? [toElement(node, parent)] : [];
+  });
+  return parent;
 }
 
-/** Returns the content of the first `<meta>` with one of these names or properties, in the order given. */
-export function readMeta(document: HtmlDocument, ...names: string[]): string | undefined {
-  const metas = document.querySelectorAll('meta[content]');
-  const contents = names.flatMap((name) =>
-    metas
-      .filter((meta) =>
-        ['name', 'property', 'http-equiv', 'itemprop'].some((key) => meta.getAttribute(key)?.toLowerCase() === name),
-      )
-      .map((meta) => oneLine(meta.getAttribute('content'))),
-  );
-  return contents.find(Boolean);
+/** Puts the content of a declarative shadow root in place of its template, where selectors find it. */
+function openShadowRoot(node: Parsed.ChildNode): Parsed.ChildNode | Parsed.ChildNode[] {
+  return 'content' in node && node.attrs.some(({ name }) => name === 'shadowrootmode') ? node.content.childNodes : node;
+}
+
+function toElement(node: Parsed.Element | Parsed.Template, parent: HTMLElement): HTMLElement {
+  const attributes = node.attrs.map(({ prefix, name, value }) => {
+    const normalized = name === 'class' ? [...new Set(value.split(/\s+/))].filter(Boolean).join(' ') : value;
+    return `${prefix ? `${prefix}:` : ''}${name}="${escapeAttribute(normalized)}"`;
+  });
+  const element = new HTMLElement(node.tagName.toLowerCase(), {}, attributes.join(' '), parent);
+  if (!('content' in node)) return addChildren(element, node.childNodes);
+  // Selectors do not reach into a template, so its content is kept as one piece of markup.
+  element.childNodes = [new TextNode(innerHtml(addChildren(element, node.content.childNodes)), element)];
+  return element;
+}
+
+export function removeAll(elements: ReadonlySet<Node>): void {
+  for (const parent of new Set([...elements].map(({ parentNode }) => parentNode)))
+    if (parent) parent.childNodes = parent.childNodes.filter((child) => !elements.has(child));
+}
+
+/** Returns the URL that a document's links are relative to. */
+export function baseIn(document: HTMLElement, url: string): string {
+  return resolveBase(url, document.querySelector('base[href]')?.getAttribute('href'));
 }
 
 /** Makes the links and images under `root` absolute. */
-export function resolveUrls(root: HtmlElement, base: string): void {
+export function resolveUrls(root: HTMLElement, base: string): void {
   for (const name of ['href', 'src', 'poster']) {
     for (const element of root.querySelectorAll(`[${name}]`)) {
       const url = URL.parse(element.getAttribute(name)!, base);
-      if (url) element.setAttribute(name, url.href);
+      if (url) element.setAttribute(name, escapeAttribute(url.href));
     }
   }
   for (const element of root.querySelectorAll('[srcset]'))
-    element.setAttribute('srcset', resolveSrcset(element.getAttribute('srcset')!, base));
+    element.setAttribute('srcset', escapeAttribute(resolveSrcset(element.getAttribute('srcset')!, base)));
 }
 
 export function resolveSrcset(srcset: string, base: string): string {

@@ -1,8 +1,8 @@
 // Fills in a login form as a browser would (HTML standard §4.10.21).
-import '@exodus/bytes/encoding.js';
 import { percentEncodeAfterEncoding } from '@exodus/bytes/whatwg.js';
-import { resolveBase } from '../url/resolve.ts';
-import { type HtmlElement, parseHtmlTree } from './document.ts';
+import type { HTMLElement } from 'node-html-parser';
+import { baseIn, parseHtmlTree } from './document.ts';
+import '@exodus/bytes/encoding.js';
 
 export interface Credentials {
   user: string;
@@ -19,9 +19,9 @@ export interface FilledForm {
 const USER_NAME = /user|login|e-?mail|name|account|^(?:u|log|id)$/i;
 const FORM_ESCAPES = ' !"#$%&\'()+,/:;<=>?@[\\]^`{|}~';
 
-const typeOf = (field: HtmlElement): string =>
-  field.getAttribute('type')?.toLowerCase() || { BUTTON: 'submit', INPUT: 'text' }[field.nodeName] || '';
-const has = (field: HtmlElement, attribute: string): boolean => field.getAttribute(attribute) !== null;
+const typeOf = (field: HTMLElement): string =>
+  field.getAttribute('type')?.toLowerCase() || { BUTTON: 'submit', INPUT: 'text' }[field.tagName] || '';
+const has = (field: HTMLElement, attribute: string): boolean => field.hasAttribute(attribute);
 
 /** Finds the login form of a page and fills it in. Returns undefined if no form has a password field. */
 export function fillLoginForm(html: string, url: string, encoding: string, login: Credentials): FilledForm | undefined {
@@ -49,7 +49,7 @@ export function fillLoginForm(html: string, url: string, encoding: string, login
   const escape = (text: string): string =>
     percentEncodeAfterEncoding(isUnicode ? 'utf-8' : encoding, text, FORM_ESCAPES, true);
   const action = button?.getAttribute('formaction') || form.getAttribute('action');
-  const base = resolveBase(url, document.querySelector('base[href]')?.getAttribute('href') ?? undefined);
+  const base = baseIn(document, url);
   return {
     action: action ? URL.parse(action, base) : new URL(url),
     isPost: (button?.getAttribute('formmethod') ?? form.getAttribute('method'))?.toLowerCase() === 'post',
@@ -60,7 +60,7 @@ export function fillLoginForm(html: string, url: string, encoding: string, login
 const NOT_A_LOGIN = 2;
 
 /** A page may also have a form to sign up or to change a password, which must never be sent. */
-function doubtOf(form: HtmlElement, passwords: readonly HtmlElement[]): number {
+function doubtOf(form: HTMLElement, passwords: readonly HTMLElement[]): number {
   const names = ['action', 'id', 'name', 'class']
     .map((name) => form.getAttribute(name)?.split('?', 1)[0] ?? '')
     .join(' ');
@@ -69,23 +69,23 @@ function doubtOf(form: HtmlElement, passwords: readonly HtmlElement[]): number {
   return Number(passwords[0]!.getAttribute('autocomplete') === 'new-password') - Number(saysLogin);
 }
 
-function belongsTo(field: HtmlElement, form: HtmlElement): boolean {
+function belongsTo(field: HTMLElement, form: HTMLElement): boolean {
   if (has(field, 'form')) return field.getAttribute('form') === form.getAttribute('id');
-  let parent = field.parentElement;
-  while (parent && parent.nodeName !== 'FORM') parent = parent.parentElement;
+  let parent = field.parentNode;
+  while (parent && parent.tagName !== 'FORM') parent = parent.parentNode;
   // A form that opens inside a table is left empty by the parser, and still owns the fields of that table.
   if (!parent && form.querySelector('input, button') === null)
-    return isInside(field, form.parentElement?.parentElement ?? null);
+    return isInside(field, form.parentNode?.parentNode ?? null);
   return parent === form;
 }
 
-function isInside(element: HtmlElement | null, ancestor: HtmlElement | null): boolean {
-  return element !== null && (element === ancestor || isInside(element.parentElement, ancestor));
+function isInside(element: HTMLElement | null, ancestor: HTMLElement | null): boolean {
+  return element !== null && (element === ancestor || isInside(element.parentNode, ancestor));
 }
 
 /** Picks among the fields before the password. One that is hidden from people is a trap for robots. */
-function findUserField(before: readonly HtmlElement[]): HtmlElement | undefined {
-  const isHidden = (field: HtmlElement): boolean =>
+function findUserField(before: readonly HTMLElement[]): HTMLElement | undefined {
+  const isHidden = (field: HTMLElement): boolean =>
     has(field, 'hidden') ||
     field.getAttribute('tabindex') === '-1' ||
     /display:\s*none/i.test(field.getAttribute('style') ?? '');
@@ -98,8 +98,8 @@ function findUserField(before: readonly HtmlElement[]): HtmlElement | undefined 
 }
 
 /** A form's first button may well be "Cancel", or send a mail about a forgotten password. */
-function findLoginButton(buttons: readonly HtmlElement[]): HtmlElement | undefined {
-  const labelOf = (button: HtmlElement): string =>
+function findLoginButton(buttons: readonly HTMLElement[]): HTMLElement | undefined {
+  const labelOf = (button: HTMLElement): string =>
     `${button.getAttribute('name')} ${button.getAttribute('value')} ${button.textContent}`;
   const harmless = buttons.filter(
     (button) => !/forg[eo]t|lost|cancel|reset|regist|sign.?up|create|back|\bwith\b/i.test(labelOf(button)),
@@ -108,10 +108,10 @@ function findLoginButton(buttons: readonly HtmlElement[]): HtmlElement | undefin
 }
 
 /** Returns what a field sends as the page has filled it in, or undefined if it sends nothing. */
-function valueOf(field: HtmlElement, pressed: HtmlElement | undefined): string | undefined {
+function valueOf(field: HTMLElement, pressed: HTMLElement | undefined): string | undefined {
   const type = typeOf(field);
-  if (field.nodeName === 'TEXTAREA') return field.textContent ?? '';
-  if (field.nodeName === 'SELECT') {
+  if (field.tagName === 'TEXTAREA') return field.textContent ?? '';
+  if (field.tagName === 'SELECT') {
     const option = field.querySelector('option[selected]') ?? field.querySelector('option');
     return option?.getAttribute('value') ?? option?.textContent?.trim();
   }

@@ -52,6 +52,8 @@ export class TagScanner {
   #at = 0;
   #textStart = 0;
   #textEnd = 0;
+  #nameStart = 0;
+  #nameEnd = 0;
   /** Four offsets for each attribute of the current tag: the start and end of its name, and of its value. */
   readonly #spans: number[] = [];
   #spanCount = 0;
@@ -87,7 +89,29 @@ export class TagScanner {
 
   /** Returns the text that `next` has just passed, with its entities still in it. */
   passedText(): string {
-    return this.#html.slice(this.#textStart, this.#textEnd).replace(/<!--.*?(?:-->|$)|<[!?][^>]*>?/gs, '');
+    const source = this.passedSource();
+    return source.includes('<')
+      ? source.replace(/<!--(?:-?>|.*?(?:--!?>|$))|<(?:[!?]|\/(?![a-z]))[^>]*>?|<\/?[a-z].*/gis, '')
+      : source;
+  }
+
+  /** Returns what `next` has just passed, with its comments. */
+  passedSource(): string {
+    return this.#html.slice(this.#textStart, this.#textEnd);
+  }
+
+  /** The name of the current tag, in lower case. */
+  get name(): string {
+    return this.#html.slice(this.#nameStart, this.#nameEnd).toLowerCase();
+  }
+
+  /** Returns the current tag's attributes in one list: a name in lower case, its value as written, and so on. */
+  attributeList(): string[] {
+    const spans = this.#spans;
+    const list: string[] = [];
+    for (let i = 0; i < this.#spanCount; i += 4)
+      list.push(this.#html.slice(spans[i], spans[i + 1]).toLowerCase(), this.#html.slice(spans[i + 2], spans[i + 3]));
+    return list;
   }
 
   /** Returns the first attribute of this lower-case name on the current tag, with its entities still in it. */
@@ -161,6 +185,8 @@ export class TagScanner {
     let count = 0;
     for (let c; at < length && !endsName((c = html.charCodeAt(at))); at++) code = withLetter(code, c);
     this.code = code;
+    this.#nameStart = start;
+    this.#nameEnd = at;
 
     while (at < length) {
       let c = html.charCodeAt(at);

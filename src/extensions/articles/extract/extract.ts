@@ -2,12 +2,12 @@ import { escapeText } from 'entities/escape';
 import type { Page } from '../../../plugins/api.ts';
 import type { ExtractedArticle, ExtractionSpec, Site, Vote } from '../../../protocol/messages/articles.ts';
 import { describeError } from '../../../runtime/errors.ts';
-import { type HtmlDocument, parseHtmlTree } from '../../../web/html/document.ts';
+import { baseIn, parseHtmlTree } from '../../../web/html/document.ts';
 import { isHtml } from '../../../web/http/media-type.ts';
-import { baseIn } from '../../../web/text/main-text.ts';
+import { isArticle, parseThings } from '../../../web/metadata/json-ld.ts';
 import { visibleText } from '../../../web/text/visible-text.ts';
 import { STANDARD_FIELDS } from '../sites/site-files.ts';
-import { callsItselfArticle, extractByFallback } from './fallback.ts';
+import { extractByFallback } from './fallback.ts';
 import { applyTemplate, type Match } from './template.ts';
 
 export interface Extraction {
@@ -21,13 +21,16 @@ const MAX_SHORT_LENGTH = 10_000;
 /** Decides whether a page is an article, and extracts it if the coordinator asked for that. */
 export async function classifyAndExtract(
   page: Page,
-  { site, extracts }: ExtractionSpec,
+  { site, extracts, links, comparesExtractors }: ExtractionSpec,
   maxLength: number,
 ): Promise<Pick<Vote, 'isArticle' | 'article' | 'unmatched'>> {
   if (!site || !isHtml(page.mediaType)) return { isArticle: false };
   const html = page.text();
   if (whyNotArticle(html, site)) return { isArticle: false };
   if (!extracts) return { isArticle: true };
+  // A failed page counts as no vote, so an older coordinator blames neither this client nor those of its own release.
+  if (!site.template && links !== 'report' && !comparesExtractors)
+    throw new Error('the coordinator is too old to count this vote on an article without a template; upgrade it');
   const { article, unmatched } = extract(html, page.url, site);
   if (article && Buffer.byteLength(JSON.stringify(article)) > maxLength)
     return { isArticle: true, unmatched: 'the article is over a quarter of server.rpc_size' };
@@ -48,16 +51,19 @@ export function whyNotArticle(html: string, { classifier }: Site): string | unde
 
 /** Extracts an article with the site's template, or else with the fallback. If it cannot, `unmatched` says why. */
 export function extract(html: string, url: string, { template }: Site): Extraction {
-  let document: HtmlDocument;
+  let article: ExtractedArticle;
+  let matches: Match[] = [];
   try {
-    document = parseHtmlTree(html.toWellFormed());
+    if (template) {
+      const document = parseHtmlTree(html.toWellFormed());
+      matches = applyTemplate(document, template, baseIn(document, url));
+      const miss = matches.find(({ field, value }) => value === null && !field.isOptional);
+      if (miss) return { unmatched: `${miss.field.name}: ${miss.note}`, matches };
+    }
+    article = template ? buildArticle(matches) : extractByFallback(html, url);
   } catch (error) {
-    return { unmatched: describeError(error), matches: [] };
+    return { unmatched: describeError(error), matches };
   }
-  const matches = template ? applyTemplate(document, template, baseIn(document, url)) : [];
-  const miss = matches.find(({ field, value }) => value === null && !field.isOptional);
-  if (miss) return { unmatched: `${miss.field.name}: ${miss.note}`, matches };
-  const article = template ? buildArticle(matches) : extractByFallback(document, url);
   // Drop an image that cannot be fetched, such as a placeholder in a data: URL.
   if (!/^https?:/.test(article.featuredImageUrl ?? '')) article.featuredImageUrl = null;
   const long = (['title', 'author', 'publishDate', 'featuredImageUrl'] as const).find(
@@ -95,9 +101,18 @@ function buildArticle(matches: readonly Match[]): ExtractedArticle {
   };
 }
 
+/** Crawlers of all releases vote on this, so its result must not change. */
 function saysArticle(html: string): boolean {
+  if (!/ld\+json|og:type/i.test(html)) return false;
   try {
-    return /ld\+json|og:type/i.test(html) && callsItselfArticle(parseHtmlTree(html));
+    const document = parseHtmlTree(html);
+    const scripts = document.querySelectorAll('script[type="application/ld+json" i]');
+    const types = document
+      .querySelectorAll(
+        'meta[content]:is([name="og:type" i], [property="og:type" i], [http-equiv="og:type" i], [itemprop="og:type" i])',
+      )
+      .map((meta) => meta.getAttribute('content')!.trim().toLowerCase());
+    return parseThings(scripts.map(({ rawText }) => rawText)).some(isArticle) || types.find(Boolean) === 'article';
   } catch {
     return false;
   }

@@ -1,5 +1,7 @@
+import type { HTMLElement } from 'node-html-parser';
 import type { Site, TemplateField } from '../../../protocol/messages/articles.ts';
-import { type HtmlDocument, type HtmlElement, resolveSrcset, resolveUrls } from '../../../web/html/document.ts';
+import { innerHtml, outerHtml } from '../../../web/html/article-markup.ts';
+import { removeAll, resolveSrcset, resolveUrls } from '../../../web/html/document.ts';
 import { oneLine, visibleText } from '../../../web/text/visible-text.ts';
 
 /** What one field found. Without a value, `note` says why. */
@@ -14,7 +16,7 @@ const URL_ATTRIBUTE =
 
 /** Returns what each field of a template matches. It changes the document. */
 export function applyTemplate(
-  document: HtmlDocument,
+  document: HTMLElement,
   { remove, fields }: NonNullable<Site['template']>,
   base: string,
 ): Match[] {
@@ -22,8 +24,8 @@ export function applyTemplate(
   const selected = fields.map(({ selector }) => [...document.querySelectorAll(selector)]);
   const removed = new Set(remove.flatMap((selector) => [...document.querySelectorAll(selector)]));
   const kept = selected.map((elements) => elements.filter((element) => !isWithin(element, removed)));
-  for (const element of removed) element.remove();
-  resolveUrls(document.body, base);
+  removeAll(removed);
+  resolveUrls(document.querySelector('body') ?? document, base);
 
   return fields.map((field, i) => {
     const elements = kept[i]!;
@@ -50,31 +52,31 @@ export function applyTemplate(
   });
 }
 
-function isWithin(element: HtmlElement | null, others: ReadonlySet<HtmlElement>): boolean {
-  for (let each = element; each; each = each.parentElement) if (others.has(each)) return true;
+function isWithin(element: HTMLElement | null, others: ReadonlySet<HTMLElement>): boolean {
+  for (let each = element; each; each = each.parentNode) if (others.has(each)) return true;
   return false;
 }
 
-function takeFrom(element: HtmlElement, take: string): string {
-  if (take === 'html') return element.innerHTML.trim();
+function takeFrom(element: HTMLElement, take: string): string {
+  if (take === 'html') return innerHtml(element).trim();
   if (take !== 'text') return element.getAttribute(take.slice(5))?.trim() ?? '';
   // A script's content is not markup.
-  return oneLine(element.nodeName === 'SCRIPT' ? element.textContent : visibleText(element.innerHTML, false, Infinity));
+  return oneLine(element.tagName === 'SCRIPT' ? element.textContent : visibleText(innerHtml(element), false, Infinity));
 }
 
 /**
  * Joins the contents of several elements, as an article's body is often a run of paragraphs with no element around it.
  */
-function joinMatches(elements: readonly HtmlElement[], take: string): string {
+function joinMatches(elements: readonly HTMLElement[], take: string): string {
   const all = new Set(elements);
-  const outermost = elements.filter(({ parentElement }) => !isWithin(parentElement, all));
-  const buildArchiveRecord = (element: HtmlElement): string =>
+  const outermost = elements.filter(({ parentNode }) => !isWithin(parentNode, all));
+  const markupOrText = (element: HTMLElement): string =>
     take === 'text'
-      ? visibleText(element.innerHTML, false, Infinity)
+      ? visibleText(innerHtml(element), false, Infinity)
       : take === 'html' && outermost.length > 1
-        ? element.outerHTML
+        ? outerHtml(element)
         : takeFrom(element, take);
-  return outermost.map(buildArchiveRecord).join('\n').trim();
+  return outermost.map(markupOrText).join('\n').trim();
 }
 
 function absolute(value: string, { name, take, pattern }: TemplateField, base: string): string {
@@ -85,7 +87,7 @@ function absolute(value: string, { name, take, pattern }: TemplateField, base: s
 }
 
 /** Returns a hint that names the longest start of a selector that still matches. */
-function nearestMatch(document: HtmlDocument, selector: string): string {
+function nearestMatch(document: HTMLElement, selector: string): string {
   for (const { index } of [...selector.matchAll(/\s*[\s>]\s*/g)].reverse()) {
     try {
       if (document.querySelector(selector.slice(0, index))) return `, though one matches ${selector.slice(0, index)}`;

@@ -96,7 +96,7 @@ export class ReplicaAssigner implements HostChooser, UrlChooser {
       out: { turn, roles: [...(discovers ? ['crawler' as const] : []), ...(extracts ? ['scraper' as const] : [])] },
     });
     const links = !discovers ? 'none' : settings.replicas > 1 ? 'vote' : 'report';
-    return { duty: { turn, links, extracts, site, imageSize: this.#imageSize } };
+    return { duty: { turn, links, extracts, site, imageSize: this.#imageSize, comparesExtractors: true } };
   }
 
   async #readPendingVoters(host: HostRow): ReturnType<PendingVoterCache['of']> {

@@ -11,6 +11,10 @@ export interface VoteEntry {
    * The value by which dissent is judged. It leaves out the image, as two honest clients may well get different ones.
    */
   claim: string;
+  /** The client's `EXTRACTOR_VERSION`, where the claim depends on that. By default 1. */
+  extractor?: number;
+  /** The part of the claim that every version must agree on. By default none. */
+  commonClaim?: string;
   /** The account could not get the page, which does not count as dissent. */
   isExcused?: boolean;
   /** The key with which it signed. */
@@ -48,7 +52,9 @@ export function endRound(votes: RoleVotes, replicas: number): RoundResult | unde
   const suspectsIn = (casts: VoteEntry[]): string[] => {
     const same = majorityOf(casts, 'claim');
     return same && !same[0]!.isExcused
-      ? casts.filter((entry) => !same.includes(entry) && !entry.isExcused).map(({ account }) => account)
+      ? casts
+          .filter((entry) => !same.includes(entry) && !entry.isExcused && !differsByRelease(entry, same))
+          .map(({ account }) => account)
       : [];
   };
   const winnersIn = (casts: VoteEntry[]): VoteEntry[] | undefined => majorityOf(casts, 'verdict');
@@ -70,4 +76,12 @@ export function endRound(votes: RoleVotes, replicas: number): RoundResult | unde
     votes: { ...votes, winners: (later?.[0]!.isExcused ? (earlier ?? later) : (later ?? earlier)) ?? [] },
     dissenters,
   };
+}
+
+/** Tells whether a vote may differ from the majority's only because it comes from another release. */
+function differsByRelease(entry: VoteEntry, majority: readonly VoteEntry[]): boolean {
+  return majority.every(
+    ({ extractor = 1, commonClaim = entry.commonClaim }) =>
+      extractor !== (entry.extractor ?? 1) && (entry.commonClaim ?? commonClaim) === commonClaim,
+  );
 }

@@ -47,7 +47,7 @@ export function digestCrawlerVote({ outcome, vote }: StoredVote, rules: Rules): 
         ? ARTICLE
         : 'page'
       : `${reason} ${target ? sha256Hex(dedupKey(target, rules.key)).slice(0, 32) : ''}`;
-  return { verdict, claim: verdict };
+  return { verdict, claim: verdict, commonClaim: verdict, extractor: vote?.extractor };
 }
 
 /**
@@ -106,6 +106,8 @@ export function digestScraperVote(
   return {
     verdict,
     claim,
+    commonClaim: !site?.template && (verdict === hash || verdict === 'unmatched') ? 'extracted' : claim,
+    extractor: vote?.extractor,
     publicKey: verdict === hash ? Buffer.from(vote!.signed!.publicKey, 'base64url').toString('base64url') : undefined,
   };
 }

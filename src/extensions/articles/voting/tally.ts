@@ -219,5 +219,9 @@ function describeSplit(casts: readonly VoteEntry[]): string {
       .map(({ account }) => account)
       .join(', '),
   );
-  return `no majority in two rounds: ${sides.join(' / ')}`.slice(0, 500);
+  const isMixed = new Set(casts.map(({ extractor = 1 }) => extractor)).size > 1;
+  return `no majority in two rounds${isMixed ? ', among clients of different releases' : ''}: ${sides.join(' / ')}`.slice(
+    0,
+    500,
+  );
 }
