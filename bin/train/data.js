@@ -23,7 +23,7 @@ const MANUALS = {
   'nodejs-doc': { keep: ['#apicontent'], drop: [] },
   'python-django-doc': { keep: ['#yui-main'], drop: [] },
 };
-const PAGES_PER_MANUAL = 14;
+const PAGES_PER_MANUAL = 20;
 
 function readPage(bytes, site, label) {
   const tree = parseLightTree(decode(bytes, isUtf8(bytes) ? 'utf-8' : detectEncoding(bytes, 'text/html')));

@@ -16,8 +16,8 @@ const CACHE = 'node_modules/.cache/train';
 const FOLDS = [0, 1, 2, 3];
 const NO_FOLD = -1;
 const SHARED = { subsample: 0.8, lambda: 30, min_child_weight: 15 };
-const FIRST = { ...SHARED, rounds: 160, max_depth: 6, eta: 0.09, colsample_bytree: 0.3 };
-const SECOND = { ...SHARED, rounds: 70, max_depth: 5, eta: 0.08, colsample_bytree: 0.4 };
+const FIRST = { ...SHARED, rounds: 120, max_depth: 6, eta: 0.11, colsample_bytree: 0.3 };
+const SECOND = { ...SHARED, rounds: 50, max_depth: 6, eta: 0.1, colsample_bytree: 0.4 };
 /** Lighter blocks are sampled, and those that are taken get this weight. */
 const LEAST_WEIGHT = 0.8;
 
@@ -72,5 +72,5 @@ const { text, markup } = learnVocabulary(pages);
 const credit =
   'Trained on WCXB 1.0 (Murrough Foley, CC BY 4.0), the evaluation set of trafilatura (Adrien Barbaresi and others, ' +
   'Apache-2.0), and manuals from Debian. See docs/text.md.';
-const vocabulary = { text: Object.fromEntries(text), markup: Object.fromEntries(markup) };
+const vocabulary = { text: [...text], markup: [...markup] };
 writeFileSync('src/web/content/model.json', `${JSON.stringify({ credit, vocabulary, first, second })}\n`);

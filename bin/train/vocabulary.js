@@ -1,5 +1,5 @@
 // Learns how much each word of a text or of an element's name speaks for content.
-import { leadingWords, markupOf, markupWords } from '../../src/web/content/vocabulary.ts';
+import { leadingWords, markupWords } from '../../src/web/content/vocabulary.ts';
 
 /** A word must be common, so that the model holds nothing about any one site. */
 const LEAST_SITES = { text: 15, markup: 8 };
@@ -24,7 +24,7 @@ export function countWords({ blocks, labels, weights }) {
       under.set(element, [sum + labels[i] * text.length, size + text.length]);
     }
   }
-  for (const [element, [sum, size]] of under) add('markup', markupWords(markupOf(element)), sum / size);
+  for (const [element, [sum, size]] of under) add('markup', markupWords(element), sum / size);
   return counts;
 }
 

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { delayOptimizing } from '../runtime/optimizing.ts';
 
 const HEADROOM_BYTES = 18 * 2 ** 20;
 
@@ -7,8 +8,7 @@ const HEADROOM_BYTES = 18 * 2 ** 20;
 export function tuneV8(): void {
   limitHeadroom();
   setInterval(limitHeadroom, 1000).unref();
-  // Node 20 spends a fifth of a short crawl optimizing code that is barely warm. Later versions lack this flag.
-  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=800000');
+  delayOptimizing();
   // With two cores, parallel garbage collection competes with the workers and costs more than it saves.
   if (availableParallelism() <= 2) setFlagsFromString('--no-parallel-scavenge');
 }

@@ -18,6 +18,7 @@ export interface SitemapReader {
 export class NestingError extends Error {}
 
 const ROOT = /<(?:[\w-]{1,40}:)?(?:urlset|sitemapindex|rss|feed|rdf)[\s>]|<(?:url|sitemap)>\s*<loc>/i;
+const OTHER_FILE = /^%(?:PDF|!PS)|[\0-\x08]|<(?:svg|x:xmpmeta)[\s>]/;
 const TEXT_HEAD_LENGTH = 64 * 1024;
 const ENTRIES = ['urlset', 'sitemapindex', 'feed', 'url', 'sitemap', 'item', 'entry'];
 const URL_PLACES = ['item/link', 'urlset/url', 'urlset/sitemap', 'sitemapindex/sitemap'];
@@ -34,6 +35,8 @@ const MAX_ENTRY_LENGTH = 64 * 1024;
 export function sniffSitemapFormat(start: string, isNamed = false): 'xml' | 'text' | undefined {
   const head = start.replace(/<!--.*?(?:-->|$)/gs, '');
   const root = ROOT.exec(head);
+  // PDFs and images hold their metadata as RDF, and may hold URLs on lines of their own.
+  if (!isNamed && OTHER_FILE.test(head.slice(0, root?.index ?? 1024))) return undefined;
   const isInPage = root && /<(?:html|body|!doctype html)[\s>]/i.test(head.slice(0, root.index));
   if (root && (!isInPage || (isNamed && /<loc>/i.test(head)))) return 'xml';
   const line = isNamed ? /^[ \t]*https?:\/\//im : /^https?:\/\/\S+[ \t]*$/im;

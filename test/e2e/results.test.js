@@ -22,7 +22,7 @@ test.each(['tar.bz2', 'warc'])(
     expect(texts).toHaveLength(3);
     expect(texts).toContainEqual({
       url: `${site.url}/a/b.html`,
-      title: null,
+      title: 'New',
       description: null,
       keywords: [],
       language: null,
@@ -30,6 +30,8 @@ test.each(['tar.bz2', 'warc'])(
       noindex: false,
       canonical: null,
       duplicateOf: null,
+      author: null,
+      publishDate: null,
     });
 
     const out = tempDir();

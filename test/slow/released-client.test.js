@@ -1,21 +1,29 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync } from 'node:fs';
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { afterAll, expect, test } from 'vitest';
 import { RELEASES } from '../released/releases.js';
-import { exported, launch } from '../support/dcrawl.js';
-import { tempDir } from '../support/files.js';
+import { BIN, exported, launch, until } from '../support/dcrawl.js';
+import { tempDir, written } from '../support/files.js';
+import { freePort } from '../support/free-port.js';
+import { prose } from '../support/prose.js';
 import { startFleet, tokenOf, verified } from '../support/fleet.js';
-import { fan, inTurn, reply, startSite } from '../support/site.js';
+import { fan, inTurn, links, reply, startSite } from '../support/site.js';
+
+const builds = new Map();
+afterAll(() => builds.forEach((bin) => rmSync(join(bin, '../..'), { recursive: true })));
 
 /** Builds a commit with its own dependencies. Only SQLite's addon is borrowed, as compiling it takes minutes. */
 function build(commit) {
-  const cwd = tempDir();
+  if (builds.has(commit)) return builds.get(commit);
+  const cwd = mkdtempSync(join(tmpdir(), 'dcrawl-release-'));
   execFileSync('tar', ['-x'], { cwd, input: execFileSync('git', ['archive', commit], { maxBuffer: 2 ** 28 }) });
   execFileSync('npm', ['ci', '--ignore-scripts', '--prefer-offline'], { cwd, stdio: 'ignore' });
   cpSync('node_modules/better-sqlite3', join(cwd, 'node_modules/better-sqlite3'), { recursive: true });
   execFileSync(process.execPath, ['bin/build.js'], { cwd });
-  return join(cwd, 'bin/dcrawl.js');
+  builds.set(commit, join(cwd, 'bin/dcrawl.js'));
+  return builds.get(commit);
 }
 
 test.for(RELEASES)("a client of %s works for today's coordinator and store", async (commit, { skip }) => {
@@ -32,3 +40,92 @@ test.for(RELEASES)("a client of %s works for today's coordinator and store", asy
     expect(await verified(dir)).toMatch(/^ok: /);
   }
 });
+
+/** Markup that the writers of HTML differ on. */
+const ODD_MARKUP = `<p class=" a  b a" title='"&amp;&nbsp;' hidden id="">&nbsp;<a href="?a=1&amp;copy=2">x</a><table><tr><td>1</table>
+<svg viewBox="0 0 1 1"><clipPath/><style>a>b{}</style></svg><textarea>a<b></textarea><iframe><b>x</b></iframe><button><input></button>
+<template><a href=x>t</a></template><!-- c --><pre>\n\nx</pre><img srcset="a.png 1x, b.png 2x"><script>a<b</script><span> </span><i>gone</i>`;
+
+test.for(
+  RELEASES.flatMap((commit) => [
+    [commit, 'new'],
+    [commit, 'old'],
+  ]),
+)(
+  'clients of %s and of today agree on templates, and none is blamed for its extractor, under the %s coordinator',
+  async ([commit, age], { skip }) => {
+    skip(spawnSync('git', ['cat-file', '-e', commit]).status !== 0, 'this checkout lacks the history');
+    const old = build(commit);
+    const paths = ['t', 'f'].flatMap((folder) => [1, 2, 3, 4, 5, 6].map((n) => `/${folder}/${n}`));
+    const site = await startSite({
+      '/t/': links(...paths),
+      '/f/': 'front',
+      ...Object.fromEntries(
+        paths.map((path) => [
+          path,
+          `<title>Story ${path} | News</title><article><h1>Story ${path}</h1><div class=text>${prose('Story', 3)}${ODD_MARKUP}</div></article>`,
+        ]),
+      ),
+    });
+    const common = { pageTypeClassifier: { containsList: ['<article>'] } };
+    const extractorTemplate = {
+      removeElements: ['SPAN:empty + i'],
+      title: ['H1', 'text'],
+      contents: [':root DIV.text', 'html'],
+    };
+    const sites = [
+      { name: 'Template', urlBase: `${site.url}/t/`, ...common, extractorTemplate },
+      { name: 'Fallback', urlBase: `${site.url}/f/`, ...common },
+    ];
+    const dir = tempDir();
+    const run = (bin, args, env) => launch(process.execPath, [bin, ...args], { env });
+    const [coordinator, minority] = age === 'new' ? [BIN, old] : [old, BIN];
+    const [port, ftpPort] = [await freePort(), await freePort()];
+    run(coordinator, ['ftp', '--dir', dir, '--listen', `127.0.0.1:${ftpPort}`]);
+    const flags = [
+      '--sites',
+      written({ 's.json': JSON.stringify(sites) })['s.json'],
+      '--replicas',
+      3,
+      '--delay',
+      0,
+      '--allow-private',
+    ];
+    const serve = run(coordinator, [
+      'serve',
+      '--dir',
+      dir,
+      '--listen',
+      `127.0.0.1:${port}`,
+      '--store',
+      `ftp://127.0.0.1:${ftpPort}`,
+      ...flags,
+    ]);
+    await until(() => fetch(`http://127.0.0.1:${port}/`).catch(() => false));
+    const rowsOf = async (...args) => (await run(coordinator, [...args, '--dir', dir]).ended).stdout.trim().split('\n');
+    const clients = [];
+    for (const [i, bin] of [coordinator, coordinator, minority].entries()) {
+      const [token] = await rowsOf('accounts', 'add', `c${i}`);
+      clients.push(
+        run(
+          bin,
+          ['client', 'foreground', '--exit-when-done', '--server', `http://127.0.0.1:${port}`, '--dir', tempDir()],
+          { DCRAWL_TOKEN: token },
+        ),
+      );
+    }
+    expect(
+      (await Promise.all(clients.map(({ ended }) => ended))).map(({ code }) => code),
+      serve.stderr,
+    ).toEqual([0, 0, 0]);
+    const articles = (await rowsOf('export', 'articles')).map(JSON.parse);
+    expect(articles.map(({ method, accounts }) => `${method} ${accounts.length}`).sort()).toEqual([
+      ...Array(6).fill('fallback 2'),
+      ...Array(6).fill('template 3'),
+    ]);
+    expect((await rowsOf('accounts', 'list', '--json')).map((line) => JSON.parse(line).standing)).toEqual(
+      Array(4).fill('good'),
+    );
+    expect(serve.stderr).not.toMatch(/the account c\d/);
+  },
+);

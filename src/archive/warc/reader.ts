@@ -4,8 +4,8 @@ import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { finished } from 'node:stream/promises';
-import { createGunzip, createInflateRaw } from 'node:zlib';
-import { type FileSlice, readChunks } from '../payload.ts';
+import { createGunzip, createInflateRaw, gunzipSync } from 'node:zlib';
+import { type FileSlice, readBytes, readChunks } from '../payload.ts';
 
 export interface StoredResponse {
   id: string;
@@ -23,12 +23,32 @@ export interface StoredResponse {
 /** dcrawl writes none of the optional fields of RFC 1952. */
 const GZIP_HEADER_BYTES = 10;
 const GZIP_TRAILER_BYTES = 8;
+const SMALL_MEMBER_BYTES = 256 * 1024;
+const MAX_INFLATED_BYTES = 4 * 2 ** 20;
 const MAX_HEAD_BYTES = 64 * 2 ** 20;
+
+/** Most members are small, and a stream would cost them more than the inflating does. */
+async function* gunzipMember(member: FileSlice): AsyncGenerator<Buffer, void> {
+  const whole = member.size <= SMALL_MEMBER_BYTES ? tryGunzip(readBytes(member)) : undefined;
+  if (whole) yield whole;
+  else yield* pipeline(readChunks(member), createGunzip({ chunkSize: 64 * 1024 }), () => {});
+}
+
+/** Returns undefined for a member that is damaged or grows large, both of which the stream handles. */
+function tryGunzip(bytes: Buffer): Buffer | undefined {
+  try {
+    const size = bytes.readUInt32LE(bytes.length - 4);
+    return size > MAX_INFLATED_BYTES
+      ? undefined
+      : gunzipSync(bytes, { chunkSize: size + 64, maxOutputLength: MAX_INFLATED_BYTES });
+  } catch {
+    return undefined;
+  }
+}
 
 /** Reads the response, resource or conversion record in one gzip member of a WARC file. */
 export async function readWarcRecord(member: FileSlice): Promise<StoredResponse> {
-  const stream = pipeline(readChunks(member), createGunzip({ chunkSize: 64 * 1024 }), () => {});
-  const source = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer>;
+  const source = gunzipMember(member);
   let pending: Buffer = Buffer.alloc(0);
   const more = async (): Promise<Buffer> => {
     const next = await source.next();
@@ -38,7 +58,7 @@ export async function readWarcRecord(member: FileSlice): Promise<StoredResponse>
   const takeHead = async (): Promise<Buffer> => {
     while (!pending.includes('\r\n\r\n')) {
       if (pending.length > MAX_HEAD_BYTES) throw new Error('not a WARC record');
-      pending = Buffer.concat([pending, await more()]);
+      pending = pending.length > 0 ? Buffer.concat([pending, await more()]) : await more();
     }
     const head = pending.subarray(0, pending.indexOf('\r\n\r\n') + 4);
     pending = pending.subarray(head.length);
@@ -61,7 +81,7 @@ export async function readWarcRecord(member: FileSlice): Promise<StoredResponse>
       // Reading to the end is what checks the gzip trailer.
       while (!(await source.next()).done);
     } finally {
-      stream.destroy();
+      await source.return();
     }
     if (`sha256:${digest.digest('hex')}` !== readField(warcHead, 'WARC-Block-Digest')) {
       throw new Error('the record does not match its digest');

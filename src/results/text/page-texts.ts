@@ -62,7 +62,7 @@ export async function forEachPageText(view: CrawlView, { form, wants, use, log }
   const submit = async (page: CapturedPage, chunks: AsyncIterable<Buffer>): Promise<void> => {
     const parts: Buffer[] = [];
     for await (const chunk of chunks) parts.push(chunk);
-    const bytes = Buffer.concat(parts);
+    const bytes = parts.length === 1 ? parts[0]! : Buffer.concat(parts);
     const kind = textKindOf(page) === 'unknown' ? textKindOf(page, sniffMediaType(bytes)) : textKindOf(page);
     if (!kind || kind === 'unknown') return;
     const { url, contentType } = page.capture;

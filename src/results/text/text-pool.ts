@@ -1,5 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { describeError, errorCode } from '../../runtime/errors.ts';
+import { delayOptimizing, limitInlining } from '../../runtime/optimizing.ts';
 import type { TextJob, TextResult } from './text-job.ts';
 
 interface Pending {
@@ -26,6 +27,8 @@ export class TextPool {
   readonly #threads = new Set<Thread>();
 
   constructor(size: number, secondsPerPage: number) {
+    delayOptimizing();
+    limitInlining();
     this.#size = size;
     this.#seconds = secondsPerPage;
   }
@@ -43,7 +46,10 @@ export class TextPool {
     let [thread] = [...this.#threads].sort((a, b) => a.bytes - b.bytes);
     if (!thread || (thread.bytes >= BUSY_BYTES && this.#threads.size < this.#size)) thread = this.#spawn();
     thread.bytes += pending.job.bytes.length;
-    thread.worker.postMessage(pending.job);
+    // The thread gets a copy, as the job may have to go to another.
+    const bytes = Buffer.allocUnsafeSlow(pending.job.bytes.length);
+    bytes.set(pending.job.bytes);
+    thread.worker.postMessage({ ...pending.job, bytes }, [bytes.buffer]);
     if (thread.queue.push(pending) === 1) this.#restartTimer(thread);
   }
 

@@ -1,6 +1,6 @@
 // The features for the first pass. The model knows them by their order, so any change here needs `npm run train`.
 import type { FeatureRow } from './boosted-trees.ts';
-import { type PageLayout, regionWith } from './page-layout.ts';
+import { type PageLayout, regionWith, type TextMeasures } from './page-layout.ts';
 import type { Region } from './regions.ts';
 
 const OWNER_KINDS = new Map(
@@ -22,10 +22,13 @@ export function addOwnFeatures(row: FeatureRow, layout: PageLayout, index: numbe
   const { names, inherited, landmarks } = layout.holders[index]!;
   row.add(text.size).add(text.linkShare).add(block.links).add(block.images);
   row.add(block.linkedInPage / block.length).add(block.strong / block.length);
-  row.add(block.emphasized / block.length).add(block.inControl / block.length);
+  row
+    .add(block.emphasized / block.length)
+    .add(block.inControl / block.length)
+    .add(block.inCode / block.length);
   row.add(text.stops).add(text.commas).add(text.digits).add(text.capitals).add(text.ending);
   row.add(text.scores.mean).add(text.scores.min).add(text.scores.max).add(text.firstWordScore);
-  row.add(text.inTitle).add(text.ofTitle).add(text.repeats).add(layout.countOf(block));
+  row.add(text.inTitle).add(text.ofTitle).add(text.repeats).add(layout.countOf(text));
   row
     .add(block.heading)
     .add(OWNER_KINDS.get(block.owner.name) ?? 0)
@@ -47,21 +50,9 @@ export class BlockFeatures {
 
   constructor(layout: PageLayout) {
     this.#layout = layout;
-    const direct = new Map<Region, number>();
-    for (const [i, { size, prose, linkShare }] of layout.measures.entries()) {
-      const { path, wider } = layout.holders[i]!;
-      const totals = this.#byPath.get(path) ?? { count: 0, size: 0, prose: 0, linked: 0 };
-      totals.count++;
-      totals.size += size;
-      totals.prose += prose;
-      totals.linked += size * linkShare;
-      this.#byPath.set(path, totals);
-      if (prose > 0 && wider) direct.set(wider, (direct.get(wider) ?? 0) + prose);
-      if (prose > 0 && wider?.wider) direct.set(wider.wider, (direct.get(wider.wider) ?? 0) + prose / 2);
-    }
+    for (const [i, text] of layout.measures.entries()) this.#addToPath(layout.holders[i]!.path, text);
     for (const { path } of layout.regions) this.#pathCounts.set(path, (this.#pathCounts.get(path) ?? 0) + 1);
-    this.#densest = layout.regions[0]!;
-    for (const [region, prose] of direct) if (prose > (direct.get(this.#densest) ?? 0)) this.#densest = region;
+    this.#densest = findDensest(layout);
     const start = layout.declared.description.slice(0, 40);
     this.#described = start.length < 40 ? -1 : layout.blocks.findIndex(({ text }) => text.startsWith(start));
     this.#pageFeatures = describePage(layout, this.#densest);
@@ -83,6 +74,15 @@ export class BlockFeatures {
     this.#addNeighbours(row, index, holder);
     for (let level = 0, region = holder; level < WIDER_REGIONS; level++)
       this.#addRegion(row, index, (region = region.wider ?? region));
+  }
+
+  #addToPath(path: number, { size, prose, linkShare }: TextMeasures): void {
+    let totals = this.#byPath.get(path);
+    if (!totals) this.#byPath.set(path, (totals = { count: 0, size: 0, prose: 0, linked: 0 }));
+    totals.count++;
+    totals.size += size;
+    totals.prose += prose;
+    totals.linked += size * linkShare;
   }
 
   #addPlace(row: FeatureRow, index: number, holder: Region): void {
@@ -148,6 +148,19 @@ export class BlockFeatures {
   }
 }
 
+function findDensest({ measures, holders, regions }: PageLayout): Region {
+  const direct = new Map<Region, number>();
+  for (let i = 0; i < measures.length; i++) {
+    const { prose } = measures[i]!;
+    const { wider } = holders[i]!;
+    if (prose > 0 && wider) direct.set(wider, (direct.get(wider) ?? 0) + prose);
+    if (prose > 0 && wider?.wider) direct.set(wider.wider, (direct.get(wider.wider) ?? 0) + prose / 2);
+  }
+  let densest = regions[0]!;
+  for (const [region, prose] of direct) if (prose > (direct.get(densest) ?? 0)) densest = region;
+  return densest;
+}
+
 function describePage({ blocks, size, prose, linked, declared, regions }: PageLayout, densest: Region): number[] {
   const isType = (pattern: RegExp): number => Number(declared.types.some((type) => pattern.test(type)));
   const countOf = (name: string): number => regions.filter(({ element }) => element.name === name).length;
@@ -165,5 +178,6 @@ function describePage({ blocks, size, prose, linked, declared, regions }: PageLa
     countOf('main'),
     countOf('article'),
     countOf('pre'),
+    blocks.filter(({ inCode }) => inCode > 0).length / blocks.length,
   ];
 }

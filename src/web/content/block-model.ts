@@ -6,7 +6,8 @@ import type { PageLayout } from './page-layout.ts';
 import type { Vocabulary } from './vocabulary.ts';
 
 export interface StoredModel {
-  vocabulary: Record<keyof Vocabulary, Record<string, number>>;
+  /** Pairs of a word's hash and its weight. */
+  vocabulary: Record<keyof Vocabulary, [number, number][]>;
   first: StoredTrees;
   second: StoredTrees;
 }
@@ -18,8 +19,8 @@ export class BlockModel {
 
   constructor({ vocabulary, first, second }: StoredModel) {
     this.vocabulary = {
-      text: new Map(Object.entries(vocabulary.text)),
-      markup: new Map(Object.entries(vocabulary.markup)),
+      text: new Map(vocabulary.text),
+      markup: new Map(vocabulary.markup),
     };
     this.#first = new BoostedTrees(first);
     this.#second = new BoostedTrees(second);

@@ -1,5 +1,6 @@
 // Cuts a page into blocks: the runs of inline content between the edges of block-level elements.
 import { commonAncestor, type LightElement, type LightNode, LightText, tagSet } from '../html/light-nodes.ts';
+import { oneLine } from '../text/visible-text.ts';
 import { isHidden, isUnseen } from './unseen.ts';
 
 export interface Block {
@@ -23,6 +24,7 @@ export interface Block {
   strong: number;
   emphasized: number;
   inControl: number;
+  inCode: number;
 }
 
 const LINK = 1;
@@ -30,6 +32,7 @@ const PAGE_LINK = 2;
 const STRONG = 4;
 const EMPHASIS = 8;
 const CONTROL = 16;
+const CODE = 32;
 const STYLES = new Map(
   Object.entries({
     b: STRONG,
@@ -39,6 +42,9 @@ const STYLES = new Map(
     small: EMPHASIS,
     button: CONTROL,
     label: CONTROL,
+    code: CODE,
+    tt: CODE,
+    kbd: CODE,
   }),
 );
 const LEAF_TAGS = tagSet('img br hr');
@@ -54,7 +60,7 @@ function emptyBlock(owner: LightElement): Block {
   // prettier-ignore
   return {
     text: '', leaves: [], holder: owner, owner, heading: 0, isCode: false,
-    images: 0, links: 0, length: 0, linked: 0, linkedInPage: 0, strong: 0, emphasized: 0, inControl: 0,
+    images: 0, links: 0, length: 0, linked: 0, linkedInPage: 0, strong: 0, emphasized: 0, inControl: 0, inCode: 0,
   };
 }
 
@@ -78,7 +84,9 @@ class BlockCutter {
     // Highlighters put each line of code in an element of its own.
     const isEdge =
       !this.#isCode && (element.isBlock || (name === 'button' && this.#heading === 0 && this.#owner.name !== 'p'));
-    const [owner, heading, isCode] = [this.#owner, this.#heading, this.#isCode];
+    const owner = this.#owner;
+    const heading = this.#heading;
+    const isCode = this.#isCode;
     if (isEdge) {
       this.#endBlock();
       this.#owner = element;
@@ -123,6 +131,7 @@ class BlockCutter {
     if (styles & STRONG) block.strong += length;
     if (styles & EMPHASIS) block.emphasized += length;
     if (styles & CONTROL) block.inControl += length;
+    if (styles & CODE) block.inCode += length;
   }
 
   #addLeaf(element: LightElement): void {
@@ -148,7 +157,7 @@ class BlockCutter {
     }
     this.#block = emptyBlock(this.#owner);
     if (block.length + block.images === 0) return;
-    block.text = block.text.replace(/\s{2,}|[^\S ]/g, ' ').trim();
+    block.text = oneLine(block.text);
     block.owner = this.#owner;
     block.heading = this.#heading;
     block.isCode = this.#isCode;

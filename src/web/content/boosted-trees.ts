@@ -4,36 +4,69 @@
  */
 export type StoredTrees = readonly (readonly number[])[];
 
+/** No tree is deeper. Each is padded to this depth, so that walking it needs no branch that a processor could mispredict. */
+const DEPTH = 6;
+const LEAVES = 2 ** DEPTH;
+/** Trees are walked side by side, as each step of one must wait for its last. */
+const GROUP = 4;
+/** Later trees do not bring log-odds this low back. Most blocks are menu items, which get here early. */
+const CERTAINLY_NOT = -4;
+
 export class BoostedTrees {
-  readonly #roots: Int32Array;
-  readonly #features: Int16Array;
-  readonly #values: Float32Array;
-  /** The right child of each split. Its left child is the next node. */
-  readonly #rights: Int32Array;
+  /** Each tree is a binary heap: its root is at 1, and the children of node n are at 2n and 2n + 1. */
+  readonly #features: Uint8Array;
+  readonly #thresholds: Float32Array;
+  readonly #leaves: Float32Array;
 
   constructor(trees: StoredTrees) {
-    const flat = trees.flat();
-    const count = flat.length / 2;
-    this.#features = Int16Array.from({ length: count }, (_, i) => flat[2 * i]!);
-    this.#values = Float32Array.from({ length: count }, (_, i) => flat[2 * i + 1]!);
-    this.#rights = new Int32Array(count);
-    const link = (node: number): number =>
-      this.#features[node]! < 0 ? node + 1 : link((this.#rights[node] = link(node + 1)));
-    this.#roots = new Int32Array(trees.length);
-    for (let i = 0, node = 0; i < trees.length; node = link(node)) this.#roots[i++] = node;
+    const length = Math.ceil(trees.length / GROUP) * GROUP * LEAVES;
+    this.#features = new Uint8Array(length);
+    this.#thresholds = new Float32Array(length);
+    this.#leaves = new Float32Array(length);
+    for (const [i, tree] of trees.entries()) this.#place(tree, 0, i * LEAVES, 1);
   }
 
   /** Returns the probability of the positive class. */
   predict(row: Float32Array): number {
-    const [roots, features, values, rights] = [this.#roots, this.#features, this.#values, this.#rights];
+    const features = this.#features;
+    const thresholds = this.#thresholds;
+    const leaves = this.#leaves;
     let sum = 0;
-    for (let i = 0; i < roots.length; i++) {
-      let node = roots[i]!;
-      for (let feature; (feature = features[node]!) >= 0;)
-        node = row[feature]! < values[node]! ? node + 1 : rights[node]!;
-      sum += values[node]!;
+    for (let a = 0; a < leaves.length; a += GROUP * LEAVES) {
+      const b = a + LEAVES;
+      const c = b + LEAVES;
+      const d = c + LEAVES;
+      let nodeA = 1;
+      let nodeB = 1;
+      let nodeC = 1;
+      let nodeD = 1;
+      for (let level = 0; level < DEPTH; level++) {
+        nodeA = (nodeA << 1) | +(row[features[a | nodeA]!]! >= thresholds[a | nodeA]!);
+        nodeB = (nodeB << 1) | +(row[features[b | nodeB]!]! >= thresholds[b | nodeB]!);
+        nodeC = (nodeC << 1) | +(row[features[c | nodeC]!]! >= thresholds[c | nodeC]!);
+        nodeD = (nodeD << 1) | +(row[features[d | nodeD]!]! >= thresholds[d | nodeD]!);
+      }
+      sum +=
+        leaves[a | (nodeA ^ LEAVES)]! +
+        leaves[b | (nodeB ^ LEAVES)]! +
+        leaves[c | (nodeC ^ LEAVES)]! +
+        leaves[d | (nodeD ^ LEAVES)]!;
+      if (sum < CERTAINLY_NOT) break;
     }
     return 1 / (1 + Math.exp(-sum));
+  }
+
+  /** Places the subtree that starts at `at`, and returns where it ends. */
+  #place(tree: readonly number[], at: number, base: number, node: number): number {
+    const [feature, value] = [tree[at]!, tree[at + 1]!];
+    if (feature < 0) {
+      const levelsLeft = DEPTH - Math.floor(Math.log2(node));
+      this.#leaves.fill(value, base + (node << levelsLeft) - LEAVES, base + ((node + 1) << levelsLeft) - LEAVES);
+      return at + 2;
+    }
+    this.#features[base + node] = feature;
+    this.#thresholds[base + node] = value;
+    return this.#place(tree, this.#place(tree, at + 2, base, 2 * node), base, 2 * node + 1);
   }
 }
 

@@ -23,7 +23,8 @@ export class ContextFeatures {
     this.#scores = scores;
     this.#plain = new RangeSums(scores.length, (i) => scores[i]!);
     const content = (this.#content = new RangeSums(scores.length, (i) => scores[i]! * layout.measures[i]!.size));
-    for (const [i, { path }] of layout.holders.entries()) {
+    for (let i = 0; i < layout.holders.length; i++) {
+      const { path } = layout.holders[i]!;
       const totals = this.#byPath.get(path) ?? { size: 0, content: 0 };
       totals.size += layout.measures[i]!.size;
       totals.content += content.between(i, i + 1);
@@ -36,7 +37,9 @@ export class ContextFeatures {
 
   fill(row: FeatureRow, index: number): void {
     const layout = this.#layout;
-    const [scores, content, best] = [this.#scores, this.#content, this.#best];
+    const scores = this.#scores;
+    const content = this.#content;
+    const best = this.#best;
     const holder = layout.holders[index]!;
     row.length = 0;
     addOwnFeatures(row, layout, index);

@@ -28,7 +28,7 @@ let model: BlockModel | undefined;
 
 /** Finds a page's main content. Throws `TooManyElements`. */
 export function analyzePage(html: string, url: string): AnalyzedPage {
-  model ??= new BlockModel(stored as StoredModel);
+  model ??= new BlockModel(stored as unknown as StoredModel);
   const tree = parseLightTree(html);
   const declared = new Declared(tree);
   const blocks = visibleBlocks(tree.root);

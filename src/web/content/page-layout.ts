@@ -2,7 +2,7 @@
 import type { Declared } from '../metadata/declared.ts';
 import type { Block } from './blocks.ts';
 import { findRegions, type Region } from './regions.ts';
-import { leadingWords, scoreWords, type Vocabulary, type WordScores } from './vocabulary.ts';
+import { addToHash, leadingWords, markupOf, scoreWords, type Vocabulary, type WordScores } from './vocabulary.ts';
 
 export interface Range {
   start: number;
@@ -53,6 +53,7 @@ export interface TextMeasures {
   ofTitle: number;
   /** The number of earlier blocks with the same text. */
   repeats: number;
+  hash: number;
 }
 
 const PROSE_SIZE = 60;
@@ -74,7 +75,7 @@ export class PageLayout {
   /** For each block, the nearest heading that is not after it, or -1, and the nearest that is, or the count of blocks. */
   readonly headingBefore: Int32Array;
   readonly headingAfter: Int32Array;
-  readonly #textCounts = new Map<string, number>();
+  readonly #textCounts = new Map<number, number>();
 
   constructor(blocks: readonly Block[], declared: Declared, vocabulary: Vocabulary) {
     const count = blocks.length;
@@ -103,52 +104,61 @@ export class PageLayout {
   }
 
   /** Returns how many blocks have the text of this one. */
-  countOf({ text }: Block): number {
-    return this.#textCounts.get(text.slice(0, MEASURED_LENGTH))!;
+  countOf({ hash }: TextMeasures): number {
+    return this.#textCounts.get(hash)!;
   }
 
-  #measure({ text, length, linked }: Block, titleWords: ReadonlySet<string>, vocabulary: Vocabulary): TextMeasures {
-    const sample = text.slice(0, MEASURED_LENGTH);
-    let [wide, stops, commas, digits, capitals] = [0, 0, 0, 0, 0];
-    for (let i = 0; i < sample.length; i++) {
-      const code = sample.charCodeAt(i);
-      if (code >= 0x61 && code < 0x3000) continue;
-      if (code === 0x3002 || ((code === 0x2e || code === 0x21 || code === 0x3f) && !(sample.charCodeAt(i + 1) > 0x22)))
-        stops++;
+  #measure({ text, length, linked }: Block, titleWords: ReadonlySet<number>, vocabulary: Vocabulary): TextMeasures {
+    const sampled = Math.min(text.length, MEASURED_LENGTH);
+    let wide = 0;
+    let stops = 0;
+    let commas = 0;
+    let digits = 0;
+    let capitals = 0;
+    let hash = 1;
+    for (let i = 0; i < sampled; i++) {
+      const code = text.charCodeAt(i);
+      hash = addToHash(hash, code);
+      if ((code >= 0x61 && code < 0x3000) || code === 0x20) continue;
+      const isStop = code === 0x2e || code === 0x21 || code === 0x3f;
+      if (code === 0x3002 || (isStop && (i + 1 === text.length || text.charCodeAt(i + 1) <= 0x22))) stops++;
       else if (code === 0x2c || code === 0x3001 || code === 0xff0c) commas++;
       else if (code >= 0x3000 && code < 0xd800) wide++;
       else if (code >= 0x41 && code <= 0x5a) capitals++;
       else if (code >= 0x30 && code <= 0x39) digits++;
     }
-    const size = text.length * (1 + (1.5 * wide) / sample.length);
+    const size = text.length * (1 + (1.5 * wide) / sampled);
     const linkShare = linked / length;
     const words = leadingWords(text);
-    const shared = size > 250 ? 0 : words.filter((word) => titleWords.has(word)).length;
-    const repeats = this.#textCounts.get(sample) ?? 0;
-    this.#textCounts.set(sample, repeats + 1);
+    let shared = 0;
+    if (size <= 250) for (const word of words) if (titleWords.has(word)) shared++;
+    const repeats = this.#textCounts.get(hash) ?? 0;
+    this.#textCounts.set(hash, repeats + 1);
     return {
       size,
       prose: size >= PROSE_SIZE && linkShare < 0.6 && repeats === 0 ? size * (1 - linkShare) : 0,
       linkShare,
       stops,
       commas,
-      digits: digits / sample.length,
-      capitals: capitals / sample.length,
-      ending: endingOf(text.slice(-5)),
+      digits: digits / sampled,
+      capitals: capitals / sampled,
+      ending: endingOf(text),
       scores: scoreWords(words, vocabulary.text),
-      firstWordScore: vocabulary.text.get(words[0] ?? '') ?? 0,
+      firstWordScore: vocabulary.text.get(words[0] ?? 0) ?? 0,
       inTitle: shared / (words.length || 1),
       ofTitle: Math.min(1, shared / (titleWords.size || 1)),
       repeats,
+      hash,
     };
   }
 
   /** Prefers a high heading that is like the page's title, and that running text follows. */
   #findHeadline(): number {
     let [best, bestScore] = [-1, 0.9];
-    for (const [i, { heading }] of this.blocks.entries()) {
+    for (let i = 0; i < this.blocks.length; i++) {
+      const { heading } = this.blocks[i]!;
       const { inTitle, ofTitle, linkShare, size } = this.measures[i]!;
-      if (size > 300 || (heading === 0 && ofTitle < 0.5)) continue;
+      if (size > 300 || (heading === 0 && ofTitle < 0.5) || (linkShare > 0.5 && isLogo(this.blocks[i]!))) continue;
       const score =
         (heading === 1 ? 1.2 : heading === 2 ? 0.5 : heading > 0 ? 0.3 : -0.7) +
         inTitle * 0.7 +
@@ -162,7 +172,15 @@ export class PageLayout {
   }
 }
 
-function endingOf(end: string): number {
+function isLogo({ images, holder, owner }: Block): boolean {
+  if (images > 0 || /logo|brand|site/i.test(markupOf(owner) + markupOf(holder))) return true;
+  return /^(?:(?:https?:)?\/\/[^/]+)?\.?\/?(?:index\.\w+)?$/.test(holder.get('href') || '#');
+}
+
+function endingOf(text: string): number {
+  const last = text.charCodeAt(text.length - 1) | 0x20;
+  if (last >= 0x61 && last <= 0x7a) return 0;
+  const end = text.slice(-5);
   if (/(?:\.\.\.|…)\W?$/.test(end)) return 4;
   if (/[.!。！।]["'”“’»)」]?$/.test(end)) return 1;
   return /[?？؟]$/.test(end) ? 2 : /[:：]$/.test(end) ? 3 : 0;

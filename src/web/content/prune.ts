@@ -1,4 +1,5 @@
 import { findOutermost, LightElement, type LightNode, LightText, tagSet, textIn } from '../html/light-nodes.ts';
+import { normalizeSource } from '../html/light-tree.ts';
 import type { Block } from './blocks.ts';
 
 const KEEP_THEIR_PLACE = tagSet('td th hr source');
@@ -51,7 +52,7 @@ function texOf(math: LightElement): string {
   const isTex = (element: LightElement): boolean =>
     element.name === 'annotation' && /tex/i.test(element.get('encoding') ?? '');
   const [annotation] = findOutermost(math, (element) => isTex(element) || element.name === 'math').filter(isTex);
-  return (annotation ? textIn(annotation) : (math.get('alttext') ?? '')).trim();
+  return (annotation ? textIn(annotation) : normalizeSource(math.get('alttext') ?? '')).trim();
 }
 
 /** Without a mark, 10<sup>3</sup> would read as 103. */

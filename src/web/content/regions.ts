@@ -1,7 +1,7 @@
 // A region is an element with the range of blocks that it holds, and with what it inherits from its ancestors.
 import type { LightElement } from '../html/light-nodes.ts';
 import type { Block } from './blocks.ts';
-import { markupOf, markupWords, scoreWords, type Vocabulary, type WordScores } from './vocabulary.ts';
+import { hashWord, markupWords, NO_SCORES, scoreWords, type Vocabulary, type WordScores } from './vocabulary.ts';
 
 /** Kinds of element that tell what a part of a page is for: by their tags, and by the words of their class, id or role. */
 const LANDMARKS = {
@@ -39,14 +39,12 @@ const LANDMARKS = {
 export type Landmark = keyof typeof LANDMARKS;
 export const LANDMARK_NAMES = Object.keys(LANDMARKS) as Landmark[];
 
-const bitsBy = (column: 0 | 1): Map<string, number> =>
-  new Map(
-    Object.values(LANDMARKS).flatMap((lists, i) =>
-      (lists[column].match(/\S+/g) ?? []).map((word) => [word, 1 << i] as const),
-    ),
+const bitsIn = (column: 0 | 1): [string, number][] =>
+  Object.values(LANDMARKS).flatMap((lists, i) =>
+    (lists[column].match(/\S+/g) ?? []).map((word): [string, number] => [word, 1 << i]),
   );
-const TAG_BITS = bitsBy(0);
-const WORD_BITS = bitsBy(1);
+const TAG_BITS = new Map(bitsIn(0));
+const WORD_BITS = new Map(bitsIn(1).map(([word, bit]) => [hashWord(word), bit]));
 
 /** An element that holds more of the page's text than this is a wrapper, whose name says nothing of a block. */
 const WRAPPER_SHARE = 0.7;
@@ -60,23 +58,16 @@ export interface Region {
   /** The nearest ancestor that holds more blocks. */
   wider: Region | undefined;
   /** For each landmark, the share of the page's text in the nearest one around it, or 0. */
-  landmarks: Float32Array;
+  landmarks: readonly number[];
   /** The scores of the names of this element and of the ancestors that hold the same blocks. */
   names: WordScores;
   /** The lowest and the highest score of any name from here up to a wrapper, and a sum in which near names count most. */
   inherited: WordScores;
-  /** A hash of its tag and first class, and one that covers its ancestors' too. Like parts of a page share them. */
-  shape: number;
+  /** A hash of the tag and first class of the element and of its ancestors. Like parts of a page share it. */
   path: number;
 }
 
-interface Markup {
-  bits: number;
-  scores: WordScores;
-}
-
-const NO_SCORES: WordScores = { mean: 0, min: 0, max: 0 };
-const NO_LANDMARKS = new Float32Array(LANDMARK_NAMES.length);
+const NO_LANDMARKS = Array.from(new Float64Array(LANDMARK_NAMES.length));
 
 /** Returns the region of each block's holder, and all regions with parents first. `shareOf` measures a range of blocks. */
 export function findRegions(
@@ -90,11 +81,11 @@ export function findRegions(
   const enter = (element: LightElement, start: number): Region => {
     if (open[element.depth]?.element === element) return open[element.depth]!;
     const parent = element.parent && enter(element.parent, start);
-    const shape = hashShape(element);
-    const path = (Math.imul(parent?.path ?? 0, 31) + shape) & 0x3fffffff;
+
+    const path = (Math.imul(parent?.path ?? 0, 31) + hashShape(element)) & 0x3fffffff;
     // prettier-ignore
     const region: Region = {
-      element, parent, start, end: start, wider: undefined, landmarks: NO_LANDMARKS, names: NO_SCORES, inherited: NO_SCORES, shape, path,
+      element, parent, start, end: start, wider: undefined, landmarks: NO_LANDMARKS, names: NO_SCORES, inherited: NO_SCORES, path,
     };
     all.push(region);
     return (open[element.depth] = region);
@@ -106,37 +97,31 @@ export function findRegions(
   });
   for (const { parent, end } of all.toReversed()) if (parent && end > parent.end) parent.end = end;
 
-  const markups = new Map<string, Markup>();
-  for (const region of all) {
-    const text = markupOf(region.element);
-    let markup = markups.get(text);
-    if (!markup) markups.set(text, (markup = readMarkup(text, vocabulary)));
-    if (region.parent) inherit(region, region.parent, markup, shareOf(region));
-  }
+  for (const region of all) if (region.parent) inherit(region, region.parent, shareOf(region), vocabulary);
   return { holders, all };
 }
 
-function readMarkup(text: string, vocabulary: Vocabulary): Markup {
-  // A blog lists a post's tags and categories among its classes.
-  const words = markupWords(text.replace(/(?<!\S)(?:tag|category|author)-\S+-\S+/g, ''));
-  return {
-    bits: words.reduce((bits, word) => bits | (WORD_BITS.get(word) ?? 0), 0),
-    scores: scoreWords(words, vocabulary.markup),
-  };
-}
-
-function inherit(region: Region, parent: Region, { bits, scores }: Markup, share: number): void {
+function inherit(region: Region, parent: Region, share: number, vocabulary: Vocabulary): void {
+  const words = markupWords(region.element);
+  const scores = scoreWords(words, vocabulary.markup);
   const isSame = parent.start === region.start && parent.end === region.end;
   region.wider = isSame ? parent.wider : parent;
-  const landmarks = bits | (TAG_BITS.get(region.element.name) ?? 0);
-  region.landmarks = landmarks === 0 ? parent.landmarks : parent.landmarks.slice();
-  for (let i = 0; landmarks >> i; i++) if ((landmarks >> i) & 1) region.landmarks[i] = share;
+  let bits = TAG_BITS.get(region.element.name) ?? 0;
+  for (const word of words) bits |= WORD_BITS.get(word) ?? 0;
+  region.landmarks = bits === 0 ? parent.landmarks : withShare(parent.landmarks, bits, share);
   region.names = isSame ? combine(scores, parent.names, 1) : scores;
   region.inherited = share > WRAPPER_SHARE ? NO_SCORES : combine(scores, parent.inherited, 0.8);
 }
 
+function withShare(outer: readonly number[], bits: number, share: number): number[] {
+  const landmarks = outer.slice();
+  for (let i = 0; bits >> i; i++) if ((bits >> i) & 1) landmarks[i] = share;
+  return landmarks;
+}
+
 function combine(own: WordScores, outer: WordScores, outerWeight: number): WordScores {
-  if (own.min === 0 && own.max === 0) return outer;
+  if (own === NO_SCORES) return outer;
+  if (outer === NO_SCORES) return own;
   return {
     mean: own.mean + outerWeight * outer.mean,
     min: Math.min(own.min, outer.min),
@@ -147,7 +132,7 @@ function combine(own: WordScores, outer: WordScores, outerWeight: number): WordS
 function hashShape({ name, className }: LightElement): number {
   let hash = 0;
   for (let i = 0; i < name.length; i++) hash = (Math.imul(hash, 33) + name.charCodeAt(i)) | 0;
-  for (let i = 0, code; (code = className.charCodeAt(i)) > 0x20; i++)
+  for (let i = 0, code; i < className.length && (code = className.charCodeAt(i)) > 0x20; i++)
     if (code > 0x39) hash = (Math.imul(hash, 33) + code) | 0;
   return hash & 0x3fffffff;
 }

@@ -14,15 +14,29 @@ const FURNITURE_TAGS = /^(?:nav|footer|aside|button)$/;
 
 /** Returns the kept ones of `all`, which also has the blocks that hold only images. */
 export function selectBlocks(all: readonly Block[], layout: PageLayout, scores: Float32Array): Block[] {
-  const { blocks, holders, headline } = layout;
+  const { blocks, holders, measures, headline } = layout;
   const threshold = bestThreshold(layout, scores);
   const isKept = Array.from(scores, (score) => score >= threshold);
-  const outside = new RangeSums(blocks.length, (i) => (isFurniture(holders[i]!) ? 0 : layout.measures[i]!.size));
-  for (const [i, block] of blocks.entries())
-    if ((block.isCode || outside.total < SMALL_PAGE_SIZE) && !isFurniture(holders[i]!)) isKept[i] = true;
+  const linkBlocks = measures.filter(({ linkShare }) => linkShare > 0.5).length;
+  const isSmall = isSmallPage(layout);
+  const [first, last] = [isKept.indexOf(true), isKept.lastIndexOf(true)];
+  for (let i = 0; i < blocks.length; i++) {
+    const { isCode, text } = blocks[i]!;
+    // The model has seen few pages that are tiny, or that have no menus.
+    const isUnsure = linkBlocks <= 2 || (isSmall && measures[i]!.linkShare <= 0.5 && !text.includes('©'));
+    isKept[i] ||= (isCode && i > first && i < last) || ((isCode || isUnsure) && !isFurniture(holders[i]!));
+  }
   if (blocks[headline]?.heading) isKept[headline] = true;
   keepTablesWhole(layout, isKept);
+  keepHeadings(layout, isKept, scores);
   return withImages(all, layout, isKept);
+}
+
+function isSmallPage({ holders, measures }: PageLayout): boolean {
+  let size = 0;
+  for (let i = 0; i < holders.length && size < SMALL_PAGE_SIZE; i++)
+    if (!isFurniture(holders[i]!)) size += measures[i]!.size;
+  return size < SMALL_PAGE_SIZE;
 }
 
 /** Tells whether the markup says that a region is around the content: a menu, a sidebar, comments and the like. */
@@ -46,8 +60,8 @@ function bestThreshold({ measures }: PageLayout, scores: Float32Array): number {
   return Math.min(threshold, MAX_THRESHOLD);
 }
 
-/** A table with cells missing would mislead, so one that is mostly kept is kept whole. Tables for layout are not. */
-function keepTablesWhole({ regions, measures, size }: PageLayout, isKept: boolean[]): void {
+/** A table with cells missing would mislead, so one that is mostly kept, or stands amid kept text, is kept whole. Tables for layout are not. */
+function keepTablesWhole({ regions, measures, size, linked }: PageLayout, isKept: boolean[]): void {
   const kept = new RangeSums(isKept.length, (i) => (isKept[i] ? measures[i]!.size : 0));
   const cellCounts = new Map<Region, number>();
   for (const { element, parent } of regions) {
@@ -57,8 +71,19 @@ function keepTablesWhole({ regions, measures, size }: PageLayout, isKept: boolea
   }
   for (const [region, cells] of cellCounts) {
     const isData = region.end - region.start <= 3 * cells;
-    if (isData && kept.of(region) > 0.4 * size.of(region)) isKept.fill(true, region.start, region.end);
+    const isAmidText =
+      region.element.name === 'table' &&
+      isKept[region.start - 1] &&
+      isKept[region.end] &&
+      linked.of(region) < size.of(region) / 2;
+    if (isData && (isAmidText || kept.of(region) > 0.4 * size.of(region))) isKept.fill(true, region.start, region.end);
   }
+}
+
+/** Keeps the heading right above each kept block, unless it is a link or the model is sure of it. */
+function keepHeadings({ blocks, measures }: PageLayout, isKept: boolean[], scores: Float32Array): void {
+  for (let i = blocks.length - 2; i >= 0; i--)
+    isKept[i] ||= blocks[i]!.heading > 0 && isKept[i + 1]! && measures[i]!.linkShare < 0.5 && scores[i]! > 0.1;
 }
 
 /** An image is kept if most of the text nearest to it is. A caption does not count, as the model often leaves it out. */

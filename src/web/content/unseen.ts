@@ -1,5 +1,5 @@
 // The elements whose text is no part of a page, wherever they stand.
-import { type LightElement, tagSet, textIn } from '../html/light-nodes.ts';
+import { type LightElement, LightText, tagSet, textIn } from '../html/light-nodes.ts';
 
 const UNSEEN_TAGS = tagSet('template svg select datalist video audio canvas map rp rt annotation annotation-xml');
 /** Labels for screen readers, icons that are spelled as words, and the controls beside headings and code. */
@@ -18,6 +18,8 @@ export function isUnseen(element: LightElement): boolean {
   if (className && UNSEEN_CLASS.test(className) && name !== 'pre' && name !== 'code' && element.headingLevel !== 1)
     return true;
   if (name !== 'a' && !(name === 'span' && element.parent!.headingLevel > 0)) return false;
+  const [first] = element.children;
+  if (first instanceof LightText && /^\s{0,99}[a-z]/i.test(first.text)) return false;
   const text = textIn(element, 40);
   return EDIT_TEXT.test(text) || (PERMALINK_TEXT.test(text) && (element.get('href')?.includes('#') ?? false));
 }

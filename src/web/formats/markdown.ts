@@ -1,5 +1,6 @@
 // Writes GitHub's flavour of Markdown. It holds no HTML, so it is safe to show.
 import { type LightElement, LightText } from '../html/light-nodes.ts';
+import { normalizeSource } from '../html/light-tree.ts';
 import { imageAddress, linkAddress } from './addresses.ts';
 import { codeIn, languageOf } from './code.ts';
 import { escapeAddress, inlineMarkdown, longestBackticks, type Run, type Style } from './markdown-inline.ts';
@@ -111,7 +112,7 @@ class MarkdownWriter {
 
   #addImage(image: LightElement, style: Style): void {
     const url = imageAddress(image, this.#base);
-    const text = image.get('alt') ?? '';
+    const text = normalizeSource(image.get('alt') ?? '');
     if (/emoji|smiley/.test(image.className)) this.#runs.push({ text: text.replace(/\s+/g, ' '), style });
     // A lazy image is often given again in `noscript`.
     else if (url && url !== this.#lastImage) this.#runs.push({ text, style, image: this.#writeAddress(url) });

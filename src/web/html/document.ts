@@ -1,9 +1,9 @@
 // The tree that a browser builds of a page, for CSS selectors. `parse5` mends the markup, and `node-html-parser` selects.
-import { escapeAttribute, escapeText } from 'entities/escape';
-import { CommentNode, HTMLElement, type Node, TextNode } from 'node-html-parser';
-import { defaultTreeAdapter, type DefaultTreeAdapterTypes as Parsed, parse } from 'parse5';
+import { escapeAttribute } from 'entities/escape';
+import type { HTMLElement, Node } from 'node-html-parser';
+import { defaultTreeAdapter, type DefaultTreeAdapterTypes as Parsed, parse, serialize } from 'parse5';
 import { resolveBase } from '../url/resolve.ts';
-import { innerHtml, RAW_TEXT_TAGS } from './article-markup.ts';
+import { readMendedMarkup } from './article-markup.ts';
 import { srcsetUrls } from './references.ts';
 import { TagScanner } from './tag-scanner.ts';
 
@@ -26,34 +26,20 @@ export function parseHtmlTree(html: string): HTMLElement {
       depth--;
     },
   };
-  return addChildren(new HTMLElement('', {}), parse(html, { treeAdapter, scriptingEnabled: false }).childNodes);
+  const tree = parse(html, { treeAdapter, scriptingEnabled: false });
+  if (html.includes('shadowrootmode')) openShadowRoots(tree);
+  return readMendedMarkup(serialize(tree, { scriptingEnabled: false }));
 }
 
-function addChildren(parent: HTMLElement, nodes: readonly Parsed.ChildNode[]): HTMLElement {
-  parent.childNodes = nodes.flatMap(openShadowRoot).flatMap((node): Node[] => {
-    if ('value' in node)
-      return [new TextNode(RAW_TEXT_TAGS.has(parent.rawTagName) ? node.value : escapeText(node.value), parent)];
-    if ('data' in node) return [new CommentNode(node.data, parent)];
-    return 'tagName' in node ? [toElement(node, parent)] : [];
-  });
-  return parent;
-}
-
-/** Puts the content of a declarative shadow root in place of its template, where selectors find it. */
-function openShadowRoot(node: Parsed.ChildNode): Parsed.ChildNode | Parsed.ChildNode[] {
-  return 'content' in node && node.attrs.some(({ name }) => name === 'shadowrootmode') ? node.content.childNodes : node;
-}
-
-function toElement(node: Parsed.Element | Parsed.Template, parent: HTMLElement): HTMLElement {
-  const attributes = node.attrs.map(({ prefix, name, value }) => {
-    const normalized = name === 'class' ? [...new Set(value.split(/\s+/))].filter(Boolean).join(' ') : value;
-    return `${prefix ? `${prefix}:` : ''}${name}="${escapeAttribute(normalized)}"`;
-  });
-  const element = new HTMLElement(node.tagName.toLowerCase(), {}, attributes.join(' '), parent);
-  if (!('content' in node)) return addChildren(element, node.childNodes);
-  // Selectors do not reach into a template, so its content is kept as one piece of markup.
-  element.childNodes = [new TextNode(innerHtml(addChildren(element, node.content.childNodes)), element)];
-  return element;
+/** Puts the content of each declarative shadow root in place of its template, where selectors find it. */
+function openShadowRoots(parent: Parsed.ParentNode): void {
+  parent.childNodes = parent.childNodes.flatMap((node) =>
+    'content' in node && node.attrs.some(({ name }) => name === 'shadowrootmode') ? node.content.childNodes : node,
+  );
+  for (const node of parent.childNodes) {
+    node.parentNode = parent;
+    if ('childNodes' in node) openShadowRoots(node);
+  }
 }
 
 export function removeAll(elements: ReadonlySet<Node>): void {

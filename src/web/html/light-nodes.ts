@@ -1,5 +1,7 @@
 // The nodes of a light tree, which holds what the readers of text need and nothing else.
 import { decodeHTMLAttribute } from 'entities/decode';
+import { LAZY_ATTRIBUTES, LAZY_SRCSET_ATTRIBUTES } from './asset-attributes.ts';
+import { NameTable } from './name-table.ts';
 
 export const tagSet = (names: string): ReadonlySet<string> => new Set(names.split(' '));
 
@@ -9,6 +11,24 @@ export const BLOCK_TAGS = tagSet(
     'form h1 h2 h3 h4 h5 h6 header hgroup hr legend li listing main menu nav noscript ol p pre search section summary table ' +
     'tbody td tfoot th thead tr ul xmp',
 );
+
+/** An element keeps only these attributes. */
+export const KEPT_ATTRIBUTES = new NameTable([
+  ...tagSet(
+    'class id role style hidden open aria-hidden href rel src alt width height title lang xml:lang name property ' +
+      'http-equiv content itemprop itemtype datetime colspan rowspan start data-lang data-language alttext encoding ' +
+      'shadowrootmode srcset',
+  ),
+  ...LAZY_ATTRIBUTES,
+  ...LAZY_SRCSET_ATTRIBUTES,
+]);
+
+export const COMMON_TAGS = new NameTable([
+  ...BLOCK_TAGS,
+  ...tagSet(
+    'a span img br b i em strong code svg path use g button input label option select meta link script style source picture time small sup',
+  ),
+]);
 
 export class LightText {
   readonly text: string;
@@ -26,6 +46,8 @@ export class LightElement {
   readonly parent: LightElement | undefined;
   readonly depth: number;
   readonly isBlock: boolean;
+  /** 1 to 6 for a heading, and otherwise 0. */
+  readonly headingLevel: number;
   /** As written. */
   readonly className: string;
   /** As `TagScanner.attributeList` gives them. */
@@ -37,10 +59,11 @@ export class LightElement {
     this.parent = parent;
     this.depth = parent ? parent.depth + 1 : 0;
     this.isBlock = BLOCK_TAGS.has(name);
+    this.headingLevel = this.isBlock && name.length === 2 && name[0] === 'h' ? Number(name[1]) || 0 : 0;
     this.className = this.get('class') ?? '';
   }
 
-  /** Returns the value of an attribute. */
+  /** Returns the value of one of `KEPT_ATTRIBUTES`. */
   get(name: string): string | undefined {
     const { attributes } = this;
     for (let i = 0; i < attributes.length; i += 2) {
@@ -49,11 +72,6 @@ export class LightElement {
       return value.includes('&') ? decodeHTMLAttribute(value) : value;
     }
     return undefined;
-  }
-
-  /** 1 to 6 for a heading, and otherwise 0. */
-  get headingLevel(): number {
-    return this.isBlock && this.name.length === 2 && this.name[0] === 'h' ? Number(this.name[1]) || 0 : 0;
   }
 }
 
@@ -94,7 +112,8 @@ export function findOutermost(
 }
 
 export function commonAncestor(one: LightElement, other: LightElement): LightElement {
-  let [a, b] = [one, other];
+  let a = one;
+  let b = other;
   while (a !== b) {
     if (a.depth > b.depth) a = a.parent!;
     else b = b.parent!;

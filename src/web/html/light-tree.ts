@@ -1,7 +1,7 @@
 // Reads a page into a light tree in one pass. It follows the HTML standard's rules for implied end tags (§13.2.6), but
 // neither moves nor reopens misnested elements, so its time is linear in the page.
 import { decodeHTML } from 'entities/decode';
-import { BLOCK_TAGS, LightElement, LightText, tagSet } from './light-nodes.ts';
+import { BLOCK_TAGS, COMMON_TAGS, KEPT_ATTRIBUTES, LightElement, LightText, tagSet } from './light-nodes.ts';
 import { TagScanner } from './tag-scanner.ts';
 
 export interface LightTree {
@@ -16,7 +16,7 @@ export interface LightTree {
 
 export class TooManyElements extends Error {}
 
-export const MAX_ELEMENTS = 1_000_000;
+export const MAX_ELEMENTS = 500_000;
 /** It bounds every walk up the tree, and the recursion of every walk down. */
 const MAX_DEPTH = 200;
 
@@ -57,7 +57,7 @@ const STREAMED_ID = /^(.*)([BPS]):([\da-f]+)$/;
 
 /** Throws `TooManyElements` past `MAX_ELEMENTS`. */
 export function parseLightTree(html: string): LightTree {
-  return new TreeBuilder(normalizeSource(html)).build();
+  return new TreeBuilder(html).build();
 }
 
 /** Makes line ends uniform, and drops the control characters that no text should carry to a file or a terminal. */
@@ -66,7 +66,8 @@ export function normalizeSource(source: string): string {
 }
 
 export function decodeText(source: string): string {
-  return source.includes('&') ? normalizeSource(decodeHTML(source)) : source;
+  if (!/[&\0-\x08\x0b\r-\x1f\x7f]/.test(source)) return source;
+  return normalizeSource(source.includes('&') ? decodeHTML(source) : source);
 }
 
 class TreeBuilder {
@@ -75,6 +76,8 @@ class TreeBuilder {
   readonly #tree: LightTree;
   readonly #open: LightElement[];
   readonly #openCounts = new Map<string, number>();
+  /** How many of the open elements are `svg` or `math`. */
+  #foreignDepth = 0;
   readonly #placeholders = new Map<string, { template: LightElement; start: number; end: number }>();
   /** The placeholder whose stand-in content, such as "Loading", is being read. */
   #suspended: { template: LightElement; end: number } | undefined;
@@ -89,10 +92,10 @@ class TreeBuilder {
 
   build(): LightTree {
     const tags = this.#tags;
-    while (tags.next(this.#isOpen('svg'))) {
+    while (tags.next(this.#foreignDepth > 0)) {
       this.#addPassedText();
-      if (tags.isEndTag) this.#endTag(tags.name);
-      else this.#startTag(tags.name);
+      if (tags.isEndTag) this.#endTag(tags.name(COMMON_TAGS));
+      else this.#startTag(tags.name(COMMON_TAGS));
     }
     this.#addPassedText();
     return this.#tree;
@@ -101,35 +104,48 @@ class TreeBuilder {
   #addPassedText(): void {
     const top = this.#top;
     let text = this.#tags.passedText();
-    if (top.name === 'pre' && top.children.length === 0 && text.startsWith('\n')) text = text.slice(1);
-    if (text) top.children.push(new LightText(decodeText(text), top));
+    if (text && !this.#isLayoutSpace(text)) {
+      text = decodeText(text);
+      top.children.push(
+        new LightText(top.name === 'pre' && top.children.length === 0 ? text.replace(/^\n/, '') : text, top),
+      );
+    }
     if (this.#suspended?.template.parent === top && this.#tags.passedSource().includes('<!--/$-->')) {
       this.#suspended.end =
-        top.children.length - Number(Boolean(text) && !this.#tags.passedSource().endsWith('<!--/$-->'));
+        top.children.length - Number(text.trim() !== '' && !this.#tags.passedSource().trimEnd().endsWith('<!--/$-->'));
       this.#suspended = undefined;
     }
+  }
+
+  /** Half of a page's text nodes are the white space between blocks. */
+  #isLayoutSpace(text: string): boolean {
+    if (text.charCodeAt(0) > 0x20) return false;
+    const { children, isBlock } = this.#top;
+    const last = children.length > 0 ? children[children.length - 1] : undefined;
+    return (last ? last instanceof LightElement && last.isBlock : isBlock) && !text.trim() && !this.#isOpen('pre');
   }
 
   #startTag(name: string): void {
     const tags = this.#tags;
     if (name === 'html' && this.#rootAttributes.length === 0) {
-      for (const each of tags.attributeList()) this.#rootAttributes.push(each);
+      for (const each of tags.attributeList(KEPT_ATTRIBUTES)) this.#rootAttributes.push(each);
     }
     if (name === 'html' || name === 'head' || name === 'body') return;
-    const isForeign = this.#isOpen('svg') || this.#isOpen('math');
+    const isForeign = this.#foreignDepth > 0;
     if (RAW_TEXT.has(name))
       return tags.selfClosing && (isForeign || name !== 'textarea') ? undefined : this.#rawText(name);
 
     this.#endImplied(name);
-    const element = this.#append(name, tags.attributeList());
+    const element = this.#append(name, tags.attributeList(KEPT_ATTRIBUTES));
     if (VOID.has(name) || (tags.selfClosing && (isForeign || name === 'svg' || name === 'a'))) return;
     this.#open.push((this.#top = element));
+    if (name === 'svg' || name === 'math') this.#foreignDepth++;
     this.#openCounts.set(element.name, (this.#openCounts.get(element.name) ?? 0) + 1);
   }
 
   #endImplied(name: string): void {
     if (BLOCK_TAGS.has(name) && name !== 'noscript') {
-      if (!this.#isOpen('foreignobject')) this.#close('svg', SCOPES);
+      if (this.#foreignDepth > 0 && !this.#isOpen('foreignobject')) this.#close('svg', SCOPES);
       this.#close('p', PARAGRAPH_SCOPES);
       if (this.#top.headingLevel > 0 && HEADINGS.includes(name)) this.#popTo(this.#open.length - 1);
     }
@@ -146,11 +162,11 @@ class TreeBuilder {
     else if (name === 'title' && !this.#isOpen('svg')) this.#tree.title ||= decodeText(text);
     else if (name === 'xmp' || name === 'plaintext') {
       const pre = this.#append('pre', []);
-      pre.children.push(new LightText(text, pre));
+      pre.children.push(new LightText(normalizeSource(text), pre));
     }
   }
 
-  #append(name: string, attributes: string[]): LightElement {
+  #append(name: string, attributes: readonly string[]): LightElement {
     if (this.#tree.elements.length >= MAX_ELEMENTS)
       throw new TooManyElements(`it has over ${MAX_ELEMENTS.toLocaleString('en')} elements`);
     let element = new LightElement(name, attributes, this.#top);
@@ -206,6 +222,7 @@ class TreeBuilder {
   #popTo(length: number): void {
     while (this.#open.length > length) {
       const { name } = this.#open.pop()!;
+      if (name === 'svg' || name === 'math') this.#foreignDepth--;
       this.#openCounts.set(name, this.#openCounts.get(name)! - 1);
     }
     this.#top = this.#open.at(-1)!;

@@ -1,3 +1,6 @@
+import type { NameTable } from './name-table.ts';
+
+const NO_ATTRIBUTES: readonly string[] = [];
 const GREATER_THAN = 0x3e;
 const SLASH = 0x2f;
 const EQUALS = 0x3d;
@@ -100,18 +103,26 @@ export class TagScanner {
     return this.#html.slice(this.#textStart, this.#textEnd);
   }
 
-  /** The name of the current tag, in lower case. */
-  get name(): string {
-    return this.#html.slice(this.#nameStart, this.#nameEnd).toLowerCase();
+  /** Returns the name of the current tag, in lower case. */
+  name(known: NameTable): string {
+    return (
+      known.find(this.#html, this.#nameStart, this.#nameEnd) ??
+      this.#html.slice(this.#nameStart, this.#nameEnd).toLowerCase()
+    );
   }
 
-  /** Returns the current tag's attributes in one list: a name in lower case, its value as written, and so on. */
-  attributeList(): string[] {
+  /** Returns the current tag's `wanted` attributes in one list: a name, its value as written, and so on. */
+  attributeList(wanted: NameTable): readonly string[] {
     const spans = this.#spans;
-    const list: string[] = [];
-    for (let i = 0; i < this.#spanCount; i += 4)
-      list.push(this.#html.slice(spans[i], spans[i + 1]).toLowerCase(), this.#html.slice(spans[i + 2], spans[i + 3]));
-    return list;
+    let list: string[] | undefined;
+    for (let i = 0; i < this.#spanCount; i += 4) {
+      const name = wanted.find(this.#html, spans[i]!, spans[i + 1]!);
+      if (name === undefined) continue;
+      const value = this.#html.slice(spans[i + 2], spans[i + 3]);
+      if (list) list.push(name, value);
+      else list = [name, value];
+    }
+    return list ?? NO_ATTRIBUTES;
   }
 
   /** Returns the first attribute of this lower-case name on the current tag, with its entities still in it. */

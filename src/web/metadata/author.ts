@@ -27,9 +27,11 @@ const AUTHOR_LINK =
 const OTHER_CREDIT =
   /(?:review|check|edit|photo|foto|image|bild|illustrat|sponsor|power|present|design|approv|verif|translat|host)\p{L}* ?(?:by|von|par|por)?:? ?$/iu;
 const LEAST_SCORE = 0.25;
+/** Visible text cannot outweigh this. */
+const DECLARED_SCORE = 1.5;
 
 /** Returns the names of a page's authors, with commas between them. Each sign adds to the score of its names. */
-export function findAuthor(page: AnalyzedPage, bylines: readonly BylineBlock[]): string | null {
+export function findAuthor(page: AnalyzedPage, bylines: () => readonly BylineBlock[]): string | null {
   const { declared } = page;
   const sites = siteNames(declared, page.url);
   const candidates = new Map<string, { names: string[]; score: number }>();
@@ -50,8 +52,9 @@ export function findAuthor(page: AnalyzedPage, bylines: readonly BylineBlock[]):
   for (const name of AUTHOR_METAS) add(readAll(declared.metas.get(name)), name === 'citation_author' ? 2 : 0.9);
   if (/^(?:written by|verfasst von|écrit par|escrito por)/i.test(declared.meta('twitter:label1') ?? ''))
     add(readAll(declared.metas.get('twitter:data1')), 0.6);
-  for (const { index, nearness } of bylines) {
-    if (nearness < 0.15) break;
+  const isDeclared = [...candidates.values()].some(({ score }) => score >= DECLARED_SCORE);
+  for (const { index, nearness } of isDeclared ? [] : bylines()) {
+    if (nearness < LEAST_SCORE - 0.05) break;
     const block = page.layout.blocks[index]!;
     const before = page.layout.blocks[index - 1]?.text.slice(-40) ?? '';
     if (OTHER_CREDIT.test(before) && /(?:by|:)$/i.test(before)) continue;

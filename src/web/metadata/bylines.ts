@@ -9,7 +9,7 @@ export interface BylineBlock {
 }
 
 const MAX_BYLINE_LENGTH = 300;
-const MAX_BLOCKS = 600;
+const LEAST_NEARNESS = 0.1;
 const ELSEWHERE = (['comments', 'related', 'nav', 'aside', 'overlay'] as const).map((name) =>
   LANDMARK_NAMES.indexOf(name),
 );
@@ -29,9 +29,10 @@ export function rankBylineBlocks({ layout, scores }: AnalyzedPage): BylineBlock[
       index < first && index > top ? 0.8 / (1 + (first - index) / 10) : 0,
       index >= last && last >= 0 ? 0.55 / (1 + (index - last) / 10) : 0,
     );
+    if (nearness < LEAST_NEARNESS) continue;
     const { landmarks } = layout.holders[index]!;
     const isElsewhere = fromTop > 3 && ELSEWHERE.some((i) => landmarks[i]! > 0 && landmarks[i]! < 0.6);
     ranked.push({ index, nearness: isElsewhere ? nearness / 3 : nearness });
   }
-  return ranked.sort((a, b) => b.nearness - a.nearness).slice(0, MAX_BLOCKS);
+  return ranked.sort((a, b) => b.nearness - a.nearness);
 }

@@ -11,49 +11,48 @@ const LOCALES = 'en de de-AT fr es pt it nl pl ru uk cs sv da nb fi tr el hu ro 
 const FIRST_YEAR = 1900;
 const LAST_YEAR = 2099;
 
-const MONTH = String.raw`(\p{L}[\p{L}\p{M}]{2,11})\.?`;
+/** Unicode's classes of letters take long to compile. */
+const LETTER = String.raw`[a-z\xc0-\u1fff]`;
+const MONTH = String.raw`(${LETTER}{3,12})\.?`;
 const DAY = String.raw`(\d\d?)(?:st|nd|rd|th|er|[.º°])?`;
 const FORMS = {
   yearFirst: String.raw`(\d{4}) ?(?:[-/.年년]|\. ) ?(\d\d?) ?(?:[-/.月월]) ?(\d\d?)(?!\d)`,
   numeric: String.raw`(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|(?<=\d\d[./]\d\d[./])\d\d(?!\.\d))(?!\d)`,
   dayFirst: String.raw`${DAY}[ -]?(?:de |of |d’|d')?${MONTH},?[ -](?:del? )?(\d{4})(?!\d)`,
-  monthFirst: String.raw`(?<!\p{L})${MONTH} ${DAY},? (\d{4})(?!\d)`,
+  monthFirst: String.raw`(?<!${LETTER})${MONTH} ${DAY},? (\d{4})(?!\d)`,
   hungarian: String.raw`(\d{4})\. ${MONTH} (\d\d?)\.`,
   vietnamese: String.raw`(\d\d?) tháng (\d\d?),? (?:năm )?(\d{4})`,
 };
 const PATTERNS = Object.entries(FORMS).map(
-  ([form, source]) => [form as keyof typeof FORMS, new RegExp(`(?<!\\d|\\d\\.)${source}`, 'giu')] as const,
+  ([form, source]) => [form as keyof typeof FORMS, new RegExp(`(?<!\\d|\\d\\.)${source}`, 'gi')] as const,
 );
 
-let months: Map<string, number> | undefined;
+const months = new Map(Object.entries({ sept: 9, mrz: 3 }));
+let loadedLocales = 0;
 
-/** Returns a month's number from its name or abbreviation. The names come from the runtime's locale data. */
+const fold = (text: string): string =>
+  text
+    .toLowerCase()
+    .normalize('NFD')
+    .replace(/[\u0300-\u036f.]/g, '');
+
+/** Returns a month's number from its name or abbreviation, or 0. The runtime's locales are slow to load, so each waits until it is needed. */
 function monthOf(name: string): number {
-  const fold = (text: string): string =>
-    text
-      .toLowerCase()
-      .normalize('NFD')
-      .replace(/[\u0300-\u036f.]/g, '');
-  if (!months) {
-    months = new Map([
-      ['sept', 9],
-      ['mrz', 3],
-      ['mars', 3],
-    ]);
-    for (const locale of LOCALES) {
-      for (const month of ['long', 'short'] as const) {
-        // With a day, languages such as Polish give the genitive.
-        const format = new Intl.DateTimeFormat(locale, { day: 'numeric', month, timeZone: 'UTC', calendar: 'gregory' });
-        for (let i = 0; i < 12; i++) {
-          const word = fold(
-            format.formatToParts(Date.UTC(2001, i, 15)).find(({ type }) => type === 'month')!.value,
-          ).replace(/^d(?:e |’)/, '');
-          if (!months.has(word)) months.set(word, i + 1);
-        }
-      }
+  const word = fold(name);
+  while (!months.has(word) && loadedLocales < LOCALES.length) addMonths(LOCALES[loadedLocales++]!);
+  return months.get(word) ?? 0;
+}
+
+function addMonths(locale: string): void {
+  for (const month of ['long', 'short'] as const) {
+    // With a day, languages such as Polish give the genitive.
+    const format = new Intl.DateTimeFormat(locale, { day: 'numeric', month, timeZone: 'UTC', calendar: 'gregory' });
+    for (let i = 0; i < 12; i++) {
+      const { value } = format.formatToParts(Date.UTC(2001, i, 15)).find(({ type }) => type === 'month')!;
+      const word = fold(value).replace(/^d(?:e |’)/, '');
+      if (!months.has(word)) months.set(word, i + 1);
     }
   }
-  return months.get(fold(name)) ?? 0;
 }
 
 export function toDay(year: number, month: number, day: number): string | undefined {

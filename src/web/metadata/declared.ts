@@ -1,4 +1,4 @@
-import type { LightTree } from '../html/light-tree.ts';
+import { type LightTree, normalizeSource } from '../html/light-tree.ts';
 import { oneLine } from '../text/visible-text.ts';
 import { LinkedData, typesOf } from './json-ld.ts';
 
@@ -49,7 +49,7 @@ export class Declared {
   }
 
   #addMeta(name: string | undefined, content: string | undefined): void {
-    const value = name && oneLine(content);
+    const value = name && content && oneLine(normalizeSource(content));
     if (!value) return;
     const key = name.toLowerCase();
     if (!this.metas.has(key)) this.metas.set(key, []);

@@ -1,6 +1,6 @@
 import type { AnalyzedPage } from '../content/main-content.ts';
 import { findAuthor } from './author.ts';
-import { rankBylineBlocks } from './bylines.ts';
+import { type BylineBlock, rankBylineBlocks } from './bylines.ts';
 import { findPublishDate } from './publish-date.ts';
 import { findTitle } from './title.ts';
 
@@ -11,7 +11,8 @@ export interface Metadata {
 }
 
 export function readMetadata(page: AnalyzedPage): Metadata {
-  const bylines = rankBylineBlocks(page);
+  let ranked: BylineBlock[] | undefined;
+  const bylines = (): BylineBlock[] => (ranked ??= rankBylineBlocks(page));
   // An escape in JSON-LD, or a cut, can leave half a surrogate pair.
   return {
     title: findTitle(page)?.toWellFormed() ?? null,

@@ -17,6 +17,8 @@ const PUBLISHED =
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)?)?$/;
 const URL_DATE = /(?<![\da-z])((?:19|20)\d\d)(?:[/_-](\d\d?)[/_-](\d\d?)|(\d\d)(\d\d))(?![\da-z])/i;
 const LEAST_SCORE = 0.12;
+/** Visible text cannot outweigh this. */
+const DECLARED_SCORE = 1.8;
 
 interface Candidate {
   value: string;
@@ -27,12 +29,12 @@ interface Candidate {
  * Returns when a page was published: as its markup has it if that is ISO 8601, and otherwise as `YYYY-MM-DD`. Each sign
  * adds to the score of its day, and a date of change counts where nothing better does.
  */
-export function findPublishDate(page: AnalyzedPage, bylines: readonly BylineBlock[]): string | null {
+export function findPublishDate(page: AnalyzedPage, bylines: () => readonly BylineBlock[]): string | null {
   const { declared, url } = page;
   const isMonthFirst = /^(?:en(?:[-_]us)?)?$/i.test(declared.language);
   const byDay = new Map<string, Candidate>();
   const add = (written: string | undefined, score: number): void => {
-    const value = written && normalize(written.trim().slice(0, 100), isMonthFirst);
+    const value = score > 0 && written && normalize(written.trim().slice(0, 100), isMonthFirst);
     if (!value) return;
     const known = byDay.get(value.slice(0, 10));
     if (!known) byDay.set(value.slice(0, 10), { value, score });
@@ -58,7 +60,8 @@ export function findPublishDate(page: AnalyzedPage, bylines: readonly BylineBloc
     );
   }
   add(dateInUrl(url) ?? dateInUrl(declared.canonical ?? ''), 1);
-  for (const { index, nearness } of bylines) {
+  const isDeclared = [...byDay.values()].some(({ score }) => score >= DECLARED_SCORE);
+  for (const { index, nearness } of isDeclared ? [] : bylines()) {
     const block = page.layout.blocks[index]!;
     for (const { value, score } of datesIn(block, isMonthFirst)) add(value, score * nearness);
   }
@@ -84,7 +87,7 @@ function datesIn({ text, leaves, owner, heading }: Block, isMonthFirst: boolean)
     const weight = weigh(text.slice(Math.max(start, index - 30), index));
     // A date in a sentence, in code or in a table is most often about something else, unless a word says what it is.
     const isMention =
-      (index > 30 && /\p{Ll}[.!?]$/u.test(text)) ||
+      (index > 30 && /[\p{Ll}\d][.!?]$/u.test(text)) ||
       text.length > 150 + 150 * Number(index < 30) ||
       [...elements].some(({ name }) => name === 'code');
     const isData = owner.name === 'td' && !/date|time|post|meta/i.test(markupOf(owner)) && text.length < 30;

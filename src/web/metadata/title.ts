@@ -53,8 +53,10 @@ export function findTitle({ declared, layout, scores, url }: AnalyzedPage): stri
 
 function withoutSiteName(title: string, sites: readonly string[]): string {
   // Parts are at the even places, and their separators between them.
-  const pieces = title.split(SEPARATOR);
-  if (pieces.length === 1) return title;
+  const pieces = title
+    .replace(/ \[([^[\]]+)\]$/, (all, name: string) => (sites.includes(foldName(name)) ? '' : all))
+    .split(SEPARATOR);
+  if (pieces.length === 1) return pieces[0]!;
   const isSite = (part: string): boolean => {
     const folded = foldName(part);
     return sites.some(

@@ -32,10 +32,13 @@ export async function textOfPdf(bytes: Uint8Array, format: TextFormat, character
   });
   try {
     const pages: string[] = [];
+    let heading = '';
     for (let number = 1; number <= pdf.numPages; number++) {
       const page = await pdf.getPage(number);
       const { items } = await page.getTextContent();
-      pages.push(toParagraphs(toLines(items.filter((item) => 'str' in item))));
+      const lines = toLines(items.filter((item) => 'str' in item));
+      if (number === 1) heading = largestText(lines);
+      pages.push(toParagraphs(lines));
       page.cleanup();
     }
     const info = (await pdf.getMetadata()).info as Record<string, unknown>;
@@ -45,7 +48,7 @@ export async function textOfPdf(bytes: Uint8Array, format: TextFormat, character
     const text = normalizeSource(pages.filter(Boolean).join('\n'));
     return {
       ...textOfParagraphs(text, format, {
-        title: field('Title'),
+        title: field('Title') || heading,
         author: field('Author'),
         description: field('Subject'),
         keywords: field('Keywords'),
@@ -75,6 +78,15 @@ function toLines(items: readonly TextItem[]): Line[] {
   return lines;
 }
 
+/** Returns the lines that are set larger than all others, if they are few. */
+function largestText(lines: readonly Line[]): string {
+  const most = lines.reduce((height, line) => Math.max(height, line.height), 0);
+  const largest = lines.filter(({ height }) => height > 0.95 * most);
+  return largest.length <= 3 && largest.length < lines.length
+    ? oneLine(normalizeSource(largest.map(({ text }) => text).join(' ')))
+    : '';
+}
+
 /** Joins a line to the one above it if that is full, close, and of the same size. */
 function toParagraphs(lines: readonly Line[]): string {
   const widths = lines.map(({ left, right }) => right - left).sort((a, b) => a - b);
@@ -86,6 +98,7 @@ function toParagraphs(lines: readonly Line[]): string {
     const drop = line.y - next.y;
     const isWrapped =
       text.length >= 25 &&
+      !/\. ?\. ?\d+$/.test(text.slice(-10)) &&
       line.right - line.left >= fullWidth &&
       drop > 0 &&
       drop < 1.6 * line.height &&

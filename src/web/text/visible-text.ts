@@ -44,5 +44,5 @@ export function visibleText(html: string, isXml: boolean, maxNesting: number): s
 }
 
 export function oneLine(text: string | null = ''): string {
-  return (text ?? '').replace(/\s+/g, ' ').trim();
+  return (text ?? '').replace(/\s{2,}|[^\S ]/g, ' ').trim();
 }

@@ -2,6 +2,7 @@ import type { HTMLElement } from 'node-html-parser';
 import type { Site, TemplateField } from '../../../protocol/messages/articles.ts';
 import { innerHtml, outerHtml } from '../../../web/html/article-markup.ts';
 import { removeAll, resolveSrcset, resolveUrls } from '../../../web/html/document.ts';
+import { selectAll } from '../../../web/html/selectors.ts';
 import { oneLine, visibleText } from '../../../web/text/visible-text.ts';
 
 /** What one field found. Without a value, `note` says why. */
@@ -21,8 +22,8 @@ export function applyTemplate(
   base: string,
 ): Match[] {
   // Selecting comes first, as a selector from a browser counts the children of the page as it was.
-  const selected = fields.map(({ selector }) => [...document.querySelectorAll(selector)]);
-  const removed = new Set(remove.flatMap((selector) => [...document.querySelectorAll(selector)]));
+  const selected = fields.map(({ selector }) => selectAll(document, selector));
+  const removed = new Set(remove.flatMap((selector) => selectAll(document, selector)));
   const kept = selected.map((elements) => elements.filter((element) => !isWithin(element, removed)));
   removeAll(removed);
   resolveUrls(document.querySelector('body') ?? document, base);
@@ -90,7 +91,8 @@ function absolute(value: string, { name, take, pattern }: TemplateField, base: s
 function nearestMatch(document: HTMLElement, selector: string): string {
   for (const { index } of [...selector.matchAll(/\s*[\s>]\s*/g)].reverse()) {
     try {
-      if (document.querySelector(selector.slice(0, index))) return `, though one matches ${selector.slice(0, index)}`;
+      if (selectAll(document, selector.slice(0, index)).length > 0)
+        return `, though one matches ${selector.slice(0, index)}`;
     } catch {
       // The cut fell inside brackets.
     }

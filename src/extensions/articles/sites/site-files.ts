@@ -7,6 +7,7 @@ import { pattern, seedUrl } from '../../../config/value-types.ts';
 import type { Site, TemplateField } from '../../../protocol/messages/articles.ts';
 import { describeError, UsageError } from '../../../runtime/errors.ts';
 import { parseHtmlTree } from '../../../web/html/document.ts';
+import { selectAll } from '../../../web/html/selectors.ts';
 
 export const STANDARD_FIELDS = ['title', 'contents', 'featuredImage', 'publishDate', 'author'];
 
@@ -126,7 +127,7 @@ function parseField(name: string, value: unknown): TemplateField {
 
 function checkedSelector(selector: string, owner: string): string {
   try {
-    parseHtmlTree('').querySelector(selector);
+    selectAll(parseHtmlTree(''), selector);
     return selector;
   } catch (error) {
     throw new Error(`the selector "${selector}" of ${owner} is not valid CSS (${describeError(error)})`, {
