@@ -136,6 +136,14 @@ test.runIf(hasTool('chromium'))(
     });
     const replay = await openPage({ viewport });
     await replay.goto(player.url);
+    // The player's frame comes from its service worker. On a busy machine it may load before that is active.
+
+    await expect
+      .poll(() => replay.evaluate(async () => (await navigator.serviceWorker.getRegistrations())[0]?.active?.state), {
+        timeout: 30_000,
+      })
+      .toBe('activated');
+    await replay.reload();
     await expect
       .poll(async () => (await replay.screenshot()).equals(expected), { timeout: 30_000, interval: 1000 })
       .toBe(true);

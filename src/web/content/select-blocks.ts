@@ -26,6 +26,8 @@ export function selectBlocks(all: readonly Block[], layout: PageLayout, scores: 
     const isUnsure = linkBlocks <= 2 || (isSmall && measures[i]!.linkShare <= 0.5 && !text.includes('©'));
     isKept[i] ||= (isCode && i > first && i < last) || ((isCode || isUnsure) && !isFurniture(holders[i]!));
   }
+  if (isSmall && holders.some((holder, i) => isKept[i] && !isFurniture(holder)))
+    for (const [i, holder] of holders.entries()) isKept[i] &&= scores[i]! > MAX_THRESHOLD || !isFurniture(holder);
   if (blocks[headline]?.heading) isKept[headline] = true;
   keepTablesWhole(layout, isKept);
   keepHeadings(layout, isKept, scores);

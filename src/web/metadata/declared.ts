@@ -34,8 +34,8 @@ export class Declared {
     this.linkedData = new LinkedData(jsonLd);
     this.documentTitle = oneLine(title).slice(0, MAX_TITLE_LENGTH);
     this.titles = [
-      this.meta('og:title', 'twitter:title', 'citation_title', 'dc.title'),
       this.linkedData.read('headline')[0],
+      this.meta('og:title', 'twitter:title', 'citation_title', 'dc.title'),
       this.documentTitle,
     ].flatMap((each) => each?.slice(0, MAX_TITLE_LENGTH) || []);
     this.description = this.meta('description', 'og:description') ?? '';
