@@ -1,5 +1,6 @@
 // Installs the dependencies if the lock file has changed, then bundles src/ into dist/.
 // Bundling is for start-up time: loading the same code file by file takes several times as long.
+import { delimiter, dirname, join } from 'node:path';
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
@@ -20,6 +21,24 @@ if (isPrepare ? !existsSync('node_modules/esbuild') : !isInstalled) {
   if (status !== 0) process.exit(1);
 }
 writeFileSync(stamp, lockHash);
+
+// SQLite's addon works only with the major version of Node that it was built for.
+if (!isPrepare && !loadsSqlite()) {
+  console.error(`Rebuilding SQLite for Node ${process.versions.node}. That may take two minutes.`);
+  const home = join(dirname(process.execPath), '..');
+  const env = { ...process.env, PATH: dirname(process.execPath) + delimiter + process.env.PATH };
+  // With the headers that came with this Node, nothing need be downloaded, and those of another are not used by mistake.
+  if (existsSync(join(home, 'include/node/node.h'))) env.npm_config_nodedir = home;
+  spawnSync('npm rebuild better-sqlite3', { shell: true, stdio: ['ignore', 2, 2], env });
+  if (!loadsSqlite()) {
+    console.error("dcrawl: SQLite's addon cannot be built for this Node. That needs python3, make and a C++ compiler.");
+    process.exit(1);
+  }
+}
+
+function loadsSqlite() {
+  return spawnSync(process.execPath, ['-e', "new (require('better-sqlite3'))(':memory:')"]).status === 0;
+}
 
 const { bundle } = await import('./bundle.js');
 await bundle('dist');

@@ -53,5 +53,22 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
   const types = ['src/plugins/api.ts', 'src/library/api.ts'].map((file) =>
     readFileSync(file, 'utf8').replace(/^(?:import|\/\/) .*\n/gm, ''),
   );
-  writeFileSync(join(outdir, 'index.d.ts'), `${types.join('')}\nexport declare const crawl: Crawl;\n`);
+  const values = ['crawl: Crawl', 'readPages: ReadPages', 'readText: ReadText'].map(
+    (each) => `export declare const ${each};\n`,
+  );
+  writeFileSync(join(outdir, 'index.d.ts'), `${types.join('')}\n${settingNameType()}\n${values.join('')}`);
+}
+
+/** Declares the names of the settings. A test keeps config.example.ini in step with the schema. */
+function settingNameType() {
+  const names = readFileSync('config.example.ini', 'utf8')
+    .split(/^\[/m)
+    .slice(1)
+    .flatMap((part) =>
+      Array.from(part.matchAll(/^;(\w+) =/gm), ([, key]) => `${part.slice(0, part.indexOf(']'))}.${key}`),
+    );
+  const spellings = new Set(
+    names.flatMap((name) => [name, name.replace(/_(.)/g, (_, letter) => letter.toUpperCase())]),
+  );
+  return `export type SettingName =\n${[...spellings].map((name) => `  | '${name}'`).join('\n')};\n`;
 }

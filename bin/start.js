@@ -19,7 +19,10 @@ if (site) {
 }
 
 const dcrawl = fileURLToPath(new URL('dcrawl.js', import.meta.url));
-const child = spawn(process.execPath, [dcrawl, 'crawl', ...args], { stdio: 'inherit' });
+const child = spawn(process.execPath, [dcrawl, 'crawl', ...args], {
+  stdio: 'inherit',
+  env: { ...process.env, DCRAWL_RUN_AS: 'node bin/dcrawl.js' },
+});
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => child.kill(signal));
 const [code] = await once(child, 'exit');
 site?.close();

@@ -2,6 +2,7 @@ import { readCaFile } from '../auth/certificates.ts';
 import { withStoreLogin } from '../auth/secrets.ts';
 import type { Config } from '../config/schema.ts';
 import { describeError, errorCode } from '../runtime/errors.ts';
+import type { Log } from '../runtime/log.ts';
 import { openStore } from '../store/registry.ts';
 
 /** Throws unless the store that `serve` names to its clients accepts an upload. */
@@ -17,4 +18,30 @@ export async function checkClientsStore(config: Config, storeUrl: string, token:
   } finally {
     store.close();
   }
+}
+
+/** The store may be started a moment after the coordinator. */
+const FIRST_CHECK_MS = 2000;
+const CHECK_MS = { up: 30_000, down: 5000 };
+
+/** Logs when the store goes down and comes back. Returns the function that ends the checks. */
+export function watchStore(config: Config, token: string, log: Log): () => void {
+  let isDown = false;
+  let timer: NodeJS.Timeout | undefined;
+  const check = async (): Promise<void> => {
+    const trouble = await checkClientsStore(config, config.server.store, token).then(() => undefined, describeError);
+    if (!timer) return;
+    if (trouble && !isDown)
+      log.warn(
+        `cannot use the store at ${trouble}. Is \`dcrawl ftp\` running? No page is stored while clients cannot reach it.`,
+      );
+    if (!trouble && isDown) log.info('the store is back');
+    isDown = Boolean(trouble);
+    timer = setTimeout(check, isDown ? CHECK_MS.down : CHECK_MS.up).unref();
+  };
+  timer = setTimeout(check, FIRST_CHECK_MS).unref();
+  return () => {
+    clearTimeout(timer);
+    timer = undefined;
+  };
 }

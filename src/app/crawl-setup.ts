@@ -17,12 +17,13 @@ import { CRAWL, type CrawlRecord, type ExtensionFields } from '../frontier/recor
 import { renderPatternsOf } from '../frontier/rules.ts';
 import { Plugins } from '../plugins/loader.ts';
 import { UsageError } from '../runtime/errors.ts';
+import { mapLazily } from '../runtime/iterables.ts';
 import type { Log } from '../runtime/log.ts';
 import { parsePageUrl, routeMatcher } from '../web/url/url.ts';
 import { claimDatabase } from './claim-database.ts';
 import { type CrawlRequest, INPUT_SETTINGS, isResumed } from './crawl-request.ts';
 import { onlyForSeeds, readLogins } from './logins.ts';
-import { overridesForRun, warnOfChanges } from './run-overrides.ts';
+import { needsEarlierSeeds, overridesForRun, warnOfChanges } from './run-overrides.ts';
 import { collectSeeds } from './seeds.ts';
 import { loadStrategyFiles } from './strategy-files.ts';
 
@@ -103,7 +104,7 @@ export class CrawlSetup {
       if (seeds.length === 0 && !record) throw noCrawl;
       const earlier = record && {
         overrides: { ...sharedOverrides(record.choices), ...local },
-        seeds: await database.read((tables) => tables.urls.seeds()),
+        seeds: needsEarlierSeeds(seeds, given) ? await database.read((tables) => tables.urls.seeds()) : [],
         changedByControl: record.steering?.names,
       };
       const overrides = overridesForRun({ given, seeds, earlier });
@@ -132,7 +133,8 @@ export class CrawlSetup {
       database,
       log,
       overrides: sharedOverrides(this.#overrides),
-      seeds: (seeds.length > 0 ? seeds : extensionSeeds).map((seed) => parsePageUrl(seed, isRoute)!),
+      seeds: mapLazily(seeds.length > 0 ? seeds : extensionSeeds, (seed) => parsePageUrl(seed, isRoute)!),
+      isNewRun: seeds.length > 0,
       extensions,
       extensionFields,
       plugins,
@@ -144,6 +146,8 @@ export class CrawlSetup {
       // The code of a filter may have changed since the last run.
       hasNewFilters: plugins.filters.length + resolveConfig(local).plugins.filter.length > 0,
     });
+    // They may be millions, and are in the database now.
+    seeds.length = 0;
     saveLocalOverrides(dir, this.#overrides);
     for (const extension of extensions) extension.start?.();
     return this.#coordinator;

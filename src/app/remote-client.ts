@@ -1,6 +1,8 @@
 // The wiring of `dcrawl client`: a client that works for coordinators over the network.
+import { existsSync } from 'node:fs';
 import { isSea } from 'node:sea';
 import { withoutLogin } from '../auth/secrets.ts';
+import { readToken } from '../auth/token.ts';
 import { withPluginStore } from '../client/backends.ts';
 import { Client } from '../client/client.ts';
 import { claimClient, type Launch } from '../client/daemon.ts';
@@ -99,6 +101,12 @@ export async function runRemoteClient(
       });
     if (error.code !== ERROR_CODES.unauthorized)
       throw new Error(`cannot work with ${coordinator}: ${error.message}`, { cause: error });
+    const isCrawlFolder = [dir.database, dir.databaseUrl].some(existsSync);
+    if (readToken(dir, {}) === launch.token && !isCrawlFolder && !process.env.DCRAWL_TOKEN)
+      throw new Error(
+        `this client has no token for ${coordinator}: DCRAWL_TOKEN is not set, and ${dir.root} is not that coordinator's --dir. Set DCRAWL_TOKEN to the contents of the file "token" there, or to an account's token.`,
+        { cause: error },
+      );
     throw new Error(
       `${coordinator} refused the token. Set DCRAWL_TOKEN to the token of an account that is not revoked or banned, or to the contents of the file "token" in its --dir.`,
       { cause: error },

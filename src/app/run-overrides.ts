@@ -5,7 +5,17 @@ import { SETTINGS } from '../config/schema.ts';
 import { hostOfSite, type SiteHeader } from '../config/value-types.ts';
 import { loginsOfSeeds } from '../coordinator/client-settings.ts';
 import { readsMore } from '../frontier/control/refilter.ts';
+import { LOGIN_HEADER } from '../frontier/logins/sites.ts';
 import type { Log } from '../runtime/log.ts';
+import { detached } from '../web/url/url.ts';
+
+/** The settings are read often, so a header that is no secret is not repeated for more sites than this. */
+const MAX_BOUND_SITES = 1000;
+
+/** Tells whether a run must know the earlier seeds: it has none of its own, and is given something for the seeds' sites. */
+export function needsEarlierSeeds(seeds: readonly string[], given: ConfigOverrides): boolean {
+  return seeds.length === 0 && ['crawl.auth', 'crawl.headers', 'login.cookies_file'].some((name) => name in given);
+}
 
 /** What decides the settings of a run. */
 export interface RunSettings {
@@ -21,8 +31,11 @@ export interface RunSettings {
  */
 export function overridesForRun({ given, seeds, earlier }: RunSettings): ConfigOverrides {
   const overrides: ConfigOverrides = { ...(seeds.length === 0 && earlier?.overrides), ...given };
-  const sites = [...new Set((seeds.length > 0 ? seeds : (earlier?.seeds ?? [])).map((seed) => new URL(seed).origin))];
   for (const name of ['crawl.auth', 'crawl.headers']) {
+    const hasAny = [overrides, earlier?.overrides].some((each) => siteHeadersOf(each, name).length > 0);
+    const sites = hasAny
+      ? [...new Set((seeds.length > 0 ? seeds : (earlier?.seeds ?? [])).map((seed) => detached(new URL(seed).origin)))]
+      : [];
     const own = bindToSites(siteHeadersOf(overrides, name), sites);
     const kept = seeds.length > 0 ? headersOfOtherSites(siteHeadersOf(earlier?.overrides, name), sites, own) : [];
     overrides[name] = [...kept, ...(name === 'crawl.auth' ? loginsOfSeeds(seeds) : []), ...own];
@@ -36,9 +49,13 @@ function siteHeadersOf(overrides: ConfigOverrides | undefined, name: string): Si
   return (overrides?.[name] as SiteHeader[] | undefined) ?? [];
 }
 
-/** Replaces each header that names no site by one for each of `sites`. */
+/** Replaces each header that names no site by one for each of `sites`. One that stays without a site is for all seeds' hosts. */
 function bindToSites(headers: readonly SiteHeader[], sites: readonly string[]): SiteHeader[] {
-  return headers.flatMap((header) => (header.site ? header : sites.map((site) => ({ ...header, site }))));
+  const staysUnbound = ({ name }: SiteHeader): boolean =>
+    (sites.length === 0 || sites.length > MAX_BOUND_SITES) && !LOGIN_HEADER.test(name);
+  return headers.flatMap((header) =>
+    header.site || staysUnbound(header) ? header : sites.map((site) => ({ ...header, site })),
+  );
 }
 
 /** Returns the earlier headers for the sites that this run has neither a seed nor a header for. */
@@ -47,8 +64,9 @@ function headersOfOtherSites(
   sites: readonly string[],
   own: readonly SiteHeader[],
 ): SiteHeader[] {
-  const hosts = new Set(sites.map(hostOfSite));
-  return earlier.filter((old) => !hosts.has(hostOfSite(old.site ?? '')) && !own.some(({ site }) => site === old.site));
+  const hosts = new Set(earlier.length > 0 ? sites.map(hostOfSite) : []);
+  const ownSites = new Set(own.map(({ site }) => site));
+  return earlier.filter((old) => old.site && !hosts.has(hostOfSite(old.site)) && !ownSites.has(old.site));
 }
 
 /** Warns of changes between runs that a user who resumes may not expect. */

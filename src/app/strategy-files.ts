@@ -1,7 +1,5 @@
 import { resolve } from 'node:path';
 import { reportProblems } from '../config/lists/problems.ts';
-import { parseRankList } from '../config/lists/rank-list.ts';
-import { readUserFile } from '../config/lists/user-text.ts';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
 import type { Database } from '../frontier/db/database.ts';
 import { importRanks } from '../frontier/ranking/imported-ranks.ts';
@@ -26,9 +24,21 @@ export async function loadStrategyFiles(
   const file = strategy.ranksFile!;
   if (strategy.urlOrder !== 'pagerank' && strategy.hostOrder !== 'pagerank')
     throw new UsageError('--ranks needs --url-order pagerank or --host-order pagerank');
-  const { ranks, problems } = parseRankList(await readUserFile(file), file);
+  const [{ readListFile }, { parseRankList }] = await Promise.all([
+    import('../config/lists/list-file.ts'),
+    import('../config/lists/rank-list.ts'),
+  ]);
+  const [part, other] = await readListFile(file);
+  if (other) throw new UsageError(`${file} holds several lists; expected one of ranks`);
+  const { ranks, isByPosition, isBySite, problems } = parseRankList(part ?? { text: '', isGuessed: false }, file);
   reportProblems(problems, file, log);
-  if (ranks.length === 0) throw new UsageError(`${file} holds no line with a URL and then one number`);
-  await importRanks(database, ranks, crawl);
-  log.info(`Read ${formatCount(ranks.length, 'rank')} from ${file}.`);
+  if (ranks.length === 0) throw new UsageError(`${file} holds no line with a URL and one number`);
+  const isLowBest = strategy.ranksBest === 'auto' ? isByPosition : strategy.ranksBest === 'low';
+  // Importance falls about as one over the position (Zipf's law), and a URL without a rank has 0.
+  if (isLowBest) for (const entry of ranks) entry[1] = 1 / (1 + entry[1]);
+  await importRanks(database, ranks, crawl, isBySite);
+  const [best, worst] = isLowBest ? ['low', 'high'] : ['high', 'low'];
+  log.info(
+    `Read ${formatCount(ranks.length, 'rank')} from ${file}. A ${best} number is taken as better; --ranks-best ${worst} turns that round.`,
+  );
 }

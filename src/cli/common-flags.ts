@@ -1,11 +1,14 @@
 import { type Command, Option } from 'commander';
 import type { GivenFlag, Invocation } from './invocation.ts';
 
-export function addCommonFlags(command: Command): void {
-  command
-    .addOption(new Option('--dir <dir>', "the crawl's folder").default('./dcrawl-data').env('DCRAWL_DIR'))
-    .option('-c, --config <file>', 'an INI file; config.example.ini lists the keys')
-    .option('--set <section.key=value>', 'set any key (repeatable)', collect);
+/** A command that has no settings accepts `-c` and `--set` too, but does not list them. */
+export function addCommonFlags(command: Command, usesSettings: boolean): void {
+  const options = [
+    new Option('--dir <dir>', "the crawl's folder").default('./dcrawl-data').env('DCRAWL_DIR'),
+    new Option('-c, --config <file>', 'an INI file; config.example.ini lists the keys').hideHelp(!usesSettings),
+    new Option('--set <section.key=value>', 'set any key (repeatable)').argParser(collect).hideHelp(!usesSettings),
+  ];
+  for (const option of options) command.addOption(option.helpGroup('General:'));
 }
 
 export function collect(value: string, earlier: string[] = []): string[] {

@@ -1,7 +1,9 @@
 // Exit codes, stop signals, and the last message of a command that fails.
+import { isatty } from 'node:tty';
 import type { GivenUp } from '../frontier/queries/given-up.ts';
 import { describeError, UsageError } from '../runtime/errors.ts';
 import { printable } from '../runtime/format.ts';
+import { withRunnableCommands } from './command-name.ts';
 
 export const EXIT = { ok: 0, failed: 1, usage: 2, gaveUp: 3, interrupted: 130 } as const;
 
@@ -15,14 +17,17 @@ export function finishedExit({ urls, truncated, hasLostLogin }: GivenUp, isStric
 export const UPDATE_STAGED = 75;
 
 /**
- * Returns a signal that aborts on SIGINT, SIGTERM or SIGHUP, with that name as its reason. A second Ctrl-C ends the
+ * Returns a signal that aborts on SIGINT, SIGTERM or a hang-up of its terminal, with that name as its reason. A second Ctrl-C ends the
  * process at once.
  */
 export function stopSignal(onStop?: () => void): AbortSignal {
   const stop = new AbortController();
   let stoppedAt = 0;
+  // Node undoes what `nohup` has set. But `nohup` also takes all three streams off the terminal, which shows.
+  const hasTerminal = [0, 1, 2].some(isatty);
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     process.on(signal, () => {
+      if (signal === 'SIGHUP' && !hasTerminal) return;
       // npm and shells pass on a Ctrl-C that we have had already.
       if (stop.signal.aborted && signal === 'SIGINT' && performance.now() - stoppedAt > 250)
         process.exit(EXIT.interrupted);
@@ -51,6 +56,6 @@ export function sendFatalErrorsTo(log: { error(message: string): void }): void {
 export function printFatal(error: unknown, what?: string): number {
   const message = what ? `${what} (${describeError(error)})` : describeError(error);
   if (fatalLog) fatalLog.error(message);
-  else process.stderr.write(`dcrawl: ${printable(message)}\n`);
+  else process.stderr.write(`dcrawl: ${printable(withRunnableCommands(message))}\n`);
   return error instanceof UsageError ? EXIT.usage : EXIT.failed;
 }

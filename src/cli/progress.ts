@@ -1,5 +1,6 @@
 import { printable } from '../runtime/format.ts';
 import type { Log } from '../runtime/log.ts';
+import { withRunnableCommands } from './command-name.ts';
 
 const TERMINAL_MS = 200;
 const PLAIN_MS = 5000;
@@ -40,7 +41,7 @@ export class Progress implements Log {
   info(message: string): void {
     if (this.#json) return this.#json.info(message);
     this.#clear();
-    process.stderr.write(`${printable(message)}\n`);
+    process.stderr.write(`${printable(withRunnableCommands(message))}\n`);
   }
 
   warn(message: string): void {

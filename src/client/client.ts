@@ -12,6 +12,7 @@ import type { Log } from '../runtime/log.ts';
 import { StoreOutage } from '../store/store.ts';
 import type { Backends } from './backends.ts';
 import { CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
+import { readFileLimit, SocketBudget } from './limits/socket-budget.ts';
 import { Throttle } from './limits/throttle.ts';
 import { awaitWindow, formatTimeOfDay, isOpen } from './limits/time-window.ts';
 import type { Network } from './net/address-policy.ts';
@@ -50,7 +51,7 @@ export class Client {
   #uploads = 0;
 
   constructor(options: ClientOptions) {
-    const { dnsServers, proxy, bandwidth } = options.config;
+    const { dnsServers, proxy, bandwidth, connections } = options.config;
     this.throttle = bandwidth ? new Throttle(bandwidth) : undefined;
     this.#options = options;
     const dns: Dns = createDns(dnsServers, (host) => this.#monitor.dns.noteSuccess(host, () => dns.recheck(host)));
@@ -59,7 +60,13 @@ export class Client {
       isService: options.survivesErrors,
       checkRootZone: dns.checkRoot,
     });
-    this.#network = { dns, proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle };
+    const fileLimit = readFileLimit();
+    const sockets = new SocketBudget(fileLimit, connections, options.workers.size);
+    if (sockets.requests < connections)
+      options.log.info(
+        `The limit of ${fileLimit} open files allows ${sockets.requests} requests at once. \`ulimit -n\` raises it.`,
+      );
+    this.#network = { dns, proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle, sockets };
   }
 
   /** Pages fetched and processed, though perhaps not yet stored. */

@@ -61,6 +61,7 @@ export class HostCrawler implements FailureActions, PageSource {
     this.patterns = new PatternFilter(lease, context.settings, context.histories);
     this.#hostClient = new HostClient(lease, context, {
       onSitemaps: (links) => pipeline.reporter.links(lease.lease, links),
+      onLargeRecord: () => this.#recordUnlisted(lease.urls[0]!),
       onCookies(cookies, isFromForm) {
         for (const { domain } of isFromForm ? cookies : [])
           pipeline.reporter.extra(lease.lease, { field: 'loginDomains', item: domain });

@@ -7,7 +7,7 @@ import type { Job } from '../protocol/messages/crawl.ts';
 import { Condition } from '../runtime/condition.ts';
 import type { Log } from '../runtime/log.ts';
 import { type CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
-import { createFetchContext, type FetchContext } from './fetch/context.ts';
+import { contextForLease, createFetchContext, type FetchContext } from './fetch/context.ts';
 import { addKnownOrigins } from './fetch/known-origins.ts';
 import { ResourceFetcher } from './fetch/resource-fetcher.ts';
 import { HostCrawler, type LeaseListener } from './host-crawler.ts';
@@ -79,7 +79,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     // The stages, from last to first: report, archive, process, fetch.
     const reporter = new Reporter({ rpcSize: settings.rpcSize, coordinator, listener: this, signal });
     const archiver = new Archiver({ settings, spool, workers, uploader, listener: this, signal });
-    workers.configure(settings, spool);
+    workers.configure(settings, spool, () => !reporter.hasRoom && !signal.aborted);
     this.pipeline = new Pipeline({ workers, archiver, reporter, listener: this, pageSteps, onPage });
     this.#disk = config.disk ? new DiskGuard(spool, config.disk, this) : undefined;
     this.#backpressure = new Backpressure(coordinator, network.throttle);
@@ -90,7 +90,10 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
       settings,
       backpressure: this.#backpressure,
       // A small body is in memory until it is whole, where the disk guard cannot see it.
-      connections: Math.min(config.connections, config.disk ? Math.ceil(config.disk / 8 / MAX_MEMORY_BYTES) : Infinity),
+      connections: Math.min(
+        network.sockets?.requests ?? config.connections,
+        config.disk ? Math.ceil(config.disk / 8 / MAX_MEMORY_BYTES) : Infinity,
+      ),
       disk: this.#disk,
     });
     this.#resources = new ResourceFetcher(this.#context);
@@ -128,6 +131,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
   }
 
   onRoom(): void {
+    this.#options.workers.dispatch();
     if (this.#backpressure.allowsRequests) this.#backpressure.notifyAll();
   }
 
@@ -181,7 +185,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     this.#resources.setDelays(delays);
     for (const lease of leases) {
       const crawler = new HostCrawler(lease, {
-        context: this.#context,
+        context: contextForLease(this.#context, lease),
         resources: this.#resources,
         pipeline: this.pipeline,
         listener: this,
@@ -213,6 +217,7 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
 
   #abort(): void {
     this.#abortController.abort();
+    this.#options.workers.dispatch();
     this.interrupt();
     this.#changed.notifyAll();
   }

@@ -11,6 +11,8 @@ export interface DataDir {
   migratedDatabase: string;
   /** The settings of the last coordinator to start here that the database must not hold, such as its plug-ins. */
   localOverrides: string;
+  /** Where the last `serve` listened, as the settings of a client. */
+  serverAddress: string;
   pages: string;
   token: string;
   /** What `ledger deploy` made. */
@@ -45,6 +47,7 @@ export function dataDirAt(path: string): DataDir {
     databaseUrl: join(root, 'database-url'),
     migratedDatabase: join(root, 'crawl.migrated.db'),
     localOverrides: join(root, 'local.json'),
+    serverAddress: join(root, 'server.json'),
     pages: join(root, 'Pages'),
     token: join(root, 'token'),
     ledger: join(root, 'ledger.json'),

@@ -28,7 +28,7 @@ const coordinatorUrl = types.serviceUrl('http://127.0.0.1:50001', 'http', 'https
 export const SCHEMA = {
   crawl: {
     seeds: setting(listOf(types.seedUrl, SEED_SEPARATOR), '', 'URLs to start from, separated by ";" or spaces'),
-    seedsFile: setting(path, '', 'a file of seeds: one on each line, or CSV with a URL column; - is stdin', '--seeds <file>'),
+    seedsFile: setting(path, '', 'a file of seeds: lines, CSV, .xlsx, JSON or a sitemap, also as .gz or .zip; - is stdin', '--seeds <file>'),
     scope: setting(oneOf('host', 'domain', 'prefix', 'all'), 'host', "stay on the seeds' host, domain or folder (prefix), or follow all links", '--scope <scope>'),
     include: setting(listOf(types.pattern), '', 'fetch only pages whose URL matches one of these regular expressions', '--include <regex>'),
     exclude: setting(listOf(types.pattern), '', 'never fetch URLs that match one of these regular expressions', '--exclude <regex>'),
@@ -86,7 +86,8 @@ export const SCHEMA = {
     hostOrder: setting(oneOf(...HOST_ORDER_NAMES), 'round-robin', `which host is next: ${HOST_ORDER_NAMES.join(', ')}`, '--host-order <name>'),
     urlOrder: setting(oneOf(...URL_ORDER_NAMES), 'breadth-first', `which URL of a host is next: ${URL_ORDER_NAMES.join(', ')}`, '--url-order <name>'),
     assignment: setting(oneOf(...ASSIGNMENT_NAMES), 'any', `which client gets a host: ${ASSIGNMENT_NAMES.join(', ')}`, '--assignment <name>'),
-    ranksFile: setting(path, '', 'lines of a URL and a number, to go by in place of PageRank', '--ranks <file>'),
+    ranksFile: setting(path, '', 'a list of URLs or sites with a number each, to go by in place of PageRank', '--ranks <file>'),
+    ranksBest: setting(oneOf('auto', 'high', 'low'), 'auto', 'which numbers of that list are better; auto takes low for positions before the URL', '--ranks-best <high|low>'),
     geoFile: setting(path, '', 'a MaxMind-format database of countries, for the assignment by region', '--geo-file <file>'),
   },
   recrawl: {
@@ -109,6 +110,7 @@ export const SCHEMA = {
     processTime: setting(seconds(0.01), '120', 'seconds that one page may keep a worker thread busy'),
     redirects: setting(integer(0, 1000), '20', 'redirects in a row; nested sitemaps and stylesheets count too'),
     linksPerPage: setting(integer(1), '200000', 'distinct links in one page or sitemap'),
+    linksSize: setting(size, '64MB', 'those links together, as absolute URLs'),
     nesting: setting(integer(1, 2000), '1000', 'depth of elements in a sitemap, or in a page saved as parsed'),
     urlLength: setting(integer(16, 65_536), '8192', 'characters in a URL'),
     segmentRepeats: setting(integer(1), '4', 'times that one segment may occur in a path'),
@@ -235,3 +237,12 @@ export const SETTINGS: readonly NamedSetting[] = Object.entries(SCHEMA).flatMap(
 export function environmentName({ name }: NamedSetting): string {
   return `DCRAWL_${name.replace('.', '_').toUpperCase()}`;
 }
+
+type SnakeCase<Name extends string> = Name extends `${infer First}${infer Rest}`
+  ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${SnakeCase<Rest>}`
+  : '';
+
+/** Each setting's name, also in camel case. The build writes them out for the package's typings. */
+export type SettingName = {
+  [S in Section]: `${S}.${(keyof Schema[S] & string) | SnakeCase<keyof Schema[S] & string>}`;
+}[Section];

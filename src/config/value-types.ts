@@ -1,5 +1,6 @@
 // The types that a setting can have, each with its parser.
 import { resolve } from 'node:path';
+import { UserPattern } from '../web/patterns/user-pattern.ts';
 import { hostOf, routeOf } from '../web/url/url.ts';
 
 /** A type of setting: how to read it from text, and how to say what was expected. */
@@ -9,6 +10,8 @@ export interface ValueType<T> {
   parse(text: string): T | undefined;
   /** Set for lists, whose `parse` reads some of the items. Values given together add up. */
   isList?: true;
+  /** All its values, if they are few. */
+  choices?: readonly string[];
   /** The text may hold a password, and is never shown. */
   isSecret?: true;
 }
@@ -77,7 +80,10 @@ export function integer(least: number, most = Number.MAX_SAFE_INTEGER): ValueTyp
 }
 
 export function oneOf<const T extends string>(...choices: T[]): ValueType<T> {
-  return valueType(`one of ${choices.join(', ')}`, (value) => choices.find((choice) => choice === value.toLowerCase()));
+  return {
+    ...valueType(`one of ${choices.join(', ')}`, (value) => choices.find((choice) => choice === value.toLowerCase())),
+    choices,
+  };
 }
 
 /** Makes a type accept an empty value, or "none", as null. */
@@ -117,7 +123,7 @@ export function serviceUrl(example: string, ...schemes: string[]): ValueType<str
 
 export const pattern = valueType('a regular expression, such as \\.pdf$ or /private/', (value) => {
   try {
-    RegExp(value);
+    void new UserPattern(value);
     return value;
   } catch {
     return undefined;

@@ -11,7 +11,7 @@ const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };
 
 export interface ClientSettings {
   settings: Settings;
-  headersFor(host: string): Lease['headers'];
+  headersFor(lease: Pick<Lease, 'host' | 'isSeed'>): Lease['headers'];
 }
 
 const cache = new WeakMap<ConfigSnapshot, ClientSettings>();
@@ -55,22 +55,28 @@ export function toClientSettings(config: Config, rules?: Rules): Settings {
 
 /** Turns the login in a seed such as `https://user:password@example.org/` into a header for that site. */
 export function loginsOfSeeds(seeds: readonly string[]): SiteHeader[] {
-  return seeds.flatMap((seed) => {
-    const url = new URL(seed);
-    const { user, password } = readLogin(url);
-    return user || password
-      ? [{ site: url.origin, name: 'authorization', value: basicAuth(`${user}:${password}`) }]
-      : [];
-  });
+  return seeds
+    .filter((seed) => seed.includes('@'))
+    .flatMap((seed) => {
+      const url = new URL(seed);
+      const { user, password } = readLogin(url);
+      return user || password
+        ? [{ site: url.origin, name: 'authorization', value: basicAuth(`${user}:${password}`) }]
+        : [];
+    });
 }
 
 /** Finds the extra headers for each host. */
-function headersByHost({ crawl }: Config): (host: string) => Lease['headers'] {
+function headersByHost({ crawl }: Config): ClientSettings['headersFor'] {
   const byHost = new Map<string, Lease['headers']>();
   for (const { site, name, value } of [...crawl.headers, ...crawl.auth]) {
     if (!site) continue;
     const host = hostOfSite(site);
     byHost.set(host, [...(byHost.get(host) ?? []), { site, name, value }]);
   }
-  return (host) => byHost.get(host) ?? [];
+  const forSeeds = crawl.headers.filter(({ site }) => !site);
+  return ({ host, isSeed }) => [
+    ...(isSeed ? forSeeds : []).map((header) => ({ ...header, site: host })),
+    ...(byHost.get(host) ?? []),
+  ];
 }

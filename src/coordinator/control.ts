@@ -11,6 +11,7 @@ import {
 } from '../frontier/control/changes.ts';
 import type { Database } from '../frontier/db/database.ts';
 import { CRAWL } from '../frontier/records.ts';
+import type { Rules } from '../frontier/rules.ts';
 import type { ControlApi } from '../protocol/api.ts';
 import type { Blocks, ControlStatus, NewSettings } from '../protocol/messages/control.ts';
 import { UsageError } from '../runtime/errors.ts';
@@ -21,11 +22,16 @@ import { explainUrl } from './explain-url.ts';
 // one page.
 const CHANGEABLE = SETTINGS.filter(
   ({ name }) =>
-    /^(?:crawl|strategy|recrawl|limits)\./.test(name) && !/\.(?:seeds|\w+_file|drop_\w+|auth|headers)$/.test(name),
+    /^(?:crawl|strategy|recrawl|limits)\./.test(name) &&
+    !/\.(?:seeds|\w+_file|ranks_best|drop_\w+|auth|headers)$/.test(name),
 );
 
-/** `awaitApplied` runs after each change, and may wait a while for it to be carried out. */
-export function createControlApi(database: Database, awaitApplied: () => Promise<void>): ControlApi {
+/** `awaitApplied` runs after each change, and may wait a while for it to be carried out. A coordinator gives its `rules`. */
+export function createControlApi(
+  database: Database,
+  awaitApplied: () => Promise<void>,
+  rules?: () => Rules,
+): ControlApi {
   const submit = async (change: ControlChange): Promise<ControlStatus> => {
     await submitControlChange(database, change);
     await awaitApplied();
@@ -34,7 +40,7 @@ export function createControlApi(database: Database, awaitApplied: () => Promise
   const named = ({ hosts, patterns }: Blocks): string => [...hosts, ...patterns].join(', ');
   return {
     getCourse: () => readControlStatus(database),
-    lookUp: async ({ url }) => explainUrl(database, parseUrl(url)),
+    lookUp: async ({ url }) => explainUrl(database, parseUrl(url), rules?.()),
     addSeeds: async ({ urls }) => submit({ seeds: urls.map((url) => parseUrl(url).href) }),
     pause: () => submit({ isPaused: true, recalls: true }),
     resume: () => submit({ isPaused: false }),

@@ -6,6 +6,7 @@ import type { Database } from '../frontier/db/database.ts';
 import { Frontier, type FrontierOptions } from '../frontier/frontier.ts';
 import { type GivenUp, readGivenUp } from '../frontier/queries/given-up.ts';
 import { readKnownOrigins } from '../frontier/queries/known-origins.ts';
+import { type CrawlProgress, readProgress } from '../frontier/queries/progress.ts';
 import { hasPages, readStatus } from '../frontier/queries/status.ts';
 import { makeClientId, type Sender } from '../frontier/scheduling/clients.ts';
 import type { FrontierEvents } from '../frontier/transaction.ts';
@@ -13,6 +14,7 @@ import { type Caller, type CoreApi, PROTOCOL_VERSION } from '../protocol/api.ts'
 import type { Job, JobRequest, Status } from '../protocol/messages/crawl.ts';
 import { describeError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
+import type { RecentRate } from '../runtime/time-left.ts';
 import { VERSION } from '../runtime/version.ts';
 import { findAccount, OWNER } from './accounts.ts';
 import { readAdvice } from './advice.ts';
@@ -54,7 +56,7 @@ export class Coordinator {
   #lastLoggedSnapshot: ConfigSnapshot;
 
   private constructor(options: CoordinatorOptions, frontier: Frontier, longPolls: LongPolls) {
-    this.#options = options;
+    this.#options = { ...options, seeds: [] };
     this.#frontier = frontier;
     this.#longPolls = longPolls;
     this.#lastLoggedSnapshot = frontier.snapshot;
@@ -100,8 +102,10 @@ export class Coordinator {
     const frontier = this.#frontier;
     const { database } = this.#options;
     return {
-      ...createControlApi(database, () =>
-        Promise.race([this.#applyPendingChanges(), sleep(APPLY_WAIT_MS, undefined, { ref: false })]),
+      ...createControlApi(
+        database,
+        () => Promise.race([this.#applyPendingChanges(), sleep(APPLY_WAIT_MS, undefined, { ref: false })]),
+        () => frontier.snapshot.rules,
       ),
 
       getJob: (request, signal) => this.#getJob({ account, address }, token, request, signal),
@@ -133,6 +137,11 @@ export class Coordinator {
 
   getStatus(): Promise<Status> {
     return readStatus(this.#options.database);
+  }
+
+  /** Returns how far the crawl is. `rate` remembers the earlier calls. */
+  progress(rate: RecentRate): Promise<CrawlProgress> {
+    return this.#options.database.read((tables) => readProgress(tables, this.snapshot.rules, rate));
   }
 
   hasPages(): Promise<boolean> {
@@ -177,7 +186,7 @@ export class Coordinator {
         const { config, rules } = frontier.snapshot;
         const { settings, headersFor } = clientSettingsFor(frontier.snapshot);
         return {
-          leases: found.leases.map((lease) => ({ ...lease, headers: headersFor(lease.host) })),
+          leases: found.leases.map((lease) => ({ ...lease, headers: headersFor(lease) })),
           refills: found.refills,
           recalls: found.recalls,
           cookies: found.cookies,
@@ -237,9 +246,8 @@ export class Coordinator {
       this.#tickedAt = Date.now();
       if (this.#isDatabaseDown && !isLocal) await this.#frontier.takeOverClients();
       else if (hasStalled && !isLocal) await this.#frontier.extendLeases();
-      for (const { id, isRevoked } of await this.#frontier.expire()) {
-        log.warn(`client ${id} ${isRevoked ? 'is revoked' : 'fell silent'}; its URLs are queued again`);
-      }
+      for (const { id, barred } of await this.#frontier.expire())
+        log.warn(`client ${id} ${barred ? `is ${barred}` : 'fell silent'}; its URLs are queued again`);
       await this.#peers?.refresh();
       void this.#reprioritize();
       void this.#reviewMovedSeeds();

@@ -1,11 +1,12 @@
-import { readConfigSnapshot } from '../frontier/config-snapshot.ts';
+import { readRules } from '../frontier/config-snapshot.ts';
 import { hasPendingChanges } from '../frontier/control/changes.ts';
 import type { Database } from '../frontier/db/database.ts';
 import { findPage, type PageRow } from '../frontier/queries/pages.ts';
+import type { Rules } from '../frontier/rules.ts';
 import type { UrlExplanation } from '../protocol/messages/control.ts';
 import { FILTERED } from '../web/url/admission.ts';
 import { hostOf } from '../web/url/url.ts';
-import { describeHost } from './host-status.ts';
+import { describeHost, readCrawlState } from './host-status.ts';
 
 const MEANINGS: Record<string, string> = {
   'out-of-scope': 'it is outside the scope; add it as a seed, or widen --scope',
@@ -36,15 +37,10 @@ const MEANINGS: Record<string, string> = {
 };
 
 /** Answers "was this crawled, and if not, why?". */
-export async function explainUrl(database: Database, url: URL): Promise<UrlExplanation> {
+export async function explainUrl(database: Database, url: URL, known?: Rules): Promise<UrlExplanation> {
   const { crawl, host } = await database.read(async (tables) => {
-    const { rules } = await readConfigSnapshot(tables, 0);
-    const counts = await tables.counters.read();
-    const clients = await tables.clients.all();
-    return {
-      crawl: { now: tables.now, rules, counts, clients: clients.length },
-      host: await tables.hosts.byName(hostOf(url)),
-    };
+    const rules = known ?? (await readRules(tables, hostOf(url)));
+    return { crawl: await readCrawlState(tables, rules), host: await tables.hosts.byName(hostOf(url)) };
   });
   const page = await findPage(database, url, crawl.rules.key);
   if (!page) {
@@ -63,7 +59,7 @@ export async function explainUrl(database: Database, url: URL): Promise<UrlExpla
   }
   const { state, reason, status, location, capture } = page;
   const pending = hasPendingChanges(crawl.counts)
-    ? '  A change to the crawl is yet to be applied, which may alter that.'
+    ? ' A change to the crawl is yet to be applied, which may alter that.'
     : '';
   const explanation = explain(page, describeHost(host!, crawl)) + pending;
   return {
@@ -81,9 +77,9 @@ export async function explainUrl(database: Database, url: URL): Promise<UrlExpla
 function explain({ state, reason, detail, location, capture, notes }: PageRow, host: string): string {
   if (state === 'done')
     return `Crawled at ${new Date(capture!.fetchedAt).toISOString()}, and stored in ${capture!.archive}.${notes.isTruncated ? ' Its body ends early.' : ''}`;
-  if (state === 'queued') return `Not yet: it is queued. Host status:  ${host}.`;
+  if (state === 'queued') return `Not yet: it is queued. Host status: ${host}.`;
   if (state === 'leased')
-    return `Not yet: a client has it, and will fetch it or is about to store it. Host status:  ${host}.`;
+    return `Not yet: a client has it, and will fetch it or is about to store it. Host status: ${host}.`;
   if (reason === 'redirect') return `It redirects to ${location}.`;
   return `${state === 'failed' ? 'Failed' : 'Skipped'}: ${explainReason(reason!)}${detail ? ` (${detail})` : ''}.`;
 }

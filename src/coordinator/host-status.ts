@@ -1,5 +1,7 @@
+import type { Tables } from '../frontier/db/database.ts';
 import type { HostRow } from '../frontier/db/rows.ts';
 import type { Counts } from '../frontier/db/tables/counters.ts';
+import { WAIT_REASON } from '../frontier/records.ts';
 import type { Rules } from '../frontier/rules.ts';
 import { currentOutage } from '../frontier/scheduling/circuit-breaker.ts';
 import { formatDuration } from '../runtime/format.ts';
@@ -9,10 +11,21 @@ export interface CrawlState {
   rules: Rules;
   counts: Counts;
   clients: number;
+  waitReason: string | undefined;
+}
+
+export async function readCrawlState(tables: Tables, rules: Rules): Promise<CrawlState> {
+  return {
+    now: tables.now,
+    rules,
+    counts: await tables.counters.read(),
+    clients: (await tables.clients.all()).length,
+    waitReason: await tables.records.get(WAIT_REASON),
+  };
 }
 
 /** Says in a few words what a host is doing or waiting for. */
-export function describeHost(host: HostRow, { now, rules, counts, clients }: CrawlState): string {
+export function describeHost(host: HostRow, { now, rules, counts, clients, waitReason }: CrawlState): string {
   const { memory, readyAt, client } = host;
   const wait = formatDuration(Math.max(0, readyAt - now));
   const delayMs = rules.delayMsFor(host.name);
@@ -43,6 +56,7 @@ export function describeHost(host: HostRow, { now, rules, counts, clients }: Cra
   if ((counts.done ?? 0) + (counts.leased ?? 0) - assets >= rules.maxPages)
     return 'The budget of --max-pages is used up';
   if (clients === 0) return 'No client is running';
+  if (waitReason) return `Waiting: ${waitReason.replace(/\.$/, '')}`;
   return host.isDeprioritized
     ? 'It comes last, as it is very slow or yields only duplicates'
     : 'Waiting for a client to have room';

@@ -1,28 +1,28 @@
 import { type NamedSetting, SETTINGS } from '../config/schema.ts';
 import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
 import type { GivenUp } from '../frontier/queries/given-up.ts';
-import type { Status } from '../protocol/messages/crawl.ts';
+import type { CrawlProgress } from '../frontier/queries/progress.ts';
 import { formatBytes, formatCount, formatDuration } from '../runtime/format.ts';
 import type { Blocks } from '../web/url/blocks.ts';
 
 /**
- * Formats the line that `serve` logs at intervals. Pages that were skipped on purpose do not lower the success rate.
+ * Formats the line that `serve` logs at intervals. Pages that wait for their archive count as successes, and those
+ * that were skipped on purpose do not count.
  */
-export function formatSummary(
-  { sent, done, failed, found, queued, leased, bytes, clients }: Status,
-  uptimeMs: number,
-): string {
-  const processed = done + failed;
+export function formatSummary({ status, fetched, timeLeft }: CrawlProgress, uptimeMs: number): string {
+  const { sent, failed, found, queued, leased, bytes, clients } = status;
+  const processed = fetched + failed;
   return [
     `sent ${formatCount(sent)}`,
     `processed ${formatCount(processed)}`,
     `found ${formatCount(found)}`,
-    `success rate ${processed > 0 ? `${((100 * done) / processed).toFixed(1)}%` : '-'}`,
+    `success rate ${processed > 0 ? `${((100 * fetched) / processed).toFixed(1)}%` : '-'}`,
     `queue length ${formatCount(queued)}`,
     `leased ${formatCount(leased)}`,
     `clients ${clients}`,
     `bytes ${formatBytes(bytes)}`,
     `uptime ${formatDuration(uptimeMs)}`,
+    ...(timeLeft ? [`${timeLeft} left`] : []),
   ].join(', ');
 }
 
@@ -50,7 +50,7 @@ export function changesBetween(before: ConfigSnapshot, after: ConfigSnapshot): s
     String((config[section] as Record<string, unknown>)[property] ?? '');
   const missing = (from: Blocks, among: Blocks): string[] =>
     [...from.hosts, ...from.patterns].filter((each) => ![...among.hosts, ...among.patterns].includes(each));
-  const seeds = after.seeds.length - before.seeds.length;
+  const seeds = after.seedCount - before.seedCount;
   return [
     ...(was.isPaused === is.isPaused ? [] : [is.isPaused ? 'the crawl is paused' : 'the crawl goes on']),
     ...(seeds > 0 ? [`${formatCount(seeds, 'seed')} added`] : []),

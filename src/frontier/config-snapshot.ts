@@ -1,8 +1,8 @@
 import { resolveConfig } from '../config/load.ts';
 import type { Config } from '../config/schema.ts';
+import { CrawlSites } from './crawl-sites.ts';
 import type { Tables } from './db/database.ts';
 import { CRAWL } from './records.ts';
-import { loadMovedSeeds } from './reports/moved-seeds.ts';
 import { buildRules, type RuleExtras, type Rules } from './rules.ts';
 
 /** The settings and seeds in force. They live in the database, so every coordinator of a crawl acts on the same. */
@@ -10,27 +10,35 @@ export interface ConfigSnapshot {
   /** The counter `revision`, which rises with each change. */
   revision: number;
   config: Config;
-  seeds: readonly URL[];
+  seedCount: number;
   rules: Rules;
-  /** How many of the folders that seeds have moved to are in the rules' scope. */
-  movedSeeds: number;
 }
 
+/** Reads the settings. It keeps the sites of the `earlier` snapshot if they still hold. */
 export async function readConfigSnapshot(
   tables: Tables,
-  revision: number,
-  extras?: RuleExtras,
+  earlier: ConfigSnapshot,
+  extras: RuleExtras,
 ): Promise<ConfigSnapshot> {
-  const record = (await tables.records.get(CRAWL))!;
+  const [record, counts] = [(await tables.records.get(CRAWL))!, await tables.counters.read()];
   const config = resolveConfig(record.choices);
-  const seeds = (await tables.urls.seeds()).map((href) => new URL(href));
-  const snapshot = { revision, config, seeds, rules: buildRules(config, seeds, record, extras), movedSeeds: 0 };
-  await updateScope(tables, snapshot, (await tables.counters.read()).movedSeeds ?? 0);
-  return snapshot;
+  let { sites } = earlier.rules;
+  if (sites.version !== (counts.seedChanges ?? 0) || sites.mode !== config.crawl.scope)
+    sites = await CrawlSites.read(tables, record, counts);
+  return {
+    revision: counts.revision ?? 0,
+    config,
+    seedCount: sites.seedCount,
+    rules: buildRules(config, sites, record, extras),
+  };
 }
 
-/** Adds the folders that seeds have moved to since the snapshot was read. That is far cheaper than reading a new one. */
-export async function updateScope(tables: Tables, snapshot: ConfigSnapshot, movedSeeds: number): Promise<void> {
-  await loadMovedSeeds(tables, snapshot.rules.admission.scope, snapshot.movedSeeds, movedSeeds);
-  snapshot.movedSeeds = movedSeeds;
+/** Reads the rules outside a coordinator. Their scope is right only for `host`. */
+export async function readRules(tables: Tables, host?: string): Promise<Rules> {
+  const record = (await tables.records.get(CRAWL))!;
+  const config = resolveConfig(record.choices);
+  const sites = host
+    ? await CrawlSites.read(tables, record, await tables.counters.read(), host)
+    : new CrawlSites(config.crawl.scope);
+  return buildRules(config, sites, record);
 }

@@ -1,29 +1,33 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
 import type { JobRequest, Report } from '../protocol/messages/crawl.ts';
+import { batchesOf, mapLazily } from '../runtime/iterables.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
-import { type ConfigSnapshot, readConfigSnapshot, updateScope } from './config-snapshot.ts';
+import { followClock } from './clock.ts';
+import { type ConfigSnapshot, readConfigSnapshot } from './config-snapshot.ts';
 import { hasPendingChanges } from './control/changes.ts';
 import { checkResumable, ONLY_THE_RULES, planRefilter, type RefilterPlan, refilterUrl } from './control/refilter.ts';
+import { CrawlSites } from './crawl-sites.ts';
 import type { Database } from './db/database.ts';
+import { keepEarlierRules } from './kept-rules.ts';
 import { importCookies } from './logins/cookies.ts';
 import { withNewSites } from './logins/sites.ts';
 import { hasPages } from './queries/status.ts';
 import { inBatches, reprioritizeIfDue, type RunTransaction, strategySignature } from './ranking/reprioritize.ts';
 import {
-  ACCOUNTS,
   CRAWL,
   type CrawlRecord,
   type ExtensionFields,
   type LoginSites,
   PENDING_CHANGES,
   REPRIORITIZATION,
+  WAIT_REASON,
 } from './records.ts';
 import { applyReports } from './reports/apply.ts';
 import { type RestoredResponse, restoreResponse } from './reports/restore.ts';
 import { clearTraps } from './reports/traps.ts';
 import { buildRules, type RuleExtras } from './rules.ts';
-import { dropClient, type Sender } from './scheduling/clients.ts';
+import { type Barred, dropClient, readBarredAccounts, type Sender } from './scheduling/clients.ts';
 import { addSeeds } from './scheduling/enqueue.ts';
 import { findWork, type FoundWork, type PollStep } from './scheduling/find-work.ts';
 import { isFinished } from './scheduling/leases.ts';
@@ -32,7 +36,10 @@ import { type FrontierEvents, FrontierTransaction } from './transaction.ts';
 export interface FrontierOptions extends RuleExtras {
   /** The crawl's settings from now on. */
   overrides: ConfigOverrides;
-  seeds: readonly URL[];
+  /** It is read more than once. */
+  seeds: Iterable<URL>;
+  /** The user gave the seeds and settings of this run anew, so the crawl's other sites keep their rules. */
+  isNewRun?: boolean;
   /** They replace the same fields of the last run. */
   extensionFields?: ExtensionFields;
   retryFailed: boolean;
@@ -71,13 +78,17 @@ export class Frontier {
     const { revision = 0 } = await database.read((tables) => tables.counters.read());
     if (earlier) checkResumable(resolveConfig(earlier.choices), config);
     const given = options.logins?.cookies ?? [];
-    const formSeeds =
-      seeds.length === 0 && config.login.url ? await database.read((tables) => tables.urls.seeds()) : [];
-    const logins = withNewSites(earlier?.logins, config, given, [...seeds, ...formSeeds.map((href) => new URL(href))]);
-    const rules = buildRules(config, seeds, earlier, options);
-    const frontier = new Frontier(database, options, { revision, config, seeds, rules, movedSeeds: 0 });
+    const isResumed = seeds[Symbol.iterator]().next().done;
+    const formSeeds = isResumed && config.login.url ? await database.read((tables) => tables.urls.seeds()) : [];
+    const logins = withNewSites(earlier?.logins, config, given, isResumed ? asUrls(formSeeds) : seeds);
+    const rules = buildRules(config, new CrawlSites(config.crawl.scope), earlier, options);
+    const frontier = new Frontier(database, { ...options, seeds: [] }, { revision, config, seedCount: 0, rules });
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
+    if (earlier && options.isNewRun) {
+      const run = { overrides, seeds, hasNewFilters: Boolean(options.hasNewFilters) };
+      await frontier.#transact((tx) => keepEarlierRules(tx, earlier, run));
+    }
     const hasNewSeeds = await frontier.#addSeeds(seeds);
     await frontier.#saveCrawlRecord(
       { ...options.extensionFields, choices: overrides, reviewed: earlier?.reviewed ?? overrides, stores, logins },
@@ -87,7 +98,10 @@ export class Frontier {
     await frontier.takeOverClients();
     if (earlier) await frontier.#resume(earlier, hasNewSeeds, logins);
     await frontier.applyPendingChanges();
-    await frontier.#transact(async (tx) => tx.rules.hooks?.tick(tx));
+    await frontier.#transact(async (tx) => {
+      await tx.tables.records.delete(WAIT_REASON, '');
+      await tx.rules.hooks?.tick(tx);
+    });
     return frontier;
   }
 
@@ -127,18 +141,16 @@ export class Frontier {
   }
 
   /** Ends the leases of clients that have fallen silent or whose account is revoked. */
-  expire(): Promise<{ id: string; isRevoked: boolean }[]> {
+  expire(): Promise<{ id: string; barred: Barred | undefined }[]> {
     return this.#transact(async (tx) => {
       const { tables } = tx;
       await tx.rules.hooks?.tick(tx);
-      const revoked = new Set(
-        (await tables.records.all(ACCOUNTS)).flatMap(({ name, revokedAt }) => (revokedAt ? name : [])),
-      );
+      const barred = await readBarredAccounts(tables);
       const gone = (await tables.clients.all()).filter(
-        ({ account, isLocal, expiresAt }) => revoked.has(account) || (!isLocal && expiresAt < tables.now),
+        ({ account, isLocal, expiresAt }) => barred.has(account) || (!isLocal && expiresAt < tables.now),
       );
       for (const { id } of gone) await dropClient(tx, id, true);
-      return gone.map(({ id, account }) => ({ id, isRevoked: revoked.has(account) }));
+      return gone.map(({ id, account }) => ({ id, barred: barred.get(account) }));
     });
   }
 
@@ -158,9 +170,9 @@ export class Frontier {
     });
     if (!pending) return;
     const { changes, record } = pending;
-    const seeds = changes.flatMap((change) => change.seeds).map((href) => new URL(href));
-    await this.#addSeeds(seeds);
-    // The scope depends on the seeds, so have the rules built again.
+    const seeds = changes.flatMap((change) => change.seeds);
+    await this.#addSeeds(asUrls(seeds));
+    // Have the other coordinators read the new scope.
     if (seeds.length > 0) await this.#transact(async (tx) => tx.addToCounter('revision', 1));
     const plan = planRefilter(resolveConfig(record.reviewed), resolveConfig(record.choices), {
       hasNewSeeds: seeds.length > 0,
@@ -242,12 +254,21 @@ export class Frontier {
   }
 
   /** Adds seeds in batches. Returns true if any is new. */
-  async #addSeeds(seeds: readonly URL[]): Promise<boolean> {
-    let added = 0;
-    for (let i = 0; i < seeds.length; i += ROWS_PER_TRANSACTION) {
-      added += await this.#transact((tx) => addSeeds(tx, seeds.slice(i, i + ROWS_PER_TRANSACTION)));
+  async #addSeeds(seeds: Iterable<URL>): Promise<boolean> {
+    let hasNew = false;
+    for (const batch of batchesOf(seeds, ROWS_PER_TRANSACTION)) {
+      const { added, sites, version } = await this.#step(async (tx) => ({
+        version: tx.readCounter('seedChanges'),
+        sites: tx.rules.sites,
+        added: await addSeeds(tx, batch),
+      }));
+      hasNew ||= added.length > 0;
+      // Keep the scope up to date, so that all seeds need not be read again.
+      if (added.length === 0 || sites.version !== version) continue;
+      for (const href of added) sites.addSeed(new URL(href));
+      sites.version++;
     }
-    return added > 0;
+    return hasNew;
   }
 
   async #resume({ reviewed, logins: known }: CrawlRecord, hasNewSeeds: boolean, logins: LoginSites): Promise<void> {
@@ -312,9 +333,10 @@ export class Frontier {
       const counts = await tables.counters.read();
       const { revision = 0, movedSeeds = 0 } = counts;
       if (revision !== this.snapshot.revision)
-        this.snapshot = await readConfigSnapshot(tables, revision, this.#options);
-      if (movedSeeds !== this.snapshot.movedSeeds) await updateScope(tables, this.snapshot, movedSeeds);
+        this.snapshot = await readConfigSnapshot(tables, this.snapshot, this.#options);
+      await this.snapshot.rules.sites.readMovedSeeds(tables, movedSeeds);
       const tx = new FrontierTransaction(tables, counts, this.snapshot.rules);
+      await followClock(tx);
       const value = await work(tx);
       await tx.finish();
       return { result: value, events: tx.events };
@@ -322,4 +344,8 @@ export class Frontier {
     this.#options.onEvents(events);
     return result;
   }
+}
+
+function asUrls(hrefs: readonly string[]): Iterable<URL> {
+  return mapLazily(hrefs, (href) => new URL(href));
 }

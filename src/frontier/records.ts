@@ -16,6 +16,8 @@ export interface CrawlRecord {
   reviewed: ConfigOverrides;
   /** The FTP stores that it has used, newest first. */
   stores: string[];
+  /** The rules that the sites of earlier runs keep. */
+  keptRules?: ConfigOverrides[];
   /** What `dcrawl ctl` has set. */
   steering?: ControlState;
   /** Absent in a crawl of the first release, whose URLs were never checked for actions. */
@@ -48,6 +50,8 @@ export interface Account {
   tlds: string[];
   createdAt: number;
   revokedAt: number | null;
+  /** It was revoked for its votes, and can be pardoned. */
+  isBanned?: boolean;
 }
 
 /** One installation of the client, over all its runs that have ended. */
@@ -78,6 +82,8 @@ export const ACCOUNTS: RecordType<Account> = { kind: 'account' };
 export const SECRETS: RecordType<{ account: string; use: 'rpc' | 'client' | 'operator' }> = { kind: 'secret' };
 /** Named `account/machine`. */
 export const MACHINES: RecordType<MachineRecord> = { kind: 'machine' };
+/** Why scheduler hooks hand out no work, for the explanations of what a host waits for. */
+export const WAIT_REASON: RecordType<string> = { kind: 'waitReason' };
 /** The last run of `reprioritizeIfDue`. */
 export const REPRIORITIZATION: RecordType<{ signature: string; visits: number; isDone: boolean }> = { kind: 'survey' };
 /** The live coordinators on a shared database, named by their URLs. */

@@ -1,12 +1,15 @@
 // Compiles the settings, seeds and plug-ins into the rules that the scheduling reads.
+import { resolveConfig } from '../config/load.ts';
 import type { Config } from '../config/schema.ts';
+import { anyPattern } from '../web/patterns/user-pattern.ts';
 import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
 import { createBlockMatcher } from '../web/url/blocks.ts';
 import type { Link } from '../web/url/link.ts';
-import { Scope } from '../web/url/scope.ts';
+import type { Scope } from '../web/url/scope.ts';
 import { hostOf, routeMatcher } from '../web/url/url.ts';
 import type { KeyOptions } from '../web/url/url-key.ts';
 import { INITIAL_CONTROL_STATE } from './control/changes.ts';
+import type { CrawlSites } from './crawl-sites.ts';
 import { buildLoginRules, type GivenLogins, type LoginRules } from './logins/sites.ts';
 import type { GuardedPlugins } from './plugin-guards.ts';
 import { HOST_ORDERS } from './ranking/host-orders.ts';
@@ -19,7 +22,10 @@ import { openGeoIp } from './scheduling/geoip.ts';
 
 /** The part of the configuration that the frontier acts on. */
 export interface Rules {
+  sites: CrawlSites;
   admission: AdmissionRules;
+  /** Returns the settings that a host keeps from an earlier run. They hold beside the current ones. */
+  keptFor(host: string): Config['crawl'] | undefined;
   /** Returns why a URL is not to be fetched, or null. It asks the built-in rules, and then the plug-ins' filters. */
   reasonToSkip(url: URL, link: Omit<Link, 'url'>): string | null;
   controlState: ControlState;
@@ -32,7 +38,7 @@ export interface Rules {
   /** Tells whether a URL's `#/` route makes it a page of its own. */
   isRoute(url: URL): boolean;
   maxPages: number;
-  maxHostPages: number;
+  maxPagesFor(host: string): number;
   urlsPerJob: number;
   leaseMs: number;
   maxHoldMs: number;
@@ -88,7 +94,7 @@ export interface RuleExtras {
 
 export function buildRules(
   config: Config,
-  seeds: readonly URL[],
+  sites: CrawlSites,
   record: Partial<CrawlRecord> = {},
   extras: RuleExtras = {},
 ): Rules {
@@ -102,27 +108,35 @@ export function buildRules(
   const logins = buildLoginRules(config, record.logins, extras.logins);
   const hooks = extensions.map((extension) => extension.schedulerHooks?.(config, record)).find(Boolean);
   const admission: AdmissionRules = {
-    scope: new Scope(crawl.scope, seeds),
+    ...siteRules(crawl, sites.scope),
     isBlocked: createBlockMatcher(controlState),
-    include: crawl.include.map((pattern) => new RegExp(pattern)),
-    exclude: crawl.exclude.map((pattern) => new RegExp(pattern)),
-    tlds: crawl.tlds,
-    obeyNofollow: crawl.nofollow,
-    maxDepth: crawl.maxDepth ?? Infinity,
+
     maxHops: limits.redirects,
     maxUrlLength: limits.urlLength,
     maxSegmentRepeats: limits.segmentRepeats,
     holdsLogin: (url) => logins.holdsLogin(hostOf(url)),
-    allowsActions: crawl.allowActions,
-    contentOnly: crawl.contentOnly,
+
     takesOutsideAssets: crawl.assets && crawl.assetHosts === 'any',
     checksLinks: Boolean(extras.checksLinks),
   };
 
+  const kept = sites.keptScopes.map((scope, i) => {
+    const earlier = resolveConfig(record.keptRules![i]!).crawl;
+    return {
+      crawl: earlier,
+      hostDelays: new Map(earlier.hostDelays),
+      admission: { ...admission, ...siteRules(earlier, scope) },
+    };
+  });
+  const keptFor = (host: string): (typeof kept)[number] | undefined => kept[sites.kept.indexOf(host)];
   return {
+    sites,
     admission,
+    keptFor: (host) => keptFor(host)?.crawl,
     reasonToSkip(url, link) {
-      const rejection = reasonToReject(url, link, admission);
+      const earlier = kept.length > 0 ? keptFor(hostOf(url)) : undefined;
+      const rejection =
+        reasonToReject(url, link, admission) ?? (earlier && reasonToReject(url, link, earlier.admission));
       if (rejection) return rejection;
       for (const filter of plugins?.filters ?? []) {
         const reason = filter.reasonToSkip(url, link);
@@ -138,13 +152,19 @@ export function buildRules(
     assets: crawl.assets,
     isRoute: routeMatcher(renderPatternsOf(config)),
     maxPages: crawl.maxPages ?? Infinity,
-    maxHostPages: crawl.maxHostPages ?? Infinity,
+    maxPagesFor: (host) => Math.min(crawl.maxHostPages ?? Infinity, keptFor(host)?.crawl.maxHostPages ?? Infinity),
     urlsPerJob: server.urlsPerJob,
     leaseMs: server.leaseTime * 1000,
     maxHoldMs: server.turnTime * 1000,
     retries: crawl.retries,
     hostRetries: crawl.hostRetries,
-    delayMsFor: (host) => (hostDelays.get(host) ?? crawl.delay) * 1000,
+    delayMsFor(host) {
+      const earlier = keptFor(host);
+      return (
+        1000 *
+        (hostDelays.get(host) ?? Math.max(crawl.delay, earlier?.hostDelays.get(host) ?? earlier?.crawl.delay ?? 0))
+      );
+    },
     hostOrder,
     urlOrder,
     isOrdered: urlOrder !== URL_ORDERS['breadth-first'],
@@ -158,6 +178,26 @@ export function buildRules(
     detect: new Set(crawl.detect),
     recrawl,
     random,
+  };
+}
+
+/** Returns the part of the admission rules that a site keeps from an earlier run. */
+function siteRules(
+  crawl: Config['crawl'],
+  scope: Scope,
+): Pick<
+  AdmissionRules,
+  'scope' | 'isIncluded' | 'isExcluded' | 'tlds' | 'obeyNofollow' | 'maxDepth' | 'allowsActions' | 'contentOnly'
+> {
+  return {
+    scope,
+    isIncluded: crawl.include.length > 0 ? anyPattern(crawl.include, false) : () => true,
+    isExcluded: anyPattern(crawl.exclude, true),
+    tlds: crawl.tlds,
+    obeyNofollow: crawl.nofollow,
+    maxDepth: crawl.maxDepth ?? Infinity,
+    allowsActions: crawl.allowActions,
+    contentOnly: crawl.contentOnly,
   };
 }
 

@@ -48,3 +48,5 @@ function toLog({ log }: CrawlOptions, overrides: ConfigOverrides): Log {
     warn: (message) => log?.(message, 'warn'),
   };
 }
+
+export { readPages, readText } from './stored.ts';

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { basename, isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Config } from '../config/schema.ts';
-import { describeError, UsageError } from '../runtime/errors.ts';
+import { describeError, errorCode, UsageError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { TIMED_OUT, withTimeout } from '../runtime/timeout.ts';
 import type { Fetcher, Order, PageProcessor, Parser, Part, Provider, Store, Strategy, UrlFilter } from './api.ts';
@@ -92,7 +92,12 @@ async function load<T>(kind: keyof Parts, module: string): Promise<T> {
   try {
     ({ default: part } = (await import(locate(module))) as { default?: Record<string, unknown> });
   } catch (error) {
-    throw new UsageError(`cannot load the ${kind} ${module} (${describeError(error).split(/\n| imported from /)[0]})`);
+    const cause = describeError(error).split(/\n| imported from /)[0];
+    const hint =
+      /\.[cm]?ts$/.test(module) && /FILE_EXTENSION|TYPESCRIPT|TYPE_STRIPPING/.test(errorCode(error))
+        ? `. This Node cannot run that TypeScript. Compile it, and name the result: npx esbuild ${basename(module)} --bundle --format=esm --platform=node --outfile=${basename(module).replace(/\.\w+$/, '.mjs')}`
+        : '';
+    throw new UsageError(`cannot load the ${kind} ${module} (${cause})${hint}`);
   }
   const missing = NEEDS[kind].find((names) => !names.some((name) => part?.[name]));
   if (missing) throw new UsageError(`${module} is no ${kind}: its default export needs "${missing.join('" or "')}"`);

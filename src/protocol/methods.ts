@@ -111,6 +111,11 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
   configure: steering('Changes settings. Nothing changes unless all are valid.', NewSettings),
 };
 
+/** Validates a message, and stops at its first fault. */
+export function parseMessage<T>(schema: z.ZodMiniType<T>, message: unknown): z.core.util.SafeParseResult<T> {
+  return schema.safeParse(message, { abortEarly: true } as z.core.ParseContextInternal<z.core.$ZodIssue>);
+}
+
 /** Describes what is wrong with a message, for its sender. */
 export function describeIssues(error: z.core.$ZodError): string {
   return error.issues

@@ -27,5 +27,7 @@ export function errorCode(error: unknown): string {
 
 /** Returns the cause of an error in a few words, for use inside a sentence that says what was being done. */
 export function describeError(error: unknown): string {
+  if (error instanceof Error && /NODE_MODULE_VERSION|did not self-register/.test(error.message))
+    return "SQLite's addon was built for another version of Node; run `npm rebuild better-sqlite3` where dcrawl is installed";
   return PLAIN[errorCode(error)] ?? (error instanceof Error ? error.message.trim() || error.name : String(error));
 }

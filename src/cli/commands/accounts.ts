@@ -87,6 +87,7 @@ async function list(database: Database, isJson: boolean): Promise<void> {
       lines.push(
         JSON.stringify({
           ...account,
+          isBanned: undefined,
           createdAt: time(createdAt),
           revokedAt: time(revokedAt),
           standing: state,

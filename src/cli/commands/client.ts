@@ -16,6 +16,7 @@ import { printable } from '../../runtime/format.ts';
 import { EXIT } from '../exit.ts';
 import type { Invocation } from '../invocation.ts';
 import { ownCommand } from '../own-command.ts';
+import { withRememberedServer } from '../remembered-server.ts';
 
 /** The time allowed beyond `client.stop_time`, for requests under way and for packing the last archives. */
 const STOP_MARGIN_MS = 30_000;
@@ -37,12 +38,13 @@ export async function run(invocation: Invocation): Promise<number> {
   const overrides = await readOverrides(invocation.sources);
   if (command === 'status') return status(dir);
   if (command === 'stop') return stop(dir, Boolean(invocation.options.force));
-  if (command === 'install') return (await import('./client-service.ts')).install(dir, overrides, invocation);
+  if (command === 'install')
+    return (await import('./client-service.ts')).install(dir, withRememberedServer(dir, overrides), invocation);
 
   const earlier = command === 'restart' ? lastLaunch(dir) : undefined;
   createFolder(dir.root);
   const launch: Launch = {
-    choices: { ...earlier?.choices, ...overrides },
+    choices: withRememberedServer(dir, { ...earlier?.choices, ...overrides }),
     token: earlier && !process.env.DCRAWL_TOKEN ? earlier.token : ensureToken(dir, process.env),
     untilDone: Boolean(invocation.options.exitWhenDone ?? earlier?.untilDone),
   };

@@ -6,10 +6,12 @@ import { tuneV8 } from '../../app/v8-tuning.ts';
 import type { DataDir } from '../../config/data-dir.ts';
 import { describeGivenUp } from '../../coordinator/log-messages.ts';
 import { readPages } from '../../frontier/queries/pages.ts';
+import type { CrawlProgress } from '../../frontier/queries/progress.ts';
 import type { Status } from '../../protocol/messages/crawl.ts';
 import { describeError, errorCode, UsageError } from '../../runtime/errors.ts';
 import { formatBytes, formatCount, formatDuration } from '../../runtime/format.ts';
 import type { LogSettings } from '../../runtime/log.ts';
+import { RecentRate } from '../../runtime/time-left.ts';
 import { EXIT, finishedExit, stopSignal } from '../exit.ts';
 import { type Invocation, toCrawlRequest } from '../invocation.ts';
 import { Progress } from '../progress.ts';
@@ -64,7 +66,12 @@ async function crawlToEnd(
     if (config.recrawl.continuous)
       log.info('The crawl is continuous, and runs until it is stopped. --no-continuous lets it finish.');
     const isRevisit = before.due > 0 || config.recrawl.continuous;
-    log.start(async () => progressLine(await coordinator.getStatus(), before, client.pages, isRevisit));
+    const rate = new RecentRate();
+    await coordinator.progress(rate);
+    log.start(async () => {
+      const progress = await coordinator.progress(rate);
+      return isRevisit ? revisitLine(progress, before, client.pages) : progressLine(progress);
+    });
     await client.run(stop);
     log.stop();
     const after = await coordinator.getStatus();
@@ -85,14 +92,14 @@ async function crawlToEnd(
   }
 }
 
-function progressLine(status: Status, before: Status, pages: number, isRevisit: boolean): string {
-  const { queued, leased, done, failed, bytes, due, versions } = status;
-  if (isRevisit)
-    return `${formatCount(pages, 'visit')}, ${formatCount(versions - before.versions)} new or changed, ${formatCount(queued + leased + due)} to go, ${formatCount(failed)} failed`;
-  const fetched = before.done + pages;
-  const left = Math.max(0, queued + leased - (fetched - done));
-  const rate = (pages / process.uptime()).toFixed(1);
-  return `${formatCount(fetched)} fetched (${rate}/s), ${formatCount(done)} stored, ${formatCount(left)} to go, ${formatCount(failed)} failed, ${formatBytes(bytes)}`;
+function progressLine({ status, fetched, left, perSecond, timeLeft }: CrawlProgress): string {
+  const rate = perSecond === undefined ? '' : ` (${perSecond.toFixed(1)}/s)`;
+  const rest = left > 0 ? `${formatCount(left)} to go${timeLeft ? `, ${timeLeft} left` : ''}` : 'storing';
+  return `${formatCount(fetched)} fetched${rate}, ${rest}, ${formatCount(status.failed)} failed, ${formatBytes(status.bytes)}`;
+}
+
+function revisitLine({ status, left, timeLeft }: CrawlProgress, before: Status, visits: number): string {
+  return `${formatCount(visits, 'visit')}, ${formatCount(status.versions - before.versions)} new or changed, ${formatCount(left)} to go${timeLeft ? `, ${timeLeft} left` : ''}, ${formatCount(status.failed)} failed`;
 }
 
 async function summarize(

@@ -21,12 +21,13 @@ import { isLoopbackHost } from '../../web/url/address.ts';
 import { serviceExit, stopSignal } from '../exit.ts';
 import type { Invocation } from '../invocation.ts';
 import { ownCommand } from '../own-command.ts';
+import { withRememberedServer } from '../remembered-server.ts';
 import { tokenFor } from '../remote.ts';
 import { serviceLog } from '../service-log.ts';
 
 export async function run(invocation: Invocation): Promise<number> {
   const dir = dataDirAt(invocation.dir);
-  const config = resolveConfig(await readOverrides(invocation.sources));
+  const config = resolveConfig(withRememberedServer(dir, await readOverrides(invocation.sources)));
   const { scale, client } = config;
   const log = serviceLog(config.log);
   const isDryRun = Boolean(invocation.options.dryRun);

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { watchStore } from '../../app/check-store.ts';
 import { logSettingsFor } from '../../app/crawl-request.ts';
 import { CrawlSetup } from '../../app/crawl-setup.ts';
 import { listen, type Listener } from '../../app/listener.ts';
@@ -10,8 +11,10 @@ import { describeGivenUp, formatSummary } from '../../coordinator/log-messages.t
 import type { Status } from '../../protocol/messages/crawl.ts';
 import { formatCount } from '../../runtime/format.ts';
 import type { Log } from '../../runtime/log.ts';
+import { RecentRate } from '../../runtime/time-left.ts';
 import { EXIT, finishedExit, serviceExit, stopSignal } from '../exit.ts';
 import { type Invocation, toCrawlRequest } from '../invocation.ts';
+import { rememberServer } from '../remembered-server.ts';
 import { serviceLog } from '../service-log.ts';
 
 const POLL_MS = 100;
@@ -29,6 +32,7 @@ export async function run(invocation: Invocation): Promise<number> {
     listener = await listen(setup, true);
     const coordinator = await setup.start();
     const { url, publicUrl, token } = listener;
+    rememberServer(dir, config, Number(url.split(':').at(-1)));
     const stop = stopSignal();
     listener.attach(coordinator);
     await coordinator.advertise(publicUrl, token);
@@ -36,8 +40,9 @@ export async function run(invocation: Invocation): Promise<number> {
     log.info(`the dashboard is at ${url}/`);
     if (!process.env.DCRAWL_TOKEN)
       log.info(`clients with another --dir need DCRAWL_TOKEN, from ${dir.token} or \`dcrawl accounts add\``);
-    const status = await watch(coordinator, config, Boolean(invocation.options.exitWhenDone), stop, log);
-    if (status) log.info(formatSummary(status, process.uptime() * 1000));
+    const stopChecking = watchStore(config, token, log);
+    await watch(coordinator, config, Boolean(invocation.options.exitWhenDone), stop, log).finally(stopChecking);
+    await logSummary(coordinator, new RecentRate(), log);
     if (stop.aborted) return serviceExit(stop);
     if (!(await coordinator.hasPages())) return EXIT.failed;
     return finishedExit(await coordinator.givenUp(), Boolean(invocation.options.strict));
@@ -47,14 +52,21 @@ export async function run(invocation: Invocation): Promise<number> {
   }
 }
 
-/** Logs summaries and the end of the crawl, until the command should exit. Returns the last status. */
+async function logSummary(coordinator: Coordinator, rate: RecentRate, log: Log): Promise<void> {
+  const progress = await coordinator.progress(rate).catch(() => undefined);
+  if (progress) log.info(formatSummary(progress, process.uptime() * 1000));
+}
+
+/** Logs summaries and the end of the crawl, until the command should exit. */
 async function watch(
   coordinator: Coordinator,
   config: Config,
   untilDone: boolean,
   stop: AbortSignal,
   log: Log,
-): Promise<Status | undefined> {
+): Promise<void> {
+  const rate = new RecentRate();
+  await coordinator.progress(rate).catch(() => {});
   let summarizedAt = performance.now();
   let finishedAt: number | undefined;
   const poll = async (): Promise<[Status, boolean]> => {
@@ -64,12 +76,12 @@ async function watch(
   for (; ; await sleep(POLL_MS)) {
     // The coordinator logs a database that is down, so the error is ignored here.
     const [status, isFinished] = await poll().catch(() => []);
-    if (stop.aborted) return status;
+    if (stop.aborted) return;
     if (!status) continue;
     const now = performance.now();
     if (now - summarizedAt >= config.server.summaryInterval * 1000) {
       summarizedAt = now;
-      if (finishedAt === undefined) log.info(formatSummary(status, process.uptime() * 1000));
+      if (finishedAt === undefined) await logSummary(coordinator, rate, log);
     }
     if (!isFinished) finishedAt = undefined;
     else if (finishedAt === undefined) {
@@ -83,6 +95,6 @@ async function watch(
       for (const line of await coordinator.advice().catch(() => [])) log.info(line);
     }
     if (untilDone && finishedAt !== undefined && (status.clients === 0 || now - finishedAt > CLIENT_EXIT_WAIT_MS))
-      return status;
+      return;
   }
 }

@@ -2,9 +2,10 @@
 import { LRUCache } from 'lru-cache';
 import type { Fetcher } from '../../plugins/api.ts';
 import type { Named } from '../../plugins/loader.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Lease, Settings } from '../../protocol/messages/crawl.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Secret } from '../../web/http/withheld.ts';
+import { anyPattern } from '../../web/patterns/user-pattern.ts';
 import type { Robots } from '../../web/robots/robots-txt.ts';
 import { createBlockMatcher } from '../../web/url/blocks.ts';
 import type { FetchError } from '../fetch-error.ts';
@@ -75,7 +76,7 @@ export interface FetchContext extends FetchOptions {
 
 export function createFetchContext(options: FetchOptions): FetchContext {
   const { ipConcurrency, hostConcurrency, globalDelay, exclude, retries } = options.settings;
-  const excluded = exclude.map((pattern) => new RegExp(pattern));
+  const isExcluded = anyPattern(exclude, true);
   return {
     ...options,
     slots: new ConnectionLimiter(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
@@ -83,7 +84,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
     logins: { sites: new Set(), renewals: 0, failedPosts: 0 },
     histories: newHostHistories(),
     unlisted: [],
-    isExcluded: ({ href }) => excluded.some((pattern) => pattern.test(href)),
+    isExcluded: ({ href }) => isExcluded(href),
     isBlocked: createBlockMatcher(options.settings.blocked),
     robots: newRobotsCache(),
     truncations: new Truncations(retries),
@@ -93,7 +94,7 @@ export function createFetchContext(options: FetchOptions): FetchContext {
 export function newRobotsCache(): FetchContext['robots'] {
   return new LRUCache({
     maxSize: 32 * 2 ** 20,
-    sizeCalculation: ({ robots }) => robots.rules.reduce((total, { length }) => total + length + 150, 500),
+    sizeCalculation: ({ robots }) => robots.rules.length + 500,
   });
 }
 
@@ -103,4 +104,22 @@ export function sitePolicy({ settings, trustsCoordinator }: FetchOptions, isSeed
   return trustsCoordinator
     ? ANY_ADDRESS
     : publicOnly('the client needs --allow-private to go there for a coordinator on another machine');
+}
+
+/** Returns the context for one lease, with the stricter of the crawl's settings and those that its host keeps. */
+export function contextForLease(context: FetchContext, { keptSettings: kept }: Lease): FetchContext {
+  if (!kept) return context;
+  const { hostConcurrency, adaptiveFactor, robots, documents } = context.settings;
+  const isExcluded = anyPattern(kept.exclude, true);
+  return {
+    ...context,
+    settings: {
+      ...context.settings,
+      hostConcurrency: Math.min(hostConcurrency, kept.hostConcurrency),
+      adaptiveFactor: Math.max(adaptiveFactor, kept.adaptiveFactor),
+      robots: robots || kept.robots,
+      documents: documents && kept.documents,
+    },
+    isExcluded: (url) => context.isExcluded(url) || isExcluded(url.href),
+  };
 }

@@ -126,7 +126,7 @@ export class FailurePolicy {
 
     const isHeld = !this.#scheduleRetry(attempt, error);
     const suspects = this.#suspects.get(origin) ?? [];
-    this.#suspects.set(origin, [...suspects, { attempt, error, failedAt: Date.now(), isHeld }]);
+    this.#suspects.set(origin, [...suspects, { attempt, error, failedAt: performance.now(), isHeld }]);
   }
 
   /** Returns an origin that must be tested before the crawl goes on. `isIdle` says that no URL can be tried soon. */

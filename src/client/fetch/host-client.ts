@@ -33,6 +33,7 @@ export type HostLease = Omit<Lease, 'lease' | 'urls'>;
 
 const MAX_ORIGINS = 16;
 const MAX_UNLISTED = 10_000;
+const MAX_WAITING_BYTES = 16 * 1024;
 const WAIT_CHECK_MS = 250;
 const RESERVED_BYTES = 8192;
 
@@ -192,6 +193,7 @@ export class HostClient {
       response: { ...response, url: withoutFragment(response.url), isUnlisted: true },
       secrets: this.secrets?.all ?? [],
     });
+    if (sizeOf(response.body) > MAX_WAITING_BYTES) this.listener.onLargeRecord?.();
   }
 
   /** Starts no more requests. Those under way go on. */
@@ -208,6 +210,7 @@ export class HostClient {
   close(): void {
     this.stop();
     this.interrupt();
+    this.#robots.close();
     for (const pool of this.#pools.values()) pool.close();
   }
 
@@ -303,6 +306,7 @@ export class HostClient {
       network.throttle?.spend(-RESERVED_BYTES);
       disk?.noteEnd();
       rateLimiter.finish(response?.latencyMs);
+      if (network.sockets?.isCrowded) pool.closeIdle();
       this.changed.notifyAll();
     }
   }

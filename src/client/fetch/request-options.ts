@@ -28,6 +28,8 @@ export interface LoginStep {
 export interface HostListener {
   onSitemaps(links: Link[]): void;
   onCookies(cookies: Cookie[], isFromForm?: boolean): void;
+  /** A response in `FetchContext.unlisted` is too large to wait in memory for the next page. */
+  onLargeRecord?(): void;
 }
 
 /** One request's place under the host's rate limit, given to a fetcher plug-in. */

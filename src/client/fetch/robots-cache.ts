@@ -1,3 +1,4 @@
+import { type FileSlice, readIntoSharedBuffer } from '../../archive/payload.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
@@ -6,6 +7,7 @@ import type { Link } from '../../web/url/link.ts';
 import { parseHttpUrl } from '../../web/url/url.ts';
 import { challengeError, FetchError } from '../fetch-error.ts';
 import type { HttpResponse } from '../net/exchange.ts';
+import { append, discard, newSpoolFile } from '../output/spool.ts';
 import type { FetchContext, KnownRobots } from './context.ts';
 import { decodedStart } from './decoded-start.ts';
 import { redirectTarget } from './redirect.ts';
@@ -24,6 +26,14 @@ const EXPIRY_MS = 24 * 3600 * 1000;
 /** §2.3.1.2 asks for at least five. */
 const MAX_REDIRECTS = 10;
 
+/** Longer rules are kept in the spool, or a thousand leases could hold half a gigabyte. */
+const MAX_HELD_LENGTH = 16 * 1024;
+
+/** A lease's own copy. If its rules are in a file, those in `robots` are empty. */
+interface HeldRobots extends KnownRobots {
+  spooled?: FileSlice;
+}
+
 /** Fetches and caches the robots.txt files of one host's origins. */
 export class RobotsCache {
   readonly #context: FetchContext;
@@ -32,7 +42,8 @@ export class RobotsCache {
    * The lease keeps its own copies, so that evictions from the shared cache cannot make it fetch a file again and
    * again.
    */
-  readonly #byOrigin = new Map<string, Promise<KnownRobots>>();
+  readonly #byOrigin = new Map<string, Promise<HeldRobots>>();
+  readonly #files: FileSlice[] = [];
 
   constructor(context: FetchContext, host: RobotsHost) {
     this.#context = context;
@@ -44,7 +55,7 @@ export class RobotsCache {
     if (!this.#context.settings.robots) return ALLOW_ALL;
     const loading = this.#byOrigin.get(origin) ?? this.#load(origin);
     this.#byOrigin.set(origin, loading);
-    let known: KnownRobots | undefined;
+    let known: HeldRobots | undefined;
     try {
       known = await loading;
     } finally {
@@ -53,10 +64,30 @@ export class RobotsCache {
         this.#context.robots.delete(origin);
       }
     }
-    return known.expiresAt < Date.now() ? this.rulesFor(origin) : known.robots;
+    if (known.expiresAt < Date.now()) return this.rulesFor(origin);
+    const { robots, spooled } = known;
+    if (!spooled) return robots;
+    return (
+      this.#context.robots.get(origin)?.robots ?? { ...robots, rules: readIntoSharedBuffer(spooled).toString('latin1') }
+    );
   }
 
-  async #load(origin: string): Promise<KnownRobots> {
+  close(): void {
+    this.#byOrigin.clear();
+    this.#files.splice(0).forEach(discard);
+  }
+
+  #hold(known: KnownRobots): HeldRobots {
+    const { spool, disk } = this.#context;
+    // Under a cap on the disk, these files could fill it and stop the fetching that would free them.
+    if (known.robots.rules.length <= MAX_HELD_LENGTH || disk) return known;
+    const spooled = { file: newSpoolFile(spool), offset: 0, size: 0 };
+    this.#files.push(spooled);
+    append(spooled, [Buffer.from(known.robots.rules, 'latin1')]);
+    return { ...known, robots: { ...known.robots, rules: '' }, spooled };
+  }
+
+  async #load(origin: string): Promise<HeldRobots> {
     let known = this.#context.robots.get(origin);
     if (!known) {
       const robots = await this.#fetch(origin);
@@ -68,7 +99,7 @@ export class RobotsCache {
       this.#context.robots.set(origin, known);
     }
     this.#host.onCrawlDelay(known.robots.crawlDelaySeconds);
-    return known;
+    return this.#hold(known);
   }
 
   async #fetch(origin: string): Promise<Robots> {

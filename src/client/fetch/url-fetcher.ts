@@ -34,7 +34,7 @@ export interface Attempt {
   /** The responses to archive. */
   responses: HttpResponse[];
   error?: FetchError;
-  /** When the request was sent that the server answered, with anything but a transient error. */
+  /** When the request was sent that the server answered, with anything but a transient error, by the monotonic clock. */
   answeredAt?: number;
   /** What to take out of the bodies before they are stored. */
   secrets?: readonly Secret[];
@@ -135,7 +135,8 @@ export class UrlFetcher {
     try {
       const result = await this.#follow(task, responses, isReported);
       const attempt = { task, outcome: toOutcome(task, result, responses), responses };
-      const answeredAt = responses.at(-1)?.startedAt;
+      const last = responses.at(-1);
+      const answeredAt = last && (last.beganAt ?? performance.now() - (Date.now() - last.startedAt));
       const isRead = task.kind === 'probe' ? result.status === 200 : result.state === 'done' && !result.unchanged;
       // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
       if (!isWarc || result.reason === 'document') keepLast(Number(isRead));

@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { isLoopbackHost, isPrivateAddress } from '../../web/url/address.ts';
 import { withoutBrackets } from '../../web/url/url.ts';
 import { FetchError } from '../fetch-error.ts';
+import type { SocketBudget } from '../limits/socket-budget.ts';
 import type { Throttle } from '../limits/throttle.ts';
 import type { Dns } from './dns.ts';
 
@@ -10,6 +11,7 @@ export interface Network {
   dns: Dns;
   proxy: URL | undefined;
   throttle?: Throttle;
+  sockets?: SocketBudget;
 }
 
 /** Whether a host may have a private address. If not, `hint` tells the user how to allow it. */

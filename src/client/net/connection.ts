@@ -21,6 +21,8 @@ export interface Receiver {
 export interface Connection {
   /** It is open, and can take a request now. */
   readonly isAvailable: boolean;
+  /** It is kept alive, and carries no request. */
+  readonly isIdle: boolean;
   readonly isClosed: boolean;
   send(request: HttpRequest, receiver: Receiver): void;
   close(): void;

@@ -10,6 +10,8 @@ import type { OriginPool } from './origin-pool.ts';
 export interface HttpResponse extends HttpExchange {
   /** The time from sending the request to the response's head. */
   latencyMs: number;
+  /** `startedAt` by the monotonic clock. */
+  beganAt?: number;
   /** It has changed the value of a cookie. */
   setsCookie?: boolean;
 }
@@ -37,7 +39,7 @@ export interface ExchangeOptions {
 /** Sends one request and reads its whole response, within the limits on size and time. */
 export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): Promise<HttpResponse> {
   const { requestHeaders, limits, running } = options;
-  const startedAt = Date.now();
+  const [startedAt, beganAt] = [Date.now(), performance.now()];
   const sink = new BodySink(options.spool);
   let head: Omit<HttpResponse, 'body'>;
   let wanted = 0;
@@ -108,6 +110,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
           head = {
             url: url.href,
             startedAt,
+            beganAt,
             address: pool.address,
             requestHeaders,
             status,

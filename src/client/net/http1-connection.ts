@@ -33,6 +33,10 @@ export class Http1Connection implements Connection {
     return !this.#isBusy && !this.isClosed;
   }
 
+  get isIdle(): boolean {
+    return this.isAvailable;
+  }
+
   get isClosed(): boolean {
     return this.#socket.destroyed || this.#hasEnded;
   }

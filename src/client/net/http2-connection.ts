@@ -18,6 +18,7 @@ const WINDOW_BYTES = 2 ** 20;
 export class Http2Connection implements Connection {
   readonly #session: ClientHttp2Session;
   readonly #maxHeadBytes: number;
+  #streams = 0;
 
   constructor(origin: string, socket: Duplex, maxHeadBytes: number) {
     this.#maxHeadBytes = maxHeadBytes;
@@ -37,6 +38,10 @@ export class Http2Connection implements Connection {
   /** After a GOAWAY the session takes no new request, and those under way go on. */
   get isAvailable(): boolean {
     return !this.#session.closed && !this.#session.destroyed;
+  }
+
+  get isIdle(): boolean {
+    return this.#streams === 0;
   }
 
   get isClosed(): boolean {
@@ -95,7 +100,9 @@ export class Http2Connection implements Connection {
     stream.on('data', (chunk: Buffer) => (hasHead ? pass(chunk) : early.push(chunk)));
     stream.on('error', (error) => (cause = describeError(error)));
     // Node emits 'end' for a reset stream too, so only the code at 'close' tells how it ended.
+    this.#streams++;
     stream.on('close', () => {
+      this.#streams--;
       const code = stream.rstCode;
       const detail = cause ?? 'the HTTP/2 stream was reset, or its connection closed';
       if (!hasHead && code === NGHTTP2_ENHANCE_YOUR_CALM)

@@ -14,6 +14,7 @@ const MAX_LINE_BYTES = 16 * 1024;
  */
 export class LenientConnection implements Connection {
   readonly isAvailable = false;
+  readonly isIdle = false;
   readonly #socket: Socket;
   readonly #maxHeadBytes: number;
 

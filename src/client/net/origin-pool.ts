@@ -66,6 +66,10 @@ export class OriginPool {
     );
   }
 
+  closeIdle(): void {
+    for (const connection of this.#connections) if (connection.isIdle) connection.close();
+  }
+
   close(): void {
     this.#closed.abort();
     for (const connection of this.#connections) connection.close();
@@ -128,9 +132,10 @@ export class OriginPool {
   }
 
   async #open(): Promise<{ connection: Connection; hasAgreedProtocol: boolean }> {
-    const { proxy, throttle } = this.#options.network;
+    const { proxy, throttle, sockets } = this.#options.network;
     const { signal } = this.#closed;
     const socket = await connect(this.#origin, { ...this.#options, offersHttp2: this.#offersHttp2, signal });
+    sockets?.track(socket);
     throttle?.attach(socket, (ms) => {
       this.lastPauseMs = ms;
       this.pausedMs += ms;

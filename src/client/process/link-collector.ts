@@ -1,3 +1,4 @@
+import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { Link } from '../../web/url/link.ts';
 import { resolveLink } from '../../web/url/resolve.ts';
 import { parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';
@@ -6,19 +7,23 @@ import { limitError } from '../fetch-error.ts';
 type LinkAttributes = Omit<Link, 'url'>;
 
 const MAX_ANCHOR_LENGTH = 300;
+/** A longer base is slow to resolve against, so it counts towards the limit even for links that come out short. */
+const LONG_BASE = 2000;
 
 /** Gathers a document's distinct links. */
 export class LinkCollector {
   readonly all: Link[] = [];
   readonly anchors = new Map<string, string>();
   readonly #written = new Map<string, string | undefined>();
-  readonly #most: number;
+  readonly #limits: Settings['limits'];
 
   readonly #isRoute: (url: URL) => boolean;
 
-  constructor(most: number, isRoute: (url: URL) => boolean) {
+  #length = 0;
+
+  constructor(limits: Settings['limits'], isRoute: (url: URL) => boolean) {
     this.#isRoute = isRoute;
-    this.#most = most;
+    this.#limits = limits;
   }
 
   add(reference: string, base: string, encoding: string, step: LinkAttributes, text?: string): void {
@@ -27,11 +32,15 @@ export class LinkCollector {
     const key =
       step.kind === 'page' && !step.nofollow && !step.hints ? written : `${step.kind} ${step.hints?.action}#${written}`;
     if (!this.#written.has(key)) {
-      if (this.#written.size >= this.#most) throw limitError('too-many-links', 'links_per_page', this.#most);
+      const { linksPerPage, linksSize } = this.#limits;
+      if (this.#written.size >= linksPerPage) throw limitError('too-many-links', 'links_per_page', linksPerPage);
       // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
       const target = resolveLink(written, base, encoding);
       const url = (target && route ? parsePageUrl(target.href + route, this.#isRoute) : target)?.href.slice(0, 65_537);
 
+      this.#length +=
+        Math.max(url?.length ?? 0, base.length > LONG_BASE ? base.length : 0) + (step.referer?.length ?? 0);
+      if (this.#length > linksSize) throw limitError('too-many-links', 'links_size', linksSize);
       this.#written.set(key, url);
       if (url) this.all.push({ url, ...step });
     }

@@ -78,7 +78,7 @@ export async function parseDocument(
   const mediaType = parseMediaType(contentType) ?? sniffMediaType(readBytes(body, SNIFFED_BYTES));
   const robotsTags = headerValues(headers, 'x-robots-tag');
   let directives = parseDirectives(robotsTags, robotsTokens);
-  const links = new LinkCollector(limits.linksPerPage, routeMatcher(settings.render));
+  const links = new LinkCollector(limits, routeMatcher(settings.render));
   const parsed: ParseResult = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
 
   const isXhtml =

@@ -1,5 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import { transferableBuffers } from '../../archive/payload.ts';
+import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
@@ -28,6 +28,7 @@ interface Pending {
   failures: number;
   /** Buffers that move to the thread instead of being copied. */
   transfer: ArrayBuffer[];
+  load: number;
   timer?: NodeJS.Timeout;
   resolve(result: unknown): void;
   reject(error: Error): void;
@@ -46,6 +47,8 @@ interface Thread {
 /** A thread is given several pages at once, so that it never waits for the event loop. */
 const MAX_LOAD = 32;
 const PACK_LOAD = 24;
+/** A page counts once more for each this many bytes, as its links may be many times its size. */
+const BYTES_PER_LOAD = 64 * 1024;
 const MAX_BATCH = 8;
 const MAX_FAILURES = 3;
 const STOP_MS = 15_000;
@@ -64,6 +67,7 @@ export class WorkerPool {
   #queue: Pending[] = [];
   #configuration: Configure | undefined;
   #lastId = 0;
+  #isPaused = (): boolean => false;
 
   constructor(script: URL, size: number, plugins: Config['plugins']) {
     this.#plugins = plugins;
@@ -74,8 +78,12 @@ export class WorkerPool {
     this.started.catch(() => {});
   }
 
-  /** Drops the work that waits, and makes the threads forget the links that they have seen. */
-  configure(settings: Settings, spool: string): void {
+  /**
+   * Drops the work that waits, and makes the threads forget the links that they have seen. No work starts while
+   * `isPaused`, and `dispatch` must be called when that ends.
+   */
+  configure(settings: Settings, spool: string, isPaused: () => boolean): void {
+    this.#isPaused = isPaused;
     for (const pending of this.#queue.splice(0)) pending.reject(new Error('the work was dropped'));
     this.#configuration = { type: 'configure', settings, spool };
     for (const thread of this.#threads) {
@@ -121,21 +129,28 @@ export class WorkerPool {
 
   #submit<T>(work: Work, transfer: ArrayBuffer[] = [], failures = 0): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ work, transfer, failures, resolve, reject });
-      this.#dispatch();
+      this.#queue.push({
+        work,
+        transfer,
+        failures,
+        load: failures > 0 ? MAX_LOAD : estimateLoad(work),
+        resolve,
+        reject,
+      });
+      this.dispatch();
     });
   }
 
-  #dispatch(): void {
-    for (let pending; (pending = this.#queue[0]);) {
+  dispatch(): void {
+    for (let pending; (pending = this.#queue[0]) && !this.#isPaused();) {
       while (this.#threads.size < this.size) this.#spawn();
       let thread!: Thread;
       for (const each of this.#threads) if (!thread || each.load < thread.load) thread = each;
-      if (thread.load + estimateLoad(pending) > MAX_LOAD) return;
+      if (thread.load + pending.load > MAX_LOAD) return;
       this.#queue.shift();
       const id = ++this.#lastId;
       thread.running.set(id, pending);
-      thread.load += estimateLoad(pending);
+      thread.load += pending.load;
       if (pending.work.type === 'page') {
         const { processTime } = this.#configuration!.settings.limits;
         pending.timer = setTimeout(
@@ -166,14 +181,14 @@ export class WorkerPool {
         if (reply.id <= STARTED) thread.onLifecycleReply?.(reply);
         else if (this.#threads.has(thread)) this.#settle(thread, reply);
       }
-      this.#dispatch();
+      this.dispatch();
     });
   }
 
   #settle(thread: Thread, { id, result, error }: FromWorker): void {
     const pending = thread.running.get(id)!;
     thread.running.delete(id);
-    thread.load -= estimateLoad(pending);
+    thread.load -= pending.load;
     clearTimeout(pending.timer);
     if (!error) pending.resolve(result);
     // A system error, such as a full disk, is not the work's fault.
@@ -186,13 +201,13 @@ export class WorkerPool {
     void thread.worker.terminate();
     thread.unsent = [];
     for (const pending of thread.running.values()) this.#retry(pending, cause);
-    this.#dispatch();
+    this.dispatch();
   }
 
   #retry(pending: Pending, cause: string): void {
     clearTimeout(pending.timer);
     if (pending.transfer.length > 0) pending.reject(new PageLost(cause));
-    else if (++pending.failures < MAX_FAILURES) this.#queue.unshift(pending);
+    else if (++pending.failures < MAX_FAILURES) this.#queue.unshift({ ...pending, load: MAX_LOAD });
     else pending.reject(new WorkFailed(cause));
   }
 }
@@ -211,6 +226,8 @@ function send({ worker, running, unsent }: Thread): void {
   worker.postMessage(unsent.splice(0).map((id) => ({ ...running.get(id)!.work, id })) satisfies ToWorker, transfer);
 }
 
-function estimateLoad({ work, failures }: Pending): number {
-  return failures > 0 ? MAX_LOAD : work.type === 'pack' ? PACK_LOAD : 1;
+function estimateLoad(work: Work): number {
+  if (work.type === 'pack') return PACK_LOAD;
+  const bytes = work.input.responses.reduce((total, { body }) => total + sizeOf(body), 0);
+  return Math.min(MAX_LOAD / 2, 1 + Math.floor(bytes / BYTES_PER_LOAD));
 }

@@ -5,6 +5,7 @@ import type { Browser } from 'playwright-core';
 import type { Fetcher } from '../../plugins/api.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { isHtml, parseMediaType } from '../../web/http/media-type.ts';
+import { anyPattern } from '../../web/patterns/user-pattern.ts';
 import { findBrowser, launchBrowser } from './browser.ts';
 import { type BrowserResponse, Tab, toBrowserResponse } from './tab.ts';
 
@@ -15,7 +16,7 @@ const STALE_HEADERS = ['etag', 'last-modified', 'content-md5', 'digest'];
 
 /** Creates the fetcher behind `--render`. dcrawl makes every request, and the browser only runs what it is given. */
 export function createRenderer(settings: Settings, named: string | null): Fetcher {
-  const patterns = settings.render.map((pattern) => new RegExp(pattern));
+  const isRendered = anyPattern(settings.render, false);
   const tabs = pLimit(2 * availableParallelism());
   // A cache of the scripts and styles that pages share, as each request costs its host's delay.
   const cache = new LRUCache<string, BrowserResponse>({
@@ -38,8 +39,7 @@ export function createRenderer(settings: Settings, named: string | null): Fetche
       await open();
     },
     stop: async () => browser?.then((launched) => launched.close()).catch(() => {}),
-    matches: ({ href }, { kind }) =>
-      (kind === 'page' || kind === 'seed' || kind === 'probe') && patterns.some((pattern) => pattern.test(href)),
+    matches: ({ href }, { kind }) => (kind === 'page' || kind === 'seed' || kind === 'probe') && isRendered(href),
     async fetch(request) {
       const served = await request.fetch();
       if (served.status !== 200 || !isHtml(parseMediaType(served.headers.get('content-type') ?? '') ?? ''))

@@ -23,12 +23,19 @@ export async function decodeUserText(bytes: Buffer): Promise<UserText> {
 }
 
 export async function readUserFile(file: string): Promise<UserText> {
-  let bytes: Buffer;
+  return decodeUserFile(await readUserBytes(file), file);
+}
+
+export async function readUserBytes(file: string): Promise<Buffer> {
   try {
-    bytes = file === '-' ? Buffer.concat(await process.stdin.toArray()) : readFileSync(file);
+    return file === '-' ? Buffer.concat(await process.stdin.toArray()) : readFileSync(file);
   } catch (error) {
     throw new UsageError(`cannot read ${file} (${describeError(error)})`);
   }
+}
+
+/** Like `decodeUserText`, but it refuses a file that is not text. */
+export async function decodeUserFile(bytes: Buffer, file: string): Promise<UserText> {
   const decoded = await decodeUserText(bytes);
   if (decoded.text.includes('\0')) throw new UsageError(`${file} is not a text file; save it as plain text or CSV`);
   return decoded;

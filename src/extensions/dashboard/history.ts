@@ -1,4 +1,6 @@
 import type { Database } from '../../frontier/db/database.ts';
+import { steadyNow } from '../../runtime/steady-clock.ts';
+import { RecentRate } from '../../runtime/time-left.ts';
 import type { RateSample } from './overview-types.ts';
 
 const SAMPLE_MS = 1000;
@@ -16,7 +18,8 @@ interface CounterSample {
 export class RateHistory {
   readonly samples: RateSample[] = [];
   /** When a page was last fetched, or there was last no reason to expect one. */
-  movedAt = Date.now();
+  movedAt = steadyNow();
+  readonly rate = new RecentRate();
   readonly #recent: CounterSample[] = [];
   readonly #timer: NodeJS.Timeout;
 
@@ -39,7 +42,8 @@ export class RateHistory {
   }
 
   #add({ fetched = 0, bytes = 0, queued = 0, leased = 0, due = 0 }: Record<string, number>, isPaused: boolean): void {
-    const at = Date.now();
+    const at = steadyNow();
+    this.rate.note(fetched);
     if (isPaused || queued + leased + due === 0 || fetched !== this.#recent.at(-1)?.fetched) this.movedAt = at;
     if (this.#recent.push({ at, fetched, bytes }) > SMOOTHING + 1) this.#recent.shift();
     const first = this.#recent[0]!;
@@ -48,7 +52,7 @@ export class RateHistory {
       time: at / 1000,
       pagesPerSecond: rate(fetched - first.fetched),
       bytesPerSecond: rate(bytes - first.bytes),
-      queued: queued + leased + due,
+      queued,
     };
     if (this.samples.push(sample) > KEPT) this.samples.shift();
   }

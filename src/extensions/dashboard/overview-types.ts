@@ -11,7 +11,7 @@ export interface RateSample {
 
 export interface ClientHealth {
   name: string;
-  health: 'working' | 'idle' | 'silent' | 'cannot store' | 'offline' | 'lost' | 'stopped';
+  health: 'working' | 'idle' | 'silent' | 'cannot store' | 'offline' | 'lost' | 'stopped' | 'revoked' | 'banned';
   version: string;
   hosts: number;
   pages: number;
@@ -23,6 +23,7 @@ export interface ClientHealth {
 export interface Overview {
   state: 'running' | 'paused' | 'finished';
   counts: Record<'queued' | 'leased' | 'done' | 'failed' | 'skipped' | 'bytes', number>;
+  progress: string;
   samples: RateSample[];
   warnings: string[];
   statusCodes: [string, number][];

@@ -1,13 +1,14 @@
-import { describeHost } from '../../coordinator/host-status.ts';
+import { describeHost, readCrawlState } from '../../coordinator/host-status.ts';
 import type { Tables } from '../../frontier/db/database.ts';
 import type { HostRow } from '../../frontier/db/rows.ts';
 import type { Counts } from '../../frontier/db/tables/counters.ts';
 import { AWAITS_LEASE } from '../../frontier/db/tables/hosts.ts';
-import { queryStatus } from '../../frontier/queries/status.ts';
+import { readProgress } from '../../frontier/queries/progress.ts';
 import type { Rules } from '../../frontier/rules.ts';
-import { makeClientId, readMachines } from '../../frontier/scheduling/clients.ts';
+import { makeClientId, readBarredAccounts, readMachines } from '../../frontier/scheduling/clients.ts';
 import { isFinished } from '../../frontier/scheduling/leases.ts';
-import { formatDuration } from '../../runtime/format.ts';
+import { formatCount, formatDuration } from '../../runtime/format.ts';
+import { steadyNow } from '../../runtime/steady-clock.ts';
 import type { RateHistory } from './history.ts';
 import type { ClientHealth, Overview } from './overview-types.ts';
 
@@ -29,9 +30,9 @@ export async function readOverview(
   history: RateHistory,
   hostName: string,
 ): Promise<Omit<Overview, 'panels'>> {
-  const { now } = tables;
-  const counts = await tables.counters.read();
-  const status = await queryStatus(tables);
+  const crawl = await readCrawlState(tables, rules);
+  const { counts } = crawl;
+  const { status, fetched, timeLeft } = await readProgress(tables, rules, history.rate);
   const clients = await readClients(tables);
   const hosts = hostName ? [(await tables.hosts.byName(hostName)) ?? []].flat() : await hostsInPlay(tables);
   const machines = new Map((await tables.clients.all()).map(({ id, machine }) => [id, machine]));
@@ -41,10 +42,11 @@ export async function readOverview(
     if (health === 'cannot store') return `The store is unreachable for ${name}: ${trouble}.`;
     if (health === 'offline')
       return `The network is down for ${name}: ${trouble}. It has handed its hosts back, and waits.`;
+    if (health === 'banned') return `The client ${name} is banned, as it kept differing from the majority.`;
     if (health === 'lost') return `The client ${name} is lost. Its URLs were queued again.`;
     return health === 'silent' ? `The client ${name} has been silent for ${formatDuration(silentMs)}.` : [];
   });
-  const stillMs = Date.now() - history.movedAt;
+  const stillMs = steadyNow() - history.movedAt;
   if (state === 'running' && status.clients === 0) warnings.unshift('The crawl is stalled: no client is running.');
   else if (state === 'running' && stillMs > Math.max(STALL_MS, 3 * rules.delayMsFor('')))
     warnings.unshift(
@@ -54,6 +56,7 @@ export async function readOverview(
   return {
     state,
     counts: status,
+    progress: `${formatCount(fetched)} fetched${timeLeft && state === 'running' ? `, ${timeLeft} left` : ''}`,
     samples: history.samples,
     warnings: warnings.slice(0, 10),
     statusCodes: statusCodesIn(counts),
@@ -67,7 +70,7 @@ export async function readOverview(
       done: host.done,
       leased: host.leased,
       client: machines.get(host.client ?? '') ?? '',
-      doing: describeHost(host, { now, rules, counts, clients: status.clients }),
+      doing: describeHost(host, crawl),
     })),
     failures: (await tables.urls.lastFailed(ROWS)).map(({ url, reason, detail }) => ({ url, reason: reason!, detail })),
   };
@@ -98,6 +101,7 @@ async function hostsInPlay(tables: Tables): Promise<HostRow[]> {
 
 async function readClients(tables: Tables): Promise<(ClientHealth & { trouble?: string })[]> {
   const running = await tables.clients.all();
+  const barred = await readBarredAccounts(tables);
   const held = await tables.query<{ client: string; hosts: number }>(
     'SELECT client, count(*) AS hosts FROM hosts WHERE client IS NOT NULL GROUP BY client',
   );
@@ -113,7 +117,8 @@ async function readClients(tables: Tables): Promise<(ClientHealth & { trouble?: 
       const networkTrouble = runs.find(({ notes }) => notes.networkTrouble)?.notes.networkTrouble;
       const hosts = held.reduce((total, row) => total + (ids.includes(row.client) ? row.hosts : 0), 0);
       const silentMs = tables.now - seenAt;
-      const health = clientHealth({ storeTrouble, networkTrouble, isRunning, isLost, silentMs, hosts });
+      const health =
+        barred.get(account) ?? clientHealth({ storeTrouble, networkTrouble, isRunning, isLost, silentMs, hosts });
       return {
         name: machine,
         health,

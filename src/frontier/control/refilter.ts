@@ -2,9 +2,9 @@
 import type { Config } from '../../config/schema.ts';
 import { UsageError } from '../../runtime/errors.ts';
 import { robotsTokensFor } from '../../web/robots/user-agent.ts';
-import { isRejection } from '../../web/url/admission.ts';
+import { FILTERED, isRejection } from '../../web/url/admission.ts';
 import { isLoginUrl } from '../../web/url/login-urls.ts';
-import { parseHttpUrl } from '../../web/url/url.ts';
+import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import { DUE_NOW, linkOf, type UrlRow, type UrlState } from '../db/rows.ts';
 import { isRevisitable, nextVisitAt, revisitNow } from '../recrawl/schedule.ts';
 import { hashesText, keepsGraph } from '../rules.ts';
@@ -126,7 +126,10 @@ export function refilterUrl(
 ): void {
   if (rereads && row.state === 'done')
     tx.update(Object.assign(row, { notes: { ...row.notes, etag: undefined, lastModified: undefined } }));
-  const reason = tx.rules.reasonToSkip(new URL(row.url), linkOf(row));
+  const url = new URL(row.url);
+  // The filter of an earlier run may not be loaded in this one.
+  if (row.reason?.startsWith(FILTERED) && tx.rules.keptFor(hostOf(url))) return;
+  const reason = tx.rules.reasonToSkip(url, linkOf(row));
   const mayBeQueued =
     row.state === 'queued' ||
     isRejection(row.reason) ||

@@ -10,6 +10,8 @@ export interface SqlConnection {
   indexHint(index: string): string;
   /** Runs a statement with a "?" for each value, and returns its rows. The value for `IN (?)` is an array. */
   all<Row>(sql: string, ...values: unknown[]): Promise<Row[]>;
+  /** Runs a query, and gives `use` its rows some at a time. `use` must not run SQL. */
+  forEachBatch<Row>(sql: string, use: (rows: Row[]) => void): Promise<void>;
   /** Inserts rows in their order. `suffix` may hold ON CONFLICT and RETURNING, whose rows are the result. */
   insert<Row, Returned>(
     table: string,

@@ -32,19 +32,19 @@ export interface LoginRules {
 /** A hash of the form's URL and user, once a client has logged in with them. */
 const FORM_LOGIN: RecordType<string> = { kind: 'formLogin' };
 const MAX_NEW_SITES = 10;
-const LOGIN_HEADER = /cookie|auth|token|key|session|secret|jwt/i;
+export const LOGIN_HEADER = /cookie|auth|token|key|session|secret|jwt/i;
 
 /** Adds the sites for which this run is given a login to those of the earlier runs. */
 export function withNewSites(
   earlier: LoginSites | undefined,
   { crawl, login }: Config,
   cookies: readonly Cookie[],
-  seeds: readonly URL[],
+  seeds: Iterable<URL>,
 ): LoginSites {
   const byForm = new Set(earlier?.byForm);
   const formSite = login.url && domainOf(hostOf(new URL(login.url)));
   if (formSite && !byForm.has(formSite)) {
-    const seedSites = seeds.map((seed) => domainOf(hostOf(seed)));
+    const seedSites = Array.from(seeds, (seed) => domainOf(hostOf(seed)));
     // A form on another domain than any seed is a single sign-on for them.
     for (const site of [formSite, ...(seedSites.includes(formSite) ? [] : seedSites)]) byForm.add(site);
   }

@@ -7,11 +7,11 @@ import type { HostOrder } from './order.ts';
 const pagesLeft = ({ notes, done }: HostRow): number => (notes.found ?? 0) - done;
 
 export const HOST_ORDERS: Record<Config['strategy']['hostOrder'], HostOrder> = {
-  'round-robin': { priorityOf: ({ readyAt }) => readyAt },
+  'round-robin': { priorityOf: ({ readyAt }) => readyAt, isByTime: true },
   random: { priorityOf: (_host, random) => random() },
   'large-first': { priorityOf: (host) => -pagesLeft(host), needs: 'size' },
   'small-first': { priorityOf: pagesLeft, needs: 'size' },
-  'oldest-visit': { priorityOf: ({ leasedAt }) => leasedAt },
+  'oldest-visit': { priorityOf: ({ leasedAt }) => leasedAt, isByTime: true },
   newest: { priorityOf: ({ id }) => -id },
   pagerank: { priorityOf: ({ notes }) => -(notes.rank ?? 0), needs: 'rank' },
   'change-rate': { priorityOf: ({ notes }) => -(notes.changeRate ?? 0), needs: 'change-rate' },

@@ -7,6 +7,8 @@ export type Signal = 'size' | 'in-degree' | 'cash' | 'rank' | 'change-rate';
 /** An order gives each row a priority, which is stored and indexed. So `getJob` never sorts. */
 interface Indexed<Row> extends Order<Row> {
   needs?: Signal;
+  /** Its priorities are times. */
+  isByTime?: true;
   /** Take from the two ends of the order alternately. */
   bothEnds?: true;
 }

@@ -1,6 +1,6 @@
 // Widens the scope by the folders that seeds have moved to.
 import type { Landing } from '../../protocol/messages/crawl.ts';
-import { folderOf, type Scope } from '../../web/url/scope.ts';
+import { folderOf } from '../../web/url/scope.ts';
 import type { Tables } from '../db/database.ts';
 import type { HostRow } from '../db/rows.ts';
 import type { RecordType } from '../db/tables/records.ts';
@@ -13,11 +13,10 @@ const MOVED_FOLDERS: RecordType<true> = { kind: 'movedFolder' };
 const FRONT_PAGE = /^\/(?:home|index|start|main|welcome|default|dashboard)\/$/i;
 const MAX_FOLDER_LENGTH = 2000;
 
-/** Adds the folders with the numbers after `after`, up to `last`, to a scope. */
-export async function loadMovedSeeds(tables: Tables, scope: Scope, after: number, last: number): Promise<void> {
+/** Returns the folders with the numbers after `after`, up to `last`. */
+export async function readMovedFolders(tables: Tables, after: number, last: number): Promise<URL[]> {
   const names = Array.from({ length: Math.max(0, last - after) }, (_, i) => String(after + i + 1));
-  for (const href of names.length > 0 ? await tables.records.some(MOVED_SEEDS, names) : [])
-    scope.addFolder(new URL(href));
+  return names.length > 0 ? (await tables.records.some(MOVED_SEEDS, names)).map((href) => new URL(href)) : [];
 }
 
 /** Adds the folder of a page at which a seed's redirects have ended. It must run before that page's links are enqueued. */
@@ -28,7 +27,7 @@ export async function applyLanding(tx: FrontierTransaction, host: HostRow, landi
   const folder = folderAround(new URL(row.url), landing.hasSubpages);
   // The scope in memory cannot tell a repeat, as it keeps what a transaction that failed has added.
   if (folder.href.length > MAX_FOLDER_LENGTH || (await tables.records.get(MOVED_FOLDERS, folder.href))) return;
-  rules.admission.scope.addFolder(folder);
+  rules.sites.addMovedSeed(folder);
   tx.addToCounter('movedSeeds', 1);
   await tables.records.set(MOVED_SEEDS, String(tx.readCounter('movedSeeds')), folder.href);
   await tables.records.set(MOVED_FOLDERS, folder.href, true);

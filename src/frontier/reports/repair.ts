@@ -1,4 +1,4 @@
-import { readConfigSnapshot } from '../config-snapshot.ts';
+import { readRules } from '../config-snapshot.ts';
 import type { Database } from '../db/database.ts';
 import type { CaptureRow } from '../db/rows.ts';
 import { countDone } from '../scheduling/dequeue.ts';
@@ -7,11 +7,7 @@ import { FrontierTransaction } from '../transaction.ts';
 /** Takes lost captures of one archive out of the index, and queues their URLs again. Returns how many it queued. */
 export function requeueCaptures(database: Database, archive: string, lost: readonly CaptureRow[]): Promise<number> {
   return database.transaction(async (tables) => {
-    const tx = new FrontierTransaction(
-      tables,
-      await tables.counters.read(),
-      (await readConfigSnapshot(tables, 0)).rules,
-    );
+    const tx = new FrontierTransaction(tables, await tables.counters.read(), await readRules(tables));
     const ids = new Set(lost.map(({ id }) => id));
     const rows = await tables.urls.byId(lost.map(({ urlId }) => urlId));
     const hosts = await tables.hosts.byId([...new Set(rows.map(({ hostId }) => hostId))]);

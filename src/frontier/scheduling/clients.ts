@@ -76,13 +76,18 @@ export async function newClient(
  * may exit over it.
  */
 export async function noteClient(
-  { tables }: FrontierTransaction,
+  { tables, events }: FrontierTransaction,
   client: ClientRow,
   { storeTrouble, networkTrouble }: JobRequest,
 ): Promise<ClientNotes> {
   if (storeTrouble !== client.notes.storeTrouble) {
     const machine = (await tables.records.get(MACHINES, client.machine))!;
     await tables.records.set(MACHINES, client.machine, { ...machine, storeTrouble });
+    if (!storeTrouble) events.notices.push(`client ${client.machine} can store its archives again`);
+    else if (!client.notes.storeTrouble && !client.isLocal)
+      events.warnings.push(
+        `client ${client.machine} cannot store its archives (${storeTrouble}). Its pages wait for the store.`,
+      );
   }
   return { ...client.notes, storeTrouble, networkTrouble, isExtended: undefined };
 }
@@ -118,4 +123,12 @@ export async function readMachines(tables: Tables): Promise<(MachineRecord & { i
 function withRun(machine: MachineRecord, { seenAt, pages, failed, bytes }: ClientRow): MachineRecord {
   const totals = { pages: machine.pages + pages, failed: machine.failed + failed, bytes: machine.bytes + bytes };
   return { ...machine, ...totals, seenAt: Math.max(machine.seenAt, seenAt) };
+}
+
+export type Barred = 'revoked' | 'banned';
+
+/** Returns the accounts whose clients may no longer work, by name. */
+export async function readBarredAccounts({ records }: Tables): Promise<Map<string, Barred>> {
+  const accounts = (await records.all(ACCOUNTS)).filter(({ revokedAt }) => revokedAt);
+  return new Map(accounts.map(({ name, isBanned }) => [name, isBanned ? 'banned' : 'revoked']));
 }

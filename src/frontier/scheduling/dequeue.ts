@@ -43,7 +43,7 @@ export async function dequeueUrls(
   chooser?: UrlChooser,
 ): Promise<Task[]> {
   const { rules, tables } = tx;
-  const isFull = pagesOf(host) >= rules.maxHostPages;
+  const isFull = pagesOf(host) >= rules.maxPagesFor(host.name);
   if (isFull && (await queuedAssets(tx, host, 1)).length === 0 && (await skipQueue(tx, host))) return [];
   const size = windowSize(tx, host);
   const wanted = Math.min(limits.all, size - (host.given - host.settled));
@@ -82,10 +82,13 @@ async function readNextUrls(
   limits: DequeueLimits,
   chooser: UrlChooser | undefined,
 ): Promise<{ rows: UrlRow[]; hasMore: boolean }> {
-  const { maxHostPages, recrawl } = tx.rules;
+  const { maxPagesFor, recrawl } = tx.rules;
   // Each read takes one row more than can be used, which shows whether the host has more.
   const dueNow = await readDueUrls(tx, host, (chooser?.windowSize(host) ?? limits.all) + 1);
-  const mostFresh = Math.max(0, Math.min(limits.all, limits.fresh, maxHostPages - pagesOf(host) - host.leased));
+  const mostFresh = Math.max(
+    0,
+    Math.min(limits.all, limits.fresh, maxPagesFor(host.name) - pagesOf(host) - host.leased),
+  );
   const candidates = chooser ? newUrlWindow(tx, host, chooser) : mostFresh;
   const isWanted = (row: UrlRow): boolean => chooser?.wants(row, host) ?? true;
   const assets = (await queuedAssets(tx, host, limits.all)).filter(isWanted);
@@ -138,10 +141,10 @@ export async function readCandidates(tx: FrontierTransaction, host: HostRow, cho
 
 /** Returns how many new URLs a chooser may pick from. No more are begun than the page budgets let be stored. */
 function newUrlWindow(tx: FrontierTransaction, host: HostRow, chooser: UrlChooser): number {
-  const { maxPages, maxHostPages } = tx.rules;
+  const { maxPages, maxPagesFor } = tx.rules;
   return Math.max(
     0,
-    Math.min(chooser.windowSize(host), maxPages - tx.countPages('done'), maxHostPages - pagesOf(host)),
+    Math.min(chooser.windowSize(host), maxPages - tx.countPages('done'), maxPagesFor(host.name) - pagesOf(host)),
   );
 }
 

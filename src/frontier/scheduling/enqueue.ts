@@ -74,12 +74,13 @@ function embed(tx: FrontierTransaction, row: UrlRow, { kind, depth, hops, notes 
   tx.move(row, 'queued', isPage ? {} : { kind, depth, hops, nofollow: false });
 }
 
-/** Adds seeds to the list and the queue, and returns how many are new. A seed that has failed is tried again. */
-export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): Promise<number> {
+/** Adds seeds to the list and the queue, and returns those that are new. A seed that has failed is tried again. */
+export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): Promise<string[]> {
   const { tables, rules } = tx;
   const hostIds = await tables.hosts.ensureIds(seeds.map(hostOf));
   await tables.hosts.markAsSeeds(hostIds);
   const added = await tables.urls.addSeeds(seeds.map(({ href }) => href));
+  if (added.length > 0) tx.addToCounter('seedChanges', 1);
   const known = await tables.urls.find(
     seeds.map((seed, i) => ({ hostId: hostIds[i]!, hash: hashUrl(seed, rules.key) })),
   );

@@ -139,6 +139,7 @@ function startLease(tx: FrontierTransaction, client: ClientRow, host: HostRow, u
   Object.assign(host, { client: client.id, lease, leasedAt: tx.tables.now });
   const { name, isSeed, memory } = host;
   const outages = outagesForLease(tx, host, client);
+  const kept = tx.rules.keptFor(name);
   return {
     lease,
     host: name,
@@ -148,6 +149,13 @@ function startLease(tx: FrontierTransaction, client: ClientRow, host: HostRow, u
     urls,
     outages,
     stop: currentStop(tx, host),
+    keptSettings: kept && {
+      hostConcurrency: kept.hostConcurrency,
+      adaptiveFactor: kept.adaptiveFactor,
+      robots: kept.robots,
+      documents: kept.documents,
+      exclude: kept.exclude,
+    },
   };
 }
 
@@ -157,7 +165,7 @@ function postponeHost(tx: FrontierTransaction, host: HostRow): void {
   // Its queue must wait for a larger budget. The refilter then marks it as waiting again.
   if (rules.recrawl.continuous && tx.countPages('done') >= rules.maxPages) host.waiting = false;
   if (!host.waiting) tx.addToCounter('hosts', -1);
-  else if (pagesOf(host) < rules.maxHostPages) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
+  else if (pagesOf(host) < rules.maxPagesFor(host.name)) host.readyAt = tables.now + OVER_BUDGET_WAIT_MS;
 }
 
 /**

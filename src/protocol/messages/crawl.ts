@@ -4,13 +4,13 @@ import * as z from 'zod/mini';
 import { MAX_FIELDS_LENGTH } from '../api.ts';
 import { ExtractionSpec, Vote } from './articles.ts';
 import { Cookie, LoginCheck, SiteLogin } from './logins.ts';
-import { actionHint, amount, count, doc, sha256, text } from './primitives.ts';
+import { ABORT, actionHint, amount, count, doc, sha256, text } from './primitives.ts';
 import { ROLES } from './roles.ts';
 
 const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
-const small = z.int().check(z.gte(0), z.lte(1e9));
-const reason = z.string().check(z.regex(/^[a-z][a-z\d-]{0,39}$/));
-const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/));
+const small = z.int().check(z.gte(0, ABORT), z.lte(1e9, ABORT));
+const reason = z.string().check(z.regex(/^[a-z][a-z\d-]{0,39}$/, ABORT));
+const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/, ABORT));
 const clientId = doc(name(), 'A name that the client makes up anew for each run.');
 
 export const Link = z.object({
@@ -72,7 +72,10 @@ export const Task = z.object({
 export const Capture = doc(
   z.object({
     url: doc(z.optional(text(70_000)), 'The URL that gave this response, if a redirect changed its spelling.'),
-    archive: doc(z.string().check(z.maxLength(700), z.regex(/^(?:\w[\w.-]*\/)*\w[\w.-]*$/)), 'Relative to the store.'),
+    archive: doc(
+      z.string().check(z.maxLength(700, ABORT), z.regex(/^(?:\w[\w.-]*\/)*\w[\w.-]*$/, ABORT)),
+      'Relative to the store.',
+    ),
     entry: doc(text(1000), 'The name in the tarball, or the WARC-Record-ID.'),
     offset: doc(z.optional(count()), 'Where the record starts in a WARC file.'),
     length: z.optional(count()),
@@ -92,7 +95,12 @@ export const Capture = doc(
       z.optional(
         z
           .record(text(100), z.unknown())
-          .check(z.refine((all) => JSON.stringify(all).length <= MAX_FIELDS_LENGTH, 'the fields are too large')),
+          .check(
+            z.refine((all) => JSON.stringify(all).length <= MAX_FIELDS_LENGTH, {
+              ...ABORT,
+              error: 'the fields are too large',
+            }),
+          ),
       ),
       'What page processors added.',
     ),
@@ -118,7 +126,7 @@ export const Outcome = z
     unchanged: doc(z.optional(z.boolean()), 'A revisit found the known version, and needs no capture.'),
     truncated: doc(z.optional(z.boolean()), 'The stored body ends early, as it did on every try.'),
     simhash: doc(
-      z.optional(z.string().check(z.regex(/^[0-9a-f]{16}$/))),
+      z.optional(z.string().check(z.regex(/^[0-9a-f]{16}$/, ABORT))),
       "Of the page's text, where the settings ask for it.",
     ),
     canonical: doc(z.optional(text(2000)), "The page's `rel=canonical`, if that is not its own URL."),
@@ -126,15 +134,18 @@ export const Outcome = z
     captures: doc(z.optional(z.array(Capture)), 'The last is the page; any before it are redirects on the way.'),
   })
   .check(
-    z.refine(
-      ({ state, captures, unchanged }) => state !== 'done' || Boolean(captures?.length || unchanged),
-      'a done page needs a capture',
-    ),
-    z.refine(({ state, unchanged }) => state === 'done' || !unchanged, 'only a done page is unchanged'),
-    z.refine(
-      ({ state, reason }) => state === 'done' || state === 'queued' || Boolean(reason),
-      'a URL that is not stored needs a reason',
-    ),
+    z.refine(({ state, captures, unchanged }) => state !== 'done' || Boolean(captures?.length || unchanged), {
+      ...ABORT,
+      error: 'a done page needs a capture',
+    }),
+    z.refine(({ state, unchanged }) => state === 'done' || !unchanged, {
+      ...ABORT,
+      error: 'only a done page is unchanged',
+    }),
+    z.refine(({ state, reason }) => state === 'done' || state === 'queued' || Boolean(reason), {
+      ...ABORT,
+      error: 'a URL that is not stored needs a reason',
+    }),
   );
 
 export const HostState = doc(
@@ -144,12 +155,12 @@ export const HostState = doc(
     latencyMs: doc(z.optional(amount()), 'Its recent response time.'),
     address: z.optional(text(50)),
     strikes: doc(small, 'Failed contacts in a row, from a client that reports no `outage`.'),
-    origins: doc(z.array(text(300)).check(z.maxLength(16)), 'Origins of this host that have answered.'),
+    origins: doc(z.array(text(300)).check(z.maxLength(16, ABORT)), 'Origins of this host that have answered.'),
     controlUrl: doc(z.optional(text(2000)), 'The page that last worked.'),
     checkedOrigin: doc(z.optional(text(300)), 'Set if the last request was a check that found this origin up.'),
     loginCheck: z.optional(LoginCheck),
     patterns: doc(
-      z.optional(z.array(z.tuple([text(300), small, small])).check(z.maxLength(40))),
+      z.optional(z.array(z.tuple([text(300), small, small])).check(z.maxLength(40, ABORT))),
       'Patterns of URLs, each with its pages in a row that brought nothing new, and that brought little or nothing.',
     ),
   }),
@@ -202,7 +213,7 @@ export const Report = z.object({
   outage: z.optional(HostOutage),
   stop: z.optional(HostStop),
   recovered: doc(
-    z.optional(z.array(text(300)).check(z.maxLength(16))),
+    z.optional(z.array(text(300)).check(z.maxLength(16, ABORT))),
     "Origins among the lease's `outages` that have answered.",
   ),
   release: doc(z.optional(z.boolean()), 'Ends the lease. URLs without an outcome return to the front of the queue.'),
@@ -265,6 +276,7 @@ export const Settings = doc(
       processTime: amount(),
       redirects: count(),
       linksPerPage: count(),
+      linksSize: z._default(count(), 64 * 2 ** 20),
       nesting: count(),
       urlLength: count(),
       segmentRepeats: count(),
@@ -282,6 +294,12 @@ export const Lease = z.object({
   headers: doc(
     z.array(z.object({ site: z.string(), name: z.string(), value: z.string() })),
     'Extra headers, each for one site: a host, host:port or origin.',
+  ),
+  keptSettings: doc(
+    z.optional(
+      z.pick(Settings, { hostConcurrency: true, adaptiveFactor: true, robots: true, documents: true, exclude: true }),
+    ),
+    "What the host keeps from an earlier run. Obey the stricter of each and the job's.",
   ),
   login: z.optional(SiteLogin),
   stop: z.optional(HostStop),
@@ -320,7 +338,7 @@ export const About = doc(
     machine: doc(z.optional(name()), 'A name that stays the same from run to run.'),
     version: z.optional(text(100)),
     protocol: doc(z.optional(count()), 'The version of this protocol that it speaks; 1 unless it says.'),
-    roles: doc(z.optional(z.array(z.enum(ROLES)).check(z.maxLength(2))), 'Both, unless it says otherwise.'),
+    roles: doc(z.optional(z.array(z.enum(ROLES)).check(z.maxLength(2, ABORT))), 'Both, unless it says otherwise.'),
     keepsLogins: doc(
       z.optional(z.boolean()),
       'It uses the cookies and logins of its jobs. A crawl with `--cookies` or `--login` needs that.',

@@ -1,6 +1,6 @@
 // The fleet extension's part of the protocol: the messages by which a supervisor sizes the fleet.
 import * as z from 'zod/mini';
-import { count, doc, text } from './primitives.ts';
+import { ABORT, count, doc, text } from './primitives.ts';
 import { ROLES } from './roles.ts';
 
 export const Demand = z.object({
@@ -25,7 +25,7 @@ export const Drain = z.object({
 });
 
 export const Scaling = z.object({
-  decisions: z.array(z.object({ action: text(200), reason: text(1000) })).check(z.maxLength(1000)),
+  decisions: z.array(z.object({ action: text(200), reason: text(1000) })).check(z.maxLength(1000, ABORT)),
 });
 
 export type Demand = z.infer<typeof Demand>;

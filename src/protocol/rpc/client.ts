@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { type CoordinatorApi, ERROR_CODES, RpcError } from '../api.ts';
-import { describeIssues, METHODS } from '../methods.ts';
+import { describeIssues, METHODS, parseMessage } from '../methods.ts';
 import { encodeBody, readBody } from './body.ts';
 import type { Reply } from './dispatch.ts';
 
@@ -54,7 +54,7 @@ export function connectRpc(server: URL, token: string, { ca, address }: RpcOptio
       const reply = parseReply(await readBody(response, response.headers['content-encoding'], MAX_REPLY_BYTES));
       if (!reply) throw new Error(`it answered HTTP ${response.statusCode} without JSON-RPC`);
       if ('error' in reply) throw new RpcError(reply.error.code, reply.error.message);
-      const result = METHODS[method].result.safeParse(reply.result);
+      const result = parseMessage(METHODS[method].result, reply.result);
       if (result.success) return result.data;
       throw new RpcError(
         ERROR_CODES.invalidParams,

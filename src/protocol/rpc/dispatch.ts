@@ -1,7 +1,8 @@
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { type Caller, type CoordinatorApi, ERROR_CODES, RpcError } from '../api.ts';
-import { describeIssues, METHODS, openRpcDocument } from '../methods.ts';
+import { describeIssues, METHODS, openRpcDocument, parseMessage } from '../methods.ts';
 
 type Id = string | number | null;
 export type Reply = { jsonrpc: '2.0'; id: Id } & ({ result: unknown } | { error: { code: number; message: string } });
@@ -13,6 +14,10 @@ export interface CallContext extends Caller {
 }
 
 const MAX_BATCH = 1000;
+/** Its answer is thousands of times the size of the call. */
+const MAX_DISCOVERIES = 100;
+
+let discovery: object | undefined;
 
 export function errorReply(code: number, message: string, id: Id = null): Reply {
   return { jsonrpc: '2.0', id, error: { code, message } };
@@ -30,8 +35,15 @@ export async function dispatch(text: string, context: CallContext): Promise<Repl
   if (message.length === 0 || message.length > MAX_BATCH) {
     return errorReply(ERROR_CODES.invalidRequest, `Invalid Request: a batch holds 1 to ${MAX_BATCH} calls`);
   }
+  if (message.filter((call: { method?: unknown } | null) => call?.method === 'rpc.discover').length > MAX_DISCOVERIES)
+    return errorReply(
+      ERROR_CODES.invalidRequest,
+      `Invalid Request: a batch holds at most ${MAX_DISCOVERIES} calls of rpc.discover`,
+    );
   const replies: Reply[] = [];
   for (const call of message) {
+    await yieldToEventLoop();
+    if (context.signal.aborted) break;
     const reply = await answer(call, context);
     if (reply) replies.push(reply);
   }
@@ -66,7 +78,7 @@ async function answer(call: unknown, context: CallContext): Promise<Reply | unde
 }
 
 async function invoke(method: string, params: object, { api, role, signal }: CallContext): Promise<unknown> {
-  if (method === 'rpc.discover') return openRpcDocument();
+  if (method === 'rpc.discover') return (discovery ??= openRpcDocument());
   if (!Object.hasOwn(METHODS, method) || !(method in api))
     throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${method.slice(0, 100)}`);
   const name = method as keyof CoordinatorApi;
@@ -76,7 +88,7 @@ async function invoke(method: string, params: object, { api, role, signal }: Cal
   const named = Array.isArray(params)
     ? Object.fromEntries(Object.keys(schema.shape).map((key, i) => [key, params[i]]))
     : params;
-  const parsed = schema.safeParse(named);
+  const parsed = parseMessage(schema, named);
   if (!parsed.success) throw new RpcError(ERROR_CODES.invalidParams, `Invalid params: ${describeIssues(parsed.error)}`);
   try {
     return await api[name]!(parsed.data as never, signal);

@@ -7,9 +7,9 @@ import { selectPages } from '../page-selection.ts';
 import { forEachPageText } from '../text/page-texts.ts';
 import type { ExportOptions } from './export.ts';
 
-type Row = PageText & { url: string; noindex: boolean; duplicateOf?: string };
+export type TextRow = PageText & { url: string; noindex: boolean; duplicateOf?: string };
 
-const FIELDS: OutputColumns<Row> = {
+const FIELDS: OutputColumns<TextRow> = {
   url: (row) => row.url,
   title: (row) => row.title,
   description: (row) => row.description,
@@ -27,23 +27,30 @@ export async function exportText(
   view: CrawlView,
   { output, asMarkdown, contentOnly, log }: ExportOptions,
 ): Promise<number> {
-  const selection = await selectPages(view, contentOnly);
-  const fields: OutputColumns<Row> =
+  const fields: OutputColumns<TextRow> =
     output.format === 'csv' ? { ...FIELDS, keywords: (row) => row.keywords.join(', ') } : FIELDS;
-  const unread = await withRowWriter(fields, output, (write) =>
-    forEachPageText(view, {
-      form: asMarkdown ? 'markdown' : 'text',
-      wants: selection.wants,
-      async use(page, text) {
-        const { url, capture, notes } = page;
-        const duplicateOf = (await findOriginal(view.database, page))?.url;
-        await write([
-          { ...text, url, noindex: capture.noindex, canonical: notes.canonical ?? text.canonical, duplicateOf },
-        ]);
-      },
-      log,
-    }),
+  return withRowWriter(fields, output, (write) =>
+    forEachTextRow(view, { asMarkdown, contentOnly, log }, (row) => write([row])),
   );
+}
+
+/** Returns how many pages could not be read from the store. */
+export async function forEachTextRow(
+  view: CrawlView,
+  { asMarkdown, contentOnly, log }: Omit<ExportOptions, 'output'>,
+  use: (row: TextRow) => Promise<void>,
+): Promise<number> {
+  const selection = await selectPages(view, contentOnly);
+  const unread = await forEachPageText(view, {
+    form: asMarkdown ? 'markdown' : 'text',
+    wants: selection.wants,
+    async use(page, text) {
+      const { url, capture, notes } = page;
+      const duplicateOf = (await findOriginal(view.database, page))?.url;
+      await use({ ...text, url, noindex: capture.noindex, canonical: notes.canonical ?? text.canonical, duplicateOf });
+    },
+    log,
+  });
   selection.report(log);
   return unread;
 }

@@ -30,7 +30,7 @@ export interface HtmlFindings {
   references: Reference[];
   base?: string;
   title?: string;
-  /** All that is outside tags, scripts and styles, where text was asked for. */
+  /** What is outside tags, scripts and styles, up to `MAX_TEXT_BYTES`, where text was asked for. */
   text?: string;
   /** The contents of the robots meta tags that speak to us. */
   robots: string[];
@@ -63,6 +63,8 @@ const HTML_FILE = /^[^?]*\.html?(?:#|$)/;
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
+/** A SimHash of more would take many times the memory of the page. */
+const MAX_TEXT_BYTES = 2 * 2 ** 20;
 // In these encodings, the bytes of "<" or a quote can be part of another character.
 const NOT_ASCII_SAFE = /^(?:utf-16|iso-2022-jp|replacement)/;
 
@@ -105,15 +107,15 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (sendsOtherMethod(tags)) return 'method';
     return options.trustsFiles && HTML_FILE.test(href) ? undefined : readLabelHint(tags, readable);
   };
-  let anchor: { reference: Reference; from: number } | undefined;
+  let anchor: { reference: Reference; pieces: string[] } | undefined;
+  let textBytes = 0;
+  const addText = (piece: string): void => {
+    if (anchor && anchor.pieces.length < MAX_ANCHOR_PIECES) anchor.pieces.push(piece.slice(0, 2000));
+    if (piece && textBytes < MAX_TEXT_BYTES) pieces.push(piece.slice(0, MAX_TEXT_BYTES - textBytes));
+    textBytes += piece.length;
+  };
   const closeAnchor = (): void => {
-    if (anchor)
-      anchor.reference.text = readable(
-        pieces
-          .slice(anchor.from, anchor.from + MAX_ANCHOR_PIECES)
-          .join('')
-          .slice(0, 2000),
-      );
+    if (anchor) anchor.reference.text = readable(anchor.pieces.join('').slice(0, 2000));
     anchor = undefined;
   };
   const mostLinks = 2 * (options.maxLinks ?? Infinity);
@@ -123,8 +125,8 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (!tags.next(foreignDepth > 0)) break;
     const name = NAMES.get(tags.code);
     if (options.text) {
-      pieces.push(tags.passedText());
-      if (!INLINE.has(tags.code)) pieces.push(tags.code === IMG ? ` ${tags.attribute('alt') ?? ''} ` : ' ');
+      addText(tags.passedText());
+      if (!INLINE.has(tags.code)) addText(tags.code === IMG ? ` ${tags.attribute('alt') ?? ''} ` : ' ');
       if (name === 'a') closeAnchor();
     }
     if (name === 'svg' || name === 'math') {
@@ -150,7 +152,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const action = href && href[0] !== '#' ? hintOf(href) : undefined;
       page(href, attribute('rel'), action && { action });
       if (options.text && name === 'a' && found.references.length > known)
-        anchor = { reference: found.references.at(-1)!, from: pieces.length };
+        anchor = { reference: found.references.at(-1)!, pieces: [] };
     } else if (name === 'frame' || name === 'iframe') {
       page(attribute('src'));
       asset(attribute('src'));
@@ -189,7 +191,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (name === 'style' && options.assets) cssUrls(text(content)).forEach(asset);
   }
   if (options.text) {
-    pieces.push(tags.passedText());
+    addText(tags.passedText());
     closeAnchor();
     found.text = readable(pieces.join(''));
   }

@@ -4,21 +4,23 @@ import { escapeBytes, normalizeEscapes } from '../url/url.ts';
 export const ROBOTS_MAX_BYTES = 500 * 1024;
 
 interface Rule {
-  allow: boolean;
-  /** The literal text between wildcards. */
-  pieces: string[];
-  anchored: boolean;
-  length: number;
+  /** As in `Robots.rules`. */
+  line: string;
+  /** The longest match wins, and allow wins a tie (§2.2.2). */
+  precedence: number;
 }
 
 export interface Robots {
-  /** Most specific first. */
-  rules: readonly Rule[];
+  /**
+   * One text, as objects would take thirty times the file's size. It has a line for each rule, the most specific first:
+   * "+" to allow or "-" to forbid, and then the pattern with its escapes normalized.
+   */
+  rules: string;
   crawlDelaySeconds: number;
   sitemaps: readonly string[];
 }
 
-export const ALLOW_ALL: Robots = { rules: [], crawlDelaySeconds: 0, sitemaps: [] };
+export const ALLOW_ALL: Robots = { rules: '', crawlDelaySeconds: 0, sitemaps: [] };
 
 interface Group {
   rules: Rule[];
@@ -60,19 +62,23 @@ export function parseRobots(body: Buffer, tokens: readonly string[]): Robots {
     }
   }
 
-  const { rules, crawlDelaySeconds } = ours.map((token) => groups.get(token)).find(Boolean) ?? ALLOW_ALL;
-  // §2.2.2: the longest match wins, and allow wins a tie.
-  const sorted = rules.toSorted((a, b) => b.length - a.length || Number(b.allow) - Number(a.allow));
-  return { rules: sorted, crawlDelaySeconds, sitemaps };
+  const { rules = [], crawlDelaySeconds = 0 } = ours.map((token) => groups.get(token)).find(Boolean) ?? {};
+  const lines = rules.sort((a, b) => b.precedence - a.precedence).map(({ line }) => line);
+  return { rules: lines.join(''), crawlDelaySeconds, sitemaps };
 }
 
-export function robotsAllow(robots: Robots, url: URL): boolean {
-  if (robots.rules.length === 0) return true;
+export function robotsAllow({ rules }: Robots, url: URL): boolean {
+  if (rules === '') return true;
   const written = escapeReserved(url.href.slice(url.origin.length));
   if (written === '/robots.txt') return true;
   const plain = normalizeEscapes(written);
-  const rule = robots.rules.find((each) => matches(each, plain) || (plain !== written && matches(each, written)));
-  return rule?.allow ?? true;
+  for (let start = 0, end = 0; start < rules.length; start = end + 1) {
+    end = rules.indexOf('\n', start);
+    if (differsAtOnce(rules, start + 1, plain) && plain === written) continue;
+    const pattern = rules.slice(start + 1, end);
+    if (matches(pattern, plain) || (plain !== written && matches(pattern, written))) return rules[start] === '+';
+  }
+  return true;
 }
 
 /** Returns the file's lines, one character for each byte of UTF-8. */
@@ -102,13 +108,16 @@ function trim(text: string): string {
 
 function parseRule(pattern: string, allow: boolean): Rule {
   const anchored = pattern.endsWith('$');
-  const pieces = (anchored ? pattern.slice(0, -1) : pattern).split(/\*+/).map(escapeReserved);
-  // Crawlers differ on whether "%7E" in a rule means "~". The careful reading: it does in a ban, not in a permission.
+  let body = anchored ? pattern.slice(0, -1) : pattern;
+  const isPlain = /^[\w*/?=&.,:;+~-]*$/.test(body);
+  if (!isPlain) {
+    const pieces = body.split('*').map(escapeReserved);
+    // Crawlers differ on whether "%7E" in a rule means "~". The careful reading: it does in a ban, not in a permission.
+    body = (allow ? pieces : pieces.map(normalizeEscapes)).join('*');
+  }
   return {
-    allow,
-    anchored,
-    pieces: allow ? pieces : pieces.map(normalizeEscapes),
-    length: escapeBytes(pattern).length,
+    line: `${allow ? '+' : '-'}${body}${anchored ? '$' : ''}\n`,
+    precedence: 2 * (isPlain ? pattern : escapeBytes(pattern)).length + Number(allow),
   };
 }
 
@@ -117,20 +126,24 @@ function escapeReserved(text: string): string {
   return escapeBytes(text, /[^\x21-\x7e]|["'*$<>^`{|}]/g).replace(/%[0-9a-f]{2}/gi, (escape) => escape.toUpperCase());
 }
 
-/**
- * Tells whether a rule matches a path. Taking each piece at its first place never loses a match, so there is no
- * backtracking.
- */
-function matches({ pieces, anchored }: Rule, path: string): boolean {
-  if (!path.startsWith(pieces[0]!)) return false;
-  let at = pieces[0]!.length;
-  if (pieces.length === 1) return !anchored || at === path.length;
-  for (let i = 1; i < pieces.length; i++) {
-    const piece = pieces[i]!;
-    if (anchored && i === pieces.length - 1) return path.length - piece.length >= at && path.endsWith(piece);
-    at = path.indexOf(piece, at);
-    if (at < 0) return false;
+/** Tells whether the second character alone rules a pattern out, which spares most rules a closer look. */
+function differsAtOnce(rules: string, start: number, path: string): boolean {
+  const second = rules[start + 1]!;
+  return rules[start] === '/' && second > '*' && second !== path[1];
+}
+
+/** Tells whether a pattern matches a path. Taking each piece at its first place never loses a match, so there is no backtracking. */
+function matches(pattern: string, path: string): boolean {
+  const isAnchored = pattern.endsWith('$');
+  const end = pattern.length - Number(isAnchored);
+  for (let from = 0, at = 0; ;) {
+    const star = pattern.indexOf('*', from);
+    const piece = pattern.slice(from, star < 0 ? end : star);
+    if (star < 0 && isAnchored)
+      return from === 0 ? path === piece : path.length - piece.length >= at && path.endsWith(piece);
+    at = from === 0 ? (path.startsWith(piece) ? 0 : -1) : path.indexOf(piece, at);
+    if (at < 0 || star < 0) return at >= 0;
     at += piece.length;
+    from = star + 1;
   }
-  return true;
 }

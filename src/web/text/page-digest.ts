@@ -1,4 +1,5 @@
 // Reduces a page to hashes of its blocks of text and its links, by which a crawl tells whether it brought anything new.
+import { crc32 } from 'node:zlib';
 import { decode } from '../html/charset.ts';
 import { tagCode, TagScanner } from '../html/tag-scanner.ts';
 import type { Link } from '../url/link.ts';
@@ -39,6 +40,8 @@ const REQUEST_ID =
 const SESSION_ID = /([/?&;][^/?&;=]{0,30}[/=])(?=[a-z]{0,40}\d)[\w-]{16,128}(?![^/?&;])/gi;
 const PROSE_WORDS = 12;
 const MAX_HASHES = 2000;
+/** The words of a longer page would take many times its memory. What follows is hashed as one block. */
+const MAX_READ_BYTES = 2 * 2 ** 20;
 
 export function digestPage(body: Uint8Array, encoding: string, url: URL, links: readonly Link[]): PageDigest {
   const digest: PageDigest = {
@@ -82,7 +85,8 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
     else if (FIGURE.test(text)) add(digest.figures, hash);
   };
 
-  const tags = new TagScanner(decode(body, encoding));
+  if (body.length > MAX_READ_BYTES) add(digest.words, crc32(body.subarray(MAX_READ_BYTES)) & 0x3fffffff);
+  const tags = new TagScanner(decode(body.subarray(0, MAX_READ_BYTES), encoding));
   let block = '';
   for (let hasTag = true; hasTag;) {
     hasTag = tags.next();

@@ -32,8 +32,8 @@ export function isRejection(reason: string | null): boolean {
 export interface AdmissionRules {
   scope: Scope;
   isBlocked(url: URL): boolean;
-  include: readonly RegExp[];
-  exclude: readonly RegExp[];
+  isIncluded(href: string): boolean;
+  isExcluded(href: string): boolean;
   tlds: readonly string[];
   obeyNofollow: boolean;
   maxDepth: number;
@@ -55,11 +55,10 @@ export function reasonToReject(url: URL, link: Omit<Link, 'url'>, rules: Admissi
   if (rules.isBlocked(url)) return 'blocked';
   if (link.kind === 'seed' && link.hops === 0) return undefined;
 
-  if (rules.exclude.some((pattern) => pattern.test(href))) return 'excluded';
+  if (rules.isExcluded(href)) return 'excluded';
   if (!isInScope(url, link, rules.scope) && !mayLeaveScope(link, rules)) return 'out-of-scope';
   if (rules.tlds.length > 0 && !rules.tlds.some((tld) => hostOf(url).endsWith(`.${tld}`))) return 'other-tld';
-  if (link.kind === 'page' && rules.include.length > 0 && !rules.include.some((pattern) => pattern.test(href)))
-    return 'not-included';
+  if (link.kind === 'page' && !rules.isIncluded(href)) return 'not-included';
   if (!rules.allowsActions && isAction(url, actionContext(url, link, rules))) return 'action';
   if (link.nofollow && rules.obeyNofollow) return 'nofollow';
   if (rules.contentOnly && link.kind === 'page' && isKnownView(url)) return 'other-view';

@@ -1,4 +1,5 @@
 // The hosts and patterns that an operator has blocked.
+import { anyPattern } from '../patterns/user-pattern.ts';
 import { hostOf } from './url.ts';
 
 export interface Blocks {
@@ -10,10 +11,10 @@ export interface Blocks {
 export function createBlockMatcher({ hosts, patterns }: Blocks): (url: URL) => boolean {
   if (hosts.length + patterns.length === 0) return () => false;
   const names = new Set(hosts);
-  const expressions = patterns.map((pattern) => new RegExp(pattern));
+  const matches = anyPattern(patterns, true);
   return (url) => {
     const host = hostOf(url);
     for (let at = 0; at >= 0; at = host.indexOf('.', at) + 1 || -1) if (names.has(host.slice(at))) return true;
-    return expressions.some((expression) => expression.test(url.href));
+    return matches(url.href);
   };
 }

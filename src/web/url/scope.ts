@@ -1,5 +1,5 @@
 import { getDomain } from 'tldts';
-import { hostOf, normalizeEscapes } from './url.ts';
+import { detached, hostOf, normalizeEscapes } from './url.ts';
 
 export type ScopeMode = 'host' | 'domain' | 'prefix' | 'all';
 
@@ -8,35 +8,51 @@ export class Scope {
   readonly #mode: ScopeMode;
   /** The hosts or domains that are in the scope as a whole. */
   readonly #sites = new Set<string>();
-  /** By host, without its `www.`. */
-  readonly #folders = new Map<string, Set<string>>();
+  /** Each is a host without its `www.`, and then a path. */
+  readonly #folders = new Set<string>();
+  readonly #hostsWithFolders = new Set<string>();
 
-  constructor(mode: ScopeMode, seeds: readonly URL[]) {
+  constructor(mode: ScopeMode) {
     this.#mode = mode;
-    for (const seed of mode === 'all' ? [] : seeds) {
-      if (mode === 'prefix') this.addFolder(seed);
-      else this.#sites.add(this.#siteOf(seed));
-    }
+  }
+
+  addSeed(seed: URL): void {
+    if (this.#mode === 'prefix') this.addFolder(seed);
+    else if (this.#mode !== 'all') this.#sites.add(detached(this.#siteOf(seed)));
   }
 
   /** Adds the folder that a URL stands for. */
   addFolder(url: URL): void {
     const host = withoutWww(hostOf(url));
-    this.#folders.set(host, (this.#folders.get(host) ?? new Set<string>()).add(folderOf(url)));
+    const folder = folderOf(url);
+    if (folder === '/' && this.#mode !== 'domain') this.#sites.add(detached(host));
+    else {
+      this.#hostsWithFolders.add(detached(host));
+      this.#folders.add(detached(host + folder));
+    }
   }
 
   /** Tells whether pages at this URL belong to the crawl. */
   contains(url: URL): boolean {
-    return this.containsWholeHost(url) || isUnder(url, this.#folders.get(withoutWww(hostOf(url))));
+    return this.#containsWholeHost(url) || this.#isInFolder(url);
   }
 
   /** Tells whether the URL is on one of the crawl's sites, whatever its path. */
   containsHost(url: URL): boolean {
-    return this.containsWholeHost(url) || this.#folders.has(withoutWww(hostOf(url)));
+    return this.#containsWholeHost(url) || this.#hostsWithFolders.has(withoutWww(hostOf(url)));
   }
 
-  containsWholeHost(url: URL): boolean {
+  #containsWholeHost(url: URL): boolean {
     return this.#mode === 'all' || this.#sites.has(this.#siteOf(url));
+  }
+
+  #isInFolder(url: URL): boolean {
+    const host = withoutWww(hostOf(url));
+    if (!this.#hostsWithFolders.has(host)) return false;
+    const path = `${normalizeEscapes(url.pathname)}/`;
+    for (let at = 0; at >= 0; at = path.indexOf('/', at + 1))
+      if (this.#folders.has(host + path.slice(0, at + 1))) return true;
+    return false;
   }
 
   #siteOf(url: URL): string {
@@ -44,7 +60,7 @@ export class Scope {
   }
 }
 
-function withoutWww(host: string): string {
+export function withoutWww(host: string): string {
   return host.startsWith('www.') ? host.slice(4) : host;
 }
 
@@ -59,13 +75,4 @@ export function folderOf(seed: URL): string {
   const path = normalizeEscapes(seed.pathname);
   if (path.endsWith('/')) return path;
   return /\.[a-z][a-z\d]{1,4}$/i.test(path) ? path.slice(0, path.lastIndexOf('/') + 1) : `${path}/`;
-}
-
-function isUnder(url: URL, folders: ReadonlySet<string> | undefined): boolean {
-  if (!folders) return false;
-  const path = `${normalizeEscapes(url.pathname)}/`;
-  for (let at = 0; at >= 0; at = path.indexOf('/', at + 1)) {
-    if (folders.has(path.slice(0, at + 1))) return true;
-  }
-  return false;
 }

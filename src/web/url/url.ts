@@ -1,3 +1,5 @@
+import { anyPattern } from '../patterns/user-pattern.ts';
+
 /** Parses an absolute or relative URL as a browser does, without its fragment and login. Only http and https pass. */
 export function parseHttpUrl(href: string, base?: string): URL | undefined {
   const url = URL.parse(withoutFragment(href), base);
@@ -67,6 +69,11 @@ export function routeOf(href: string): string | undefined {
 
 /** Returns the test for `parsePageUrl`: routes count on the URLs that are rendered, which match one of these patterns. */
 export function routeMatcher(patterns: readonly string[]): (url: URL) => boolean {
-  const expressions = patterns.map((pattern) => new RegExp(pattern));
-  return ({ href }) => expressions.some((expression) => expression.test(href));
+  const matches = anyPattern(patterns, false);
+  return ({ href }) => matches(href);
+}
+
+/** Copies a part of a URL. As a slice of that URL's string, it would keep all of it in memory. */
+export function detached(ascii: string): string {
+  return Buffer.from(ascii, 'latin1').toString('latin1');
 }

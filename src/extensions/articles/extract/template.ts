@@ -3,6 +3,8 @@ import type { Site, TemplateField } from '../../../protocol/messages/articles.ts
 import { innerHtml, outerHtml } from '../../../web/html/article-markup.ts';
 import { removeAll, resolveSrcset, resolveUrls } from '../../../web/html/document.ts';
 import { selectAll } from '../../../web/html/selectors.ts';
+import { TooManySteps } from '../../../web/patterns/matcher.ts';
+import { UserPattern } from '../../../web/patterns/user-pattern.ts';
 import { oneLine, visibleText } from '../../../web/text/visible-text.ts';
 
 /** What one field found. Without a value, `note` says why. */
@@ -44,13 +46,23 @@ export function applyTemplate(
           ? `${field.selector} matches, but has no ${field.take.slice(5)}`
           : `${field.selector} matches, but is empty`,
       );
-    const match = field.pattern ? new RegExp(field.pattern).exec(taken) : [taken];
+    const match = field.pattern ? applyPattern(field.pattern, taken) : [taken];
+    if (match instanceof TooManySteps) return none(match.message);
     const value = (match && match.length > 1 ? match[1] : match?.[0])?.trim();
     if (!value) return none(`the regular expression finds nothing in "${taken.slice(0, 100)}"`);
     const note =
       elements.length > 1 ? `${field.name === 'contents' ? 'all' : 'the first'} of ${elements.length} matches` : '';
     return { field, value: absolute(value, field, base), note };
   });
+}
+
+function applyPattern(source: string, text: string): ReturnType<UserPattern['exec']> | TooManySteps {
+  try {
+    return new UserPattern(source).exec(text);
+  } catch (error) {
+    if (error instanceof TooManySteps) return error;
+    throw error;
+  }
 }
 
 function isWithin(element: HTMLElement | null, others: ReadonlySet<HTMLElement>): boolean {

@@ -1,6 +1,7 @@
 import type { Config } from '../../../config/schema.ts';
 import { ExtensionNote } from '../../../frontier/db/notes.ts';
 import type { ClientRow, HostRow, UrlRow } from '../../../frontier/db/rows.ts';
+import { WAIT_REASON } from '../../../frontier/records.ts';
 import { isRevisitable, revisitNow } from '../../../frontier/recrawl/schedule.ts';
 import type { ReportedOutcome, SchedulerHooks } from '../../../frontier/scheduler-hooks.ts';
 import { dropClient } from '../../../frontier/scheduling/clients.ts';
@@ -153,6 +154,8 @@ export class MajorityPolicy implements SchedulerHooks {
         : undefined;
     if (shortage && !this.#hasWarned) events.warnings.push(shortage);
     this.#hasWarned = Boolean(shortage);
+    if (shortage !== (await tables.records.get(WAIT_REASON)))
+      await (shortage ? tables.records.set(WAIT_REASON, '', shortage) : tables.records.delete(WAIT_REASON, ''));
 
     // Evict a client that keeps a recalled host, or it would keep the other replicas from that host for ever.
     const overdueAt = tables.now - 1000 * (server.turnTime + limits.totalTime + 10 * server.leaseTime);

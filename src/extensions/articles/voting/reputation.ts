@@ -58,7 +58,12 @@ export async function updateReputation(
     `the account ${name} is ${state}: it keeps differing from the majority, last on ${dissentOn}${state === 'banned' ? `. \`dcrawl accounts pardon ${name}\` undoes that.` : ''}`,
   );
   const account = state === 'banned' ? await tables.records.get(ACCOUNTS, name) : undefined;
-  if (account) await tables.records.set(ACCOUNTS, name, { ...account, revokedAt: account.revokedAt ?? tables.now });
+  if (account)
+    await tables.records.set(ACCOUNTS, name, {
+      ...account,
+      revokedAt: account.revokedAt ?? tables.now,
+      isBanned: true,
+    });
 }
 
 /** Clears an account's strikes, and lifts a ban. */
@@ -69,6 +74,6 @@ export function pardonAccount(database: Database, name: string): Promise<void> {
     if (!reputation || reputation.state === 'good') throw new Error(`"${name}" is neither flagged nor banned`);
     await tables.records.set(REPUTATIONS, name, { ...reputation, strikes: 0, state: 'good' });
     if (account && reputation.state === 'banned')
-      await tables.records.set(ACCOUNTS, name, { ...account, revokedAt: null });
+      await tables.records.set(ACCOUNTS, name, { ...account, revokedAt: null, isBanned: undefined });
   });
 }

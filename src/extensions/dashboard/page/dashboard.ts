@@ -21,6 +21,7 @@ const TONES: Record<string, string> = {
   working: 'good',
   silent: 'bad',
   lost: 'bad',
+  banned: 'bad',
   offline: 'bad',
   'cannot store': 'bad',
 };
@@ -28,6 +29,7 @@ const TONES: Record<string, string> = {
 function showOverview({
   state,
   counts,
+  progress,
   samples,
   warnings,
   statusCodes,
@@ -39,6 +41,7 @@ function showOverview({
   panels,
 }: Overview): void {
   Object.assign(byId('state'), { hidden: false, textContent: state, className: `badge ${TONES[state] ?? ''}` });
+  byId('progress').textContent = progress;
   showWarnings(warnings);
   show(byId('counts'), counts, () =>
     (Object.keys(COUNTS) as (keyof typeof COUNTS)[]).map((name) =>
@@ -50,7 +53,8 @@ function showOverview({
       ),
     ),
   );
-  showCharts(samples);
+  // The newest sample may be a second older than the counts.
+  showCharts(samples.map((sample, i) => (i === samples.length - 1 ? { ...sample, queued: counts.queued } : sample)));
   byId('host-count').textContent = `${formatCount(hostCount)} with work`;
   showTable(
     byId('hosts'),

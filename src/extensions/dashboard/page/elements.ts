@@ -48,8 +48,12 @@ export function showTable<T>(
     const rows = items.map(cellsOf);
     const classOf = (cell: Cell | undefined): string =>
       typeof cell === 'number' ? 'number' : typeof cell === 'string' && cell.length > 30 ? 'long' : 'short';
-    const toCell = (cell: Cell): Node =>
-      element('td', { className: classOf(cell) }, typeof cell === 'number' ? formatCount(cell) : cell);
+    const toCell = (cell: Cell, i: number): Node => {
+      const made = element('td', { className: classOf(cell) }, typeof cell === 'number' ? formatCount(cell) : cell);
+      // On a phone a row is a list, and each cell shows its heading.
+      made.dataset.head = heads[i];
+      return made;
+    };
     const head = element('tr', {}, ...heads.map((name, i) => element('th', { className: classOf(rows[0]![i]) }, name)));
     return [
       element(

@@ -26,6 +26,12 @@ export class PostgresConnection implements SqlConnection {
     return (await this.#client.query({ ...translate(sql), values: values.map(withoutNul) })).rows as Row[];
   }
 
+  async forEachBatch<Row>(sql: string, use: (rows: Row[]) => void): Promise<void> {
+    await this.#client.query(`DECLARE batches NO SCROLL CURSOR FOR ${sql}`);
+    for (let rows; ({ rows } = await this.#client.query('FETCH 10000 FROM batches')) && rows.length > 0;) use(rows);
+    await this.#client.query('CLOSE batches');
+  }
+
   async insert<Row, Returned>(
     table: string,
     columns: Columns<Row>,

@@ -39,6 +39,12 @@ export class SqliteConnection implements SqlConnection {
     );
   }
 
+  async forEachBatch<Row>(sql: string, use: (rows: Row[]) => void): Promise<void> {
+    const rows: Row[] = [];
+    for (const row of this.sqlite.prepare<[], Row>(sql).iterate()) if (rows.push(row) === 1000) use(rows.splice(0));
+    use(rows);
+  }
+
   async insert<Row, Returned>(
     table: string,
     columns: Columns<Row>,

@@ -9,6 +9,7 @@ import type { SqlConnection } from '../sql.ts';
  * - `due`: pages whose revisit is due. `truncated`: pages whose body ends early. `hosts`: hosts with work or a lease.
  * - `found`, `sent`, `fetched`, `visits`, `versions`, `sitemaps`, `bytes`, `status:CODE`: totals, which only rise.
  * - `leases`: the last lease number. `revision`: the version of the settings. `rankImports`: that of the imported ranks.
+ * - `seedChanges`: the version of the seeds and of the rules that sites keep. `clock`: the time of a recent transaction.
  * - `steered`, `followed`: the last control change that was submitted, and the last that was applied.
  * - `views`: stored pages that look like other views of a page. `traps`, `cookieJars`, `movedSeeds`: those records.
  * - `unreviewedMoves`: the moved seeds whose folders may hold URLs that were skipped before.

@@ -106,6 +106,13 @@ export abstract class HostTable {
     return counts!;
   }
 
+  /** Counts the leased URLs that have left their client's queue and have no outcome yet. Nearly all wait for their archive. */
+  async countStoring(): Promise<number> {
+    const sql =
+      'SELECT CAST(coalesce(sum(leased - given + settled), 0) AS bigint) AS value FROM hosts WHERE client IS NOT NULL';
+    return Math.max(0, (await selectValues<number>(this.sql, sql))[0]!);
+  }
+
   /** Returns the hosts that may be leased now, in the order of the strategy. */
   ready(limit: number): Promise<HostRow[]> {
     const condition = `${AWAITS_LEASE} AND ready_at <= ? ORDER BY sunk, priority, id LIMIT ?`;

@@ -1,3 +1,4 @@
+import { column, Columns } from '../columns.ts';
 import { selectValues, type SqlConnection } from '../sql.ts';
 
 /** Names one kind of record, and gives its values a type. The name and the shape are part of the database's format. */
@@ -6,6 +7,12 @@ export interface RecordType<T> {
   /** Never set. It only carries the type. */
   readonly shape?: T;
 }
+
+const COLUMNS = new Columns<{ kind: string; name: string; value: string }>({
+  kind: column.text('kind'),
+  name: column.text('name'),
+  value: column.text('value'),
+});
 
 /** A key-value table for small things, stored as JSON by kind and name. Extensions declare kinds of their own. */
 export class RecordTable {
@@ -41,6 +48,12 @@ export class RecordTable {
   async set<T>({ kind }: RecordType<T>, name: string, value: NoInfer<T>): Promise<void> {
     const sql = 'INSERT INTO records VALUES (?, ?, ?) ON CONFLICT (kind, name) DO UPDATE SET value = excluded.value';
     await this.#sql.all(sql, kind, name, JSON.stringify(value));
+  }
+
+  /** The names must be distinct. */
+  async setAll<T>({ kind }: RecordType<T>, entries: readonly [string, NoInfer<T>][]): Promise<void> {
+    const rows = entries.map(([name, value]) => ({ kind, name, value: JSON.stringify(value) }));
+    await this.#sql.insert('records', COLUMNS, rows, 'ON CONFLICT (kind, name) DO UPDATE SET value = excluded.value');
   }
 
   async delete({ kind }: RecordType<unknown>, name: string): Promise<void> {

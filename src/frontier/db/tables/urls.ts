@@ -1,6 +1,6 @@
 import { column, Columns } from '../columns.ts';
 import { DUE_NOW, type KnownUrl, type NewUrl, type UrlKey, type UrlRow, type UrlState } from '../rows.ts';
-import { selectValues, type SqlConnection } from '../sql.ts';
+import type { SqlConnection } from '../sql.ts';
 
 const COLUMNS = new Columns<UrlKey & Omit<UrlRow, 'modifiedAt' | 'notes'> & Pick<NewUrl, 'notes'>>({
   id: column.integer('id'),
@@ -95,14 +95,30 @@ export abstract class UrlTable {
     return this.where('id > ? AND state IN (?) ORDER BY id LIMIT ?', id, states, limit);
   }
 
-  seeds(): Promise<string[]> {
-    return selectValues(this.sql, 'SELECT url AS value FROM seeds');
+  /** Gives `use` the seeds, some at a time. With `domain`, it may leave out those of other domains. */
+  forEachSeeds(use: (urls: string[]) => void, domain = ''): Promise<void> {
+    const condition = domain && ` WHERE url LIKE '%${domain.replace(/[^\w.-]/g, '_')}%'`;
+    return this.sql.forEachBatch<{ url: string }>(`SELECT url FROM seeds${condition}`, (rows) =>
+      use(rows.map(({ url }) => url)),
+    );
   }
 
-  /** Adds to the list of seeds, and returns how many were new. It does not queue them. */
-  async addSeeds(urls: readonly string[]): Promise<number> {
+  async seeds(): Promise<string[]> {
+    const all: string[] = [];
+    await this.forEachSeeds((urls) => all.push(...urls));
+    return all;
+  }
+
+  /** Adds to the list of seeds, and returns those that were new. It does not queue them. */
+  async addSeeds(urls: readonly string[]): Promise<string[]> {
     const rows = urls.map((url) => ({ url }));
-    return (await this.sql.insert('seeds', SEED_COLUMNS, rows, 'ON CONFLICT DO NOTHING RETURNING 1')).length;
+    const added: { url: string }[] = await this.sql.insert(
+      'seeds',
+      SEED_COLUMNS,
+      rows,
+      'ON CONFLICT DO NOTHING RETURNING url',
+    );
+    return added.map(({ url }) => url);
   }
 
   protected async where(condition: string, ...values: unknown[]): Promise<UrlRow[]> {
