@@ -6,7 +6,14 @@ import { RecentLinks } from '../web/url/recent-links.ts';
 import { followClock } from './clock.ts';
 import { type ConfigSnapshot, readConfigSnapshot } from './config-snapshot.ts';
 import { hasPendingChanges } from './control/changes.ts';
-import { checkResumable, ONLY_THE_RULES, planRefilter, type RefilterPlan, refilterUrl } from './control/refilter.ts';
+import {
+  checkResumable,
+  ONLY_THE_RULES,
+  planRefilter,
+  type RefilterPlan,
+  type RefilterTriggers,
+  refilterUrl,
+} from './control/refilter.ts';
 import { CrawlSites } from './crawl-sites.ts';
 import type { Database } from './db/database.ts';
 import { keepEarlierRules } from './kept-rules.ts';
@@ -85,10 +92,9 @@ export class Frontier {
     const frontier = new Frontier(database, { ...options, seeds: [] }, { revision, config, seedCount: 0, rules });
     const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
 
-    if (earlier && options.isNewRun) {
-      const run = { overrides, seeds, hasNewFilters: Boolean(options.hasNewFilters) };
-      await frontier.#transact((tx) => keepEarlierRules(tx, earlier, run));
-    }
+    const run = { overrides, seeds, hasNewFilters: Boolean(options.hasNewFilters) };
+    const hasNewSiteRules =
+      earlier && options.isNewRun && (await frontier.#transact((tx) => keepEarlierRules(tx, earlier, run)));
     const hasNewSeeds = await frontier.#addSeeds(seeds);
     await frontier.#saveCrawlRecord(
       { ...options.extensionFields, choices: overrides, reviewed: earlier?.reviewed ?? overrides, stores, logins },
@@ -96,7 +102,12 @@ export class Frontier {
     );
     await frontier.#transact((tx) => importCookies(tx, given, config));
     await frontier.takeOverClients();
-    if (earlier) await frontier.#resume(earlier, hasNewSeeds, logins);
+    if (earlier)
+      await frontier.#resume(
+        earlier,
+        { hasNewSeeds, hasNewRules: run.hasNewFilters || Boolean(hasNewSiteRules) },
+        logins,
+      );
     await frontier.applyPendingChanges();
     await frontier.#transact(async (tx) => {
       await tx.tables.records.delete(WAIT_REASON, '');
@@ -271,10 +282,14 @@ export class Frontier {
     return hasNew;
   }
 
-  async #resume({ reviewed, logins: known }: CrawlRecord, hasNewSeeds: boolean, logins: LoginSites): Promise<void> {
+  async #resume(
+    { reviewed, logins: known }: CrawlRecord,
+    { hasNewSeeds, hasNewRules }: Pick<RefilterTriggers, 'hasNewSeeds' | 'hasNewRules'>,
+    logins: LoginSites,
+  ): Promise<void> {
     const hasNewLogin =
       known !== undefined && logins.all.length + logins.byForm.length > known.all.length + known.byForm.length;
-    const { overrides, hasNewFilters = false } = this.#options;
+    const { overrides } = this.#options;
     const counts = await this.#database.read((tables) => tables.counters.read());
     const { due, marking = 0 } = counts;
     const done = hasPages(counts);
@@ -284,7 +299,7 @@ export class Frontier {
       marking > 0 || (Boolean(this.#options.recrawl) && (!due || resolveConfig(reviewed).recrawl.continuous));
     const plan = planRefilter(resolveConfig(reviewed), this.snapshot.config, {
       hasNewSeeds,
-      hasNewRules: hasNewFilters || !known,
+      hasNewRules: hasNewRules || !known,
       hasNewLogin,
       hasLoginFailures: Boolean(counts['failed:login-lost'] || counts['failed:login-required']),
       retryFailed,

@@ -40,12 +40,13 @@ export class KeptSites {
   }
 }
 
-/** Makes the sites that a run does not name keep their rules, and frees those that it names. Call it before its seeds are added. */
+/** Makes the sites that a run does not name keep their rules, and frees those that it names. Call it before its
+ * seeds are added. Returns true if any site's rules have changed. */
 export async function keepEarlierRules(
   tx: FrontierTransaction,
   earlier: CrawlRecord,
   run: { overrides: ConfigOverrides; seeds: Iterable<URL>; hasNewFilters: boolean },
-): Promise<void> {
+): Promise<boolean> {
   const { tables } = tx;
   const siteOf = (url: URL): string => withoutWww(hostOf(url));
   const named = new Set<string>();
@@ -75,13 +76,14 @@ export async function keepEarlierRules(
   }
   const added = new KeptSites(changes);
   for (const site of named) if (kept.indexOf(site) >= 0 || added.indexOf(site) >= 0) changes.set(site, -1);
-  if (changes.size === 0) return;
+  if (changes.size === 0) return false;
   await tables.records.setAll(
     KEPT_SITES,
     [...changes].map((entry) => [entry[0], entry]),
   );
   await tables.records.set(CRAWL, '', { ...(await tables.records.get(CRAWL))!, keptRules });
   tx.addToCounter('seedChanges', 1);
+  return true;
 }
 
 function keptSettings(overrides: ConfigOverrides): ConfigOverrides {

@@ -50,7 +50,10 @@ test('docs/settings.md lists every key', async () => {
 async function helpPages(words) {
   const { stdout } = await dcrawl([...words, '--help']);
   const [, head, options, tail] = /^(.*?)\nOptions:\n(.*?)(\nCommands:.*)?$/s.exec(stdout);
-  const entries = options.split(/^(?= {2}-)/m).map((text) => ({ text, key: text.replace(/\s+/g, ' ') }));
+  const entries = options
+    .replace(/^\n\S.*:\n/gm, '')
+    .split(/^(?= {2}-)/m)
+    .map((text) => ({ text, key: text.replace(/\s+/g, ' ') }));
   const commands = [...(tail ?? '').matchAll(/^ {2}(?!help)([a-z]+)/gm)];
   const below = await Promise.all(commands.map(([, word]) => helpPages([...words, word])));
   return [{ name: ['dcrawl', ...words].join(' '), head, entries, tail: tail ?? '' }, ...below.flat()];
@@ -58,11 +61,11 @@ async function helpPages(words) {
 
 /** Each group is the flags that its commands share, and that no earlier group of theirs has. */
 const FLAG_GROUPS = {
-  'General flags': ['migrate', 'client key'],
+  'General flags': ['status', 'extract'],
   'Log flags': ['crawl', 'ftp'],
   'Site flags': ['serve', 'check'],
   'Crawl flags': ['crawl', 'serve'],
-  'Client flags': ['client start', 'client status'],
+  'Client flags': ['client start', 'client install'],
   'Store flags': ['cat', 'verify'],
   'Coordinator flags': ['status', 'ctl pause'],
 };

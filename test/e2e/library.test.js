@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { tempDir } from '../support/files.js';
@@ -8,7 +9,7 @@ const library = await import('../../dist/index.js');
 const { crawl } = library;
 const QUICK = { delay: 0, settings: { 'client.threads': 1 } };
 
-test('the library exports one function, which gives decoded pages', async () => {
+test('a crawl gives decoded pages', async () => {
   const site = await startSite({
     '/': html(Buffer.from('<title>Caf\xe9</title><a href=/gone>', 'latin1'), {
       'content-type': 'text/html; charset=latin1',
@@ -16,7 +17,7 @@ test('the library exports one function, which gives decoded pages', async () => 
   });
   const pages = [];
   for await (const page of crawl(new URL(site.url), QUICK)) pages.push(page);
-  expect(Object.keys(library)).toEqual(['crawl']);
+  expect(Object.keys(library)).toEqual(['crawl', 'readPages', 'readText']);
   expect(pages).toMatchObject([
     {
       url: `${site.url}/`,
@@ -53,4 +54,19 @@ test('wrong options and dead seeds are errors', async () => {
   await expect(crawl(site.url, { depth: 1 }).next()).rejects.toThrow('no option "depth"');
   await expect(crawl(site.url, { delay: -1 }).next()).rejects.toThrow('crawl.delay is "-1"');
   await expect(crawl(site.url, QUICK).next()).rejects.toThrow(/no seed could be fetched.*http-404/);
+});
+
+test('a stored crawl gives its pages and their text, and a loop may end early', async () => {
+  const site = await startSite(fan(3, (i) => `<title>Page ${i}</title><h1>Page ${i}</h1><p>Text ${i}`));
+  const dir = tempDir();
+  for await (const _ of crawl(site.url, { ...QUICK, dir }));
+  const pages = await Readable.from(library.readPages(dir)).toArray();
+  expect(pages.find(({ url }) => url.endsWith('/2')).text()).toContain('<p>Text 2');
+  const texts = await Readable.from(library.readText(dir, { markdown: true })).toArray();
+  expect([pages.length, texts.length]).toEqual([4, 4]);
+  expect(texts).toContainEqual(
+    expect.objectContaining({ url: `${site.url}/3`, title: 'Page 3', text: '# Page 3\n\nText 3' }),
+  );
+  for (const read of [library.readPages, library.readText]) for await (const _ of read(dir)) break;
+  await expect(library.readPages(tempDir()).next()).rejects.toThrow('there is no crawl');
 });

@@ -39,6 +39,29 @@ export function readSurface(root) {
   });
 }
 
+/** Returns those of the flags that their commands do not accept. One that the help leaves out is still parsed. */
+export async function refusedFlags(root, names) {
+  const refused = [];
+  const commandOf = (name) => name.split(' ').slice(2, -1).join(' ');
+  for (const command of new Set(names.map(commandOf))) {
+    const own = names.filter((name) => commandOf(name) === command);
+    // A command names the first flag that it does not know.
+    const flags = [...own.map((name) => name.split(' ').at(-1)), '--the-end'];
+    const required =
+      { migrate: ['--to', 'x'], 'release publish': ['--key', 'x'], 'articles verify': ['--rpc', 'x'] }[command] ?? [];
+    const { stderr } = await commandIn(root)(
+      ...command.split(' '),
+      ...required,
+      ...flags.flatMap((flag) => [flag, 'x']),
+    ).catch((error) => error);
+    if (!stderr.includes("unknown option '--the-end'"))
+      refused.push(
+        ...own.filter((name) => stderr.includes(`'${name.split(' ').at(-1)}'`) || !stderr.includes('unknown option')),
+      );
+  }
+  return refused;
+}
+
 async function commandsOf(dcrawl, words) {
   const help = await dcrawl(...words, '--help');
   const command = ['dcrawl', ...words].join(' ');

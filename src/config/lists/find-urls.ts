@@ -69,7 +69,7 @@ export function findUrls(written: string, isStrict = false): FoundUrls {
 /** Splits a word that is several URLs, or a host and its tags. */
 function splitWord(word: string): string[] {
   const joint = JOINT.exec(word);
-  if (joint && !/\?.*=[^&]*$/.test(word.slice(0, joint.index))) return word.split(JOINT);
+  if (joint) return /\?.*=[^&]*$/.test(word.slice(0, joint.index).slice(-2000)) ? [word] : word.split(JOINT);
   const parts = word.split(/[,;|]+/).filter(Boolean);
   const isHost = (part: string): boolean => !/[/?]/.test(part.replace(/^\W*https?:\/\//i, '').replace(/\/$/, ''));
   return parts.length > 1 && (isHost(parts[0]!) || parts.every((part) => toUrl(part, true))) ? parts : [word];
@@ -77,7 +77,7 @@ function splitWord(word: string): string[] {
 
 function trimPunctuation(word: string): string {
   let text = word.replace(/^(?:[(<"'“„‘`*]|\[(?![\da-f]*:))+/i, '');
-  const isQuoted = /^['‘`*]/.test(word);
+  const isQuoted = /^[[(]?['‘`*]/.test(word);
   const isUnpaired = (open: string, close: string): boolean =>
     text.endsWith(close) && text.split(close).length > text.split(open).length;
   for (

@@ -4,8 +4,11 @@ import { type AST, visitRegExpAST } from '@eslint-community/regexpp';
 /** A slot holds a position in the text, or -1. Group N has the slots 2N and 2N + 1, and each loop has one after those. */
 export type Instruction =
   | { op: 'character'; accepts(code: number): boolean; step: Step }
-  /** Goes on at `first`, and at `second` if that fails. */
-  | { op: 'split'; first: number; second: number; number: number }
+  /**
+   * Goes on at `first`, and at `second` if that fails. Its result depends on how many of the `loops` around it have read
+   * nothing in this round, so it has a number for each such count, from `number` on.
+   */
+  | { op: 'split'; first: number; second: number; number: number; loops: number[] }
   | { op: 'jump'; to: number }
   | { op: 'save' | 'clear' | 'require-progress'; slot: number }
   /** A sticky expression that reads no character, such as `^` or `\b`. */
@@ -35,6 +38,8 @@ interface Context {
   program: Program;
   step: Step;
   flags: string;
+  /** The slots of the loops around. */
+  loops: number[];
 }
 
 export const MAX_PROGRAM_SIZE = 1_000_000;
@@ -76,7 +81,7 @@ class Compiler {
 
   #programOf(emit: (context: Context) => void, step: Step, flags: string): Program {
     const program: Program = { instructions: [], splits: 0 };
-    emit({ program, step, flags });
+    emit({ program, step, flags, loops: [] });
     program.instructions.push({ op: 'match' });
     return program;
   }
@@ -122,7 +127,7 @@ class Compiler {
     const { instructions } = context.program;
     const exit = { op: 'jump' as const, to: 0 };
     for (const [i, { elements }] of alternatives.entries()) {
-      const split = i < alternatives.length - 1 ? addSplit(context.program) : undefined;
+      const split = i < alternatives.length - 1 ? addSplit(context) : undefined;
       for (const element of context.step > 0 ? elements : elements.toReversed()) this.#element(element, context);
       if (split) split.second = instructions.push(exit);
     }
@@ -134,10 +139,10 @@ class Compiler {
     const inner = this.#groups.flatMap(({ start, end }, i) =>
       i > 0 && start >= element.start && end <= element.end ? i : [],
     );
-    const once = (): void => {
+    const once = (loops = context.loops): void => {
       for (const group of inner)
         instructions.push({ op: 'clear', slot: 2 * group }, { op: 'clear', slot: 2 * group + 1 });
-      this.#element(element, context);
+      this.#element(element, { ...context, loops });
     };
     for (let i = 0; i < min; i++) once();
 
@@ -146,9 +151,9 @@ class Compiler {
     const slot = element.type.startsWith('Character') ? undefined : this.#slots++;
     const start = instructions.length;
     const splits = Array.from({ length: isEndless ? 1 : max - min }, () => {
-      const split = addSplit(context.program);
+      const split = addSplit(context);
       if (slot) instructions.push({ op: 'save', slot });
-      once();
+      once(slot ? [...context.loops, slot] : context.loops);
       if (slot) instructions.push({ op: 'require-progress', slot });
       return split;
     });
@@ -172,8 +177,15 @@ class Compiler {
   }
 }
 
-function addSplit(program: Program): Instruction & { op: 'split' } {
-  const split = { op: 'split' as const, first: program.instructions.length + 1, second: 0, number: program.splits++ };
+function addSplit({ program, loops }: Context): Instruction & { op: 'split' } {
+  const split = {
+    op: 'split' as const,
+    first: program.instructions.length + 1,
+    second: 0,
+    number: program.splits,
+    loops,
+  };
+  program.splits += 1 + loops.length;
   program.instructions.push(split);
   return split;
 }

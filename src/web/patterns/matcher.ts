@@ -61,11 +61,14 @@ export class Matcher {
           at += instruction.step;
           break;
         }
-        case 'split':
-          holds = this.#isUntried(program, instruction.number, at);
+        case 'split': {
+          let { number } = instruction;
+          for (const slot of instruction.loops) if (slots[slot] === at) number++;
+          holds = this.#isUntried(program, number, at);
           if (holds) stack.push(instruction.second, at);
           next = instruction.first;
           break;
+        }
         case 'jump':
           next = instruction.to;
           break;

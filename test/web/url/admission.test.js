@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { resolveConfig } from '../../../src/config/load.ts';
+import { CrawlSites } from '../../../src/frontier/crawl-sites.ts';
 import { buildRules } from '../../../src/frontier/rules.ts';
 import { isPrivateAddress } from '../../../src/web/url/address.ts';
 import { reasonToReject } from '../../../src/web/url/admission.ts';
@@ -29,7 +30,10 @@ test.for([
   ['/a/b/a/b/a/b/a/b', {}, {}, undefined],
   ['/a/b/a/b/a/b/a/b/a', {}, {}, 'trap'],
 ])('%s with %j and %j: %s', ([href, overrides, link, expected]) => {
-  const { admission } = buildRules(resolveConfig(overrides), SEEDS);
+  const config = resolveConfig(overrides);
+  const sites = new CrawlSites(config.crawl.scope);
+  for (const seed of SEEDS) sites.addSeed(seed);
+  const { admission } = buildRules(config, sites);
   expect(reasonToReject(new URL(href, SEEDS[0]), { kind: 'page', depth: 1, hops: 0, ...link }, admission)).toBe(
     expected,
   );
