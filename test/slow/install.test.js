@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { buildBinary, ROOT } from '../support/binary.js';
@@ -51,6 +51,15 @@ function repository() {
   return folder;
 }
 
+/** Offers this checkout's addon to SQLite's installer, in place of the download that users get. Compiling takes minutes. */
+function prebuiltSqlite() {
+  const [folder, addon] = [tempDir(), join(ROOT, 'node_modules/better-sqlite3')];
+  const { version } = JSON.parse(readFileSync(join(addon, 'package.json'), 'utf8'));
+  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}.tar.gz`;
+  execFileSync('tar', ['-czf', join(folder, name), 'build/Release/better_sqlite3.node'], { cwd: addon });
+  return { npm_config_better_sqlite3_local_prebuilds: folder };
+}
+
 const SOURCES = {
   async 'the tarball of npm pack'() {
     const folder = tempDir();
@@ -67,14 +76,21 @@ test.each(Object.keys(SOURCES))(
   async (source) => {
     const site = await startSite(fan(2));
     const { dir: cwd } = written({ 'package.json': '{ "type": "module" }' });
-    await succeed('npm', ['install', '--no-audit', '--prefer-offline', await SOURCES[source]()], { cwd });
+    await succeed('npm', ['install', '--no-audit', '--prefer-offline', await SOURCES[source]()], {
+      cwd,
+      env: prebuiltSqlite(),
+    });
     const dcrawl = join(cwd, 'node_modules/.bin/dcrawl');
     await succeed(dcrawl, ['crawl', site.url, '--delay', 0], { cwd });
     expect(await succeed(dcrawl, ['verify'], { cwd })).toMatch(/^ok: 3 pages/);
 
     writeFileSync(
       join(cwd, 'use.ts'),
-      `import { crawl, type PageProcessor } from 'dcrawl';
+      `import { crawl, type PageProcessor, readText, type Settings } from 'dcrawl';
+    export const good: Settings = { 'crawl.max_pages': 1 };
+    // @ts-expect-error
+    export const mistyped: Settings = { 'crawl.max_page': 1 };
+    export const texts = readText('dcrawl-data', { markdown: true });
     export const part: PageProcessor = { process: (page) => ({ size: page.body.length }) };
     for await (const page of crawl('${site.url}', { delay: 0 })) {
       // @ts-expect-error

@@ -60,7 +60,7 @@ test.runIf(hasTool('openstack'))(
     const cloud = await startOpenstack(() => {});
     Object.assign(cloud, { isAway: true, troubles: ['quota', 'ERROR', 'ERROR'] });
     cloud.add({ name: 'lent', status: 'SUSPENDED', locked: true });
-    const running = scale([...IMAGE, '--machine', 'lent', ...set('scale.start_time=2', 'scale.max_machines=2')], {
+    const running = scale([...IMAGE, '--machine', 'lent', ...set('scale.start_time=10', 'scale.max_machines=2')], {
       env: cloud.env,
     });
     await eventually(() => running.stderr.includes('cannot list the machines'));

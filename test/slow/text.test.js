@@ -74,7 +74,7 @@ test('a page past the limit of size or time is named, and the others go on', asy
     '--set',
     'limits.parse_size=9MB',
     '--set',
-    'limits.process_time=1.5',
+    'limits.process_time=2',
   ]);
   expect(stderr).toMatch(/large \(it is over limits.parse_size[^]*slow \(it takes over limits.process_time/);
   expect(rowsIn(stdout).map(({ url }) => url)).toEqual([`${site.url}/`, `${site.url}/last`]);

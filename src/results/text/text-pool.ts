@@ -14,6 +14,8 @@ interface Thread {
   queue: Pending[];
   bytes: number;
   timer?: NodeJS.Timeout;
+  /** It has loaded its code. Until then no page is timed. */
+  isReady?: boolean;
 }
 
 const MAX_HEAP_MB = 1024;
@@ -63,8 +65,10 @@ export class TextPool {
     worker.stdout.resume();
     const thread: Thread = { worker, queue: [], bytes: 0 };
     this.#threads.add(thread);
-    worker.on('message', (result: TextResult) => {
+    worker.on('message', (result: TextResult | 'ready') => {
       if (!this.#threads.has(thread)) return;
+      thread.isReady = true;
+      if (result === 'ready') return this.#restartTimer(thread);
       const { job, resolve } = thread.queue.shift()!;
       thread.bytes -= job.bytes.length;
       this.#restartTimer(thread);
@@ -84,7 +88,7 @@ export class TextPool {
 
   #restartTimer(thread: Thread): void {
     clearTimeout(thread.timer);
-    if (thread.queue.length === 0) return;
+    if (thread.queue.length === 0 || !thread.isReady) return;
     thread.timer = setTimeout(
       () => this.#giveUp(thread, `it takes over limits.process_time, which is ${this.#seconds}`),
       this.#seconds * 1000,

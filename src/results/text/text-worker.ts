@@ -29,3 +29,5 @@ parentPort!.on('message', (job: TextJob) => {
     .catch((error: unknown) => ({ problem: describeError(error) }))
     .then((result: TextResult) => parentPort!.postMessage(result));
 });
+
+parentPort!.postMessage('ready');
