@@ -10,7 +10,9 @@ async function fail(error: unknown, what?: string): Promise<void> {
 
 watchStdout(
   () => ['export', 'cat', 'simulate'].includes(program.args[0]!),
-  (error) => void fail(error, 'cannot write the output').then(() => process.exit()),
+  (error) => {
+    void fail(error, 'cannot write the output').then(() => process.exit());
+  },
 );
 // A crawl goes on even if nothing reads its progress.
 process.stderr.on('error', () => {});

@@ -29,7 +29,7 @@ export function textKindOf(
   if (capture.saved === 'parsed') return 'parsed';
   if (!type) return 'unknown';
   if (isHtml(type)) return 'html';
-  if (/^application\/(?:x-)?pdf$/.test(type) || (/octet-stream$/.test(type) && /\.pdf(?:\?|$)/i.test(capture.url)))
+  if (/^application\/(?:x-)?pdf$/.test(type) || (type.endsWith('octet-stream') && /\.pdf(?:\?|$)/i.test(capture.url)))
     return 'pdf';
   return /^text\/(?:plain|markdown)$/.test(type) ? 'plain' : undefined;
 }

@@ -11,7 +11,7 @@ export const BYLINE_START = new RegExp(
   'iu',
 );
 const BYLINE_END =
-  /[|•·(/@:<\[]| [-–—] |\d|(?:^| )(?:posted|published|updated|last|reviewed|edited|follow|veröffentlicht|aktualisiert|publié|publicado)(?: |$)/i;
+  /[|•·(/@:<[]| [-–—] |\d|(?:^| )(?:posted|published|updated|last|reviewed|edited|follow|veröffentlicht|aktualisiert|publié|publicado)(?: |$)/i;
 /** In lower case only, as some are names too. */
 const PREPOSITION = /(?:^| )(?:on|in|am|le|el|em|at|for|für|is|ist|On|ON|IN)(?: |$)/;
 const JOINER = / ?[,;、&] ?(?:and |und )?| (?:and|und|et|y|e|en|i|и|och|og|with) /;
