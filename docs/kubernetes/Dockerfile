@@ -1,6 +1,6 @@
 FROM node:20-bookworm AS build
 WORKDIR /src
-COPY package.json package-lock.json ./
+COPY package.json package-lock.json config.example.ini ./
 COPY bin bin
 COPY src src
 RUN npm ci && npm run build:binary

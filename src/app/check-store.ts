@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.ts';
 import { describeError, errorCode } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { openStore } from '../store/registry.ts';
+import { isS3Url } from '../store/store.ts';
 
 /** Throws unless the store that `serve` names to its clients accepts an upload. */
 export async function checkClientsStore(config: Config, storeUrl: string, token: string): Promise<void> {
@@ -33,7 +34,7 @@ export function watchStore(config: Config, token: string, log: Log): () => void 
     if (!timer) return;
     if (trouble && !isDown)
       log.warn(
-        `cannot use the store at ${trouble}. Is \`dcrawl ftp\` running? No page is stored while clients cannot reach it.`,
+        `cannot use the store at ${trouble}. ${isS3Url(config.server.store) ? '' : 'Is `dcrawl ftp` running? '}No page is stored while clients cannot reach it.`,
       );
     if (!trouble && isDown) log.info('the store is back');
     isDown = Boolean(trouble);

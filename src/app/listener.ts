@@ -8,9 +8,10 @@ import { type CoordinatorApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { Route } from '../protocol/rpc/routes.ts';
 import { startRpcServer } from '../protocol/rpc/server.ts';
 import { readCrawlView } from '../results/crawl-view.ts';
-import type { ArchiveStore } from '../store/store.ts';
+import type { WritableStore } from '../store/store.ts';
 import { isLoopbackHost } from '../web/url/address.ts';
 import type { CrawlSetup } from './crawl-setup.ts';
+import { openUploads } from './uploads.ts';
 
 export interface Listener {
   url: string;
@@ -18,7 +19,7 @@ export interface Listener {
   publicUrl: string;
   token: string;
   /** Starts to answer calls, which until then are told to retry. `localStore` is the store of `dcrawl crawl`. */
-  attach(coordinator: Coordinator, localStore?: ArchiveStore): void;
+  attach(coordinator: Coordinator, localStore?: WritableStore): void;
   close(): Promise<void>;
 }
 
@@ -30,6 +31,7 @@ export async function listen(setup: CrawlSetup, takesClients: boolean): Promise<
   let attached: { coordinator: Coordinator; methods: Partial<CoordinatorApi> } | undefined;
   let dashboard: ReturnType<typeof openDashboard> | undefined;
   let routes: Route[] = [];
+  let uploads: ReturnType<typeof openUploads> | undefined;
   const server = await startRpcServer({
     async authenticate(given, from) {
       if (!attached) throw new Error('still starting');
@@ -57,7 +59,8 @@ export async function listen(setup: CrawlSetup, takesClients: boolean): Promise<
         {},
         ...extensions.map((extension) => extension.methods?.(coordinator)),
       );
-      if (!takesClients) methods.getJob = refuseClient;
+      if (takesClients) methods.getUpload = (uploads = openUploads(coordinator)).getUpload;
+      else methods.getJob = refuseClient;
       attached = { coordinator, methods };
       const store: DashboardStore = {
         async check() {
@@ -76,6 +79,7 @@ export async function listen(setup: CrawlSetup, takesClients: boolean): Promise<
     },
     close() {
       dashboard?.close();
+      uploads?.close();
       return server.close();
     },
   };

@@ -1,14 +1,18 @@
 import { resolve } from 'node:path';
-import { type Backends, withPluginStore } from '../client/backends.ts';
+import { type Backends, type StoreBackend, withPluginStore } from '../client/backends.ts';
 import { Client } from '../client/client.ts';
 import type { PageListener } from '../client/pipeline.ts';
 import type { WorkerPool } from '../client/process/worker-pool.ts';
 import { createFolder } from '../config/data-dir.ts';
+import type { Config } from '../config/schema.ts';
 import { OWNER } from '../coordinator/accounts.ts';
 import type { Coordinator } from '../coordinator/coordinator.ts';
-import { NO_RETRY } from '../runtime/retry.ts';
+import { describeError } from '../runtime/errors.ts';
+import type { Log } from '../runtime/log.ts';
+import { BackoffRetrier, NO_RETRY } from '../runtime/retry.ts';
 import { openFolderStore, removePartials } from '../store/folder-store.ts';
-import type { ArchiveStore } from '../store/store.ts';
+import { openS3Store } from '../store/s3/s3-store.ts';
+import { type ArchiveStore, isS3Url, StoreOutage, type WritableStore } from '../store/store.ts';
 import type { CrawlSetup } from './crawl-setup.ts';
 import { createPageSteps, startWorkers } from './workers.ts';
 
@@ -21,7 +25,7 @@ export interface LocalCrawlOptions {
 export interface RunningCrawl {
   coordinator: Coordinator;
   client: Client;
-  store: ArchiveStore;
+  store: WritableStore;
 }
 
 /** A coordinator, a client and a store in one process, with calls in place of HTTP. This is `dcrawl crawl`. */
@@ -46,6 +50,8 @@ export class LocalCrawl {
     if (config.crawl.render || config.crawl.renderPatterns.length > 0)
       (await import('../client/render/browser.ts')).findBrowser(config.client.browser);
 
+    const bucket =
+      !store && !config.plugins.store && isS3Url(config.server.store) ? await openBucket(config, log) : undefined;
     const coordinator = await this.#setup.start();
     const folder = store ?? openFolderStore(resolve(config.ftp.directory ?? dir.pages));
     // Partial files arise only in a store on another disk, to which archives are copied.
@@ -53,7 +59,7 @@ export class LocalCrawl {
     const inProcess: Backends = {
       api: coordinator.apiFor(OWNER),
       retrier: NO_RETRY,
-      openStore: () => ({ store: folder, retrier: NO_RETRY }),
+      openStore: () => bucket ?? { store: folder, retrier: NO_RETRY },
       isTrusted: true,
     };
     const backends = await withPluginStore(inProcess, plugins, log);
@@ -75,4 +81,17 @@ export class LocalCrawl {
   async close(): Promise<void> {
     await Promise.all([this.#workers?.close(this.#setup.log), this.#setup.close()]);
   }
+}
+
+/** Throws if the bucket cannot be used now, which is likely a mistake. Later failures are retried. */
+async function openBucket({ server }: Config, log: Log): Promise<StoreBackend> {
+  const store = openS3Store(server.store, {});
+  await store
+    .check()
+    .catch((error: unknown) =>
+      Promise.reject(new Error(`cannot use the store at ${store.where} (${describeError(error)})`)),
+    );
+  const describeTransient = (error: unknown): string | undefined =>
+    error instanceof StoreOutage ? undefined : `cannot store an archive at ${store.where} (${describeError(error)}).`;
+  return { store, retrier: new BackoffRetrier({ name: 'the store', describeTransient }, log) };
 }

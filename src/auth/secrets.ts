@@ -1,5 +1,6 @@
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import { unescape } from 'node:querystring';
+import { describePostgresUrl } from '../config/postgres-url.ts';
 
 export type StoreUser = 'client' | 'operator';
 
@@ -21,15 +22,17 @@ export function storePassword(token: string, user: StoreUser): string {
   return createHmac('sha256', token).update(`dcrawl ftp ${user}`).digest('hex').slice(0, 32);
 }
 
-/** Adds a login to a store URL that has none. Such a URL is a `dcrawl ftp`, whose logins derive from the token. */
+/** Adds a login to an FTP store's URL that has none. Such a URL is a `dcrawl ftp`, whose logins derive from the token. */
 export function withStoreLogin(storeUrl: string, token: string, user: StoreUser): string {
   const url = new URL(storeUrl);
-  if (!url.username) Object.assign(url, { username: user, password: storePassword(token, user) });
+  if (!url.username && url.protocol !== 's3:')
+    Object.assign(url, { username: user, password: storePassword(token, user) });
   return url.href;
 }
 
 /** Returns a service's URL without its login or query, for messages. */
 export function withoutLogin(serviceUrl: string): string {
+  if (/^postgres/i.test(serviceUrl)) return describePostgresUrl(serviceUrl);
   const { protocol, host, pathname } = new URL(serviceUrl);
   return `${protocol}//${host}${pathname === '/' ? '' : pathname}`;
 }

@@ -61,6 +61,7 @@ define(program, 'crawl [url...]', 'crawl in one process; run it again to resume'
   'client.proxy',
   'client.browser',
   'server.database',
+  'server.store',
   'server.listen',
   'articles.sites',
   'ledger',

@@ -4,7 +4,7 @@ import { describeError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { BackoffRetrier, type Retrier } from '../runtime/retry.ts';
 import { openPluginStore } from '../store/plugin-store.ts';
-import { type ArchiveStore, StoreOutage } from '../store/store.ts';
+import { StoreOutage, type WritableStore } from '../store/store.ts';
 import type { Throttle } from './limits/throttle.ts';
 
 /** How a client reaches the coordinator and the store: over the network, or within the process. */
@@ -20,7 +20,7 @@ export interface Backends {
 
 /** A store, and how its calls are retried. */
 export interface StoreBackend {
-  store: ArchiveStore;
+  store: WritableStore;
   retrier: Retrier;
 }
 

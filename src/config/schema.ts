@@ -117,7 +117,7 @@ export const SCHEMA = {
   },
   server: {
     listen: setting(types.address, '127.0.0.1:50001', 'the address for JSON-RPC', '--listen <host:port>'),
-    store: setting(types.storeUrl, 'ftp://127.0.0.1:50003', 'where clients put archives: `dcrawl ftp`, or ftp://user:password@host/folder', '--store <url>'),
+    store: setting(types.storeUrl, 'ftp://127.0.0.1:50003', 'where archives go: s3://bucket/prefix, or for `serve` also `dcrawl ftp` or ftp://user:password@host/folder', '--store <url>'),
     database: setting(optional(types.databaseUrl), '', 'a postgres:// URL to keep the frontier at, in place of SQLite in DIR', '--database <url>'),
     publicUrl: setting(optional(coordinatorUrl), '', "the address by which other coordinators' clients reach this one, if not the one it listens on", '--public-url <url>'),
     tlsCert: setting(path, '', 'a PEM certificate; with tls_key, the coordinator is https://', '--tls-cert <file>'),

@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { UserPattern } from '../web/patterns/user-pattern.ts';
 import { hostOf, routeOf } from '../web/url/url.ts';
+import { parsePostgresUrl } from './postgres-url.ts';
 
 /** A type of setting: how to read it from text, and how to say what was expected. */
 export interface ValueType<T> {
@@ -195,13 +196,19 @@ export const login = secret(
   }),
 );
 
-export const storeUrl = secret(serviceUrl('ftp://127.0.0.1:50003', 'ftp', 'ftps'));
+const anyStoreUrl = serviceUrl('ftp://127.0.0.1:50003 or s3://bucket/prefix', 'ftp', 'ftps', 's3');
+export const storeUrl = secret(
+  valueType(`${anyStoreUrl.expected}. An S3 URL has no keys, port or query: see AWS_ENDPOINT_URL`, (value) => {
+    const href = anyStoreUrl.parse(value);
+    return href?.startsWith('s3:') && !/^s3:\/\/[\w.-]+(?:\/[^?#]*)?$/.test(href) ? undefined : href;
+  }),
+);
 export const proxyUrl = secret(serviceUrl('http://127.0.0.1:3128', 'http', 'https', 'socks5', 'socks5h'));
 
 /** A PostgreSQL URL. It needs no host, as `postgres:///crawl` is the machine's own server. */
 export const databaseUrl = secret(
   valueType('a URL such as postgres://user:password@host/database', (value) =>
-    /^postgres(?:ql)?:\/\//i.test(value) && URL.canParse(value) ? value : undefined,
+    parsePostgresUrl(value) ? value : undefined,
   ),
 );
 

@@ -49,6 +49,7 @@ export class Coordinator {
   #timer: NodeJS.Timeout | undefined;
   #isDatabaseDown = false;
   readonly #applying = pLimit(1);
+  readonly #sweeping = pLimit(1);
   #isReprioritizing = false;
   #hasReprioritized = false;
   #reviewsMovesAt = 0;
@@ -249,6 +250,8 @@ export class Coordinator {
       for (const { id, barred } of await this.#frontier.expire())
         log.warn(`client ${id} ${barred ? `is ${barred}` : 'fell silent'}; its URLs are queued again`);
       await this.#peers?.refresh();
+      if (this.#options.database.isShared && this.#sweeping.activeCount === 0)
+        this.#sweeping(() => this.#frontier.emptyInbox()).catch(() => {});
       void this.#reprioritize();
       void this.#reviewMovedSeeds();
       if (this.#applying.activeCount === 0) void this.#applyPendingChanges();

@@ -20,7 +20,7 @@ export class Peers {
 
   /** Records that this coordinator is alive, and reads which others are. */
   async refresh(): Promise<void> {
-    const alive = await this.#database.transaction(async (tables) => {
+    const alive = await this.#database.parallel(['peers'], async (tables) => {
       await tables.records.set(COORDINATORS, this.#self.url, { ...this.#self, seenAt: tables.now });
       const all = await tables.records.all(COORDINATORS);
       const gone = all.filter(({ seenAt }) => seenAt < tables.now - FORGET_MS);

@@ -9,9 +9,10 @@ const NOTE_MS = 1000;
 export async function followClock(tx: FrontierTransaction): Promise<void> {
   const { tables, rules, events } = tx;
   const elapsedMs = Math.floor(tables.now) - tx.readCounter('clock');
-  if (elapsedMs >= 0 && elapsedMs < NOTE_MS) return;
-  tx.addToCounter('clock', elapsedMs);
+  if (elapsedMs >= NOTE_MS) tx.raiseCounter('clock', Math.floor(tables.now));
   if (elapsedMs > -NOTE_MS) return;
+  tables.requireExclusive();
+  tx.addToCounter('clock', elapsedMs);
 
   events.notices.push(`The clock was set back by ${formatDuration(-elapsedMs)}; the waits are moved with it.`);
   const moved = (name: string): string =>

@@ -15,7 +15,8 @@ import {
   refilterUrl,
 } from './control/refilter.ts';
 import { CrawlSites } from './crawl-sites.ts';
-import type { Database } from './db/database.ts';
+import type { Database, Tables } from './db/database.ts';
+import { NeedsExclusive } from './db/sql.ts';
 import { keepEarlierRules } from './kept-rules.ts';
 import { importCookies } from './logins/cookies.ts';
 import { withNewSites } from './logins/sites.ts';
@@ -30,11 +31,11 @@ import {
   REPRIORITIZATION,
   WAIT_REASON,
 } from './records.ts';
-import { applyReports } from './reports/apply.ts';
+import { applyDeferred, applyReports, prepareLinks } from './reports/apply.ts';
 import { type RestoredResponse, restoreResponse } from './reports/restore.ts';
 import { clearTraps } from './reports/traps.ts';
 import { buildRules, type RuleExtras } from './rules.ts';
-import { type Barred, dropClient, readBarredAccounts, type Sender } from './scheduling/clients.ts';
+import { type Barred, dropClient, makeClientId, readBarredAccounts, type Sender } from './scheduling/clients.ts';
 import { addSeeds } from './scheduling/enqueue.ts';
 import { findWork, type FoundWork, type PollStep } from './scheduling/find-work.ts';
 import { isFinished } from './scheduling/leases.ts';
@@ -90,7 +91,12 @@ export class Frontier {
     const logins = withNewSites(earlier?.logins, config, given, isResumed ? asUrls(formSeeds) : seeds);
     const rules = buildRules(config, new CrawlSites(config.crawl.scope), earlier, options);
     const frontier = new Frontier(database, { ...options, seeds: [] }, { revision, config, seedCount: 0, rules });
-    const stores = [...new Set([...(isLocal ? [] : [config.server.store]), ...(earlier?.stores ?? [])])];
+    const stores = [
+      ...new Set([
+        ...(isLocal && !config.server.store.startsWith('s3:') ? [] : [config.server.store]),
+        ...(earlier?.stores ?? []),
+      ]),
+    ];
 
     const run = { overrides, seeds, hasNewFilters: Boolean(options.hasNewFilters) };
     const hasNewSiteRules =
@@ -118,7 +124,13 @@ export class Frontier {
 
   /** Finds work for a client. */
   findWork(sender: Sender, request: JobRequest, step: PollStep): Promise<FoundWork> {
-    return this.#transact(async (tx) => findWork(tx, sender, request, { ...step, isLocal: this.#options.isLocal }));
+    // Jobs take turns at a page budget, which keeps it exact.
+    const { maxPages } = this.snapshot.rules;
+    const locks = [makeClientId(sender.account, request.client), ...(maxPages < Infinity ? ['page budget'] : [])];
+    return this.#transact(async (tx) => {
+      if (tx.rules.maxPages !== maxPages) tx.tables.requireExclusive();
+      return findWork(tx, sender, request, { ...step, isLocal: this.#options.isLocal });
+    }, locks);
   }
 
   /**
@@ -131,11 +143,19 @@ export class Frontier {
       ...report,
       links: this.#recent.withoutCovered(report.links),
     }));
-    const superseded = await this.#transact(async (tx) => {
-      const ignored = await applyReports(tx, client, fresh);
+    const { rules } = this.snapshot;
+    const { movedSeeds, version } = rules.sites;
+    let prepared = this.#database.isShared ? prepareLinks(fresh, rules) : undefined;
+    const apply = async (tx: FrontierTransaction): Promise<number[]> => {
+      // They are good for one try, and for the scope that they were judged by.
+      const candidates =
+        rules.sites.movedSeeds === movedSeeds && rules.sites.version === version ? prepared : undefined;
+      prepared = undefined;
+      const ignored = await applyReports(tx, client, fresh, candidates);
       if (isLeaving) await dropClient(tx, client);
       return ignored;
-    });
+    };
+    const superseded = await this.#transact(apply, isLeaving ? undefined : [client]);
     // Cache links as seen only once they are committed. A sample will do, as a link that keeps coming is soon in one.
     for (const { lease, links } of fresh) {
       if (remembers && !superseded.includes(lease))
@@ -162,7 +182,7 @@ export class Frontier {
       );
       for (const { id } of gone) await dropClient(tx, id, true);
       return gone.map(({ id, account }) => ({ id, barred: barred.get(account) }));
-    });
+    }, []);
   }
 
   /** Recomputes the priorities if that is due. `mayResume` takes over a run that was left unfinished. */
@@ -213,6 +233,11 @@ export class Frontier {
       tx.addToCounter('unreviewedMoves', -Math.min(unreviewedMoves, tx.readCounter('unreviewedMoves')));
       tx.events.hasWorkForAll = true;
     });
+  }
+
+  /** Goes once through the inbox, and does the work of the hosts that are not in use. */
+  emptyInbox(): Promise<void> {
+    return inBatches((work) => this.#transact(work, ['inbox']), applyDeferred);
   }
 
   isFinished(): Promise<boolean> {
@@ -343,19 +368,27 @@ export class Frontier {
     return this.#transact(work);
   };
 
-  async #transact<T>(work: (tx: FrontierTransaction) => Promise<T>): Promise<T> {
-    const { result, events } = await this.#database.transaction(async (tables) => {
+  /** With `locks` it runs beside other writers if it can, and else runs again alone. So `work` must be safe to repeat. */
+  async #transact<T>(work: (tx: FrontierTransaction) => Promise<T>, locks?: readonly string[]): Promise<T> {
+    const run = async (tables: Tables): Promise<{ result: T; events: FrontierEvents }> => {
       const counts = await tables.counters.read();
       const { revision = 0, movedSeeds = 0 } = counts;
       if (revision !== this.snapshot.revision)
         this.snapshot = await readConfigSnapshot(tables, this.snapshot, this.#options);
       await this.snapshot.rules.sites.readMovedSeeds(tables, movedSeeds);
+      if (!this.snapshot.rules.allowsParallelWrites) tables.requireExclusive();
       const tx = new FrontierTransaction(tables, counts, this.snapshot.rules);
       await followClock(tx);
       const value = await work(tx);
       await tx.finish();
       return { result: value, events: tx.events };
-    });
+    };
+    const alone = (): ReturnType<typeof run> => this.#database.transaction(run);
+    const { result, events } = await (locks && this.snapshot.rules.allowsParallelWrites
+      ? this.#database
+          .parallel(locks, run)
+          .catch((error: unknown) => (error instanceof NeedsExclusive ? alone() : Promise.reject(error)))
+      : alone());
     this.#options.onEvents(events);
     return result;
   }

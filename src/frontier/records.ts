@@ -14,7 +14,7 @@ export interface CrawlRecord {
   choices: ConfigOverrides;
   /** The settings that the known URLs were last filtered by. They differ from `choices` until a refilter has ended. */
   reviewed: ConfigOverrides;
-  /** The FTP stores that it has used, newest first. */
+  /** The remote stores that it has used, newest first. */
   stores: string[];
   /** The rules that the sites of earlier runs keep. */
   keptRules?: ConfigOverrides[];

@@ -57,6 +57,8 @@ export interface Rules {
   hasImportedRanks: boolean;
   measuresLatency: boolean;
   keepsGraph: boolean;
+  /** A report touches only the hosts of its leases and of its new links. Votes, the link graph and near-duplicates touch any. */
+  allowsParallelWrites: boolean;
   detect: ReadonlySet<Config['crawl']['detect'][number]>;
   recrawl: Config['recrawl'];
   random(): number;
@@ -175,6 +177,7 @@ export function buildRules(
     hasImportedRanks: Boolean(strategy.ranksFile),
     measuresLatency: strategy.assignment === 'latency',
     keepsGraph: keepsGraph(config),
+    allowsParallelWrites: !hooks && !keepsGraph(config) && !crawl.detect.includes('near-duplicates'),
     detect: new Set(crawl.detect),
     recrawl,
     random,

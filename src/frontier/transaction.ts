@@ -1,5 +1,6 @@
 import type { Tables } from './db/database.ts';
 import { DUE_NOW, type HostRow, type NewUrl, type UrlRow, type UrlState } from './db/rows.ts';
+import { NeedsExclusive } from './db/sql.ts';
 import type { Counts } from './db/tables/counters.ts';
 import type { UrlChange } from './db/tables/urls.ts';
 import { shouldDeprioritize } from './reports/dedup.ts';
@@ -39,6 +40,7 @@ export class FrontierTransaction {
     notices: [],
   };
   readonly #counts = new Map<string, number>();
+  readonly #floors: Record<string, number> = {};
   #moves: UrlChange[] = [];
   readonly #waiting = new Set<number>();
   readonly #hostChanges = new Map<number, { found: number; dueAt: number }>();
@@ -53,9 +55,14 @@ export class FrontierTransaction {
     this.#counts.set(name, (this.#counts.get(name) ?? 0) + change);
   }
 
+  /** Raises a counter to at least a value. Unlike an addition, that is right if other transactions do the same. */
+  raiseCounter(name: string, value: number): void {
+    this.#floors[name] = Math.max(value, this.#floors[name] ?? value);
+  }
+
   /** Returns a counter's value, with this transaction's changes so far. */
   readCounter(name: string): number {
-    return (this.countsBefore[name] ?? 0) + (this.#counts.get(name) ?? 0);
+    return Math.max((this.countsBefore[name] ?? 0) + (this.#counts.get(name) ?? 0), this.#floors[name] ?? -Infinity);
   }
 
   /** Counts a URL as it enters a state. */
@@ -145,10 +152,11 @@ export class FrontierTransaction {
   async finish(): Promise<void> {
     await this.flushUrls();
     await this.flushHosts();
-    await this.tables.counters.add(Object.fromEntries(this.#counts));
+    await this.tables.counters.add(Object.fromEntries(this.#counts), this.#floors);
   }
 
   #save(row: UrlRow, was: UrlState): void {
+    if (!this.tables.hosts.mayWrite(row.hostId)) throw new NeedsExclusive();
     if (row.dueAt !== DUE_NOW) row.priority = row.state === 'queued' ? this.urlPriority(row) : null;
     else if (row.kind === 'seed' && this.rules.recrawl.seedInterval) row.priority = BEFORE_ALL;
     else row.priority = this.urlPriority(row) ?? row.priority ?? 0;

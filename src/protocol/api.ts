@@ -7,9 +7,11 @@ import type {
   JobRequest,
   Login,
   LoginResult,
+  NewObject,
   Receipt,
   Reports,
   Status,
+  UploadTicket,
 } from './messages/crawl.ts';
 import type { Demand, Drain, Scaling } from './messages/fleet.ts';
 
@@ -47,6 +49,11 @@ export interface FleetApi {
   noteScaling(scaling: Scaling): Promise<object>;
 }
 
+/** What a coordinator does for the clients of an S3 store, whose keys only it has. */
+export interface UploadApi {
+  getUpload(object: NewObject, signal?: AbortSignal): Promise<UploadTicket>;
+}
+
 /** The methods that the core answers. */
 export interface CoreApi extends ClientApi, ControlApi {
   getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
@@ -54,7 +61,7 @@ export interface CoreApi extends ClientApi, ControlApi {
 }
 
 /** All the methods of the protocol. */
-export interface CoordinatorApi extends CoreApi, FleetApi {}
+export interface CoordinatorApi extends CoreApi, FleetApi, UploadApi {}
 
 /** The holder of a valid token. */
 export interface Caller {
@@ -77,6 +84,8 @@ export const ERROR_CODES = {
   forbidden: -32003,
   tooManyFailures: -32004,
   clientTooOld: -32005,
+  /** The coordinator cannot use the store just now. Try again later. */
+  storeFailed: -32006,
 } as const;
 
 export class RpcError extends Error {

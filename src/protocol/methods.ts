@@ -11,9 +11,11 @@ import {
   JobRequest,
   Login,
   LoginResult,
+  NewObject,
   Receipt,
   Reports,
   Status,
+  UploadTicket,
 } from './messages/crawl.ts';
 import { Demand, Drain, Scaling } from './messages/fleet.ts';
 
@@ -53,6 +55,12 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
     roles: ['client'],
     params: Reports,
     result: Receipt,
+  },
+  getUpload: {
+    summary: 'With an S3 store, says that an archive is stored, or gives a presigned request that can only create it.',
+    roles: ['client'],
+    params: NewObject,
+    result: UploadTicket,
   },
   isAlive: {
     summary: 'Answers a health check. With `about`, it refuses a client that is too old, as `getJob` would.',

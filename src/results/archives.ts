@@ -8,7 +8,7 @@ import { describeError } from '../runtime/errors.ts';
 import { openFolderStore } from '../store/folder-store.ts';
 import { openPluginStore } from '../store/plugin-store.ts';
 import { openStore } from '../store/registry.ts';
-import { type ArchivePart, type ArchiveStore, MissingArchive } from '../store/store.ts';
+import { type ArchivePart, type ArchiveStore, isS3Url, MissingArchive } from '../store/store.ts';
 import type { CrawlView } from './crawl-view.ts';
 
 export interface ArchiveSource extends Pick<ArchiveStore, 'list' | 'close'> {
@@ -19,7 +19,7 @@ export interface ArchiveSource extends Pick<ArchiveStore, 'list' | 'close'> {
 /** The store cannot be read just now, which says nothing of the archive. */
 export class StoreUnavailable extends Error {}
 
-/** Finds a crawl's archives: in its own folder if they are there, and else in the FTP stores that it has used. */
+/** Finds a crawl's archives: in its own folder if they are there, and else in the remote stores that it has used. */
 export async function openArchives({
   dir,
   config,
@@ -29,7 +29,7 @@ export async function openArchives({
 }: CrawlView): Promise<ArchiveSource> {
   const folders = [resolve(config.ftp.directory ?? dir.pages), dir.pages];
   const own = (await plugins.start('store')).map(openPluginStore);
-  const stores = named.filter((url) => (!hasStoreFolder && own.length === 0) || new URL(url).username);
+  const stores = named.filter((url) => (!hasStoreFolder && own.length === 0) || new URL(url).username || isS3Url(url));
   const byUrl = stores.map((url) =>
     openStore(withStoreLogin(url, readToken(dir, process.env) ?? '', 'operator'), {
       ca: readCaFile(config.client.ca),

@@ -13,7 +13,7 @@ export interface CrawlView {
   database: Database;
   /** The crawl's stored settings, overridden by those given to this command. */
   config: Config;
-  /** The FTP stores in which its archives may be. */
+  /** The remote stores in which its archives may be. */
   stores: string[];
   /** The folder that `dcrawl ftp` serves is on this machine, so archives are read from it directly. */
   hasStoreFolder: boolean;

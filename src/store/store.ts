@@ -8,11 +8,18 @@ export interface ArchiveStore {
   withLocalCopy<T>(name: string, use: (file: string) => Promise<T>): Promise<T>;
   /** The same with only a part of the archive. A store that would have to fetch all of it anyway leaves this out. */
   withLocalPart?<T>(name: string, part: ArchivePart, use: (file: string) => Promise<T>): Promise<T>;
-  /** Yields the names of the archives, one folder at a time. */
+  /** Yields the names of the archives, some at a time. */
   list(): AsyncIterable<string[]>;
   /** Throws unless `put` could work now. */
   check(): Promise<void>;
   close(): void;
+}
+
+/** All that a client needs. */
+export type WritableStore = Pick<ArchiveStore, 'where' | 'put' | 'check' | 'close'>;
+
+export function isS3Url(url: string): boolean {
+  return url.startsWith('s3:');
 }
 
 export interface ArchivePart {
@@ -42,8 +49,8 @@ export class StoreOutage extends Error {
 export interface StoreOptions {
   /** The certificates to trust, in place of the usual ones. */
   ca?: Buffer;
-  /** Returns an IP address for the URL's host that has passed the address check. */
-  address?(): Promise<string>;
+  /** Returns an IP address for a URL's host that has passed the address check. */
+  address?(url: URL): Promise<string>;
   /** Slows an upload to the client's bandwidth cap. */
   limitRate?(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer>;
 }

@@ -1,20 +1,51 @@
 import { hash } from 'node:crypto';
-import { statSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { connect as connectSocket, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { sql, startPostgres } from '../support/postgres.js';
-import { inTempDir, median, printTable, service } from './measure.js';
+import { RELEASES } from '../released/releases.js';
+import { startPostgres } from '../support/postgres.js';
+import { buildRelease } from '../support/released-build.js';
+import { cpuSecondsOf, DCRAWL, inTempDir, median, printTable, printTarget, service } from './measure.js';
 import { connect, TOKEN_ENV } from './rpc.js';
 
-const [CLIENTS, HOSTS, WARM_UP_MS, RUN_MS] = [100, 2000, 15_000, 45_000];
+const [CLIENTS, HOSTS, WARM_UP_MS, RUN_MS] = [100, 2000, 10_000, 30_000];
+const REDIRECT_EVERY = 20;
 
 const urlOf = (host, n) => `https://site${host % HOSTS}.test/articles/${n}/a-page-of-usual-length.html`;
 
-/** A page gives two new links and eight that the frontier has, or soon will. */
+/** A page gives two new links and eight that the frontier has, or soon will. One of the eight, and some new ones, are on other hosts. */
 function linksOf(url) {
   const [host, n] = url.match(/\d+/g).map(Number);
   const known = Array.from({ length: 8 }, (_, i) => urlOf(host + (i === 0 ? n : 0), Math.floor((n * i) / 8)));
-  return [urlOf(host, 2 * n + 1), urlOf(host, 2 * n + 2), ...known].map((link) => ({ url: link }));
+  return [urlOf(host, 2 * n + 1), urlOf(host + (n % 5 === 4 ? n : 0), 2 * n + 2), ...known].map((link) => ({
+    url: link,
+  }));
+}
+
+/** Returns where a URL redirects to, if it does: every other time to another host. */
+function targetOf(url) {
+  const [host, n] = url.match(/\d+/g).map(Number);
+  if (n % REDIRECT_EVERY !== 7 || url.endsWith('/')) return undefined;
+  return `${urlOf(host + (n % (2 * REDIRECT_EVERY) === 7 ? 1 : 0), n)}/`;
+}
+
+/** Relays to PostgreSQL, and holds each request back. Returns the URL that leads through it. */
+async function delayed(url, ms) {
+  const { port } = new URL(url);
+  const relay = createServer({ noDelay: true }, (near) => {
+    const far = connectSocket({ port, host: '127.0.0.1', noDelay: true });
+    for (const [one, other] of [
+      [near, far],
+      [far, near],
+    ])
+      one.on('error', () => {}).on('close', () => other.destroy());
+    near.on('data', (chunk) => setTimeout(() => far.write(chunk), ms));
+    far.pipe(near);
+  }).unref();
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  return url.replace(`:${port}`, `:${relay.address().port}`);
 }
 
 /** Speaks the protocol as a real client does, but fetches and stores in no time. */
@@ -37,8 +68,12 @@ async function simulateClient(call, client, run) {
       });
       return {
         lease,
-        links: urls.flatMap(({ url }) => linksOf(url)),
-        outcomes: urls.map(({ id, url }) => ({ id, state: 'done', captures: [captureOf(url)] })),
+        links: urls.flatMap(({ url }) => (targetOf(url) ? { url: targetOf(url), hops: 1 } : linksOf(url))),
+        outcomes: urls.map(({ id, url }) =>
+          targetOf(url)
+            ? { id, state: 'skipped', reason: 'redirect', status: 301, location: targetOf(url) }
+            : { id, state: 'done', captures: [captureOf(url)] },
+        ),
       };
     });
     await call('sendAllData', {
@@ -48,46 +83,78 @@ async function simulateClient(call, client, run) {
   }
 }
 
-const measure = (name, flags, bytesOnDisk) =>
-  inTempDir(async (cwd) => {
+function measure({ command, coordinators, url }) {
+  return inTempDir(async (cwd) => {
     writeFileSync(join(cwd, 'seeds.txt'), Array.from({ length: HOSTS }, (_, host) => urlOf(host, 0)).join('\n'));
-    const serve = await service(['serve', '--seeds', 'seeds.txt', '--listen', '127.0.0.1:0', ...flags], {
-      cwd,
-      ...TOKEN_ENV,
-    });
-    const { call, close } = connect(serve.url);
+    const flags = ['--listen', '127.0.0.1:0', '--set', 'server.lease_time=1h', ...(url ? ['--database', url] : [])];
+    const serves = [];
+    for (let i = 0; i < coordinators; i++)
+      serves.push(
+        await service(
+          ['serve', ...(i === 0 ? ['--seeds', 'seeds.txt'] : ['--dir', 'other']), ...flags],
+          { cwd, ...TOKEN_ENV },
+          command,
+        ),
+      );
+    const connections = serves.map((serve) => connect(serve.url));
     const run = { jobMs: [] };
-    const clients = Promise.all(Array.from({ length: CLIENTS }, (_, i) => simulateClient(call, `c${i}`, run)));
-    const sampleAfter = async (ms) => (
-      await Promise.race([sleep(ms), clients]),
-      { ...(await call('getStatus')), at: performance.now() }
+    const clients = Promise.all(
+      Array.from({ length: CLIENTS }, (_, i) => simulateClient(connections[i % coordinators].call, `c${i}`, run)),
     );
+    const sampleAfter = async (ms) => {
+      await Promise.race([sleep(ms), clients]);
+      const { done } = await connections[0].call('getStatus');
+      return { done, at: performance.now(), cpu: serves.reduce((sum, { child }) => sum + cpuSecondsOf(child.pid), 0) };
+    };
     const [from, to] = [await sampleAfter(WARM_UP_MS), await sampleAfter(RUN_MS)];
     run.isOver = true;
-    await clients;
-    const { done, found } = await call('getStatus');
-    await close();
-    await serve.stop();
-    const rate = (1000 * (to.done - from.done)) / (to.at - from.at);
-    return [
-      name,
-      rate.toFixed(0),
-      `${median(run.jobMs).toFixed(0)} ms`,
-      done,
-      found,
-      `${((await bytesOnDisk(cwd)) / 1e6).toFixed(0)} MB`,
-    ];
+    clients.catch(() => {});
+    for (const { child } of serves) child.kill('SIGKILL');
+    await Promise.all(serves.map(({ ended }) => ended));
+    const pages = to.done - from.done;
+    return {
+      rate: (1000 * pages) / (to.at - from.at),
+      cpuMs: (1000 * (to.cpu - from.cpu)) / pages,
+      jobMs: median(run.jobMs),
+    };
   });
+}
+
+const SETUPS = {
+  SQLite: { coordinators: 1 },
+  PostgreSQL: { coordinators: 1, delayMs: 0 },
+  'PostgreSQL, two coordinators': { coordinators: 2, delayMs: 0 },
+  'PostgreSQL 2 ms away, two coordinators': { coordinators: 2, delayMs: 2 },
+};
 
 export async function run({ only }) {
-  const rows = [];
-  if (only.test('SQLite'))
-    rows.push(await measure('SQLite', [], (cwd) => statSync(join(cwd, 'dcrawl-data/crawl.db')).size));
-  if (only.test('PostgreSQL')) {
-    const postgres = await startPostgres();
-    const url = await postgres.newDatabase();
-    const size = async () => (await sql(url, 'SELECT pg_database_size(current_database()) AS size'))[0].size;
-    rows.push(await measure('PostgreSQL', ['--database', url], size).finally(postgres.stop));
+  const results = new Map();
+  for (const [setup, { coordinators, delayMs }] of Object.entries(SETUPS)) {
+    for (const name of [setup, ...(delayMs === 0 && coordinators === 2 ? [] : [`${setup}, released`])].filter((each) =>
+      only.test(each),
+    )) {
+      const command = name === setup ? DCRAWL : [process.execPath, buildRelease(RELEASES[0])];
+      const postgres = delayMs === undefined ? undefined : await startPostgres();
+      const url = await postgres?.newDatabase();
+      results.set(
+        name,
+        await measure({ command, coordinators, url: delayMs ? await delayed(url, delayMs) : url }).finally(
+          postgres?.stop,
+        ),
+      );
+    }
   }
-  printTable(['Database', 'Pages a second', 'Median getJob', 'Pages', 'URLs', 'Size'], rows);
+  printTable(
+    ['Database', 'Pages a second', "Coordinators' CPU for a page", 'Median getJob'],
+    Array.from(results, ([name, { rate, cpuMs, jobMs }]) => [
+      name,
+      rate.toFixed(0),
+      `${(1000 * cpuMs).toFixed(0)} µs`,
+      `${jobMs.toFixed(0)} ms`,
+    ]),
+  );
+  const ratio = (a, b, least) => printTarget(`${a} / ${b}`, results.get(a)?.rate / results.get(b)?.rate, { least });
+  ratio('PostgreSQL 2 ms away, two coordinators', 'PostgreSQL 2 ms away, two coordinators, released', 4);
+  ratio('PostgreSQL', 'SQLite', 0.7);
+  ratio('SQLite', 'SQLite, released', 1);
 }

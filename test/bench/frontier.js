@@ -1,7 +1,9 @@
 import { DCRAWL, inTempDir, median, peakMbOf, printTable, printTarget, service, timed } from './measure.js';
 import { connect, TOKEN_ENV } from './rpc.js';
 
-const [HOSTS, MILLION, NEW_PER_CALL] = [100_000, 1_000_000, 5000];
+const [HOSTS, MILLION, NEW_PER_CALL, MILLIONS] = [100_000, 1_000_000, 5000, 50];
+/** The longest that any call has taken. */
+let longestMs = 0;
 
 // The multiplier scatters consecutive URLs over the hosts, which is the worst order for an index.
 const urlOf = (n) => `https://site${(n * 7919) % HOSTS}.test/articles/${n.toString(36)}/a-page-of-usual-length.html`;
@@ -15,7 +17,9 @@ async function offer(call, lease, from, to) {
       for (const end = next + NEW_PER_CALL; next < end; next++) {
         links.push({ url: urlOf(next) }, { url: urlOf(Math.floor(next * ((next * 0.618_033_988_75) % 1))) });
       }
+      const calledAt = performance.now();
       const { superseded } = await call('sendAllData', { client: 'feeder', reports: [{ lease, links }] });
+      longestMs = Math.max(longestMs, performance.now() - calledAt);
       if (superseded.length > 0) throw new Error('the feeder lost its lease');
     }
   };
@@ -53,35 +57,47 @@ export const run = () =>
     const { call, close } = connect(serve.url);
     const [{ lease }] = (await call('getJob', { client: 'feeder' })).leases;
     const steps = [];
-    for (let held = 0; held < 10 * MILLION; held += MILLION) {
+    for (let held = 0; held < MILLIONS * MILLION; held += MILLION) {
       const rate = await offer(call, lease, held, held + MILLION);
-      steps.push({ rate, ...(held % (9 * MILLION) === 0 && (await probe(call, cwd, serve.url))) });
+      const isShown = [1, 10, MILLIONS].includes(steps.length + 1);
+      steps.push({
+        rate,
+        mb: peakMbOf(serve.child.pid),
+        longestMs,
+        ...(isShown && (await probe(call, cwd, serve.url))),
+      });
+      console.error(`${steps.length} million: ${rate.toFixed(0)} a second, longest call ${longestMs.toFixed(0)} ms`);
     }
     const { found } = await call('getStatus');
-    if (found !== 10 * MILLION + 1) throw new Error(`the frontier holds ${found} URLs`);
+    if (found !== MILLIONS * MILLION + 1) throw new Error(`the frontier holds ${found} URLs`);
     const mb = peakMbOf(serve.child.pid);
     await close();
     await Promise.all([serve.stop(), ftp.stop()]);
 
     const [first, last] = [steps[0], steps.at(-1)];
-    const row = (name, { rate, jobMs, statusMs, pageMs }) => [
+    const row = (name, { rate, jobMs, statusMs, pageMs, ...soFar }) => [
       name,
       rate.toFixed(0),
+      `${soFar.longestMs.toFixed(0)} ms`,
+      `${soFar.mb.toFixed(0)} MB`,
       `${jobMs.toFixed(1)} ms`,
       `${statusMs.toFixed(0)} ms`,
       `${pageMs.toFixed(1)} ms`,
     ];
     printTable(
-      ['Held', 'Offered a second', 'getJob', 'dcrawl status', 'Dashboard and a look-up'],
-      [row('1 million', first), row('10 million', last)],
+      [
+        'Held',
+        'Offered a second',
+        'Longest call so far',
+        'Peak memory',
+        'getJob',
+        'dcrawl status',
+        'Dashboard and a look-up',
+      ],
+      [row('1 million', first), row('10 million', steps[9]), row(`${MILLIONS} million`, last)],
     );
-    printTarget(
-      'offered URLs a second, over the whole run',
-      steps.length / steps.reduce((sum, { rate }) => sum + 1 / rate, 0),
-      { least: 100_000 },
-    );
-    printTarget('rate in the tenth million / the first', last.rate / first.rate, { least: 0.6 });
+    printTarget('longest call, in ms', longestMs, { most: 1000 });
     printTarget('peak MB of serve', mb, { most: 400 });
-    printTarget('getJob at 10 million / 1 million', last.jobMs / first.jobMs, { most: 2 });
-    printTarget('status at 10 million / 1 million', last.statusMs / first.statusMs, { most: 2 });
+    printTarget('peak memory at the end / at 10 million', mb / steps[9].mb, { most: 1.15 });
+    printTarget('status at the end / at 1 million', last.statusMs / first.statusMs, { most: 2 });
   });

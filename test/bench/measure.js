@@ -27,6 +27,12 @@ export function peakMbOf(pid) {
   return (Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) * 1024) / 1e6;
 }
 
+/** The CPU seconds that a running process has used, with its children that have ended. */
+export function cpuSecondsOf(pid, file = `/proc/${pid}/stat`) {
+  const fields = readFileSync(file, 'utf8').split(') ').at(-1).split(' ');
+  return fields.slice(11, file.includes('/task/') ? 13 : 15).reduce((sum, ticks) => sum + Number(ticks), 0) / 100;
+}
+
 export function launch([program, ...args], options) {
   const child = spawn(program, args.map(String), { stdio: ['ignore', 'ignore', 'pipe'], ...options });
   const running = { child, stderr: '', ended: once(child, 'close').then(([code]) => code) };
@@ -50,8 +56,8 @@ export async function timed(command, { codes = [0], ...options } = {}) {
 }
 
 /** Starts `dcrawl serve` or `dcrawl ftp`, and waits until it listens. */
-export async function service(args, options) {
-  const running = launch([...DCRAWL, ...args], options);
+export async function service(args, options, command = DCRAWL) {
+  const running = launch([...command, ...args], options);
   while (!(running.url = /listening on ([^\s;]+)/.exec(running.stderr)?.[1])) {
     if (running.child.exitCode !== null) throw new Error(running.stderr);
     await sleep(5);
@@ -60,11 +66,14 @@ export async function service(args, options) {
 }
 
 export function printTable(heads, rows) {
+  if (rows.length === 0 || rows.flat().some((cell) => /^(?:NaN|Infinity|undefined)/.test(cell)))
+    throw new Error(`nothing was measured: ${JSON.stringify(rows)}`);
   for (const cells of [heads, heads.map(() => '---'), ...rows]) console.log(`| ${cells.join(' | ')} |`);
   console.log();
 }
 
 export function printTarget(what, value, { least = -Infinity, most = Infinity }) {
+  // It is left out by --only.
   if (Number.isNaN(value)) return;
   const target = most === Infinity ? `at least ${least}` : `at most ${most}`;
   console.log(

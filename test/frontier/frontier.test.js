@@ -48,7 +48,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
     crawl.now += 60_000;
     expect(await crawl.frontier.expire()).toEqual([]);
     crawl.now += 1;
-    expect(await crawl.frontier.expire()).toEqual([{ id: 'me/c', isRevoked: false }]);
+    expect(await crawl.frontier.expire()).toEqual([{ id: 'me/c', barred: undefined }]);
     expect(pathsOf(await crawl.job('d'))).toEqual([]);
     crawl.now += 1000;
     const [next] = (await crawl.job('d')).leases;
@@ -67,7 +67,7 @@ describe.for(Object.keys(DATABASES))('on %s', (kind) => {
     await addAccount(crawl.database, 'lab', {});
     await crawl.frontier.findWork({ account: 'lab' }, { client: 'c', maxHosts: 1 }, { isFirst: true, isLast: true });
     await revokeAccount(crawl.database, 'lab');
-    expect(await crawl.frontier.expire()).toEqual([{ id: 'lab/c', isRevoked: true }]);
+    expect(await crawl.frontier.expire()).toEqual([{ id: 'lab/c', barred: 'revoked' }]);
     expect((await crawl.job('d')).readyInMs).toBe(61_000);
   });
 

@@ -1,34 +1,17 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { afterAll, expect, test } from 'vitest';
+import { spawnSync } from 'node:child_process';
+import { expect, test } from 'vitest';
 import { RELEASES } from '../released/releases.js';
 import { BIN, exported, launch, until } from '../support/dcrawl.js';
 import { tempDir, written } from '../support/files.js';
 import { freePort } from '../support/free-port.js';
+import { buildRelease } from '../support/released-build.js';
 import { prose } from '../support/prose.js';
 import { startFleet, tokenOf, verified } from '../support/fleet.js';
 import { fan, inTurn, links, reply, startSite } from '../support/site.js';
 
-const builds = new Map();
-afterAll(() => builds.forEach((bin) => rmSync(join(bin, '../..'), { recursive: true })));
-
-/** Builds a commit with its own dependencies. Only SQLite's addon is borrowed, as compiling it takes minutes. */
-function build(commit) {
-  if (builds.has(commit)) return builds.get(commit);
-  const cwd = mkdtempSync(join(tmpdir(), 'dcrawl-release-'));
-  execFileSync('tar', ['-x'], { cwd, input: execFileSync('git', ['archive', commit], { maxBuffer: 2 ** 28 }) });
-  execFileSync('npm', ['ci', '--ignore-scripts', '--prefer-offline'], { cwd, stdio: 'ignore' });
-  cpSync('node_modules/better-sqlite3', join(cwd, 'node_modules/better-sqlite3'), { recursive: true });
-  execFileSync(process.execPath, ['bin/build.js'], { cwd });
-  builds.set(commit, join(cwd, 'bin/dcrawl.js'));
-  return builds.get(commit);
-}
-
 test.for(RELEASES)("a client of %s works for today's coordinator and store", async (commit, { skip }) => {
   skip(spawnSync('git', ['cat-file', '-e', commit]).status !== 0, 'this checkout lacks the history');
-  const bin = build(commit);
+  const bin = buildRelease(commit);
   for (const format of ['tar.bz2', 'warc']) {
     const site = await startSite({ ...fan(20), '/1': inTurn(reply(502), 'fine'), '/2': reply(404) });
     const { dir, serve } = await startFleet([site.url], ['--format', format]);
@@ -55,7 +38,7 @@ test.for(
   'clients of %s and of today agree on templates, and none is blamed for its extractor, under the %s coordinator',
   async ([commit, age], { skip }) => {
     skip(spawnSync('git', ['cat-file', '-e', commit]).status !== 0, 'this checkout lacks the history');
-    const old = build(commit);
+    const old = buildRelease(commit);
     const paths = ['t', 'f'].flatMap((folder) => [1, 2, 3, 4, 5, 6].map((n) => `/${folder}/${n}`));
     const site = await startSite({
       '/t/': links(...paths),

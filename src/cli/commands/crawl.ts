@@ -12,6 +12,7 @@ import { describeError, errorCode, UsageError } from '../../runtime/errors.ts';
 import { formatBytes, formatCount, formatDuration } from '../../runtime/format.ts';
 import type { LogSettings } from '../../runtime/log.ts';
 import { RecentRate } from '../../runtime/time-left.ts';
+import { isS3Url } from '../../store/store.ts';
 import { EXIT, finishedExit, stopSignal } from '../exit.ts';
 import { type Invocation, toCrawlRequest } from '../invocation.ts';
 import { Progress } from '../progress.ts';
@@ -19,6 +20,10 @@ import { Progress } from '../progress.ts';
 export async function run(invocation: Invocation): Promise<number> {
   tuneV8();
   const request = await toCrawlRequest(invocation);
+  if (invocation.sources.flags.some(({ name, value }) => name === 'server.store' && !isS3Url(value.toLowerCase())))
+    throw new UsageError(
+      '`dcrawl crawl` stores in its folder, or with --store in s3://bucket/prefix. For FTP, use `dcrawl serve`.',
+    );
   const log = await createProgress(logSettingsFor(request));
   const isListening = Boolean(invocation.options.ui);
   const setup = await CrawlSetup.open(request, { mode: 'crawl', log, isListening });

@@ -1,10 +1,12 @@
+import { hash } from 'node:crypto';
 import { withoutLogin } from '../../auth/secrets.ts';
-import { ERROR_CODES, RpcError } from '../../protocol/api.ts';
+import { ERROR_CODES, RpcError, type UploadApi } from '../../protocol/api.ts';
 import { describeError, errorCode } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { BackoffRetrier } from '../../runtime/retry.ts';
 import { isStoreUrl, openStore } from '../../store/registry.ts';
-import { StoreOutage } from '../../store/store.ts';
+import { uploadObject } from '../../store/s3/upload.ts';
+import { isS3Url, type StoreOptions, StoreOutage, type WritableStore } from '../../store/store.ts';
 import type { Backends } from '../backends.ts';
 import { type FailoverRpcClient, isTransientRpcError, resolveLoopback } from './failover-rpc-client.ts';
 
@@ -24,11 +26,14 @@ export function remoteBackends(rpc: FailoverRpcClient, log: Log): Backends {
       const url = URL.parse(named ?? '');
       if (!url || !isStoreUrl(url))
         throw new RpcError(ERROR_CODES.invalidParams, 'the job names no store that this client can use');
-      const store = openStore(resolveLoopback(url, rpc.current).href, {
+      const options: StoreOptions = {
         ca,
-        address: () => rpc.resolveAddress(url),
+        address: (each) => rpc.resolveAddress(resolveLoopback(each, rpc.current)),
         limitRate: throttle && ((chunks) => throttle.limitRate(chunks)),
-      });
+      };
+      const store = isS3Url(url.href)
+        ? throughCoordinator(url, api, options)
+        : openStore(resolveLoopback(url, rpc.current).href, options);
       return {
         store,
         retrier: new BackoffRetrier(
@@ -40,6 +45,18 @@ export function remoteBackends(rpc: FailoverRpcClient, log: Log): Backends {
   };
 }
 
+/** A client has no keys for a bucket, and asks the coordinator for each upload. */
+function throughCoordinator(url: URL, api: UploadApi, options: StoreOptions): WritableStore {
+  return {
+    where: withoutLogin(url.href),
+    put: (name, file) => uploadObject(name, file, (facts) => api.getUpload(facts), options),
+    async check() {
+      await api.getUpload({ name: 'check/check.warc.gz', size: 0, md5: hash('md5', '', 'base64') });
+    },
+    close() {},
+  };
+}
+
 export function describeRpcError(server: URL, error: unknown): string {
   const coordinator = `the coordinator at ${withoutLogin(server.href)}`;
   if (error instanceof RpcError) return `${coordinator} cannot answer (${describeError(error)}).`;
@@ -48,6 +65,10 @@ export function describeRpcError(server: URL, error: unknown): string {
 
 function describeStoreError(where: string, error: unknown): string | undefined {
   if (error instanceof StoreOutage) return undefined;
+  if (isS3Url(where)) {
+    const isFinal = !isTransientRpcError(error) && (error as RpcError).code !== ERROR_CODES.storeFailed;
+    return isFinal ? undefined : `cannot store an archive at ${where} (${describeError(error)}).`;
+  }
   const { code } = error as { code?: unknown };
   if (code === 530)
     return `the store at ${where} refused the login (${describeError(error)}). Do \`serve\` and \`ftp\` have the same token, and agree on ftps://?`;

@@ -25,6 +25,7 @@ export async function copyToPostgres(
           throw new Error('it already holds a crawl or accounts; use an empty database');
       }
       for (const table of tables) await copyTable(source, sql, table);
+      await sql.all("SELECT setval('leases', value) FROM counts WHERE name = 'leases' AND value > 0");
       for (const table of WITH_IDS)
         await sql.all(`SELECT setval(pg_get_serial_sequence('${table}', 'id'), max(id)) FROM ${table}`);
     });

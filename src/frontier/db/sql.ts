@@ -1,9 +1,16 @@
 import type { Columns } from './columns.ts';
 
+/** A parallel transaction must be rolled back, and run again as an exclusive one. */
+export class NeedsExclusive extends Error {}
+
 /** What the tables need from SQLite or PostgreSQL. All other SQL is written once, in `tables/`. */
 export interface SqlConnection {
   /** The time at the start of the transaction, in milliseconds since 1970. */
   readonly now: number;
+  /** Other writers may be running, so this one must lock what it changes. */
+  readonly isParallel: boolean;
+  /** Waits for named locks, if it is parallel. */
+  lock(names: readonly string[]): Promise<void>;
   /** The COLLATE clause that sorts text by its bytes. */
   readonly byteOrder: string;
   /** Returns the clause that makes a query use an index, where the database has such a clause. */

@@ -122,6 +122,9 @@ async function updateJars(
 ): Promise<void> {
   const { records } = tx.tables;
   const distinct = [...new Set(domains)];
+  // The hosts of a domain may be with several clients.
+  await tx.tables.lock(distinct);
+  const changed: [string, CookieJar][] = [];
   const known = new Map(
     (distinct.length > 0 ? await records.some(COOKIE_JARS, distinct) : []).map((jar) => [jar.domain, jar]),
   );
@@ -131,6 +134,7 @@ async function updateJars(
     change(jar);
     if (JSON.stringify(jar) === before) continue;
     if (!known.has(domain)) tx.addToCounter('cookieJars', 1);
-    await records.set(COOKIE_JARS, domain, jar);
+    changed.push([domain, jar]);
   }
+  await records.setAll(COOKIE_JARS, changed);
 }

@@ -88,6 +88,7 @@ export async function addFormSites(tx: FrontierTransaction, host: string, domain
   const { all, byForm } = record.logins!;
   const added = [...new Set(domains.map(domainOf))].filter((site) => !byForm.includes(site)).slice(0, MAX_NEW_SITES);
   if (added.length === 0) return;
+  tables.requireExclusive();
   for (const site of added) rules.logins.addFormSite(site);
   const logins = { ...record.logins!, all: [...new Set([...all, ...added])], byForm: [...byForm, ...added] };
   await tables.records.set(CRAWL, '', { ...record, logins });
@@ -97,7 +98,9 @@ export async function addFormSites(tx: FrontierTransaction, host: string, domain
 /** Records that a client has logged in, so that the next need not. */
 export async function noteFormLogin({ tables, rules }: FrontierTransaction, host: string): Promise<void> {
   const { usesForm, form } = rules.logins;
-  if (form && usesForm(host) && rules.sharesClientState) await tables.records.set(FORM_LOGIN, '', hashForm(form));
+  if (!form || !usesForm(host) || !rules.sharesClientState) return;
+  tables.requireExclusive();
+  await tables.records.set(FORM_LOGIN, '', hashForm(form));
 }
 
 function hashForm({ url, user }: NonNullable<LoginRules['form']>): string {

@@ -11,7 +11,9 @@ export function readStatus(database: Database): Promise<Status> {
 
 export async function queryStatus(tables: Tables): Promise<Status> {
   const counts = await tables.counters.read();
-  const { queued = 0, leased = 0, done = 0, sent = 0, bytes = 0, hosts = 0, due = 0, versions = 0 } = counts;
+  // Links in the inbox may turn out to be known, but the crawl is not over while there are any.
+  const queued = (counts.queued ?? 0) + (counts.inbox ?? 0);
+  const { leased = 0, done = 0, sent = 0, bytes = 0, hosts = 0, due = 0, versions = 0 } = counts;
   const reasonsOf = (state: UrlState): [string, number][] =>
     Object.entries(counts)
       .filter(([name, count]) => name.startsWith(`${state}:`) && count > 0)

@@ -7,7 +7,11 @@ import { SEED_CASH } from './graph.ts';
 import { importedRanks } from './imported-ranks.ts';
 import { LinkGraph } from './link-analysis.ts';
 
-export type RunTransaction = <T>(work: (tx: FrontierTransaction) => Promise<T>) => Promise<T>;
+/** With `locks`, even none, it first tries to run beside other writers. */
+export type RunTransaction = <T>(
+  work: (tx: FrontierTransaction) => Promise<T>,
+  locks?: readonly string[],
+) => Promise<T>;
 
 type HostStats = Map<number, { found: number; rankSum: number; rankCount: number; rateSum: number; rateCount: number }>;
 type Scores = Partial<Record<'rank' | 'inDegree' | 'cash', Float64Array>>;
@@ -36,10 +40,11 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
     const isStale =
       visits - (last?.visits ?? 0) >= Math.max(MIN_PAGES_BETWEEN, GROWTH_BETWEEN * tx.readCounter('done'));
     if (!isNew && !(isStale && (rules.signals.has('rank') || rules.signals.has('change-rate')))) return undefined;
+    tables.requireExclusive();
     // This also tells other coordinators that the run has begun.
     await tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: false });
     return { rules, signature, visits, isNew };
-  });
+  }, []);
   if (!start) return;
   const step: RunTransaction = async (work) => {
     await yieldToEventLoop();

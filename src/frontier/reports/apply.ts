@@ -4,32 +4,40 @@ import type { HostRow } from '../db/rows.ts';
 import { mergeReportedCookies } from '../logins/cookies.ts';
 import { addFormSites, noteFormLogin } from '../logins/sites.ts';
 import { recordOutlinks } from '../ranking/graph.ts';
+import type { Rules } from '../rules.ts';
+import { Candidates } from '../scheduling/candidates.ts';
 import { noteOutage, noteRecovery, settleOutages } from '../scheduling/circuit-breaker.ts';
 import { accountName } from '../scheduling/clients.ts';
-import { enqueue } from '../scheduling/enqueue.ts';
+import { enqueue, enqueueCandidates } from '../scheduling/enqueue.ts';
 import { noteStop } from '../scheduling/host-stops.ts';
+import { takeDeferred } from '../scheduling/inbox.ts';
 import { activeClients, endLease } from '../scheduling/leases.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { sanitizeLink, withoutForgedSeeds } from './forged-links.ts';
 import { applyLanding } from './moved-seeds.ts';
 import { acceptOutcomes, applyOutcomes, isPageGone } from './outcomes.ts';
+import { checkRedirects } from './redirects.ts';
 import { recordTraps } from './traps.ts';
 
 const DAY_MS = 24 * 3600 * 1000;
+const HOSTS_PER_SWEEP = 200;
 const MAX_LATENCIES = 32;
 
 /**
  * Applies a client's reports: outcomes, new links, progress and releases. Returns the leases that it does not hold,
- * whose reports are ignored. A repeat changes nothing.
- */
+ * whose reports are ignored. A repeat changes nothing. `prepared` is from `prepareLinks`. */
 export async function applyReports(
   tx: FrontierTransaction,
   client: string,
   reports: readonly Report[],
+  prepared?: Candidates,
 ): Promise<number[]> {
   const { tables, rules } = tx;
-  const found = await tables.hosts.byLease(reports.map(({ lease }) => lease));
-  const hosts = new Map(found.filter((host) => host.client === client).map((host) => [host.lease!, host]));
+  const found = await tables.hosts.byLease(
+    client,
+    reports.map(({ lease }) => lease),
+  );
+  const hosts = new Map(found.map((host) => [host.lease!, host]));
   const valid = reports.filter(({ lease }) => hosts.has(lease));
 
   await applySiteState(tx, valid, hosts);
@@ -44,10 +52,16 @@ export async function applyReports(
   const resolved = (await hooks?.resolveOutcomes(tx, accountName(client), reported)) ?? { final: reported, links: [] };
   await applyOutcomes(tx, resolved.final);
   await recordTraps(tx, resolved.final);
-  await enqueue(
+  const candidates =
+    prepared?.rules === rules && valid.length === reports.length
+      ? prepared
+      : new Candidates(rules).add(links.concat(resolved.links).map((link) => sanitizeLink(link, rules)));
+  const deferred = await takeDeferred(
     tx,
-    links.concat(resolved.links).map((link) => sanitizeLink(link, rules)),
+    found.map(({ id }) => id),
   );
+  await checkRedirects(tx, deferred.redirects, true);
+  await enqueueCandidates(tx, candidates.add(deferred.links));
   const count = (state: string): number => reported.filter(({ outcome }) => outcome.state === state).length;
   const totals = { pages: count('done'), failed: count('failed'), bytes: 0 };
   await recordOutlinks(tx, outlinks);
@@ -76,6 +90,29 @@ export async function applyReports(
   if (totals.pages + totals.failed + totals.bytes > 0) await tables.clients.addTotals(client, totals);
   tx.events.clients.add(client);
   return reports.filter(({ lease }) => !hosts.has(lease)).map(({ lease }) => lease);
+}
+
+/** Works on the links of reports before their transaction. Returns undefined where the transaction decides what they mean. */
+export function prepareLinks(reports: readonly Report[], rules: Rules): Candidates | undefined {
+  const isPlain = ({ landings, loginDomains, links }: Report): boolean =>
+    !landings && !loginDomains && links.every(({ kind }) => kind !== 'seed');
+  if (rules.hooks || !reports.every(isPlain)) return undefined;
+  return new Candidates(rules).add(reports.flatMap(({ links }) => links.map((link) => sanitizeLink(link, rules))));
+}
+
+/** Does the work in the inbox of the next hosts that are not in use. Returns the last one's id, or undefined at the end. */
+export async function applyDeferred(tx: FrontierTransaction, after: number): Promise<number | undefined> {
+  const { hosts, inbox } = tx.tables;
+  const ids = tx.countsBefore.inbox ? await inbox.hostsAfter(after, HOSTS_PER_SWEEP) : [];
+  await hosts.tryLock(ids);
+  const { links, redirects } = await takeDeferred(
+    tx,
+    ids.filter((id) => hosts.mayWrite(id)),
+  );
+  await checkRedirects(tx, redirects, true);
+  await enqueue(tx, links);
+  if (ids.length > 0 && tx.readCounter('inbox') === 0) tx.events.hasWorkForAll = true;
+  return ids.at(-1);
 }
 
 /** Applies what must be in force before the reports' links are enqueued and handed out: cookies, logins and moves. */

@@ -78,13 +78,15 @@ export async function markDuplicates(tx: FrontierTransaction, stored: readonly N
     notes.nearDuplicateOf = notes.duplicateOf ? undefined : near?.slot;
     for (const key of notes.duplicateOf ? [] : near ? [exactKey!] : keys[i]!) {
       const entry = { key, slot: id, value: key === exactKey ? '' : notes.simhash! };
+      if (key === exactKey && first) continue;
       known.get(key)!.push(entry);
       added.push(entry);
     }
     const isDuplicate = (notes.duplicateOf ?? notes.nearDuplicateOf) !== undefined || isSoft404(row, host);
     host.notes.waste = (host.notes.waste ?? 0) * (1 - PAGE_WEIGHT) + (isDuplicate ? PAGE_WEIGHT : 0) || undefined;
   }
-  await tables.hashes.set(added);
+  await tables.hashes.claim(added.filter(({ value }) => value === ''));
+  await tables.hashes.set(added.filter(({ value }) => value !== ''));
   if (rules.detect.has('mirrors')) await countMirrors(tx, stored);
 }
 

@@ -27,6 +27,7 @@ export async function applyLanding(tx: FrontierTransaction, host: HostRow, landi
   const folder = folderAround(new URL(row.url), landing.hasSubpages);
   // The scope in memory cannot tell a repeat, as it keeps what a transaction that failed has added.
   if (folder.href.length > MAX_FOLDER_LENGTH || (await tables.records.get(MOVED_FOLDERS, folder.href))) return;
+  tables.requireExclusive();
   rules.sites.addMovedSeed(folder);
   tx.addToCounter('movedSeeds', 1);
   await tables.records.set(MOVED_SEEDS, String(tx.readCounter('movedSeeds')), folder.href);

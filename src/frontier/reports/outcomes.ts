@@ -7,7 +7,7 @@ import type { ReportedOutcome } from '../scheduler-hooks.ts';
 import { countDone, returnToQueue } from '../scheduling/dequeue.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { markDuplicates } from './dedup.ts';
-import { checkRedirectLoop } from './redirects.ts';
+import { checkRedirects } from './redirects.ts';
 
 const MAX_COLUMNS = 100;
 
@@ -43,7 +43,10 @@ export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly 
       sha256: lateHashes.get(row.id) ?? outcome.captures!.at(-1)!.sha256,
     })),
   );
-  for (const { row } of accepted) if (row.reason === 'redirect') await checkRedirectLoop(tx, row.id);
+  await checkRedirects(
+    tx,
+    accepted.flatMap(({ row }) => (row.reason === 'redirect' ? row.id : [])),
+  );
   tx.addToCounter('views', stored.filter(looksLikeView).length);
   tx.addToCounter('sitemaps', stored.filter(({ row }) => row.kind === 'sitemap').length);
   tx.addToCounter('visits', accepted.filter(({ outcome }) => outcome.state === 'done').length);

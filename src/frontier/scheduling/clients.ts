@@ -40,6 +40,7 @@ export async function newClient(
   isLocal: boolean,
 ): Promise<ClientRow> {
   const { tables } = tx;
+  tables.requireExclusive();
   if ((await tables.records.get(ACCOUNTS, account))?.revokedAt)
     throw new RpcError(ERROR_CODES.unauthorized, 'the account is revoked');
   const { machine: name = 'unnamed', ...about } = request.about ?? {};
@@ -81,6 +82,7 @@ export async function noteClient(
   { storeTrouble, networkTrouble }: JobRequest,
 ): Promise<ClientNotes> {
   if (storeTrouble !== client.notes.storeTrouble) {
+    tables.requireExclusive();
     const machine = (await tables.records.get(MACHINES, client.machine))!;
     await tables.records.set(MACHINES, client.machine, { ...machine, storeTrouble });
     if (!storeTrouble) events.notices.push(`client ${client.machine} can store its archives again`);
@@ -98,6 +100,7 @@ export async function noteClient(
  */
 export async function dropClient(tx: FrontierTransaction, id: string, isEvicted = false): Promise<void> {
   const { tables } = tx;
+  tables.requireExclusive();
   const client = await tables.clients.remove(id);
   if (!client) return;
   const hosts = await tables.hosts.leasedTo(id);

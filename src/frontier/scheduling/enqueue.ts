@@ -1,37 +1,35 @@
 // Deduplicates links, applies the rules, and adds them to the frontier.
-import { isCondemned, isRejection } from '../../web/url/admission.ts';
+import { isRejection } from '../../web/url/admission.ts';
 import type { Link } from '../../web/url/link.ts';
-import { hostOf, parsePageUrl } from '../../web/url/url.ts';
-import { DUE_NOW, linkOf, type NewUrl, type UrlRow } from '../db/rows.ts';
-import { KeyIndex } from '../db/sqlite/key-index.ts';
+import { hostOf } from '../../web/url/url.ts';
+import { DUE_NOW, type KnownUrl, type NewUrl, type UrlRow } from '../db/rows.ts';
 import { importedRanks } from '../ranking/imported-ranks.ts';
 import { nextVisitAt, noteLastmod } from '../recrawl/schedule.ts';
 import type { Rules } from '../rules.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { hashUrl } from '../url-hash.ts';
+import { Candidates, condemns, replaces } from './candidates.ts';
+import { lockOrDefer } from './inbox.ts';
 
 /**
  * Adds the links that are new: to their host's queue, or as skipped with the reason. A better link to a known URL
  * updates it.
  */
-export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): Promise<void> {
-  const { rules } = tx;
-  if (links.length === 0) return;
+export function enqueue(tx: FrontierTransaction, links: readonly Link[]): Promise<void> {
+  return enqueueCandidates(tx, new Candidates(tx.rules).add(links));
+}
+
+export async function enqueueCandidates(
+  tx: FrontierTransaction,
+  { rows, hosts, skippedSeedRedirects }: Candidates,
+): Promise<void> {
+  const { rules, tables } = tx;
+  if (rows.length === 0) return;
   await tx.flushUrls();
-  const candidates = await distinctCandidates(tx, links, rules);
-  const known = await tx.tables.urls.find(candidates);
-  const fresh: NewUrl[] = [];
-  const improvable = new Map<number, NewUrl>();
-  candidates.forEach((each, i) => {
-    const row = known[i];
-    if (!row) fresh.push(each);
-    else if (
-      each.state === 'queued'
-        ? each.depth < row.minDepth || each.notes?.modifiedAt || each.notes?.isEmbedded
-        : condemns(each, rules)
-    )
-      improvable.set(row.id, each);
-  });
+  for (const each of skippedSeedRedirects) tx.events.skippedSeedRedirects.push(each);
+  const hostIds = await tables.hosts.ensureIds(hosts);
+  rows.forEach((each, i) => (each.hostId = hostIds[i]!));
+  const { fresh, improvable } = await findChanges(tx, rows);
 
   const ranks = await importedRanks(tx, fresh);
   // A row has no id until it is written, so its number in the order of finding is used.
@@ -62,6 +60,37 @@ export async function enqueue(tx: FrontierTransaction, links: readonly Link[]): 
     }
     if (candidate.notes?.modifiedAt) noteLastmod(tx, row, candidate.notes.modifiedAt);
   }
+}
+
+/** Returns the candidates that are new, and by their ids the known URLs that one may improve. Their hosts are then locked. */
+async function findChanges(
+  tx: FrontierTransaction,
+  candidates: readonly NewUrl[],
+): Promise<{ fresh: NewUrl[]; improvable: Map<number, NewUrl> }> {
+  const { tables, rules } = tx;
+  const fresh: NewUrl[] = [];
+  const improvable = new Map<number, NewUrl>();
+  for (let unsure = candidates; unsure.length > 0;) {
+    const known = await tables.urls.find(unsure);
+    const unlocked: NewUrl[] = [];
+    unsure.forEach((each, i) => {
+      const row = known[i];
+      if (row && !mayImprove(each, row, rules)) return;
+      if (!tables.hosts.mayWrite(each.hostId)) unlocked.push(each);
+      else if (row) improvable.set(row.id, each);
+      else fresh.push(each);
+    });
+    // What was read of a host before it was locked may have changed since.
+    unsure = await lockOrDefer(tx, unlocked);
+  }
+  return { fresh, improvable };
+}
+
+function mayImprove(candidate: NewUrl, { minDepth }: KnownUrl, rules: Rules): boolean {
+  const { state, depth, notes } = candidate;
+  return state === 'queued'
+    ? depth < minDepth || Boolean(notes?.modifiedAt ?? notes?.isEmbedded)
+    : condemns(candidate, rules);
 }
 
 /** Makes an asset of a URL that was first found as a link. One that was admitted as a page stays a page as well. */
@@ -96,72 +125,4 @@ export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): 
     seeds.map(({ href }) => ({ url: href, kind: 'seed', depth: 0, hops: 0 })),
   );
   return added;
-}
-
-/**
- * Tells whether a link to a known URL counts in place of the first. It is less deep, is admitted where that was
- * rejected, or shows that the URL is an action.
- */
-function replaces(candidate: NewUrl, known: NewUrl | UrlRow, rules: Rules): boolean {
-  const isOpen = known.state === 'queued' || (known.state === 'skipped' && isRejection(known.reason));
-  if (!isOpen) return false;
-  if (candidate.kind !== 'seed' && condemns(known, rules)) return false;
-  if (candidate.state !== 'queued') return known.kind !== 'seed' && condemns(candidate, rules);
-  const [isSuspect, wasSuspect] = [candidate, known].map(({ notes }) => Boolean(notes?.hints?.isSuspect));
-  if (known.state === 'skipped') return known.reason !== 'trap' || !isSuspect;
-  return isSuspect === wasSuspect ? candidate.depth < known.depth : wasSuspect!;
-}
-
-function condemns(found: NewUrl | UrlRow, { admission }: Rules): boolean {
-  return found.notes?.hints?.action !== undefined && isCondemned(new URL(found.url), linkOf(found), admission);
-}
-
-/** Turns links into rows to insert, one for each key, as queued or as skipped by the rules. */
-async function distinctCandidates(tx: FrontierTransaction, links: readonly Link[], rules: Rules): Promise<NewUrl[]> {
-  const candidates: NewUrl[] = [];
-  const hosts: string[] = [];
-  const positions = new KeyIndex();
-  for (const link of links) {
-    const url = parsePageUrl(link.url, rules.isRoute);
-    if (!url) continue;
-    const reason = rules.reasonToSkip(url, link);
-    const { kind, depth, hops, nofollow = false } = link;
-    if (reason && kind === 'seed') tx.events.skippedSeedRedirects.push({ url: url.href, reason });
-    const hash = hashUrl(url, rules.key);
-    const state = reason ? 'skipped' : 'queued';
-    const modifiedAt = (rules.recrawl.continuous && link.modifiedAt) || undefined;
-    const embedded = kind === 'asset' ? { isEmbedded: true, referer: link.referer } : undefined;
-    const notes = modifiedAt || link.hints ? { modifiedAt, hints: link.hints, ...embedded } : embedded;
-    const candidate: NewUrl = {
-      url: url.href,
-      kind,
-      depth,
-      hops,
-      nofollow,
-      hostId: 0,
-      hash,
-      state,
-      reason,
-      priority: null,
-      notes,
-    };
-    const position = positions.positionOf(candidate);
-    if (position < 0) {
-      positions.push(candidate, 0);
-      candidates.push(candidate);
-      hosts.push(hostOf(url));
-    } else {
-      const earlier = candidates[position]!;
-      let kept = replaces(candidate, earlier, rules) ? candidate : earlier;
-      const [page, asset] = earlier.kind === 'page' ? [earlier, candidate] : [candidate, earlier];
-      // A frame is both.
-      if (page.kind === 'page' && asset.kind === 'asset' && !page.reason && !asset.reason)
-        kept = { ...page, notes: asset.notes };
-      const latest = modifiedAt ?? earlier.notes?.modifiedAt;
-      candidates[position] = latest ? { ...kept, notes: { ...kept.notes, modifiedAt: latest } } : kept;
-    }
-  }
-  const hostIds = await tx.tables.hosts.ensureIds(hosts);
-  candidates.forEach((each, i) => (each.hostId = hostIds[i]!));
-  return candidates;
 }

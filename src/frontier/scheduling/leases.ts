@@ -35,7 +35,7 @@ const MAX_PASSED_OVER = 500;
 
 /** Tells whether the crawl has nothing left to do, or has reached `--max-pages`. */
 export function isFinished(counts: Counts, rules: Rules): boolean {
-  if (hasPendingChanges(counts) || counts.unreviewedMoves) return false;
+  if (hasPendingChanges(counts) || counts.unreviewedMoves || counts.inbox) return false;
   if (counts.leased || counts.due || (rules.recrawl.continuous && counts.versions)) return false;
   const pages = (counts.done ?? 0) - (counts['assets:done'] ?? 0);
   return !counts.queued || (pages >= rules.maxPages && !counts['assets:queued']);
@@ -71,7 +71,7 @@ export async function planJob(
   const { held, recalled, busy } = await tables.hosts.countLeases(client.id);
   const room = client.notes.isDraining ? 0 : Math.min(client.maxHosts - held, Math.ceil(budget.urlsLeft / MIN_WINDOW));
   const { chosen, hasPassedOver } = await chooseHosts(tx, client, { active, chooser, room, share: share - held });
-  const { leases, tried } = await leaseHosts(tx, client, chosen, budget);
+  const { leases, tried } = await leaseHosts(tx, client, await tables.hosts.lockIfReady(chosen), budget);
   await tx.saveHosts([...refilled, ...tried]);
 
   const readyAt = await tables.hosts.nextReadyAt();
@@ -122,20 +122,26 @@ async function leaseHosts(
 ): Promise<{ leases: Work['leases']; tried: HostRow[] }> {
   const leases: Work['leases'] = [];
   const tried: HostRow[] = [];
+  const numbers = await tx.tables.hosts.nextLeases(tx.readCounter('leases'), hosts.length);
   for (const host of hosts) {
     Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
     const urls = await budget.take(host);
     tried.push(host);
-    if (urls.length > 0) leases.push(startLease(tx, client, host, urls));
+    if (urls.length > 0) leases.push(startLease(tx, client, host, urls, numbers[leases.length]!));
     else postponeHost(tx, host);
     if (budget.urlsLeft <= 0) break;
   }
   return { leases, tried };
 }
 
-function startLease(tx: FrontierTransaction, client: ClientRow, host: HostRow, urls: Task[]): Work['leases'][number] {
-  tx.addToCounter('leases', 1);
-  const lease = tx.readCounter('leases');
+function startLease(
+  tx: FrontierTransaction,
+  client: ClientRow,
+  host: HostRow,
+  urls: Task[],
+  lease: number,
+): Work['leases'][number] {
+  tx.raiseCounter('leases', lease);
   Object.assign(host, { client: client.id, lease, leasedAt: tx.tables.now });
   const { name, isSeed, memory } = host;
   const outages = outagesForLease(tx, host, client);
@@ -187,10 +193,15 @@ async function chooseHosts(
   if (chooser) return { chosen: (await chooser.readyHosts(room, share)).filter(isWanted), hasPassedOver: false };
 
   const most = Math.max(0, Math.min(room, share));
-  const front = most > 0 ? await tables.hosts.ready(most) : [];
+  const front = most > 0 ? await tables.hosts.ready(most, true) : [];
   if (isAlone || (most === room && front.every(isWanted))) return { chosen: front, hasPassedOver: false };
 
-  const ready = await tables.hosts.ready(most + MAX_PASSED_OVER);
+  const taken = new Set(front.map(({ id }) => id));
+  // Only hosts that are down are passed over, or wanted beyond the share.
+  const further = front.every(isWanted)
+    ? await tables.hosts.readyButDown(most + MAX_PASSED_OVER)
+    : await tables.hosts.ready(most + MAX_PASSED_OVER);
+  const ready = [...front, ...further.filter(({ id }) => !taken.has(id))];
   const wanted = ready.filter(isWanted);
   const hasFailedElsewhere = (host: HostRow): boolean =>
     currentOutage(host)?.machines.includes(client.machine) === false;

@@ -93,14 +93,12 @@ export const Capture = doc(
     fetchedAt: doc(amount(), 'Milliseconds since 1970.'),
     fields: doc(
       z.optional(
-        z
-          .record(text(100), z.unknown())
-          .check(
-            z.refine((all) => JSON.stringify(all).length <= MAX_FIELDS_LENGTH, {
-              ...ABORT,
-              error: 'the fields are too large',
-            }),
-          ),
+        z.record(text(100), z.unknown()).check(
+          z.refine((all) => JSON.stringify(all).length <= MAX_FIELDS_LENGTH, {
+            ...ABORT,
+            error: 'the fields are too large',
+          }),
+        ),
       ),
       'What page processors added.',
     ),
@@ -322,7 +320,10 @@ export const Job = z.object({
     z.object({ usualMs: amount(), byHost: z.array(z.tuple([z.string(), amount()])) }),
     'For what a page needs from a host that is not leased.',
   ),
-  store: doc(z.nullable(z.string()), 'The FTP URL for archives, with its login. Null inside `dcrawl crawl`.'),
+  store: doc(
+    z.nullable(z.string()),
+    'An FTP URL for archives, with its login, or an S3 URL, for which there is `getUpload`. Null inside `dcrawl crawl`.',
+  ),
   coordinators: doc(
     z._default(z.array(z.string()), []),
     'The URLs of all live coordinators, where several share the crawl.',
@@ -370,6 +371,21 @@ export const Receipt = z.object({
 
 export const Health = z.object({ alive: z.literal(true), version: z.string(), protocol: count() });
 
+export const NewObject = z.object({
+  name: doc(
+    z.string().check(z.maxLength(700, ABORT), z.regex(/^\w[\w.-]*\/\w[\w.-]*\.(?:tar\.bz2|warc\.gz)$/, ABORT)),
+    "The archive's name, relative to the store.",
+  ),
+  size: doc(count().check(z.lte(5 * 2 ** 30, ABORT)), 'In bytes.'),
+  md5: doc(z.string().check(z.regex(/^[A-Za-z\d+/]{22}==$/, ABORT)), 'Of its bytes, in base 64.'),
+});
+
+export const UploadTicket = z.object({
+  isStored: doc(z.boolean(), 'The store has the archive, whole, so its pages may be reported.'),
+  url: doc(z.optional(z.string()), 'Otherwise, where to PUT it. Then call again.'),
+  headers: doc(z.optional(z.record(z.string(), z.string())), 'The headers that the PUT must have.'),
+});
+
 export const Login = z.object({ user: z.enum(['client', 'operator']), passwordSha256: sha256() });
 
 export const LoginResult = z.object({ valid: z.boolean() });
@@ -409,6 +425,8 @@ export type Receipt = z.infer<typeof Receipt>;
 export type Health = z.infer<typeof Health>;
 export type Status = z.infer<typeof Status>;
 export type About = z.infer<typeof About>;
+export type NewObject = z.infer<typeof NewObject>;
+export type UploadTicket = z.infer<typeof UploadTicket>;
 export type Login = z.infer<typeof Login>;
 export type LoginResult = z.infer<typeof LoginResult>;
 export type AccountRole = 'operator' | 'client' | 'reader';

@@ -1,14 +1,14 @@
 import { appendFileSync, createReadStream, writeFileSync } from 'node:fs';
-import { mkdtemp, rm, stat } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join, posix } from 'node:path';
+import { stat } from 'node:fs/promises';
+import { posix } from 'node:path';
 import { unescape } from 'node:querystring';
 import { Readable, Writable } from 'node:stream';
 import { Client, type FileInfo, FTPError } from 'basic-ftp';
 import pLimit from 'p-limit';
 import { readLogin, withoutLogin } from '../../auth/secrets.ts';
+import { withDownloaded } from '../download.ts';
 import { partialName } from '../durable.ts';
-import { type ArchivePart, type ArchiveStore, MissingArchive, type StoreOptions } from '../store.ts';
+import type { ArchivePart, ArchiveStore, StoreOptions } from '../store.ts';
 
 const CONNECTIONS = 3;
 const TIMEOUT_MS = 30_000;
@@ -29,7 +29,7 @@ export function openFtpStore(storeUrl: string, { ca, address, limitRate }: Store
     const client = new Client(TIMEOUT_MS);
     clients.add(client);
     try {
-      await client.connect(address ? await address() : host, Number(url.port || 21));
+      await client.connect(address ? await address(url) : host, Number(url.port || 21));
       client.ftp.socket.setNoDelay(true);
       if (url.protocol === 'ftps:') await client.useTLS({ host, ca });
       const { user, password } = readLogin(url);
@@ -82,24 +82,18 @@ export function openFtpStore(storeUrl: string, { ca, address, limitRate }: Store
     await client.rename(partial, target);
   }
 
-  async function withDownload<T>(
+  function withDownload<T>(
     name: string,
     download: (client: Client, file: string) => Promise<unknown>,
     use: (file: string) => Promise<T>,
   ): Promise<T> {
-    const folder = await mkdtemp(join(tmpdir(), 'dcrawl-'));
-    try {
-      const file = join(folder, 'archive');
-      const isFound = await withClient(async (client) => {
+    const fill = (file: string): Promise<boolean> =>
+      withClient(async (client) => {
         if ((await remoteSize(client, pathOf(name))) === undefined) return false;
         await download(client, file);
         return true;
       });
-      if (!isFound) throw new MissingArchive();
-      return await use(file);
-    } finally {
-      await rm(folder, { recursive: true, force: true });
-    }
+    return withDownloaded(fill, use);
   }
 
   return {

@@ -6,7 +6,7 @@ const UNSEEN_TAGS = tagSet('template svg select datalist video audio canvas map 
 const UNSEEN_CLASS =
   /(?:^|[\s_-])(?:sr-only|visually-?hidden|screen-?reader(?:-text|-only)?|material-(?:icons|symbols)[\w-]*|headerlink|edit-?section|linenos?|line-?numbers-rows|katex-html)(?:\s|$)/i;
 const HIDING_STYLE = /(?:^|[\s;])(?:display\s*:\s*none|visibility\s*:\s*hidden)/i;
-const PERMALINK_TEXT = /^[\s\u200b]*(?:[¶#§]|🔗)[\s\u200b\ufe0e\ufe0f]*$/u;
+const PERMALINK_TEXT = /^[\s\u200b]*(?:[¶#§]|🔗)(?:\ufe0e|\ufe0f)?[\s\u200b]*$/u;
 const EDIT_TEXT =
   /^\s*\[\s*(?:edit|bearbeiten|modifier|editar|modifica|bewerken|edytuj|править|编辑|編集)[^\]]*\]\s*$/i;
 

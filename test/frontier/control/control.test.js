@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { createControlApi } from '../../../src/coordinator/control.ts';
 import { readOverview } from '../../../src/extensions/dashboard/overview.ts';
 import { createFleetMethods } from '../../../src/extensions/fleet/scale/methods.ts';
+import { RecentRate } from '../../../src/runtime/time-left.ts';
 import { DATABASES, done, link, openOn, pathsOf, tasksOf } from '../../support/frontier.js';
 
 describe.each(Object.keys(DATABASES))('on %s', (kind) => {
@@ -105,7 +106,7 @@ describe.each(Object.keys(DATABASES))('on %s', (kind) => {
 
     const overview = () =>
       crawl.database.read((tables) =>
-        readOverview(tables, crawl.frontier.snapshot.rules, { samples: [], movedAt: 0 }, ''),
+        readOverview(tables, crawl.frontier.snapshot.rules, { samples: [], rate: new RecentRate(), movedAt: 0 }, ''),
       );
     expect(await overview()).toMatchObject({
       state: 'finished',

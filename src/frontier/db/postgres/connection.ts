@@ -1,8 +1,12 @@
 import { hash } from 'node:crypto';
-import type pg from 'pg';
+import pg from 'pg';
 import type { Columns } from '../columns.ts';
 import type { SqlConnection } from '../sql.ts';
+import type { PostgresSession } from './connect.ts';
 
+/** "dcrl": the first half of the key of our advisory locks. The next two numbers are for named locks. */
+export const LOCK_CLASS = 1_684_238_956;
+const SHARED_KEYS = 256;
 const ARRAY_TYPES = { text: 'text[]', integer: 'bigint[]', real: 'float8[]' };
 /** Each statement in PostgreSQL's notation, with the name under which it is prepared. */
 const statements = new Map<string, { name: string; text: string }>();
@@ -11,11 +15,24 @@ const statements = new Map<string, { name: string; text: string }>();
 export class PostgresConnection implements SqlConnection {
   readonly now: number;
   readonly byteOrder = 'COLLATE "C"';
+  readonly isParallel: boolean;
+  /** Statements to send together with the commit. */
+  readonly atCommit: string[] = [];
   readonly #client: pg.ClientBase;
+  readonly #isPooled: boolean;
 
-  constructor(client: pg.ClientBase, now: number) {
+  constructor({ client, isPooled }: PostgresSession, now: number, isParallel: boolean) {
     this.#client = client;
+    this.#isPooled = isPooled;
     this.now = now;
+    this.isParallel = isParallel;
+  }
+
+  async lock(names: readonly string[]): Promise<void> {
+    if (!this.isParallel || names.length === 0) return;
+    // The server's table of locks is small, so names share a few.
+    const keys = [...new Set(names.map((name) => lockKey(name) & (SHARED_KEYS - 1)))].sort((a, b) => a - b);
+    await this.all(`SELECT pg_advisory_xact_lock(${LOCK_CLASS + 2}, key) FROM unnest(?::integer[]) AS key`, keys);
   }
 
   indexHint(): string {
@@ -23,7 +40,11 @@ export class PostgresConnection implements SqlConnection {
   }
 
   async all<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
-    return (await this.#client.query({ ...translate(sql), values: values.map(withoutNul) })).rows as Row[];
+    const { name, text } = translate(sql);
+    // Behind a pooler, the next transaction runs in another session, which has not prepared the statement.
+    return (
+      await this.#client.query({ name: this.#isPooled ? undefined : name, text, values: values.map(toParameter) })
+    ).rows as Row[];
   }
 
   async forEachBatch<Row>(sql: string, use: (rows: Row[]) => void): Promise<void> {
@@ -52,6 +73,15 @@ export class PostgresConnection implements SqlConnection {
   }
 }
 
+export function lockKey(name: string): number {
+  return hash('sha256', name, 'buffer').readInt32BE();
+}
+
+/** Writes a text as an SQL literal. */
+export function quote(text: string): string {
+  return pg.escapeLiteral(withoutNul(text));
+}
+
 function translate(sql: string): { name: string; text: string } {
   let statement = statements.get(sql);
   if (!statement) {
@@ -73,8 +103,19 @@ function toArrays<Row>(columns: Columns<Row>, rows: readonly Row[]): unknown[][]
   return columns.all.map((_column, i) => encoded.map((values) => values[i]));
 }
 
+/** Writes an array in PostgreSQL's notation, which the library does several times more slowly. */
+function toParameter(value: unknown): unknown {
+  if (typeof value === 'string') return withoutNul(value);
+  if (!Array.isArray(value)) return value;
+  let text = '';
+  for (const item of value as unknown[]) {
+    if (typeof item !== 'string') text += `${item ?? 'NULL'},`;
+    else text += `"${/["\\\0]/.test(item) ? withoutNul(item).replace(/["\\]/g, '\\$&') : item}",`;
+  }
+  return `{${text.slice(0, -1)}}`;
+}
+
 /** Replaces NUL, which PostgreSQL's text cannot hold. One such title must not block a report for ever. */
-function withoutNul(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(withoutNul);
-  return typeof value === 'string' ? value.replaceAll('\0', '\ufffd') : value;
+function withoutNul(text: string): string {
+  return text.replaceAll('\0', '\ufffd');
 }

@@ -1,109 +1,136 @@
-import { randomBytes } from 'node:crypto';
-import { userInfo } from 'node:os';
 import pLimit from 'p-limit';
-import pg from 'pg';
+import type pg from 'pg';
 import { withoutLogin } from '../../../auth/secrets.ts';
 import { describeError, errorCode } from '../../../runtime/errors.ts';
+import { NamedLocks } from '../../../runtime/named-locks.ts';
 import { type AccessMode, checkFormat, type Database, type Tables } from '../database.ts';
-import type { SqlConnection } from '../sql.ts';
-import { PostgresConnection } from './connection.ts';
+import { NeedsExclusive, type SqlConnection } from '../sql.ts';
+import type { Counts } from '../tables/counters.ts';
+import type { PostgresSession } from './connect.ts';
+import { LOCK_CLASS, lockKey, PostgresConnection } from './connection.ts';
 import { CoordinatorConnection } from './coordinator-connection.ts';
 import { POSTGRES_MIGRATIONS } from './migrations.ts';
+import { SessionPool } from './session-pool.ts';
 import { postgresTables } from './tables.ts';
 
 export interface Postgres extends Database {
-  /** Runs a write transaction in plain SQL. */
+  /** Runs an exclusive transaction in plain SQL. */
   execute<T>(work: (sql: SqlConnection) => Promise<T>): Promise<T>;
 }
 
-/** The advisory lock that each write transaction holds. */
-const WRITE_LOCK = '1684238956, 1';
-const BEGIN_WRITE = `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(${WRITE_LOCK})`;
-const BEGIN_READ = 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY';
+type Kind = 'read' | 'parallel' | 'exclusive';
+type Work<T> = (sql: PostgresConnection, counts: Counts | undefined, session: PostgresSession) => Promise<T>;
+
+/** The most transactions of each kind that one process has under way. */
+const CONCURRENCY: Record<Kind, number> = { read: 3, parallel: 8, exclusive: 1 };
+const WRITE_LOCK = `${LOCK_CLASS}, 1`;
+const BEGIN: Record<Kind, string> = {
+  read: 'BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY',
+  parallel: `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock_shared(${WRITE_LOCK})`,
+  exclusive: `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock(${WRITE_LOCK})`,
+};
+// They hold for one transaction, which a pooler allows. A coordinator that freezes inside a transaction is disconnected, or
+// it would stop the others. Every statement has an index made for it, and the planner is kept from plans that suit only the
+// empty tables it first sees.
+const SETTINGS = Object.entries({
+  search_path: 'dcrawl',
+  'dcrawl.format': POSTGRES_MIGRATIONS.length,
+  idle_in_transaction_session_timeout: '10s',
+  jit: 'off',
+  enable_seqscan: 'off',
+  enable_bitmapscan: 'off',
+  enable_hashjoin: 'off',
+  enable_mergejoin: 'off',
+}).map(([name, value]) => `set_config('${name}', '${value}', true)`);
 const STATE = `SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint AS now,
-  current_setting('transaction_read_only') = 'on' AS "isReadOnly"`;
+  current_setting('transaction_read_only') = 'on' AS "isReadOnly", ${SETTINGS.join(' || ')} AS settings`;
 const READ_ONLY_TRANSACTION = '25006';
-// A coordinator that freezes inside a transaction is disconnected, or it would stop all the others. Every statement has
-// an index made for it, and the planner is kept from plans that suit only the empty tables it first sees.
-const SETTINGS = `SET search_path = dcrawl; SET idle_in_transaction_session_timeout = '10s'; SET jit = off;
-  SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off`;
-/**
- * Opens the database, and migrates it unless it is only read. Writers run one at a time, as on SQLite, and use the
- * database's clock.
- */
+const DEADLOCK = '40P01';
+/** A migration may have to rebuild a large index. */
+const MIGRATION_TIMEOUT_MS = 24 * 3600 * 1000;
+
+/** Opens the database, and migrates it unless it is only read. Transactions use the database's clock. */
 export async function openPostgres(url: string, mode: AccessMode, now?: () => number): Promise<Postgres> {
-  const options = optionsFor(url);
-  const pool = new pg.Pool({ ...options, max: 4 }).on('error', () => {});
-  /** The value of `failovers` when each connection was first used. */
-  const prepared = new WeakMap<pg.PoolClient, number>();
-  let failovers = 0;
-  const oneAtATime = pLimit(1);
-  const self = randomBytes(4).toString('hex');
+  const pool = new SessionPool(url);
+  const limits = {
+    read: pLimit(CONCURRENCY.read),
+    parallel: pLimit(CONCURRENCY.parallel),
+    exclusive: pLimit(CONCURRENCY.exclusive),
+  };
+  const running = new Set<Promise<unknown>>();
+  // A transaction that waits here for another of this process holds no session meanwhile.
+  const localLocks = new NamedLocks();
   let connection: CoordinatorConnection | undefined;
   let onMessage: ((text: string) => void) | undefined;
+  let isClosed = false;
 
-  /** Takes a connection from the pool, and closes those that lead to a former primary. */
-  async function checkOut(): Promise<pg.PoolClient> {
-    for (;;) {
-      const client = await pool.connect();
-      if ((prepared.get(client) ?? failovers) === failovers) return client;
-      client.release(true);
-    }
-  }
-
-  async function inTransaction<T>(
-    isWrite: boolean,
-    work: (client: pg.PoolClient, now: number) => Promise<T>,
-  ): Promise<T> {
-    const client = await checkOut();
+  async function inTransaction<T>(kind: Kind, locks: readonly string[], work: Work<T>): Promise<T> {
+    if (isClosed) throw new Error('the database is closed');
+    const session = await pool.take();
+    const { client } = session;
     try {
-      if (!prepared.has(client)) await client.on('error', () => {}).query(SETTINGS);
-      if (!prepared.has(client)) prepared.set(client, failovers);
-      const results = (await client.query(
-        `${isWrite ? BEGIN_WRITE : BEGIN_READ}; ${STATE}`,
-      )) as unknown as pg.QueryResult[];
-      const state = results.at(-1)!.rows[0] as { now: number; isReadOnly: boolean };
-      if (isWrite && state.isReadOnly)
+      const start = [
+        BEGIN[kind],
+        ...locks.map((name) => `SELECT pg_advisory_xact_lock(${LOCK_CLASS + 1}, ${lockKey(name)})`),
+        kind === 'parallel' ? 'SELECT name, value FROM dcrawl.counts' : 'SELECT',
+        STATE,
+      ];
+      const [counts, state] = ((await client.query(start.join('; '))) as unknown as pg.QueryResult[])
+        .slice(-2)
+        .map(({ rows }) => rows);
+      const { now: time, isReadOnly } = state![0] as { now: number; isReadOnly: boolean };
+      if (kind !== 'read' && isReadOnly)
         throw Object.assign(new Error('it is read-only, as a standby is'), { code: READ_ONLY_TRANSACTION });
-      const result = await work(client, now?.() ?? state.now);
-      await client.query('COMMIT');
-      client.release();
+      const sql = new PostgresConnection(session, now?.() ?? time, kind === 'parallel');
+      const result = await work(
+        sql,
+        sql.isParallel ? Object.fromEntries(counts!.map(({ name, value }) => [name, value])) : undefined,
+        session,
+      );
+      await client.query([...sql.atCommit, 'COMMIT'].join('; '));
+      pool.release(session, true);
       return result;
     } catch (error) {
-      const isAlive = await client.query('ROLLBACK').then(
-        () => true,
-        () => false,
+      pool.release(
+        session,
+        await client.query('ROLLBACK').then(
+          () => true,
+          () => false,
+        ),
       );
-      client.release(!isAlive);
-      // The address may lead to a new primary by now, but only for new connections.
+      // The URL may lead to a new primary by now, but only for new sessions.
       if (errorCode(error) === READ_ONLY_TRANSACTION) {
-        failovers++;
+        void pool.clear();
         connection?.restart();
       }
-      throw error;
+      throw errorCode(error) === DEADLOCK && kind === 'parallel' ? new NeedsExclusive() : error;
     }
   }
-  const write: Run = (work) => oneAtATime(() => inTransaction(true, work));
-  const read: Run = (work) => inTransaction(false, work);
+
+  function run<T>(kind: Kind, locks: readonly string[], work: Work<T>): Promise<T> {
+    const result = localLocks.run(locks, () => limits[kind](() => inTransaction(kind, locks, work)));
+    running.add(result);
+    return result.finally(() => running.delete(result));
+  }
   const onTables =
-    (run: Run) =>
-    <T>(work: (tables: Tables) => Promise<T>): Promise<T> =>
-      run((client, time) => work(postgresTables(new PostgresConnection(client, time))));
+    <T>(work: (tables: Tables) => Promise<T>): Work<T> =>
+    (sql, counts) =>
+      work(postgresTables(sql, counts));
   const close = async (): Promise<void> => {
-    await oneAtATime(() => Promise.all([connection?.close(), pool.end()]));
+    await Promise.allSettled(running);
+    isClosed = true;
+    await Promise.all([connection?.close(), pool.clear()]);
   };
 
   try {
-    await (mode === 'read'
-      ? read(async (client) => checkFormat(await readFormatVersion(client), POSTGRES_MIGRATIONS.length, mode))
-      : write(upgrade));
+    await run(mode === 'read' ? 'read' : 'exclusive', [], (_sql, _counts, { client }) => upgrade(client, mode));
     if (mode === 'serve' || mode === 'crawl') {
-      connection = new CoordinatorConnection(
-        options,
+      const own: CoordinatorConnection = new CoordinatorConnection(
+        url,
         mode,
-        (text) => text.startsWith(self) || onMessage?.(text.slice(self.length)),
+        (text) => text.startsWith(own.id) || onMessage?.(text.slice(own.id.length)),
       );
-      await connection.connect();
+      await (connection = own).open();
     }
   } catch (error) {
     await close();
@@ -111,10 +138,11 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
   }
   return {
     isShared: true,
-    transaction: onTables(write),
-    read: onTables(read),
-    execute: (work) => write((client, time) => work(new PostgresConnection(client, time))),
-    notify: (text) => connection?.notify(self + text),
+    transaction: (work) => run('exclusive', [], onTables(work)),
+    parallel: (locks, work) => run('parallel', locks, onTables(work)),
+    read: (work) => run('read', [], onTables(work)),
+    execute: (work) => run('exclusive', [], work),
+    notify: (text) => connection?.notify(connection.id + text),
     listen: (listener) => {
       onMessage = listener;
     },
@@ -122,37 +150,15 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
   };
 }
 
-type Run = <T>(work: (client: pg.PoolClient, now: number) => Promise<T>) => Promise<T>;
-
-function optionsFor(url: string): pg.ClientConfig {
-  // Default to the system's user name, as psql does. The library reads only $USER, which services often lack.
-  pg.defaults.user ||= userInfo().username;
-  const types = new pg.TypeOverrides();
-  types.setTypeParser(pg.types.builtins.INT8, Number);
-  return {
-    connectionString: url,
-    types,
-    application_name: 'dcrawl',
-    keepAlive: true,
-    connectionTimeoutMillis: 10_000,
-    query_timeout: 120_000,
-  };
-}
-
-async function readFormatVersion(client: pg.PoolClient): Promise<number> {
+async function upgrade(client: pg.Client, mode: AccessMode): Promise<void> {
   const { rows } = await client.query<{ found: string | null }>("SELECT to_regclass('dcrawl.format') AS found");
-  return rows[0]!.found
+  const version = rows[0]!.found
     ? (await client.query<{ version: number }>('SELECT version FROM dcrawl.format')).rows[0]!.version
     : 0;
-}
-
-async function upgrade(client: pg.PoolClient): Promise<void> {
-  const version = await readFormatVersion(client);
-  checkFormat(version, POSTGRES_MIGRATIONS.length, 'serve');
-  if (version === POSTGRES_MIGRATIONS.length) return;
+  checkFormat(version, POSTGRES_MIGRATIONS.length, mode);
+  if (version === POSTGRES_MIGRATIONS.length || mode === 'read') return;
   if (version === 0)
     await client.query('CREATE SCHEMA IF NOT EXISTS dcrawl; CREATE TABLE format AS SELECT 0 AS version');
-  await client.query(
-    `${POSTGRES_MIGRATIONS.slice(version).join(';')}; UPDATE format SET version = ${POSTGRES_MIGRATIONS.length}`,
-  );
+  const text = `${POSTGRES_MIGRATIONS.slice(version).join(';')}; UPDATE format SET version = ${POSTGRES_MIGRATIONS.length}`;
+  await client.query({ text, query_timeout: MIGRATION_TIMEOUT_MS } as pg.QueryConfig);
 }

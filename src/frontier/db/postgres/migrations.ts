@@ -126,4 +126,26 @@ export const POSTGRES_MIGRATIONS: readonly string[] = [
     notes text
   ) WITH (fillfactor = 20);
   `,
+  `
+  CREATE TABLE inbox (host_id bigint, id bigserial, work text NOT NULL, PRIMARY KEY (host_id, id))
+    WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 10000);
+  CREATE TABLE presence (id text PRIMARY KEY, mode text NOT NULL, is_pooled boolean NOT NULL, seen_at timestamptz NOT NULL);
+  CREATE SEQUENCE leases;
+  SELECT setval('leases', value) FROM counts WHERE name = 'leases' AND value > 0;
+
+  ALTER TABLE lookups DROP CONSTRAINT lookups_pkey;
+  CREATE UNIQUE INDEX lookups_key ON lookups (key, (CASE WHEN value = '' THEN 0 ELSE slot END));
+  ALTER TABLE lookups REPLICA IDENTITY FULL;
+
+  -- A coordinator of format 1 checks the format only when it starts. Each of its writes changes one of these tables.
+  CREATE FUNCTION refuse_old_writer() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+    RAISE 'this database has format 2 now, and this dcrawl writes format 1. Upgrade dcrawl.';
+  END $$;
+  DO $$ DECLARE name text; BEGIN
+    FOREACH name IN ARRAY ARRAY['records', 'counts', 'seeds', 'hosts', 'urls', 'archives', 'lookups', 'clients'] LOOP
+      EXECUTE format($sql$CREATE TRIGGER refuse_old_writer BEFORE INSERT OR UPDATE OR DELETE ON %I FOR EACH STATEMENT
+        WHEN (coalesce(current_setting('dcrawl.format', true), '') = '') EXECUTE FUNCTION refuse_old_writer()$sql$, name);
+    END LOOP;
+  END $$;
+  `,
 ];

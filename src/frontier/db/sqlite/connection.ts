@@ -10,6 +10,7 @@ export function placeholders<Row>({ all }: Columns<Row>): string {
 /** The one connection to a SQLite file. `now` is set at the start of each transaction. */
 export class SqliteConnection implements SqlConnection {
   now = 0;
+  readonly isParallel = false;
   readonly byteOrder = 'COLLATE BINARY';
   readonly sqlite: Sqlite.Database;
   readonly #prepared = new Map<string, Sqlite.Statement<unknown[]>>();
@@ -27,6 +28,8 @@ export class SqliteConnection implements SqlConnection {
     }
     return statement;
   }
+
+  async lock(): Promise<void> {}
 
   indexHint(index: string): string {
     return `INDEXED BY ${index}`;

@@ -25,15 +25,15 @@ export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_00
   const tables = new Tables(sql, { urls, hosts, hashes: new SqliteHashTable(sql) });
   const oneAtATime = pLimit(1);
 
-  const run = <T>(isWrite: boolean, work: (tables: Tables) => Promise<T>, mergeAt = tailRows): Promise<T> =>
+  const run = <T>(isWrite: boolean, work: (tables: Tables) => Promise<T>, isLast = false): Promise<T> =>
     oneAtATime(async () => {
       sql.statement(isWrite ? 'BEGIN IMMEDIATE' : 'BEGIN').run();
       try {
         sql.now = now();
         const result = await work(tables);
-        const isMerged = isWrite && urls.mergeTail(mergeAt);
+        const isMerged = isWrite && urls.mergeSlice(isLast ? 1 : tailRows, isLast);
         sql.statement('COMMIT').run();
-        if (isMerged) urls.syncWithDatabase();
+        urls.afterCommit(isMerged);
         return result;
       } catch (error) {
         if (sqlite.inTransaction) sqlite.exec('ROLLBACK');
@@ -46,12 +46,13 @@ export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_00
   return {
     isShared: false,
     transaction: (work) => run(true, work),
+    parallel: (_locks, work) => run(true, work),
     read: (work) => run(false, work),
     notify() {},
     listen() {},
     async close() {
       // Merging only spares the next start some work, so a full disk must not turn it into a failure.
-      await run(writesUrls, async () => {}, 1).catch(() => {});
+      await run(writesUrls, async () => {}, true).catch(() => {});
       sqlite.close();
     },
   };

@@ -32,6 +32,34 @@ export class KeyIndex {
     return this.#slots[this.#slotOf(hostId, halves[0]!, halves[1]!)]! - 1;
   }
 
+  keyAt(position: number): UrlKey {
+    halves[0] = this.#entries[4 * position + 1]!;
+    halves[1] = this.#entries[4 * position + 2]!;
+    return { hostId: this.#entries[4 * position]!, hash: scratch[0]! };
+  }
+
+  /** Returns the first `count` positions, at most 2²², by host and then roughly by hash. */
+  inKeyOrder(count: number): Uint32Array {
+    // Each is sorted as one number: 26 bits of its host, 16 of its hash, and its position.
+    const keys = new BigUint64Array(count);
+    const words = new Uint32Array(keys.buffer);
+    for (let position = 0; position < count; position++) {
+      const top = (this.#entries[4 * position + 2]! >> 16) + 0x8000;
+      words[2 * position] = (top << 22) | position;
+      words[2 * position + 1] = (this.#entries[4 * position]! << 6) | (top >>> 10);
+    }
+    keys.sort();
+    return Uint32Array.from({ length: count }, (_, i) => words[2 * i]! & (2 ** 22 - 1));
+  }
+
+  /** Forgets the oldest URLs. */
+  dropFirst(count: number): void {
+    this.#entries.copyWithin(0, 4 * count, 4 * this.length);
+    this.length -= count;
+    this.#slots.fill(0);
+    this.#fillSlots();
+  }
+
   minDepthAt(position: number): number {
     return this.#entries[4 * position + 3]!;
   }
@@ -66,6 +94,10 @@ export class KeyIndex {
     entries.set(this.#entries);
     this.#entries = entries;
     this.#slots = new Int32Array(2 * this.#slots.length);
+    this.#fillSlots();
+  }
+
+  #fillSlots(): void {
     for (let position = 0; position < this.length; position++) this.#slots[this.#slotAt(position)] = position + 1;
   }
 }

@@ -4,13 +4,12 @@ import { ANY_LINK_COUNTS, CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, 
 import { BloomFilter } from './bloom-filter.ts';
 import { placeholders, type SqliteConnection } from './connection.ts';
 import { KeyIndex } from './key-index.ts';
+import { BAND_BITS, DEPTHS, TailMerge } from './tail-merge.ts';
 
-/** `seen` packs a URL's id and `minDepth` into one number. The highest depth stands for infinity. */
-const DEPTHS = 64;
+/** The highest depth in `seen` stands for infinity. */
 const ANY_DEPTH = DEPTHS - 1;
 const MIN_DEPTH = `iif(${ANY_LINK_COUNTS},  ${ANY_DEPTH}, min(depth, ${ANY_DEPTH}))`;
-/** `queue` is ordered by bands of a million ids first, so that a merge adds to its end and rewrites none of it. */
-const BAND_BITS = 20;
+
 const DISK_QUEUE = {
   add: `INSERT INTO queue VALUES (@id >> ${BAND_BITS}, @hostId, @id)`,
   remove: `DELETE FROM queue WHERE (band, host_id, url_id) = (@id >> ${BAND_BITS}, @hostId, @id)`,
@@ -20,6 +19,9 @@ const TAIL_QUEUE = {
   remove: 'DELETE FROM tail_queue WHERE host_id = @hostId AND url_id = @id',
 };
 const FILTER_FROM = 200_000;
+/** A merge works on each row twice, and must end before the tail has grown by half. A slice takes a fraction of a second. */
+const MERGE_SLICE = { perNewRow: 5, least: 2000, most: 50_000 };
+const MAX_MERGE_ROWS = 2 ** 22;
 const ROWS_PER_INSERT = 32;
 const insertSql = (rows: number, row: string): string =>
   `INSERT INTO urls (${NEW_URL_COLUMNS.names}) VALUES ${Array(rows).fill(`(${row})`).join()}`;
@@ -42,7 +44,7 @@ const isPlain = ({ state, reason, hops, kind, nofollow, priority, notes }: NewUr
  * The `urls` table, and its two large indexes: `seen` and `queue`.
  *
  * A new URL lands at a random place in each index, so writing it through would cost two disk pages. Instead the newest
- * rows (the tail) are indexed in memory, and are merged in order when there are many. The rows themselves are durable
+ * rows (the tail) are indexed in memory, and are merged in order, slice by slice, when there are many. The rows themselves are durable
  * at once, and the tail is rebuilt from them at each start. Only the one process that writes URLs has a tail.
  */
 export class SqliteUrlTable extends UrlTable {
@@ -52,6 +54,8 @@ export class SqliteUrlTable extends UrlTable {
   #filter: BloomFilter | undefined;
   /** The id before the tail's first. */
   #indexedUpTo = 0;
+  #merge: TailMerge | undefined;
+  #newRows = 0;
 
   constructor(sql: SqliteConnection, isWriter: boolean) {
     super(sql);
@@ -61,27 +65,46 @@ export class SqliteUrlTable extends UrlTable {
       `ATTACH ':memory:' AS tail;
       CREATE TABLE tail.tail_queue (host_id INTEGER, url_id INTEGER, PRIMARY KEY (host_id, url_id)) WITHOUT ROWID`,
     );
-    this.syncWithDatabase();
+    this.#tail = new KeyIndex();
+    this.#indexedUpTo = this.#number('SELECT up_to FROM indexed');
+    if (this.#indexedUpTo >= FILTER_FROM && this.#indexedUpTo <= BloomFilter.CAPACITY)
+      this.#filter = this.#filterOfSeen();
     const rows = sqlite
       .prepare(`SELECT host_id, hash, ${MIN_DEPTH} FROM urls WHERE id > ? ORDER BY id`)
       .raw()
       .safeIntegers();
     for (const [hostId, hash, minDepth] of rows.iterate(this.#indexedUpTo) as Iterable<[bigint, bigint, bigint]>) {
       this.#filter?.add(hash);
-      this.#tail!.push({ hostId: Number(hostId), hash }, Number(minDepth));
+      this.#tail.push({ hostId: Number(hostId), hash }, Number(minDepth));
     }
+    // A merge that was broken off may have moved some of these.
+    const unfinished = `FROM queue WHERE band >= ${this.#indexedUpTo} >> ${BAND_BITS} AND url_id > ${this.#indexedUpTo}`;
+    if (this.#tail.length > 0 && sqlite.prepare(`SELECT 1 ${unfinished}`).get()) sqlite.exec(`DELETE ${unfinished}`);
     this.#enqueueAfter(this.#indexedUpTo);
   }
 
-  /** Brings what is in memory in line with the database, after a merge or a rollback. */
+  /** Brings what is in memory in line with the database, after a rollback. */
   syncWithDatabase(): void {
-    const indexedUpTo = this.#number('SELECT up_to FROM indexed');
-    this.#tail ??= new KeyIndex();
-    if (indexedUpTo !== this.#indexedUpTo) this.#tail.truncate(0);
-    if (indexedUpTo > BloomFilter.CAPACITY) this.#filter = undefined;
-    else if (!this.#filter && indexedUpTo >= FILTER_FROM) this.#filter = this.#filterOfSeen();
-    this.#indexedUpTo = indexedUpTo;
-    this.#tail.truncate(this.#number('SELECT coalesce(max(id), 0) FROM urls') - indexedUpTo);
+    this.#tail!.truncate(this.#number('SELECT coalesce(max(id), 0) FROM urls') - this.#indexedUpTo);
+    // One that began in that transaction may cover rows that are gone.
+    if (this.#merge && this.#merge.rows > this.#tail!.length) this.#merge = undefined;
+    this.#merge?.undoStep();
+  }
+
+  /** Call it after each commit, with what `mergeSlice` returned. */
+  afterCommit(isMerged: boolean): void {
+    this.#merge?.keepStep();
+    if (!isMerged) return;
+    const tail = this.#tail!;
+    const { rows, upTo } = this.#merge!;
+    if (upTo > BloomFilter.CAPACITY) this.#filter = undefined;
+    else if (!this.#filter && upTo >= FILTER_FROM) {
+      this.#filter = this.#filterOfSeen(this.#indexedUpTo === 0);
+      for (let position = 0; position < tail.length; position++) this.#filter.add(tail.keyAt(position).hash);
+    }
+    tail.dropFirst(rows);
+    this.#indexedUpTo = upTo;
+    this.#merge = undefined;
   }
 
   async find(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]> {
@@ -126,6 +149,7 @@ export class SqliteUrlTable extends UrlTable {
       insert!.run(...values);
     }
     this.#enqueueAfter(lastId);
+    this.#newRows += urls.length;
   }
 
   frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]> {
@@ -136,11 +160,13 @@ export class SqliteUrlTable extends UrlTable {
     const inTail = this.sql
       .statement('SELECT url_id FROM tail_queue WHERE host_id = ? ORDER BY url_id LIMIT ?')
       .pluck();
-    for (let band = 0; band * 2 ** BAND_BITS <= this.#indexedUpTo && ids.length < limit; band++) {
+    const isMoving = this.#queuedOnDiskUpTo > this.#indexedUpTo;
+    for (let band = 0; band * 2 ** BAND_BITS <= this.#queuedOnDiskUpTo && ids.length < limit; band++) {
       ids.push(...(inBand.all(band, hostId, limit - ids.length) as number[]));
     }
-    if (ids.length < limit) ids.push(...(inTail.all(hostId, limit - ids.length) as number[]));
-    return this.byId(ids);
+    if (isMoving || ids.length < limit)
+      ids.push(...(inTail.all(hostId, isMoving ? limit : limit - ids.length) as number[]));
+    return this.byId(isMoving ? ids.sort((a, b) => a - b).slice(0, limit) : ids);
   }
 
   async save(changes: readonly UrlChange[]): Promise<void> {
@@ -153,25 +179,31 @@ export class SqliteUrlTable extends UrlTable {
       const { id, hostId, state, reason } = row;
       if (isRejection(reason) || row.notes.hints?.isSuspect) this.#resetMinDepth(id);
       if ((was === 'queued') === (state === 'queued')) continue;
-      const queue = id <= this.#indexedUpTo ? DISK_QUEUE : TAIL_QUEUE;
-      this.sql.statement(state === 'queued' ? queue.add : queue.remove).run({ hostId, id });
+      const queue = id <= this.#queuedOnDiskUpTo ? DISK_QUEUE : TAIL_QUEUE;
+      const { changes: count } = this.sql.statement(state === 'queued' ? queue.add : queue.remove).run({ hostId, id });
+      // A merge has yet to move it.
+      if (count === 0) this.sql.statement(TAIL_QUEUE.remove).run({ hostId, id });
     }
   }
 
   /**
-   * Moves the tail into the indexes on disk, if it has at least `rows` rows. Call `syncWithDatabase` once that is
-   * committed.
+   * Does a slice of a merge, and starts one if the tail has `tailRows` rows. With `isWhole` it does all of it. Returns true
+   * if it is complete.
    */
-  mergeTail(rows: number): boolean {
-    if (!this.#tail || this.#tail.length < rows) return false;
-    // Without "OR ROLLBACK", SQLite would keep a copy of each changed page in memory, to undo the one statement.
-    this.sql.sqlite.exec(`
-      INSERT OR ROLLBACK INTO seen SELECT host_id, hash, id * ${DEPTHS} + ${MIN_DEPTH} FROM urls WHERE id > (SELECT up_to FROM indexed) ORDER BY 1, 2;
-      INSERT OR ROLLBACK INTO queue SELECT url_id >> ${BAND_BITS}, * FROM tail_queue;
-      DELETE FROM tail_queue;
-      UPDATE indexed SET up_to = (SELECT max(id) FROM urls);
-    `);
-    return true;
+  mergeSlice(tailRows: number, isWhole: boolean): boolean {
+    const tail = this.#tail;
+    const newRows = this.#newRows;
+    this.#newRows = 0;
+    if (!tail || (!this.#merge && tail.length < tailRows)) return false;
+    this.#merge ??= new TailMerge(this.sql, tail, this.#indexedUpTo, Math.min(tail.length, MAX_MERGE_ROWS));
+    const { perNewRow, least, most } = MERGE_SLICE;
+    const wanted = Math.max(Math.min(least, tailRows), perNewRow * newRows);
+    const isBehind = tail.length > 2 * tailRows;
+    return this.#merge.step(isWhole ? 2 ** 30 : isBehind ? wanted : Math.min(most, wanted));
+  }
+
+  get #queuedOnDiskUpTo(): number {
+    return this.#merge?.isMovingQueue ? this.#merge.upTo : this.#indexedUpTo;
   }
 
   #seen(keys: readonly UrlKey[]): (number | null)[] {
@@ -192,15 +224,17 @@ export class SqliteUrlTable extends UrlTable {
     return this.sql.statement(sql).pluck().get(hostId, hash) as number | undefined;
   }
 
-  #filterOfSeen(): BloomFilter {
+  #filterOfSeen(isAllInTail = false): BloomFilter {
     const filter = new BloomFilter();
+    if (isAllInTail) return filter;
     for (const hash of this.sql.sqlite.prepare<[], bigint>('SELECT hash FROM seen').pluck().safeIntegers().iterate())
       filter.add(hash);
     return filter;
   }
 
   #resetMinDepth(id: number): void {
-    if (id > this.#indexedUpTo) return this.#tail!.setMinDepthAt(id - this.#indexedUpTo - 1, ANY_DEPTH);
+    if (id > this.#indexedUpTo) this.#tail!.setMinDepthAt(id - this.#indexedUpTo - 1, ANY_DEPTH);
+    if (id > (this.#merge?.upTo ?? this.#indexedUpTo)) return;
     this.sql
       .statement(
         `UPDATE seen SET packed = packed | ${ANY_DEPTH} WHERE (host_id, hash) = (SELECT host_id, hash FROM urls WHERE id = ?)`,

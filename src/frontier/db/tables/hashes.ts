@@ -12,7 +12,7 @@ export interface KeyedHashEntry extends HashEntry {
   key: bigint;
 }
 
-const COLUMNS = new Columns<KeyedHashEntry>({
+export const HASH_COLUMNS = new Columns<KeyedHashEntry>({
   key: column.integer('key'),
   slot: column.integer('slot'),
   value: column.text('value'),
@@ -21,6 +21,7 @@ const COLUMNS = new Columns<KeyedHashEntry>({
 /** An index from 64-bit hashes to values. It holds the content hashes that detect duplicates, and imported ranks. */
 export abstract class HashTable {
   protected readonly sql: SqlConnection;
+  protected readonly uniqueKey: string = 'key, slot';
 
   constructor(sql: SqlConnection) {
     this.sql = sql;
@@ -34,9 +35,14 @@ export abstract class HashTable {
     const latest = new Map(entries.map((entry) => [`${entry.key} ${entry.slot}`, entry]));
     await this.sql.insert(
       'lookups',
-      COLUMNS,
+      HASH_COLUMNS,
       [...latest.values()],
-      'ON CONFLICT (key, slot) DO UPDATE SET value = excluded.value',
+      `ON CONFLICT (${this.uniqueKey}) DO UPDATE SET value = excluded.value`,
     );
+  }
+
+  /** Adds entries with an empty value, of which a key has only one: the first page with a body. `find` has shown none for their keys. */
+  claim(entries: readonly KeyedHashEntry[]): Promise<void> {
+    return this.set(entries);
   }
 }
