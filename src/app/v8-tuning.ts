@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { delayOptimizing } from '../runtime/optimizing.ts';
 
@@ -9,8 +8,6 @@ export function tuneV8(): void {
   limitHeadroom();
   setInterval(limitHeadroom, 1000).unref();
   delayOptimizing();
-  // With two cores, parallel garbage collection competes with the workers and costs more than it saves.
-  if (availableParallelism() <= 2) setFlagsFromString('--no-parallel-scavenge');
 }
 
 /**

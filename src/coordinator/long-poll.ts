@@ -12,11 +12,15 @@ export interface LongPoll {
 
 /** A notification holds at most 8,000 bytes. */
 const MAX_NAMED_CLIENTS = 40;
+/** The news of this long go out in one notification. */
+const GATHER_MS = 100;
 
 /** Wakes the `getJob` calls that are waiting for work, here and at the other coordinators on the database. */
 export class LongPolls {
   readonly #wakers = new Map<(isOwn: boolean) => void, string>();
   readonly #database: Database;
+  /** The clients of which the other coordinators are yet to be told, and `*` for all. */
+  readonly #unsent = new Set<string>();
 
   constructor(database: Database) {
     this.#database = database;
@@ -57,8 +61,15 @@ export class LongPolls {
 
   notify({ clients, hasWorkForAll }: Pick<FrontierEvents, 'clients' | 'hasWorkForAll'>): void {
     const elsewhere = this.#wake(clients, hasWorkForAll);
-    if (hasWorkForAll || elsewhere.length > 0)
-      this.#database.notify([hasWorkForAll ? '*' : '', ...elsewhere.slice(0, MAX_NAMED_CLIENTS)].join(' '));
+    if (!this.#database.isShared || (!hasWorkForAll && elsewhere.length === 0)) return;
+    if (this.#unsent.size === 0) setTimeout(() => this.#tellOthers(), GATHER_MS).unref();
+    for (const name of hasWorkForAll ? ['*', ...elsewhere] : elsewhere) this.#unsent.add(name);
+  }
+
+  #tellOthers(): void {
+    const isForAll = this.#unsent.delete('*');
+    this.#database.notify([isForAll ? '*' : '', ...[...this.#unsent].slice(0, MAX_NAMED_CLIENTS)].join(' '));
+    this.#unsent.clear();
   }
 
   /** Wakes the calls of these clients. Returns the clients that have no call waiting here. */

@@ -34,7 +34,8 @@ import {
 import { applyDeferred, applyReports, prepareLinks } from './reports/apply.ts';
 import { type RestoredResponse, restoreResponse } from './reports/restore.ts';
 import { clearTraps } from './reports/traps.ts';
-import { buildRules, type RuleExtras } from './rules.ts';
+import { buildRules, type RuleExtras, type Rules } from './rules.ts';
+import type { Candidates } from './scheduling/candidates.ts';
 import { type Barred, dropClient, makeClientId, readBarredAccounts, type Sender } from './scheduling/clients.ts';
 import { addSeeds } from './scheduling/enqueue.ts';
 import { findWork, type FoundWork, type PollStep } from './scheduling/find-work.ts';
@@ -61,7 +62,7 @@ export interface FrontierOptions extends RuleExtras {
 }
 
 const ROWS_PER_TRANSACTION = 10_000;
-const REMEMBERED_PER_REPORT = 200;
+
 /**
  * The crawl's URLs and hosts, and the scheduling over them. `assign` hands out work, and `report` takes the results.
  * Each is one transaction.
@@ -143,23 +144,24 @@ export class Frontier {
       ...report,
       links: this.#recent.withoutCovered(report.links),
     }));
-    const { rules } = this.snapshot;
-    const { movedSeeds, version } = rules.sites;
-    let prepared = this.#database.isShared ? prepareLinks(fresh, rules) : undefined;
+    let prepared: { candidates?: Candidates; scope: string } | undefined;
+    const scopeOf = ({ sites }: Rules): string => `${sites.version} ${sites.movedSeeds}`;
+    const prepare = (): void => {
+      const { rules } = this.snapshot;
+      prepared = { candidates: prepareLinks(fresh, rules), scope: scopeOf(rules) };
+    };
     const apply = async (tx: FrontierTransaction): Promise<number[]> => {
       // They are good for one try, and for the scope that they were judged by.
-      const candidates =
-        rules.sites.movedSeeds === movedSeeds && rules.sites.version === version ? prepared : undefined;
+      const candidates = prepared?.scope === scopeOf(tx.rules) ? prepared.candidates : undefined;
       prepared = undefined;
       const ignored = await applyReports(tx, client, fresh, candidates);
       if (isLeaving) await dropClient(tx, client);
       return ignored;
     };
-    const superseded = await this.#transact(apply, isLeaving ? undefined : [client]);
-    // Cache links as seen only once they are committed. A sample will do, as a link that keeps coming is soon in one.
+    const superseded = await this.#transact(apply, isLeaving ? undefined : [client], prepare);
+    // Cache links as seen only once they are committed.
     for (const { lease, links } of fresh) {
-      if (remembers && !superseded.includes(lease))
-        for (const link of links.slice(0, REMEMBERED_PER_REPORT)) this.#recent.remember(link);
+      if (remembers && !superseded.includes(lease)) for (const link of links) this.#recent.remember(link);
     }
     return superseded;
   }
@@ -369,7 +371,11 @@ export class Frontier {
   };
 
   /** With `locks` it runs beside other writers if it can, and else runs again alone. So `work` must be safe to repeat. */
-  async #transact<T>(work: (tx: FrontierTransaction) => Promise<T>, locks?: readonly string[]): Promise<T> {
+  async #transact<T>(
+    work: (tx: FrontierTransaction) => Promise<T>,
+    locks?: readonly string[],
+    prepare?: () => void,
+  ): Promise<T> {
     const run = async (tables: Tables): Promise<{ result: T; events: FrontierEvents }> => {
       const counts = await tables.counters.read();
       const { revision = 0, movedSeeds = 0 } = counts;
@@ -386,7 +392,7 @@ export class Frontier {
     const alone = (): ReturnType<typeof run> => this.#database.transaction(run);
     const { result, events } = await (locks && this.snapshot.rules.allowsParallelWrites
       ? this.#database
-          .parallel(locks, run)
+          .parallel(locks, run, prepare)
           .catch((error: unknown) => (error instanceof NeedsExclusive ? alone() : Promise.reject(error)))
       : alone());
     this.#options.onEvents(events);

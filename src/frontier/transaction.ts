@@ -20,6 +20,7 @@ export interface FrontierEvents {
   notices: string[];
 }
 
+const LINK_FIELDS = ['url', 'kind', 'depth', 'hops', 'nofollow'];
 const BEFORE_ALL = -1e300;
 /** Assets follow their page closely, in any order of URLs. */
 const ASSET_PRIORITY = -1e299;
@@ -82,7 +83,11 @@ export class FrontierTransaction {
     this.#setDue(row, fields.dueAt ?? null);
     Object.assign(row, { state, reason: null, detail: null, status: null, location: null, captureId: null }, fields);
     this.countNewState(row, was === 'skipped');
-    this.#save(row, was);
+    this.#save(
+      row,
+      was,
+      LINK_FIELDS.some((name) => name in fields),
+    );
   }
 
   /** Notes that a document needs a URL that has not been fetched. */
@@ -99,7 +104,7 @@ export class FrontierTransaction {
   /** Saves a URL whose notes have changed, and recomputes its priority. */
   update(row: UrlRow, dueAt = row.dueAt): void {
     this.#setDue(row, dueAt);
-    this.#save(row, row.state);
+    this.#save(row, row.state, true);
   }
 
   urlPriority(row: Pick<UrlRow, 'id' | 'url' | 'depth' | 'notes'>): number | null {
@@ -155,12 +160,12 @@ export class FrontierTransaction {
     await this.tables.counters.add(Object.fromEntries(this.#counts), this.#floors);
   }
 
-  #save(row: UrlRow, was: UrlState): void {
+  #save(row: UrlRow, was: UrlState, hasNewLink: boolean): void {
     if (!this.tables.hosts.mayWrite(row.hostId)) throw new NeedsExclusive();
     if (row.dueAt !== DUE_NOW) row.priority = row.state === 'queued' ? this.urlPriority(row) : null;
     else if (row.kind === 'seed' && this.rules.recrawl.seedInterval) row.priority = BEFORE_ALL;
     else row.priority = this.urlPriority(row) ?? row.priority ?? 0;
-    this.#moves.push({ row, was });
+    this.#moves.push({ row, was, hasNewLink });
   }
 
   #setDue(row: UrlRow, dueAt: number | null): void {

@@ -156,5 +156,6 @@ export async function run({ only }) {
   const ratio = (a, b, least) => printTarget(`${a} / ${b}`, results.get(a)?.rate / results.get(b)?.rate, { least });
   ratio('PostgreSQL 2 ms away, two coordinators', 'PostgreSQL 2 ms away, two coordinators, released', 4);
   ratio('PostgreSQL', 'SQLite', 0.7);
+  ratio('PostgreSQL, two coordinators', 'SQLite', 0.7);
   ratio('SQLite', 'SQLite, released', 1);
 }

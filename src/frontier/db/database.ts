@@ -18,9 +18,9 @@ export interface Database {
   /**
    * Runs `work` in a write transaction beside other such, except those with one of the same `locks`. It may change only the
    * hosts that it has locked, and their URLs. It throws `NeedsExclusive` if it meets another in a way that it cannot settle.
-   * On SQLite it is exclusive.
+   * `prepare` runs when its turn has come, before it takes a lock. On SQLite it is exclusive, and nothing is prepared.
    */
-  parallel<T>(locks: readonly string[], work: (tables: Tables) => Promise<T>): Promise<T>;
+  parallel<T>(locks: readonly string[], work: (tables: Tables) => Promise<T>, prepare?: () => void): Promise<T>;
   /** Runs `work` on a consistent snapshot, which it must not change. */
   read<T>(work: (tables: Tables) => Promise<T>): Promise<T>;
   /** Sends a line to the other coordinators on this database. It may get lost. */

@@ -66,6 +66,24 @@ export async function dequeueUrls(
   return taken.map((row, i) => ({ ...toTask(row, rules), known: known.get(row.id), ...extraFields[i] }));
 }
 
+/** Reads the queues of the first hosts in one go, for about `limits.all` URLs. Returns how many hosts that covers. */
+export async function readAhead(
+  tx: FrontierTransaction,
+  hosts: readonly HostRow[],
+  limits: DequeueLimits,
+): Promise<number> {
+  if (tx.rules.isOrdered) return hosts.length;
+  const fronts: { hostId: number; limit: number }[] = [];
+  let total = 0;
+  for (const host of hosts) {
+    const wanted = Math.max(0, Math.min(limits.all, limits.fresh, windowSize(tx, host) - (host.given - host.settled)));
+    fronts.push({ hostId: host.id, limit: wanted + 1 });
+    if ((total += wanted) >= limits.all) break;
+  }
+  await tx.tables.urls.readAhead(fronts);
+  return fronts.length;
+}
+
 /** Returns how many unfetched URLs a client may hold for a host. */
 function windowSize(tx: FrontierTransaction, host: HostRow): number {
   const { rules } = tx;

@@ -116,7 +116,7 @@ export async function addSeeds(tx: FrontierTransaction, seeds: readonly URL[]): 
   for (const row of await tables.urls.byId(known.flatMap((each) => each?.id ?? []))) {
     const becomesSeed = row.kind !== 'seed';
     Object.assign(row, { kind: 'seed', hops: 0 });
-    if (row.state === 'failed') tx.move(row, 'queued', { attempts: 0 });
+    if (row.state === 'failed') tx.move(row, 'queued', { attempts: 0, kind: 'seed' });
     else if (becomesSeed)
       tx.update(row, row.dueAt === DUE_NOW ? DUE_NOW : nextVisitAt(tx, row, row.notes.visitedAt ?? tables.now));
   }

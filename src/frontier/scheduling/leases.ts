@@ -5,13 +5,14 @@ import type { ClientRow, HostRow } from '../db/rows.ts';
 import type { Counts } from '../db/tables/counters.ts';
 import { wakeDueHosts } from '../recrawl/schedule.ts';
 import type { Rules } from '../rules.ts';
-import type { HostChooser, UrlChooser } from '../scheduler-hooks.ts';
+import type { HostChooser } from '../scheduler-hooks.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { AffinityChooser } from './affinity-chooser.ts';
 import { currentOutage, outagesForLease, prefersOtherClient } from './circuit-breaker.ts';
-import { dequeueUrls, effectiveDelayMs, MIN_WINDOW, pagesOf, returnToQueue } from './dequeue.ts';
+import { effectiveDelayMs, MIN_WINDOW, pagesOf, returnToQueue } from './dequeue.ts';
 import { fairShare } from './fair-share.ts';
 import { currentStop } from './host-stops.ts';
+import { JobBudget } from './job-budget.ts';
 import { chooseRecalls, recall, recallOutdated } from './recalls.ts';
 
 /** What a job tells a client to do: new leases, more URLs for old ones, and leases to end. */
@@ -104,11 +105,11 @@ async function refillLeases(
 ): Promise<{ refills: Work['refills']; refilled: HostRow[] }> {
   const refills: Work['refills'] = [];
   const refilled: HostRow[] = [];
-  for (const host of budget.urlsLeft > 0 ? await tables.hosts.toRefill(client.id) : []) {
-    const urls = await budget.take(host);
+  for await (const { host, urls } of budget.takeFrom(
+    budget.urlsLeft > 0 ? await tables.hosts.toRefill(client.id) : [],
+  )) {
     refilled.push(host);
     if (urls.length > 0) refills.push({ lease: host.lease!, urls });
-    if (budget.urlsLeft <= 0) break;
   }
   return { refills, refilled };
 }
@@ -123,13 +124,11 @@ async function leaseHosts(
   const leases: Work['leases'] = [];
   const tried: HostRow[] = [];
   const numbers = await tx.tables.hosts.nextLeases(tx.readCounter('leases'), hosts.length);
-  for (const host of hosts) {
-    Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
-    const urls = await budget.take(host);
+  for (const host of hosts) Object.assign(host, { given: 0, settled: 0, leaseBytes: 0, recalled: false });
+  for await (const { host, urls } of budget.takeFrom(hosts)) {
     tried.push(host);
     if (urls.length > 0) leases.push(startLease(tx, client, host, urls, numbers[leases.length]!));
     else postponeHost(tx, host);
-    if (budget.urlsLeft <= 0) break;
   }
   return { leases, tried };
 }
@@ -207,53 +206,6 @@ async function chooseHosts(
     currentOutage(host)?.machines.includes(client.machine) === false;
   const chosen = wanted.filter((host, i) => i < share || hasFailedElsewhere(host)).slice(0, room);
   return { chosen, hasPassedOver: wanted.length < ready.length };
-}
-
-/** Keeps one job within `server.urls_per_job` and `--max-pages`. */
-class JobBudget {
-  readonly hosts: number;
-  urlsLeft: number;
-  readonly #tx: FrontierTransaction;
-  readonly #perHost: number;
-  readonly #chooser: UrlChooser | undefined;
-  #hasHealthyWork: boolean | undefined;
-
-  constructor(tx: FrontierTransaction, chooser: UrlChooser | undefined) {
-    this.#chooser = chooser;
-    const { urlsPerJob, recrawl } = tx.rules;
-    this.#tx = tx;
-    this.hosts = Math.max(1, tx.readCounter('hosts'));
-    this.urlsLeft =
-      recrawl.continuous || tx.readCounter('due') > 0
-        ? urlsPerJob
-        : Math.min(urlsPerJob, Math.max(0, this.#pagesLeft) + tx.readCounter('assets:queued'));
-    if (tx.rules.controlState.isPaused) this.urlsLeft = 0;
-    // Near the end of a page budget, the first host must not take all of it.
-    this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
-  }
-
-  async take(host: HostRow): Promise<Task[]> {
-    const { tables, rules } = this.#tx;
-    const mustYield =
-      host.isDeprioritized &&
-      rules.maxPages < Infinity &&
-      (this.#hasHealthyWork ??= await tables.hosts.hasHealthyWork());
-    const tasks = await dequeueUrls(
-      this.#tx,
-      host,
-      {
-        all: this.urlsLeft,
-        fresh: mustYield ? 0 : Math.min(this.#perHost, this.#pagesLeft),
-      },
-      this.#chooser,
-    );
-    this.urlsLeft -= tasks.length;
-    return tasks;
-  }
-
-  get #pagesLeft(): number {
-    return this.#tx.rules.maxPages - this.#tx.countPages('done') - this.#tx.countPages('leased');
-  }
 }
 
 /**

@@ -14,14 +14,8 @@ export class RecentLinks {
     this.#maxBytes = maxBytes;
   }
 
-  /**
-   * Drops the links that are covered. A lookup costs a tenth of what a hit saves, so a long list with fewer hits is
-   * passed on whole.
-   */
-  withoutCovered(links: Link[]): Link[] {
-    const sample = links.length < 1000 ? [] : links.filter((_link, i) => i % 37 === 0);
-    const isWorthIt = 10 * sample.filter((link) => this.covers(link)).length >= sample.length;
-    return isWorthIt ? links.filter((link) => !this.covers(link)) : links;
+  withoutCovered(links: readonly Link[]): Link[] {
+    return links.filter((link) => !this.covers(link));
   }
 
   /** Tells whether a link adds nothing, as it was passed on before by a way at least as short. */

@@ -107,8 +107,13 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
     }
   }
 
-  function run<T>(kind: Kind, locks: readonly string[], work: Work<T>): Promise<T> {
-    const result = localLocks.run(locks, () => limits[kind](() => inTransaction(kind, locks, work)));
+  function run<T>(kind: Kind, locks: readonly string[], work: Work<T>, prepare?: () => void): Promise<T> {
+    const result = localLocks.run(locks, () =>
+      limits[kind](() => {
+        prepare?.();
+        return inTransaction(kind, locks, work);
+      }),
+    );
     running.add(result);
     return result.finally(() => running.delete(result));
   }
@@ -139,7 +144,7 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
   return {
     isShared: true,
     transaction: (work) => run('exclusive', [], onTables(work)),
-    parallel: (locks, work) => run('parallel', locks, onTables(work)),
+    parallel: (locks, work, prepare) => run('parallel', locks, onTables(work), prepare),
     read: (work) => run('read', [], onTables(work)),
     execute: (work) => run('exclusive', [], work),
     notify: (text) => connection?.notify(connection.id + text),

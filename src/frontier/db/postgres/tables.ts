@@ -5,7 +5,7 @@ import { NeedsExclusive, selectValues } from '../sql.ts';
 import { CounterTable, type Counts } from '../tables/counters.ts';
 import { HASH_COLUMNS, type HashEntry, HashTable, type KeyedHashEntry } from '../tables/hashes.ts';
 import { HostTable } from '../tables/hosts.ts';
-import { ANY_LINK_COUNTS, CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
+import { ANY_LINK_COUNTS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
 import { type PostgresConnection, quote } from './connection.ts';
 
 /** `counts` are the counters as they were read when the transaction began, if they were. */
@@ -19,6 +19,9 @@ export function postgresTables(sql: PostgresConnection, counts?: Counts): Tables
 }
 
 class PostgresUrlTable extends UrlTable {
+  /** What `readAhead` found for each host. A write makes it stale. */
+  readonly #fronts = new Map<number, { limit: number; rows: UrlRow[] }>();
+
   async find(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]> {
     if (keys.length === 0) return [];
     const rows = await this.sql.all<{ place: number; id: number; depth: number; open: boolean | null }>(
@@ -33,24 +36,32 @@ class PostgresUrlTable extends UrlTable {
   }
 
   async insert(urls: readonly NewUrl[]): Promise<void> {
+    this.#fronts.clear();
     await this.sql.insert('urls', NEW_URL_COLUMNS, urls);
   }
 
-  save(changes: readonly UrlChange[]): Promise<void> {
-    return this.sql.update(
-      'urls',
-      CHANGED_URL_COLUMNS,
-      changes.map(({ row }) => row),
-    );
+  override save(changes: readonly UrlChange[]): Promise<void> {
+    this.#fronts.clear();
+    return super.save(changes);
   }
 
-  frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]> {
-    // With a plain "host_id = ? ORDER BY id", the planner may walk the whole primary key.
-    return this.where(
-      "host_id = ANY(ARRAY[?::bigint]) AND state = 'queued' ORDER BY host_id, id LIMIT ?",
-      hostId,
-      limit,
+  override async readAhead(fronts: readonly { hostId: number; limit: number }[]): Promise<void> {
+    // With a plain "host_id = host ORDER BY id", the planner may walk the whole primary key.
+    const rows = await this.select(
+      `unnest(?::bigint[], ?::integer[]) AS asked(host, most), LATERAL (SELECT * FROM urls
+        WHERE host_id = ANY(ARRAY[host]) AND state = 'queued' ORDER BY host_id, id LIMIT most) AS front`,
+      fronts.map(({ hostId }) => hostId),
+      fronts.map(({ limit }) => limit),
     );
+    for (const { hostId, limit } of fronts) this.#fronts.set(hostId, { limit, rows: [] });
+    for (const row of rows) this.#fronts.get(row.hostId)!.rows.push(row);
+  }
+
+  async frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]> {
+    if ((this.#fronts.get(hostId)?.limit ?? -1) < limit) await this.readAhead([{ hostId, limit }]);
+    const { rows } = this.#fronts.get(hostId)!;
+    this.#fronts.delete(hostId);
+    return rows.slice(0, limit);
   }
 }
 

@@ -1,6 +1,6 @@
 import { isRejection } from '../../../web/url/admission.ts';
 import type { KnownUrl, NewUrl, UrlKey, UrlRow } from '../rows.ts';
-import { ANY_LINK_COUNTS, CHANGED_URL_COLUMNS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
+import { ANY_LINK_COUNTS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
 import { BloomFilter } from './bloom-filter.ts';
 import { placeholders, type SqliteConnection } from './connection.ts';
 import { KeyIndex } from './key-index.ts';
@@ -169,12 +169,8 @@ export class SqliteUrlTable extends UrlTable {
     return this.byId(isMoving ? ids.sort((a, b) => a - b).slice(0, limit) : ids);
   }
 
-  async save(changes: readonly UrlChange[]): Promise<void> {
-    await this.sql.update(
-      'urls',
-      CHANGED_URL_COLUMNS,
-      changes.map(({ row }) => row),
-    );
+  override async save(changes: readonly UrlChange[]): Promise<void> {
+    await super.save(changes);
     for (const { row, was } of changes) {
       const { id, hostId, state, reason } = row;
       if (isRejection(reason) || row.notes.hints?.isSuspect) this.#resetMinDepth(id);

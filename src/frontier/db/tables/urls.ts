@@ -30,13 +30,16 @@ export const ANY_LINK_COUNTS = `(state = 'skipped' OR notes LIKE '%"isSuspect"%'
 
 /** The columns that are written when a URL is found. */
 export const NEW_URL_COLUMNS = COLUMNS.except('id', 'attempts', 'detail', 'status', 'location', 'captureId', 'dueAt');
-/** The columns that may change afterwards. */
-export const CHANGED_URL_COLUMNS = COLUMNS.except('id', 'hostId', 'hash');
+/** Those that change with its state, and those that a better link to it changes. */
+const STATE_COLUMNS = COLUMNS.except('id', 'hostId', 'hash', 'url', 'kind', 'depth', 'hops', 'nofollow');
+const STATE_AND_LINK_COLUMNS = COLUMNS.except('id', 'hostId', 'hash');
 
 /** A URL to save, and the state that it had before. */
 export interface UrlChange {
   row: UrlRow;
   was: UrlState;
+  /** Its spelling, kind, depth, hops or `nofollow` may have changed. */
+  hasNewLink: boolean;
 }
 
 /**
@@ -54,9 +57,21 @@ export abstract class UrlTable {
   abstract find(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]>;
   /** Adds URLs that are not in the table yet. */
   abstract insert(urls: readonly NewUrl[]): Promise<void>;
-  abstract save(changes: readonly UrlChange[]): Promise<void>;
+
   /** Returns a host's queued URLs in the order that they were found. */
   abstract frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]>;
+
+  save(changes: readonly UrlChange[]): Promise<void> {
+    const columns = changes.some(({ hasNewLink }) => hasNewLink) ? STATE_AND_LINK_COLUMNS : STATE_COLUMNS;
+    return this.sql.update(
+      'urls',
+      columns as typeof STATE_COLUMNS,
+      changes.map(({ row }) => row),
+    );
+  }
+
+  /** Announces calls of `frontOfQueue`, so that a remote database can answer them all in one round trip. */
+  async readAhead(_fronts: readonly { hostId: number; limit: number }[]): Promise<void> {}
 
   async byId(ids: readonly number[]): Promise<UrlRow[]> {
     return ids.length > 0 ? this.where('id IN (?) ORDER BY id', ids) : [];
@@ -122,9 +137,11 @@ export abstract class UrlTable {
   }
 
   protected async where(condition: string, ...values: unknown[]): Promise<UrlRow[]> {
-    return SELECTED.decode(
-      await this.sql.all<UrlRow>(`SELECT ${SELECTED.selectList} FROM urls WHERE ${condition}`, ...values),
-    );
+    return this.select(`urls WHERE ${condition}`, ...values);
+  }
+
+  protected async select(from: string, ...values: unknown[]): Promise<UrlRow[]> {
+    return SELECTED.decode(await this.sql.all<UrlRow>(`SELECT ${SELECTED.selectList} FROM ${from}`, ...values));
   }
 }
 

@@ -1,0 +1,62 @@
+import type { Task } from '../../protocol/messages/crawl.ts';
+import type { HostRow } from '../db/rows.ts';
+import type { UrlChooser } from '../scheduler-hooks.ts';
+import type { FrontierTransaction } from '../transaction.ts';
+import { dequeueUrls, readAhead } from './dequeue.ts';
+
+/** Keeps one job within `server.urls_per_job` and `--max-pages`. */
+export class JobBudget {
+  readonly hosts: number;
+  urlsLeft: number;
+  readonly #tx: FrontierTransaction;
+  readonly #perHost: number;
+  readonly #chooser: UrlChooser | undefined;
+  #hasHealthyWork: boolean | undefined;
+
+  constructor(tx: FrontierTransaction, chooser: UrlChooser | undefined) {
+    this.#chooser = chooser;
+    const { urlsPerJob, recrawl } = tx.rules;
+    this.#tx = tx;
+    this.hosts = Math.max(1, tx.readCounter('hosts'));
+    this.urlsLeft =
+      recrawl.continuous || tx.readCounter('due') > 0
+        ? urlsPerJob
+        : Math.min(urlsPerJob, Math.max(0, this.#pagesLeft) + tx.readCounter('assets:queued'));
+    if (tx.rules.controlState.isPaused) this.urlsLeft = 0;
+    // Near the end of a page budget, the first host must not take all of it.
+    this.#perHost = Math.ceil(this.#pagesLeft / this.hosts);
+  }
+
+  /** Takes URLs from one host after the other, until the job is full. */
+  async *takeFrom(hosts: readonly HostRow[]): AsyncIterable<{ host: HostRow; urls: Task[] }> {
+    let readUpTo = this.#chooser ? hosts.length : 0;
+    for (let i = 0; i < hosts.length && this.urlsLeft > 0; i++) {
+      if (i === readUpTo)
+        readUpTo += await readAhead(this.#tx, hosts.slice(i), { all: this.urlsLeft, fresh: this.#perHost });
+      yield { host: hosts[i]!, urls: await this.#take(hosts[i]!) };
+    }
+  }
+
+  async #take(host: HostRow): Promise<Task[]> {
+    const { tables, rules } = this.#tx;
+    const mustYield =
+      host.isDeprioritized &&
+      rules.maxPages < Infinity &&
+      (this.#hasHealthyWork ??= await tables.hosts.hasHealthyWork());
+    const tasks = await dequeueUrls(
+      this.#tx,
+      host,
+      {
+        all: this.urlsLeft,
+        fresh: mustYield ? 0 : Math.min(this.#perHost, this.#pagesLeft),
+      },
+      this.#chooser,
+    );
+    this.urlsLeft -= tasks.length;
+    return tasks;
+  }
+
+  get #pagesLeft(): number {
+    return this.#tx.rules.maxPages - this.#tx.countPages('done') - this.#tx.countPages('leased');
+  }
+}
