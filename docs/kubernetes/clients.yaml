@@ -11,7 +11,7 @@ spec:
       containers:
         - name: client
           image: dcrawl
-          # The store has a private address. Sites other than the seeds still may not, unless the crawl allows it too.
+          # The coordinators' pods have private addresses. Sites other than the seeds still may not, unless the crawl allows it too.
           args: [client, foreground, --server, 'http://dcrawl-coordinator:50001', --allow-private, --threads, '2']
           env:
             - name: DCRAWL_TOKEN

@@ -21,9 +21,10 @@ spec:
             - serve
             - --listen=0.0.0.0:50001
             - --public-url=http://$(POD_IP):50001
-            - --store=ftp://dcrawl-store:50003
             - --database=postgres://postgres@dcrawl-database/postgres
-          envFrom: [{ configMapRef: { name: dcrawl-crawl } }]
+          envFrom:
+            - configMapRef: { name: dcrawl-crawl }
+            - secretRef: { name: dcrawl-s3, optional: true }
           env:
             - name: DCRAWL_TOKEN
               valueFrom: { secretKeyRef: { name: dcrawl, key: token } }

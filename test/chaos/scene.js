@@ -8,6 +8,7 @@ import fc from 'fast-check';
 import { DCRAWL, inTempDir } from '../bench/measure.js';
 import { freePort } from '../support/free-port.js';
 import { startPostgres } from '../support/postgres.js';
+import { startS3 } from '../support/s3.js';
 import { faultsOf, LEASE_MS } from './faults.js';
 import { Role } from './role.js';
 import { Web } from './web.js';
@@ -18,8 +19,7 @@ const STALL_MS = 90_000;
 const TOKEN = 'chaos';
 
 /** Never blocks, as the sites and the wires live on this event loop. */
-async function dcrawl(args, token = TOKEN) {
-  const options = { env: { PATH: process.env.PATH, DCRAWL_TOKEN: token }, maxBuffer: 2 ** 28 };
+async function dcrawl(args, token = TOKEN, env = {}) { const options = { env: { ...env, PATH: process.env.PATH, DCRAWL_TOKEN: token }, maxBuffer: 2 ** 28 };
   return (await promisify(execFile)(DCRAWL[0], [DCRAWL[1], ...args], options)).stdout;
 }
 
@@ -27,7 +27,7 @@ async function dcrawl(args, token = TOKEN) {
  * Crawls under `count` faults, or one of each kind, and returns what went wrong. The seed fixes the faults, their
  * victims and the pauses between them.
  */
-export function runScene({ mode, database, format, seed, count, onFault }) {
+export function runScene({ mode, database, store: storeKind, format, seed, count, onFault }) {
   return inTempDir(async (home) => {
     execFileSync('cc', [
       '-shared',
@@ -44,6 +44,7 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
       roles: [],
       web: await Web.start(home, DELAY_MS),
       postgres: database === 'postgres' && (await startPostgres()),
+ s3: storeKind === 's3' && (await startS3()),
     };
     const injected = [];
     const within = async (what, promise) => {
@@ -75,7 +76,8 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
         ...settings.flatMap((each) => ['--set', each]),
       ];
       const { index, store } = await (mode === 'crawl' ? startCrawl(scene, crawl) : startFleet(scene, crawl, where));
-      const reading = ['--dir', index.dir, ...where, '--set', `ftp.directory=${join(store.dir, 'Pages')}`];
+      const pages = join(store?.dir ?? home, 'Pages');
+const reading = ['--dir', index.dir, ...where, '--set', `ftp.directory=${pages}`];
 
       const faults = faultsOf(scene, pick);
       for (let deck = []; injected.length < (count ?? Object.keys(faults).length);) {
@@ -93,12 +95,12 @@ export function runScene({ mode, database, format, seed, count, onFault }) {
         return queued + leased === 0;
       });
       await Promise.all(scene.roles.map((role) => role.stop()));
-      return { faults: injected.length, ...(await judge(scene, reading, join(store.dir, 'Pages'))) };
+      return { faults: injected.length, ...(await judge(scene, reading, pages)) };
     } finally {
       scene.isOver = true;
       await Promise.all(scene.roles.filter(({ running }) => running).map((role) => role.stop()));
       for (const part of [scene.web, scene.wires]) part?.close();
-      if (scene.postgres) await scene.postgres.stop();
+      for (const server of [scene.postgres, scene.s3]) if (server) await server.stop();
     }
   });
 }
@@ -112,10 +114,11 @@ async function startCrawl({ home, roles, web }, crawl) {
 
 /** On PostgreSQL there are two coordinators and four clients, each of which is told of one coordinator only. */
 async function startFleet(scene, crawl, where) {
-  const { home, roles, web, postgres } = scene;
+  const { home, roles, web, postgres, s3 } = scene;
   const make = (kind, count) => Array.from({ length: count }, (_, i) => new Role(`${kind}${i}`, home));
-  const [[ftp], serves, clients] = [make('ftp', 1), make('serve', postgres ? 2 : 1), make('client', postgres ? 4 : 2)];
-  roles.push(ftp, ...serves, ...clients);
+  const [ftps, serves, clients] = [make('ftp', s3 ? 0 : 1), make('serve', postgres ? 2 : 1), make('client', postgres ? 4 : 2)];
+  const [ftp] = ftps;
+roles.push(...ftps, ...serves, ...clients);
   const wires = (scene.wires = new Wires(
     (text) => clients.find(({ secrets }) => secrets.some((each) => text.includes(each)))?.name,
   ));
@@ -123,13 +126,13 @@ async function startFleet(scene, crawl, where) {
     const token = (await dcrawl(['accounts', 'add', client.name, '--dir', serves[0].dir, ...where])).trim();
     client.secrets = [token, /client:(\w+)/.exec(await dcrawl(['ftp', '--print-logins'], token))[1]];
   }
-  for (const role of [ftp, ...serves]) {
+  for (const role of [...ftps, ...serves]) {
     role.port = await freePort();
     role.relay = `127.0.0.1:${await wires.relayTo(role.port)}`;
   }
-  ftp.start(['ftp', '--listen', ftp.port, ...serves.flatMap(({ relay }) => ['--server', relay])], TOKEN);
+  ftp?.start(['ftp', '--listen', ftp.port, ...serves.flatMap(({ relay }) => ['--server', relay])], TOKEN);
   for (const serve of serves)
-    serve.start(['serve', ...crawl, '--listen', serve.port, '--public-url', serve.relay, '--store', ftp.relay], TOKEN);
+    serve.start(['serve', ...crawl, '--listen', serve.port, '--public-url', serve.relay, '--store', s3 ? 's3://crawls' : ftp.relay], TOKEN, s3?.env);
   for (const [i, client] of clients.entries()) {
     const server = serves[i % serves.length].relay;
     client.start(
@@ -141,7 +144,7 @@ async function startFleet(scene, crawl, where) {
   return { index: serves[0], store: ftp };
 }
 
-async function judge({ roles, web }, reading, store) {
+async function judge({ roles, web, s3 }, reading, store) {
   const problems = [...web.problems, ...roles.flatMap((role) => role.problems)];
   const expected = web.reachable();
   const rows = (await dcrawl(['export', 'pages', ...reading])).trim().split('\n').map(JSON.parse);
@@ -151,10 +154,11 @@ async function judge({ roles, web }, reading, store) {
       problems.push(`${url} is lost: ${JSON.stringify(rows.find((row) => row.url === url))}`);
   if (rows.length !== expected.size) problems.push(`the index has ${rows.length} URLs for ${expected.size} pages`);
 
-  const verdict = await dcrawl(['verify', ...reading]).catch((error) => error.stdout + error.stderr);
+  const verdict = await dcrawl(['verify', ...reading], TOKEN, s3?.env).catch((error) => error.stdout + error.stderr);
   if (!verdict.replaceAll(',', '').includes(`ok: ${expected.size} pages`))
     problems.push(`verify says: ${verdict.slice(-500)}`);
-  for (const name of readdirSync(store, { recursive: true }).filter((each) => /\.(?:bz2|gz)$/.test(each))) {
+  if (s3) await s3.copyTo(store);
+for (const name of readdirSync(store, { recursive: true }).filter((each) => /\.(?:bz2|gz)$/.test(each))) {
     if (spawnSync(name.endsWith('.gz') ? 'gzip' : 'bzip2', ['-t', join(store, name)]).status !== 0)
       problems.push(`${name} is not whole`);
   }

@@ -106,7 +106,7 @@ test('the commands that cannot be run here exist, with their flags', async () =>
     .flatMap((each) => each.toJS().spec?.template?.spec.containers ?? [])
     .filter(({ image }) => image === 'dcrawl')
     .map(({ args }) => `dcrawl ${args.join(' ')}`);
-  expect(pods).toHaveLength(3);
+  expect(pods).toHaveLength(2);
   const code = [
     ...PAGES.flatMap(blocksOf).flatMap((block) => (block.type === 'shell' ? block.code : [])),
     ...units,

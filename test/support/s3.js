@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, request as send } from 'node:http';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
+import { CreateBucketCommand, GetObjectCommand, paginateListObjectsV2, S3Client } from '@aws-sdk/client-s3';
 import { freePort } from './free-port.js';
 
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true';
@@ -75,6 +75,16 @@ export async function startS3() {
         env: { ...process.env, CEPH_CONF: join(home, 'ceph.conf') },
       });
       while (!(await fetch(`http://127.0.0.1:${port}`).catch(() => false))) await sleep(100);
+    },
+    /** Downloads the whole bucket. */
+    async copyTo(folder) {
+      for await (const { Contents = [] } of paginateListObjectsV2({ client }, { Bucket: 'crawls' })) {
+        for (const { Key } of Contents) {
+          const { Body } = await client.send(new GetObjectCommand({ Bucket: 'crawls', Key }));
+          mkdirSync(dirname(join(folder, Key)), { recursive: true });
+          writeFileSync(join(folder, Key), await Body.transformToByteArray());
+        }
+      }
     },
     async stop() {
       relay.close().closeAllConnections();
