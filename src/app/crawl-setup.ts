@@ -149,7 +149,7 @@ export class CrawlSetup {
     // They may be millions, and are in the database now.
     seeds.length = 0;
     saveLocalOverrides(dir, this.#overrides);
-    for (const extension of extensions) extension.start?.();
+    for (const extension of extensions) extension.start?.(this.#coordinator);
     return this.#coordinator;
   }
 

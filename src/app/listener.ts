@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { readTlsIdentity } from '../auth/certificates.ts';
 import { ensureToken } from '../auth/token.ts';
 import type { Coordinator } from '../coordinator/coordinator.ts';
+import { findInvited } from '../coordinator/invitations.ts';
 import { type DashboardStore, openDashboard } from '../extensions/dashboard/dashboard.ts';
 import { type CoordinatorApi, ERROR_CODES, RpcError } from '../protocol/api.ts';
 import type { Route } from '../protocol/rpc/routes.ts';
@@ -10,6 +11,7 @@ import { startRpcServer } from '../protocol/rpc/server.ts';
 import { readCrawlView } from '../results/crawl-view.ts';
 import type { WritableStore } from '../store/store.ts';
 import { isLoopbackHost } from '../web/url/address.ts';
+import { createAccountsApi } from './accounts-api.ts';
 import type { CrawlSetup } from './crawl-setup.ts';
 import { openUploads } from './uploads.ts';
 
@@ -36,7 +38,7 @@ export async function listen(setup: CrawlSetup, takesClients: boolean): Promise<
     async authenticate(given, from) {
       if (!attached) throw new Error('still starting');
       const caller = await attached.coordinator.authenticate(given, token, from);
-      return caller && { ...caller, api: { ...caller.api, ...attached.methods } };
+      return caller ? { ...caller, api: { ...caller.api, ...attached.methods } } : findInvited(database, given);
     },
     routes: () => routes,
     listen: address,
@@ -56,7 +58,7 @@ export async function listen(setup: CrawlSetup, takesClients: boolean): Promise<
     token,
     attach(coordinator, localStore) {
       const methods: Partial<CoordinatorApi> = Object.assign(
-        {},
+        createAccountsApi(database),
         ...extensions.map((extension) => extension.methods?.(coordinator)),
       );
       if (takesClients) methods.getUpload = (uploads = openUploads(coordinator)).getUpload;

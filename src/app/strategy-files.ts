@@ -18,6 +18,8 @@ export async function loadStrategyFiles(
   const { strategy, crawl } = resolveConfig(overrides);
   if (strategy.assignment === 'region' && !strategy.geoFile)
     throw new UsageError('--assignment region needs a MaxMind-format file; name it with --geo-file');
+  if (!strategy.focus && [strategy.hostOrder, strategy.urlOrder].includes('focus'))
+    throw new UsageError('the order "focus" needs a topic; give its words with --focus');
   if (strategy.geoFile) overrides['strategy.geo_file'] = resolve(strategy.geoFile);
   if (strategy.assignment === 'region') openGeoIp(strategy.geoFile!);
   if (!given['strategy.ranks_file']) return;

@@ -145,6 +145,20 @@ define(client, 'status', 'say whether a client is running; exit 1 if none is', l
   ...unlisted(...CLIENT),
 ]);
 define(client, 'foreground', 'run a client in this terminal', loadClient, CLIENT).option(...UNTIL_DONE);
+const withDetails = (command: Command): Command =>
+  command
+    .option('--email <address>', 'where to reach its holder')
+    .option('--location <text>', 'where its clients run')
+    .option('--tlds <list>', 'the top-level domains that it prefers');
+withDetails(
+  define(
+    client,
+    'join <url> <code>',
+    "sign up at a coordinator with an invitation's code, and keep the token",
+    () => import('./commands/client-join.ts'),
+    ['client.ca'],
+  ).option('--account <name>', 'the name of the new account; by default one is made up'),
+);
 define(client, 'key', 'print the public key with which this client signs its votes', loadClient);
 const UNIT_DIR = [
   '--unit-dir <dir>',
@@ -164,7 +178,8 @@ define(program, 'status', 'count the URLs in each state', () => import('./comman
 define(program, 'export', 'list URLs as JSON Lines', () => import('./commands/export.ts'), STORED)
   .addArgument(new Argument('<what>', 'all URLs, those in one state, or another listing').choices(exportNames))
   .option('--csv', 'print CSV')
-  .option('--out <file>', 'write a .parquet, .csv or .jsonl file, or with wacz the package')
+  .option('--out <file>', 'write a .parquet, .csv or .jsonl file, with wacz the package, and with sitemap a folder')
+  .option('--site <url>', 'with sitemap: the site, if the crawl has several')
   .option('--markdown', 'with text: keep headings, lists, links, tables and code')
   .option('--content-only', 'with text: leave out other views of a page, and duplicates');
 define(
@@ -230,6 +245,7 @@ defineCtl('set [name=value...]', 'change settings of [crawl], [strategy], [recra
   'crawl.max_depth',
   'strategy.host_order',
   'strategy.url_order',
+  'strategy.focus',
   'strategy.assignment',
 ]);
 defineCtl('why <url>', 'say whether a URL was crawled, and if not, why').option('--json', 'print JSON');
@@ -251,6 +267,7 @@ program
   .option('--duration <time>', 'virtual time to run for; by default until all is fetched, or 2h with revisits')
   .option('--interval <time>', 'the usual time between visits', '20min')
   .option('--seed <n>', 'the seed of all that is random', '1')
+  .option('--runs <n>', 'run each with this many seeds, and give means and standard deviations', '1')
   .option('--json', 'print JSON Lines, with the curves')
   .option('--csv', 'print CSV')
   .option('--report <file>', 'write an HTML page with charts')
@@ -312,33 +329,42 @@ define(
 define(articles, 'verify <file>', 'check a proof against the chain alone', () => import('./commands/articles-proof.ts'))
   .requiredOption('--rpc <url>', "the chain's JSON-RPC address")
   .option('--contract <address>', 'accept only this contract');
+const ledger = program.command('ledger').description('anchor articles on an EVM chain');
+define(ledger, 'deploy', 'create the contract, for this folder', () => import('./commands/ledger.ts'), [
+  'ledger.key_file',
+]).option('--rpc <url>', "the chain's JSON-RPC address");
+
 define(
-  program.command('ledger').description('anchor articles on an EVM chain'),
-  'deploy',
-  'create the contract, for this folder',
+  ledger,
+  'anchor',
+  'anchor the waiting articles now, whether or not the crawl is running',
   () => import('./commands/ledger.ts'),
-  ['ledger.key_file'],
-).option('--rpc <url>', "the chain's JSON-RPC address");
+  ['ledger.rpc', 'ledger.contract', 'ledger.key_file', ...DATABASE],
+);
 
 const accounts = program.command('accounts').description('give each client a token of its own');
 const defineAccounts = (usage: string, description: string): Command =>
-  define(accounts, usage, description, () => import('./commands/accounts.ts'), DATABASE);
+  define(accounts, usage, description, () => import('./commands/accounts.ts'), REMOTE);
 for (const command of [
   defineAccounts('add <name>', 'create an account and print its token'),
   defineAccounts('edit <name>', 'change the details of an account'),
 ]) {
-  command
-    .addOption(
+  withDetails(
+    command.addOption(
       new Option('--role <role>', 'what it may do; a new account is a client').choices([
         'operator',
         'client',
         'reader',
       ]),
-    )
-    .option('--email <address>', 'where to reach its holder')
-    .option('--location <text>', 'where its clients run')
-    .option('--tlds <list>', 'the top-level domains that it prefers');
+    ),
+  );
 }
 defineAccounts('list', 'list the accounts, with their clients and totals').option('--json', 'print JSON Lines');
 defineAccounts('pardon <name>', "clear an account's dissents, and lift its ban");
 defineAccounts('revoke <name>', "end an account's token, leases and store access");
+
+defineAccounts('invite', 'print a code with which volunteers sign up by `client join`')
+  .option('--uses <n>', 'how many accounts it may create', '1')
+  .option('--expires <time>', 'how long it holds', '7d');
+defineAccounts('invitations', 'list the invitations that can still be used').option('--json', 'print JSON Lines');
+defineAccounts('uninvite <id>', 'end an invitation, named by its id or code');

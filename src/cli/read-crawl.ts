@@ -18,6 +18,6 @@ export async function readCrawl<T>(
 
   const hasStore =
     existsSync(dir.pages) || ['server.store', 'ftp.directory', 'plugins.store'].some((name) => name in given);
-  const mayCreate = invocation.command === 'add' || (invocation.command === 'reindex' && hasStore);
+  const mayCreate = ['add', 'invite'].includes(invocation.command) || (invocation.command === 'reindex' && hasStore);
   return withCrawl(dir, given, { mode, mayCreate, log: new Progress() }, use);
 }

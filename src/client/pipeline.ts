@@ -97,7 +97,7 @@ export class Pipeline {
     };
     if (landing) this.reporter.extra(lease, { field: 'landings', item: landing });
     this.reporter.links(lease, output.digest ? this.#unreported(source.patterns.notePage(task, output)) : output.links);
-    if (outlinks) this.reporter.outlinks(lease, { id: task.id, links: outlinks });
+    if (outlinks) this.reporter.outlinks(lease, { id: task.id, ...outlinks });
     try {
       if (stepResult) this.reporter.extra(lease, await this.#completeStep(stepResult, task, source));
       if (page) await this.#passToListener(page);

@@ -73,6 +73,11 @@ export function resolveConfig(overrides: ConfigOverrides): Config {
   for (const { section, property, name, valueType, default: fallback } of SETTINGS) {
     (config[section] ??= {})[property] = name in overrides ? overrides[name] : valueType.parse(fallback);
   }
+  for (const [name, property] of [
+    ['host_order', 'hostOrder'],
+    ['url_order', 'urlOrder'],
+  ] as const)
+    if (overrides['strategy.focus'] && !(`strategy.${name}` in overrides)) config.strategy![property] = 'focus';
   return config as Config;
 }
 

@@ -21,7 +21,7 @@ function setting<T>(valueType: ValueType<T>, fallback: string, doc: string, flag
 const SEED_SEPARATOR = /\s+|[;,](?=\s|$|https?:\/\/)|;(?=[^\s;=/]+\.[^\s;=]*(?:[/;\s]|$)|;)/i;
 const WORD_SEPARATOR = /[\s,;]+/;
 const path = optional(types.text);
-const coordinatorUrl = types.serviceUrl('http://127.0.0.1:50001', 'http', 'https');
+export const coordinatorUrl = types.serviceUrl('http://127.0.0.1:50001', 'http', 'https');
 
 /** Every setting. The INI file, the environment, `--set`, the flags and the reference page all come from here. */
 // prettier-ignore
@@ -86,6 +86,7 @@ export const SCHEMA = {
     hostOrder: setting(oneOf(...HOST_ORDER_NAMES), 'round-robin', `which host is next: ${HOST_ORDER_NAMES.join(', ')}`, '--host-order <name>'),
     urlOrder: setting(oneOf(...URL_ORDER_NAMES), 'breadth-first', `which URL of a host is next: ${URL_ORDER_NAMES.join(', ')}`, '--url-order <name>'),
     assignment: setting(oneOf(...ASSIGNMENT_NAMES), 'any', `which client gets a host: ${ASSIGNMENT_NAMES.join(', ')}`, '--assignment <name>'),
+    focus: setting(optional(types.topic), '', 'words of a topic to spend the crawl on; it makes focus the default of both orders', '--focus <words>'),
     ranksFile: setting(path, '', 'a list of URLs or sites with a number each, to go by in place of PageRank', '--ranks <file>'),
     ranksBest: setting(oneOf('auto', 'high', 'low'), 'auto', 'which numbers of that list are better; auto takes low for positions before the URL', '--ranks-best <high|low>'),
     geoFile: setting(path, '', 'a MaxMind-format database of countries, for the assignment by region', '--geo-file <file>'),

@@ -8,6 +8,9 @@ export const HOST_ORDER_NAMES = [
   'newest',
   'pagerank',
   'change-rate',
+  'in-degree',
+  'opic',
+  'focus',
 ] as const;
 export const URL_ORDER_NAMES = [
   'breadth-first',
@@ -19,5 +22,6 @@ export const URL_ORDER_NAMES = [
   'opic',
   'pagerank',
   'change-rate',
+  'focus',
 ] as const;
 export const ASSIGNMENT_NAMES = ['any', 'tld', 'hash', 'consistent-hash', 'latency', 'region'] as const;

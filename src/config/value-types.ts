@@ -40,6 +40,9 @@ export function scaled(text: string, units: Record<string, number>): number | un
 }
 
 export const text = valueType('text', (value) => value);
+export const topic = valueType('some words, in up to 500 characters', (value) =>
+  /[\p{L}\p{N}]/u.test(value) && value.length <= 500 ? value : undefined,
+);
 export const secretText = secret(text);
 export const headerText = valueType('text in plain ASCII', (value) =>
   /^[\x20-\x7e]*$/.test(value) ? value : undefined,

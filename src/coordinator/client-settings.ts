@@ -48,7 +48,7 @@ export function toClientSettings(config: Config, rules?: Rules): Settings {
     holdsLogins: Boolean(rules?.logins.holdsAny),
     // Replicas must agree on each URL, and each would stop a trap at a point of its own.
     trapLimit: rules?.sharesClientState === false ? null : crawl.trapLimit,
-    linkGraph: keepsGraph(config), simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
+    linkGraph: keepsGraph(config), focus: config.strategy.focus ?? undefined, simhash, lastmod: recrawl.continuous, rpcSize: server.rpcSize, limits,
     render: renderPatternsOf(config), renderTime: crawl.renderTime, blocked: { hosts, patterns },
   };
 }

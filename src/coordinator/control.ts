@@ -63,6 +63,9 @@ export function createControlApi(
         throw new UsageError(
           'the assignment by region needs a file; use `dcrawl strategy --geo-file` on the coordinator',
         );
+      const { focus, hostOrder, urlOrder } = resolveConfig({ ...record?.choices, ...overrides }).strategy;
+      if (!focus && [hostOrder, urlOrder].includes('focus'))
+        throw new UsageError('the order "focus" needs a topic; set strategy.focus');
       return submit({ overrides, recalls: true });
     },
   };

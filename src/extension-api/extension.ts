@@ -67,7 +67,7 @@ export interface Attachment extends SchedulerHookFactory {
   /** Returns lines for the summary at the end of `dcrawl crawl`. */
   summary?(tables: Tables): Promise<string[]>;
   /** Starts its background work, once the frontier is open. */
-  start?(): void;
+  start?(coordinator: Coordinator): void;
   /** Stops that work. `isFinished` says that the crawl has nothing left to fetch. */
   close?(isFinished: boolean): Promise<void>;
 }

@@ -102,6 +102,10 @@ export class Frontier {
     const run = { overrides, seeds, hasNewFilters: Boolean(options.hasNewFilters) };
     const hasNewSiteRules =
       earlier && options.isNewRun && (await frontier.#transact((tx) => keepEarlierRules(tx, earlier, run)));
+    const hasNewFields = Object.entries(options.extensionFields ?? {}).some(
+      ([name, value]) =>
+        JSON.stringify(value) !== JSON.stringify((earlier as ExtensionFields | undefined)?.[name] ?? []),
+    );
     const hasNewSeeds = await frontier.#addSeeds(seeds);
     await frontier.#saveCrawlRecord(
       { ...options.extensionFields, choices: overrides, reviewed: earlier?.reviewed ?? overrides, stores, logins },
@@ -112,7 +116,7 @@ export class Frontier {
     if (earlier)
       await frontier.#resume(
         earlier,
-        { hasNewSeeds, hasNewRules: run.hasNewFilters || Boolean(hasNewSiteRules) },
+        { hasNewSeeds, hasNewRules: run.hasNewFilters || hasNewFields || Boolean(hasNewSiteRules) },
         logins,
       );
     await frontier.applyPendingChanges();
@@ -287,6 +291,7 @@ export class Frontier {
           signature: strategySignature(tx),
           visits: 0,
           isDone: true,
+          focus: resolveConfig(record.choices).strategy.focus ?? undefined,
         });
     });
   }

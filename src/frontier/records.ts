@@ -52,6 +52,15 @@ export interface Account {
   revokedAt: number | null;
   /** It was revoked for its votes, and can be pardoned. */
   isBanned?: boolean;
+  /** The id of the invitation that it signed up with. */
+  invitation?: string;
+}
+
+export interface Invitation {
+  /** The hash of its code. The first eight digits are its id. */
+  hash: string;
+  usesLeft: number;
+  expiresAt: number;
 }
 
 /** One installation of the client, over all its runs that have ended. */
@@ -77,6 +86,8 @@ export interface PendingChange {
 export const CRAWL: RecordType<CrawlRecord> = { kind: 'crawl' };
 /** Named by their numbers. */
 export const PENDING_CHANGES: RecordType<PendingChange> = { kind: 'request' };
+/** Named by their hashes. */
+export const INVITATIONS: RecordType<Invitation> = { kind: 'invitation' };
 export const ACCOUNTS: RecordType<Account> = { kind: 'account' };
 /** Named by the hash of an account's token, or of an FTP password that derives from it. */
 export const SECRETS: RecordType<{ account: string; use: 'rpc' | 'client' | 'operator' }> = { kind: 'secret' };
@@ -84,8 +95,10 @@ export const SECRETS: RecordType<{ account: string; use: 'rpc' | 'client' | 'ope
 export const MACHINES: RecordType<MachineRecord> = { kind: 'machine' };
 /** Why scheduler hooks hand out no work, for the explanations of what a host waits for. */
 export const WAIT_REASON: RecordType<string> = { kind: 'waitReason' };
-/** The last run of `reprioritizeIfDue`. */
-export const REPRIORITIZATION: RecordType<{ signature: string; visits: number; isDone: boolean }> = { kind: 'survey' };
+/** The last run of `reprioritizeIfDue`. `focus` is the topic that all URLs are scored for. */
+export const REPRIORITIZATION: RecordType<{ signature: string; visits: number; isDone: boolean; focus?: string }> = {
+  kind: 'survey',
+};
 /** The live coordinators on a shared database, named by their URLs. */
 export const COORDINATORS: RecordType<{ url: string; seenAt: number; tokenHash: string }> = { kind: 'coordinator' };
 /** The answer to each client's last `getJob`, named by the client. A repeat of the call gets it again. */

@@ -2,6 +2,7 @@
 import { resolveConfig } from '../config/load.ts';
 import type { Config } from '../config/schema.ts';
 import { anyPattern } from '../web/patterns/user-pattern.ts';
+import { Topic } from '../web/text/topic.ts';
 import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
 import { createBlockMatcher } from '../web/url/blocks.ts';
 import type { Link } from '../web/url/link.ts';
@@ -47,6 +48,9 @@ export interface Rules {
   delayMsFor(host: string): number;
   hostOrder: HostOrder;
   urlOrder: UrlOrder;
+  /** The words of `--focus`, or the empty text. */
+  focus: string;
+  topic: Topic | undefined;
   /** URLs have priorities. */
   isOrdered: boolean;
   affinity: Affinity | undefined;
@@ -69,6 +73,7 @@ export function keepsGraph({ crawl, strategy }: Config): boolean {
   const needs = [HOST_ORDERS[strategy.hostOrder].needs, URL_ORDERS[strategy.urlOrder].needs];
   return (
     crawl.linkGraph ||
+    strategy.focus !== null ||
     needs.some((each) => each === 'in-degree' || each === 'cash' || (each === 'rank' && !strategy.ranksFile))
   );
 }
@@ -138,7 +143,9 @@ export function buildRules(
     reasonToSkip(url, link) {
       const earlier = kept.length > 0 ? keptFor(hostOf(url)) : undefined;
       const rejection =
-        reasonToReject(url, link, admission) ?? (earlier && reasonToReject(url, link, earlier.admission));
+        reasonToReject(url, link, admission) ??
+        (earlier && reasonToReject(url, link, earlier.admission)) ??
+        hooks?.reasonToReject(url, link);
       if (rejection) return rejection;
       for (const filter of plugins?.filters ?? []) {
         const reason = filter.reasonToSkip(url, link);
@@ -169,11 +176,13 @@ export function buildRules(
     },
     hostOrder,
     urlOrder,
+    focus: strategy.focus ?? '',
+    topic: strategy.focus ? new Topic(strategy.focus) : undefined,
     isOrdered: urlOrder !== URL_ORDERS['breadth-first'],
     affinity: plugins?.strategy?.affinity ?? AFFINITIES[strategy.assignment],
     geoIp: (address) => (geoIp ??= openGeoIpOrNone(strategy.geoFile))(address),
     signals: new Set([hostOrder.needs, urlOrder.needs]),
-    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)} ${plugins?.strategy?.name ?? ''}`,
+    strategyName: `${strategy.hostOrder} ${strategy.urlOrder} ${Boolean(strategy.ranksFile)} ${plugins?.strategy?.name ?? ''}${strategy.focus ?? ''}`,
     hasImportedRanks: Boolean(strategy.ranksFile),
     measuresLatency: strategy.assignment === 'latency',
     keepsGraph: keepsGraph(config),

@@ -2,6 +2,7 @@
 import type { Config } from '../config/schema.ts';
 import type { Link, Outcome, Report, Task } from '../protocol/messages/crawl.ts';
 import type { ClientRole } from '../protocol/messages/roles.ts';
+import type { Rejection } from '../web/url/admission.ts';
 import type { ClientRow, HostRow, UrlRow } from './db/rows.ts';
 import type { CrawlRecord } from './records.ts';
 import type { FrontierTransaction } from './transaction.ts';
@@ -37,6 +38,8 @@ export interface ReportedOutcome {
 export interface SchedulerHooks {
   /** A reported link may be left out of the frontier, so the coordinator must not cache it as seen. */
   readonly withholdsLinks: boolean;
+  /** Returns why a link that has passed the crawl's own rules is not to be followed, if it is not. */
+  reasonToReject(url: URL, link: Omit<Link, 'url'>): Rejection | undefined;
   /** Returns what chooses the hosts and URLs for one `getJob`. */
   chooserFor(
     tx: FrontierTransaction,

@@ -21,6 +21,12 @@ export interface FrontierEvents {
 }
 
 const LINK_FIELDS = ['url', 'kind', 'depth', 'hops', 'nofollow'];
+interface HostChange {
+  found: number;
+  dueAt: number;
+  prospect?: number;
+}
+
 const BEFORE_ALL = -1e300;
 /** Assets follow their page closely, in any order of URLs. */
 const ASSET_PRIORITY = -1e299;
@@ -44,7 +50,7 @@ export class FrontierTransaction {
   readonly #floors: Record<string, number> = {};
   #moves: UrlChange[] = [];
   readonly #waiting = new Set<number>();
-  readonly #hostChanges = new Map<number, { found: number; dueAt: number }>();
+  readonly #hostChanges = new Map<number, HostChange>();
 
   constructor(tables: Tables, countsBefore: Counts, rules: Rules) {
     this.tables = tables;
@@ -138,8 +144,9 @@ export class FrontierTransaction {
     const others = [...this.#waiting].filter((id) => !this.#hostChanges.has(id));
     const hosts = [...changed, ...(await this.tables.hosts.notWaiting(others))];
     for (const host of hosts) {
-      const { found = 0, dueAt = Infinity } = this.#hostChanges.get(host.id) ?? {};
+      const { found = 0, dueAt = Infinity, prospect } = this.#hostChanges.get(host.id) ?? {};
       if (found > 0) host.notes.found = (host.notes.found ?? 0) + found;
+      if (prospect !== undefined) host.notes.prospect = Math.max(prospect, host.notes.prospect ?? Number(host.isSeed));
       if (dueAt < (host.dueAt ?? Infinity)) host.dueAt = dueAt;
       if (host.waiting || !this.#waiting.has(host.id)) continue;
       Object.assign(host, { waiting: true, readyAt: Math.max(host.readyAt, this.tables.now) });
@@ -165,6 +172,10 @@ export class FrontierTransaction {
     if (row.dueAt !== DUE_NOW) row.priority = row.state === 'queued' ? this.urlPriority(row) : null;
     else if (row.kind === 'seed' && this.rules.recrawl.seedInterval) row.priority = BEFORE_ALL;
     else row.priority = this.urlPriority(row) ?? row.priority ?? 0;
+    if (row.state === 'queued' && row.notes.prospect !== undefined) {
+      const change = this.#hostChangeFor(row.hostId);
+      change.prospect = Math.max(row.notes.prospect, change.prospect ?? 0);
+    }
     this.#moves.push({ row, was, hasNewLink });
   }
 
@@ -179,7 +190,7 @@ export class FrontierTransaction {
       this.#hostChangeFor(row.hostId).dueAt = Math.min(dueAt, this.#hostChangeFor(row.hostId).dueAt);
   }
 
-  #hostChangeFor(hostId: number): { found: number; dueAt: number } {
+  #hostChangeFor(hostId: number): HostChange {
     if (!this.#hostChanges.has(hostId)) this.#hostChanges.set(hostId, { found: 0, dueAt: Infinity });
     return this.#hostChanges.get(hostId)!;
   }

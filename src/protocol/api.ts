@@ -1,3 +1,14 @@
+import type {
+  AccountChange,
+  AccountList,
+  AccountName,
+  InvitationId,
+  InvitationList,
+  InvitationTerms,
+  NewInvitation,
+  NewToken,
+  SignUp,
+} from './messages/accounts.ts';
 import type { Blocks, ControlStatus, NewSeeds, NewSettings, UrlExplanation, UrlQuery } from './messages/control.ts';
 import type {
   About,
@@ -54,6 +65,23 @@ export interface UploadApi {
   getUpload(object: NewObject, signal?: AbortSignal): Promise<UploadTicket>;
 }
 
+/** What an operator does to accounts. It needs only the database, so it works without a coordinator too. */
+export interface AccountsApi {
+  addAccount(account: AccountChange): Promise<NewToken>;
+  editAccount(change: AccountChange): Promise<object>;
+  revokeAccount(account: AccountName): Promise<object>;
+  pardonAccount(account: AccountName): Promise<object>;
+  listAccounts(params?: object): Promise<AccountList>;
+  addInvitation(terms: InvitationTerms): Promise<NewInvitation>;
+  listInvitations(params?: object): Promise<InvitationList>;
+  revokeInvitation(invitation: InvitationId): Promise<object>;
+}
+
+/** All that the holder of an invitation's code may call. */
+export interface SignUpApi {
+  signUp(request: SignUp): Promise<AccountName>;
+}
+
 /** The methods that the core answers. */
 export interface CoreApi extends ClientApi, ControlApi {
   getStatus(params?: object, signal?: AbortSignal): Promise<Status>;
@@ -61,14 +89,15 @@ export interface CoreApi extends ClientApi, ControlApi {
 }
 
 /** All the methods of the protocol. */
-export interface CoordinatorApi extends CoreApi, FleetApi, UploadApi {}
+export interface CoordinatorApi extends CoreApi, FleetApi, UploadApi, AccountsApi, SignUpApi {}
 
-/** The holder of a valid token. */
+export type CallerRole = AccountRole | 'invited';
+
+/** The holder of a valid token, or of an invitation's code. */
 export interface Caller {
   account: string;
-  role: AccountRole;
-  /** Extensions add the rest of the methods. */
-  api: CoreApi & Partial<CoordinatorApi>;
+  role: CallerRole;
+  api: Partial<CoordinatorApi>;
 }
 
 export const ERROR_CODES = {
@@ -86,6 +115,8 @@ export const ERROR_CODES = {
   clientTooOld: -32005,
   /** The coordinator cannot use the store just now. Try again later. */
   storeFailed: -32006,
+  /** A change to accounts or invitations cannot be made, such as under a name that is taken. */
+  refused: -32007,
 } as const;
 
 export class RpcError extends Error {

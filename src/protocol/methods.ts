@@ -1,11 +1,21 @@
 import { en } from 'zod/locales';
 import * as z from 'zod/mini';
 import { VERSION } from '../runtime/version.ts';
-import { type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
+import { type CallerRole, type CoordinatorApi, ERROR_CODES, PROTOCOL_VERSION } from './api.ts';
+import {
+  AccountChange,
+  AccountList,
+  AccountName,
+  InvitationId,
+  InvitationList,
+  InvitationTerms,
+  NewInvitation,
+  NewToken,
+  SignUp,
+} from './messages/accounts.ts';
 import { Blocks, ControlStatus, NewSeeds, NewSettings, UrlExplanation, UrlQuery } from './messages/control.ts';
 import {
   About,
-  type AccountRole,
   Health,
   Job,
   JobRequest,
@@ -24,7 +34,7 @@ z.config(en());
 export interface Method {
   summary: string;
   /** The roles that may call it, besides operators. */
-  roles: AccountRole[];
+  roles: CallerRole[];
   params: z.ZodMiniObject;
   result: z.ZodMiniType;
 }
@@ -34,6 +44,13 @@ const steering = (summary: string, params: z.ZodMiniObject = z.object({})): Meth
   roles: [],
   params,
   result: ControlStatus,
+});
+
+const forOperators = (summary: string, params: z.ZodMiniObject, result: z.ZodMiniType = z.object({})): Method => ({
+  summary,
+  roles: [],
+  params,
+  result,
 });
 
 export const METHODS: Record<keyof CoordinatorApi, Method> = {
@@ -117,6 +134,20 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
   unblock: steering('Lifts blocks, and queues what they had skipped.', Blocks),
   retryFailed: steering('Queues the failed URLs again.'),
   configure: steering('Changes settings. Nothing changes unless all are valid.', NewSettings),
+  addAccount: forOperators('Creates an account, by default a client, and gives its token.', AccountChange, NewToken),
+  editAccount: forOperators('Changes the details that are given.', AccountChange),
+  revokeAccount: forOperators("Ends an account's token, leases and store access.", AccountName),
+  pardonAccount: forOperators("Clears an account's dissents, and lifts its ban.", AccountName),
+  listAccounts: forOperators('Lists the accounts, with their clients and totals.', z.object({}), AccountList),
+  addInvitation: forOperators('Makes a code with which volunteers sign up.', InvitationTerms, NewInvitation),
+  listInvitations: forOperators('Lists the invitations that can still be used.', z.object({}), InvitationList),
+  revokeInvitation: forOperators('Ends an invitation. The accounts that it has created stay.', InvitationId),
+  signUp: {
+    summary: "Creates a client account. Send an invitation's code as the bearer token.",
+    roles: ['invited'],
+    params: SignUp,
+    result: AccountName,
+  },
 };
 
 /** Validates a message, and stops at its first fault. */

@@ -3,7 +3,10 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { launch } from './measure.js';
 
-const MANUALS = ['postgresql-doc-15', 'postgresql-doc-15', 'postgresql-doc-15', 'python3.11'];
+export const MANUALS = {
+  postgresql: '/usr/share/doc/postgresql-doc-15/html',
+  python: '/usr/share/doc/python3.11/html',
+};
 const PORT = 18_080;
 
 /** Serves the manuals in turn on `count` loopback addresses, each again under /copy0/ to /copy9/. */
@@ -11,7 +14,7 @@ export async function startNginx(dir, count) {
   const hosts = Array.from({ length: count }, (_, i) => `127.0.1.${i + 1}`);
   const servers = hosts.map(
     (host, i) =>
-      `server { listen ${host}:${PORT}; root /usr/share/doc/${MANUALS[i % 4]}/html; rewrite ^/copy\\d(/.*) $1; }`,
+      `server { listen ${host}:${PORT}; root ${i % 4 === 3 ? MANUALS.python : MANUALS.postgresql}; rewrite ^/copy\\d(/.*) $1; }`,
   );
   const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${dir};`);
   const [config, log, pid] = ['nginx.conf', 'access.log', 'nginx.pid'].map((name) => join(dir, name));

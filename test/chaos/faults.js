@@ -23,11 +23,13 @@ export function faultsOf({ roles, web, wires, postgres, s3 }, pick) {
   return {
     ...faults,
     ...(postgres && { 'crash PostgreSQL': () => postgres.crash().then(postgres.start) }),
-    ...(s3 ? s3FaultsOf(s3, () => named('client').forEach(kill)) : {
-'kill client in an upload': () => wires.trap(isUploading, killCaller),
-'kill ftp in an upload': () => wires.trap(isUploading, () => kill(named('ftp')[0])),
-'lose the reply to a rename': () => wires.trap(({ isReply, asked }) => isReply && asked.startsWith('RNTO')),
-}),
+    ...(s3
+      ? s3FaultsOf(s3, () => named('client').forEach(kill))
+      : {
+          'kill client in an upload': () => wires.trap(isUploading, killCaller),
+          'kill ftp in an upload': () => wires.trap(isUploading, () => kill(named('ftp')[0])),
+          'lose the reply to a rename': () => wires.trap(({ isReply, asked }) => isReply && asked.startsWith('RNTO')),
+        }),
     'kill client between upload and report': () => wires.trap(reportsPages, killCaller),
     'kill serve before it acknowledges': () =>
       wires.trap(
@@ -64,7 +66,8 @@ function s3FaultsOf(s3, killClients) {
   };
   return {
     'kill S3 in an upload': () => atNextUpload((response, pass) => (pass(() => response.destroy()), s3.restart())),
-    'kill the clients in an upload': () => atNextUpload((response, pass) => (pass(() => response.destroy()), killClients())),
+    'kill the clients in an upload': () =>
+      atNextUpload((response, pass) => (pass(() => response.destroy()), killClients())),
     'lose the reply to an upload': () => atNextUpload((response, pass) => pass(() => response.destroy())),
     'S3 throttles': () => refuseAll(503, 'SlowDown'),
     'S3 fails': () => refuseAll(500, 'InternalError'),

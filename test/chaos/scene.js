@@ -19,7 +19,8 @@ const STALL_MS = 90_000;
 const TOKEN = 'chaos';
 
 /** Never blocks, as the sites and the wires live on this event loop. */
-async function dcrawl(args, token = TOKEN, env = {}) { const options = { env: { ...env, PATH: process.env.PATH, DCRAWL_TOKEN: token }, maxBuffer: 2 ** 28 };
+async function dcrawl(args, token = TOKEN, env = {}) {
+  const options = { env: { ...env, PATH: process.env.PATH, DCRAWL_TOKEN: token }, maxBuffer: 2 ** 28 };
   return (await promisify(execFile)(DCRAWL[0], [DCRAWL[1], ...args], options)).stdout;
 }
 
@@ -44,7 +45,7 @@ export function runScene({ mode, database, store: storeKind, format, seed, count
       roles: [],
       web: await Web.start(home, DELAY_MS),
       postgres: database === 'postgres' && (await startPostgres()),
- s3: storeKind === 's3' && (await startS3()),
+      s3: storeKind === 's3' && (await startS3()),
     };
     const injected = [];
     const within = async (what, promise) => {
@@ -77,7 +78,7 @@ export function runScene({ mode, database, store: storeKind, format, seed, count
       ];
       const { index, store } = await (mode === 'crawl' ? startCrawl(scene, crawl) : startFleet(scene, crawl, where));
       const pages = join(store?.dir ?? home, 'Pages');
-const reading = ['--dir', index.dir, ...where, '--set', `ftp.directory=${pages}`];
+      const reading = ['--dir', index.dir, ...where, '--set', `ftp.directory=${pages}`];
 
       const faults = faultsOf(scene, pick);
       for (let deck = []; injected.length < (count ?? Object.keys(faults).length);) {
@@ -116,9 +117,13 @@ async function startCrawl({ home, roles, web }, crawl) {
 async function startFleet(scene, crawl, where) {
   const { home, roles, web, postgres, s3 } = scene;
   const make = (kind, count) => Array.from({ length: count }, (_, i) => new Role(`${kind}${i}`, home));
-  const [ftps, serves, clients] = [make('ftp', s3 ? 0 : 1), make('serve', postgres ? 2 : 1), make('client', postgres ? 4 : 2)];
+  const [ftps, serves, clients] = [
+    make('ftp', s3 ? 0 : 1),
+    make('serve', postgres ? 2 : 1),
+    make('client', postgres ? 4 : 2),
+  ];
   const [ftp] = ftps;
-roles.push(...ftps, ...serves, ...clients);
+  roles.push(...ftps, ...serves, ...clients);
   const wires = (scene.wires = new Wires(
     (text) => clients.find(({ secrets }) => secrets.some((each) => text.includes(each)))?.name,
   ));
@@ -132,7 +137,20 @@ roles.push(...ftps, ...serves, ...clients);
   }
   ftp?.start(['ftp', '--listen', ftp.port, ...serves.flatMap(({ relay }) => ['--server', relay])], TOKEN);
   for (const serve of serves)
-    serve.start(['serve', ...crawl, '--listen', serve.port, '--public-url', serve.relay, '--store', s3 ? 's3://crawls' : ftp.relay], TOKEN, s3?.env);
+    serve.start(
+      [
+        'serve',
+        ...crawl,
+        '--listen',
+        serve.port,
+        '--public-url',
+        serve.relay,
+        '--store',
+        s3 ? 's3://crawls' : ftp.relay,
+      ],
+      TOKEN,
+      s3?.env,
+    );
   for (const [i, client] of clients.entries()) {
     const server = serves[i % serves.length].relay;
     client.start(
@@ -158,7 +176,7 @@ async function judge({ roles, web, s3 }, reading, store) {
   if (!verdict.replaceAll(',', '').includes(`ok: ${expected.size} pages`))
     problems.push(`verify says: ${verdict.slice(-500)}`);
   if (s3) await s3.copyTo(store);
-for (const name of readdirSync(store, { recursive: true }).filter((each) => /\.(?:bz2|gz)$/.test(each))) {
+  for (const name of readdirSync(store, { recursive: true }).filter((each) => /\.(?:bz2|gz)$/.test(each))) {
     if (spawnSync(name.endsWith('.gz') ? 'gzip' : 'bzip2', ['-t', join(store, name)]).status !== 0)
       problems.push(`${name} is not whole`);
   }

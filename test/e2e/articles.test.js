@@ -47,6 +47,10 @@ test('crawl --sites fetches each page once, and exports the articles', async () 
     fields: {},
     replicas: 1,
     accounts: ['owner'],
+    storyId: null,
+    storySize: null,
+    storyEarliestUrl: null,
+    storyEarliestPublisher: null,
   });
 });
 

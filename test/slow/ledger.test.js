@@ -1,29 +1,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { generatePrivateKey, privateKeyToAddress } from 'viem/accounts';
+
 import { expect, test } from 'vitest';
-import { ANVIL, callChain, postTo } from '../support/chain.js';
-import { dcrawl, launch, service, until } from '../support/dcrawl.js';
+import { startChain } from '../support/anvil.js';
+import { dcrawl, service, until } from '../support/dcrawl.js';
 import { tempDir, written } from '../support/files.js';
 import { clientOf, doneIn } from '../support/fleet.js';
-import { freePort } from '../support/free-port.js';
+
 import { newsSite, siteFile } from '../support/news.js';
 import { startSite } from '../support/site.js';
-
-async function startChain() {
-  const port = await freePort();
-  launch(ANVIL, ['--host', '127.0.0.1', '--port', port, '--silent']);
-  const url = `http://127.0.0.1:${port}`;
-  const post = (body) => postTo(url, body);
-  const call = (...words) => callChain(url, ...words);
-  await until(() => call('eth_chainId').catch(() => false));
-  const key = generatePrivateKey();
-  const address = privateKeyToAddress(key);
-  await call('anvil_setBalance', address, '0xffffffffffffffffff');
-  const sent = async () => Number(await call('eth_getTransactionCount', address, 'pending'));
-  return { url, post, call, key, sent, anchors: () => call('eth_getLogs', { fromBlock: '0x0' }) };
-}
 
 test('a proof verifies against the chain alone, and fails once anything in it changes', async () => {
   const [site, chain, dir] = [await startSite(newsSite(5)), await startChain(), tempDir()];
@@ -59,7 +45,7 @@ test('a proof verifies against the chain alone, and fails once anything in it ch
     (proof) => (proof.article.fields.note = 'added'),
     (proof) => (proof.votes[0].account = 'other'),
     (proof) => proof.votes.push(votes[0]),
-    (proof) => proof.ledger.block--,
+    (proof) => (proof.ledger.root = proof.ledger.path[0]),
   ];
   for (const change of changes) {
     const proof = JSON.parse(genuine);

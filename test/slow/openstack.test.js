@@ -1,9 +1,9 @@
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { BIN, set } from '../support/dcrawl.js';
-import { hasTool, tempDir } from '../support/files.js';
+import { hasTool, tempDir, written } from '../support/files.js';
 import { verified } from '../support/fleet.js';
 import { startOpenstack } from '../support/openstack.js';
 import { burst, endClientsUnder, eventually } from '../support/scale.js';
@@ -73,5 +73,27 @@ test.runIf(hasTool('openstack'))(
       /could not resume the machine lent \(.*409.*could not create the machine dcrawl-1 \(.*Quota exceeded.*give up on the machine dcrawl-1/s,
     );
     expect(cloud.servers.map(({ status }) => status)).toEqual(['SUSPENDED', 'ERROR']);
+  },
+);
+
+// Debian has only 6.0, so a script stands in for the later commands, as their source has it.
+test.for(['6.0.0', '6.1.0', '6.4.0', '10.0.0'])(
+  'all servers are listed by the command of version %s',
+  async (version) => {
+    const [major, minor] = version.split('.').map(Number);
+    const { openstack, dir } = written({
+      openstack: `#!${process.execPath}
+      const limit = process.argv.find((arg) => arg.startsWith('--limit'));
+      const servers = ['first', 'second'].map((Name) => ({ ID: Name, Name, Status: 'SUSPENDED', 'Task State': null }));
+      const pagesItself = ${major > 6 || minor > 0};
+      if (process.argv.includes('--version')) console.log('openstack ${version}');
+      else if (limit && ${major > 6 || minor >= 4}) (console.error('argument --limit: --limit expected a non-negative integer'), process.exit(2));
+      else console.log(JSON.stringify(pagesItself === Boolean(limit) ? servers.slice(0, 1) : servers));`,
+    });
+    chmodSync(openstack, 0o755);
+    const { scale } = await burst(1, 1, 0);
+    const running = scale(['--provider', 'openstack', '--machine', 'second', '--dry-run'], { env: { PATH: dir } });
+    await eventually(() => /would|cannot/.test(running.stderr));
+    expect(running.stderr).toContain('would resume the machine second');
   },
 );

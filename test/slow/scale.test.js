@@ -104,3 +104,13 @@ test('settings reach the clients, and flags that would be ignored are refused', 
     'client.window': { from: 3600 * hour },
   });
 });
+
+test('where no machine has room, it gives the figures and a remedy that works', async () => {
+  const { scale } = await burst(1, 1, 0);
+  const busy = scale(['--min', 1, '--dry-run', '--set', 'scale.load_buffer=1000']);
+  await eventually(() => busy.stderr.includes('hold'));
+  const [, remedy] = /has \d+ cores? and a load of [\d.]+, .* more than 1000 to spare.*--set (\S+)/.exec(busy.stderr);
+  const helped = scale(['--min', 1, '--dry-run', '--set', remedy]);
+  await eventually(() => helped.stderr.includes('would'));
+  expect(helped.stderr).toContain('would start the client');
+});

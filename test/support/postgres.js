@@ -42,9 +42,10 @@ export async function startPostgres(dataToCopy, { hasTls } = {}) {
   const crash = () => server.kill('SIGQUIT');
   process.on('exit', crash);
 
-  const postgres = { port,
-/** It holds the socket, and `data`. */
-home,
+  const postgres = {
+    port,
+    /** It holds the socket, and `data`. */
+    home,
     async start() {
       server = spawn(join(bin, 'postgres'), ['-D', 'data', '-h', '127.0.0.1', '-p', port, '-k', home], options);
       while (!(await sql(urlOf('postgres'), 'SELECT 1').catch(() => false))) {

@@ -32,10 +32,7 @@ async function prove(invocation: Invocation): Promise<void> {
       return buildProof(tables, stored);
     });
   });
-  if (!proof)
-    throw new Error(
-      `${target} is accepted, but not anchored yet. A coordinator with a ledger does that within ledger.batch_time.`,
-    );
+  if (!proof) throw new Error(`${target} is accepted, but not anchored yet. \`dcrawl ledger anchor\` does that now.`);
   const json = `${JSON.stringify(proof, null, 2)}\n`;
   const file = (invocation.options.out as string | undefined) ?? `article-${proof.article.id}.proof.json`;
   if (file === '-') return print(json.split('\n').map(printable).join('\n'));
@@ -65,6 +62,11 @@ async function verify(invocation: Invocation): Promise<void> {
       `signed    by ${votes.length} of ${replicas}`,
       ...votes.map(({ account, publicKey }) => `          ${publicKey} ${account}`),
       `anchored  ${time.toISOString()}, in block ${block} of chain ${ledger.chainId}`,
+      ...(block === ledger.block
+        ? []
+        : [
+            `          The proof names block ${ledger.block}. That is the parent chain's number, or the chain was reorganized since.`,
+          ]),
       `contract  ${ledger.contract}, owned by ${owner}${expected ? '' : '. Anyone can deploy one: --contract checks that it is the one you trust.'}`,
     ];
     await print(lines.map((line) => `${printable(line)}\n`).join(''));

@@ -73,7 +73,7 @@ async function watch(
     const isFinished = await coordinator.isFinished();
     return [await coordinator.getStatus(), isFinished];
   };
-  for (; ; await sleep(POLL_MS)) {
+  for (; ; await sleep(config.server.database ? 5 * POLL_MS : POLL_MS)) {
     // The coordinator logs a database that is down, so the error is ignored here.
     const [status, isFinished] = await poll().catch(() => []);
     if (stop.aborted) return;

@@ -3,6 +3,7 @@ import { ASSIGNMENT_NAMES, HOST_ORDER_NAMES, URL_ORDER_NAMES } from '../../confi
 import { integer, listOf, oneOf, seconds, some, type ValueType } from '../../config/value-types.ts';
 import { renderReport } from '../../extensions/simulation/report.ts';
 import { type Conditions, simulate, type Trial, type TrialResult } from '../../extensions/simulation/simulation.ts';
+import { summarizeRuns, toSummaryTable } from '../../extensions/simulation/summary.ts';
 import { makeWeb } from '../../extensions/simulation/web.ts';
 import type { OutputColumns } from '../../results/output/columns.ts';
 import { writeRows } from '../../results/output/rows.ts';
@@ -23,6 +24,7 @@ type Text =
   | 'duration'
   | 'interval'
   | 'seed'
+  | 'runs'
   | 'report';
 export type SimulateOptions = Partial<Record<Text, string> & Record<'json' | 'csv', boolean>>;
 
@@ -37,22 +39,6 @@ const MAIN_STRATEGIES: [Trial['hostOrder'], Trial['urlOrder']][] = [
 ];
 const REVISITS = ['none', 'adaptive', 'fixed'] as const;
 const REVISIT_DURATION_S = 7200;
-
-const rounded = (value: number): number => Number(value.toFixed(3));
-const FIELDS: OutputColumns<TrialResult> = {
-  hostOrder: (result) => result.hostOrder,
-  urlOrder: (result) => result.urlOrder,
-  assignment: (result) => result.assignment,
-  revisit: (result) => result.revisit,
-  seconds: (result) => result.seconds,
-  fetches: (result) => result.fetches,
-  coverage: (result) => rounded(result.coverage),
-  pageRank: (result) => rounded(result.samples.at(-1)!.pageRank),
-  meanPageRank: (result) => rounded(result.meanPageRank),
-  // Without a common duration it would only reward the run that ends first.
-  freshness: (result) => (result.isTimed ? rounded(result.freshness) : null),
-  utilisation: (result) => rounded(result.utilisation),
-};
 
 export async function run(options: SimulateOptions): Promise<number> {
   const read = <T>(name: Text, valueType: ValueType<T>): T | undefined => {
@@ -86,27 +72,30 @@ export async function run(options: SimulateOptions): Promise<number> {
   const pages = read('pages', integer(2, 5_000_000))!;
   const seed = read('seed', integer(0))!;
   const sites = Math.min(pages, read('sites', integer(1))!);
-  const conditions: Conditions = {
-    seed,
+  const runs = read('runs', integer(1, 1000))!;
+  const conditions = {
     clients: read('clients', integer(1, 1000))!,
     intervalS: read('interval', seconds(1))!,
     durationS:
       read('duration', seconds(1)) ?? (revisits?.some((each) => each !== 'none') ? REVISIT_DURATION_S : undefined),
-    web: await makeWeb(pages, sites, seed),
   };
-  const results = await runAll(trials, conditions);
+  const byRun: TrialResult[][] = [];
+  for (let i = 0; i < runs; i++)
+    byRun.push(await runAll(trials, { ...conditions, seed: seed + i, web: await makeWeb(pages, sites, seed + i) }));
+  const results = byRun[0]!;
+  const rows = trials.map((_trial, i) => summarizeRuns(byRun.map((each) => each[i]!)));
 
-  const table = [
-    Object.keys(FIELDS),
-    ...results.map((result) => Object.values(FIELDS).map((field) => String(field(result) ?? '-'))),
-  ];
+  const table = toSummaryTable(rows);
   const widths = table[0]!.map((_name, i) => Math.max(...table.map((row) => row[i]!.length)));
-  const curves: OutputColumns<TrialResult> = {
-    pageRankByPages: (result) => result.pageRankByPages,
-    samples: (result) => result.samples,
+  const columns: OutputColumns<number> = Object.fromEntries(
+    Object.keys(rows[0]!).map((name) => [name, (i: number) => rows[i]![name]]),
+  );
+  const curves: OutputColumns<number> = {
+    pageRankByPages: (i) => results[i]!.pageRankByPages,
+    samples: (i) => results[i]!.samples,
   };
   if (options.json || options.csv)
-    await writeRows([results], options.csv ? FIELDS : { ...FIELDS, ...curves }, {
+    await writeRows([[...rows.keys()]], options.csv ? columns : { ...columns, ...curves }, {
       format: options.csv ? 'csv' : 'jsonl',
     });
   else
@@ -122,7 +111,7 @@ export async function run(options: SimulateOptions): Promise<number> {
         .join(''),
     );
   try {
-    const about = `${formatCount(pages, 'page')} on ${formatCount(sites, 'site')}, ${formatCount(conditions.clients, 'client')}, seed ${seed}.`;
+    const about = `${formatCount(pages, 'page')} on ${formatCount(sites, 'site')}, ${formatCount(conditions.clients, 'client')}, ${runs > 1 ? `seeds ${seed} to ${seed + runs - 1}` : `seed ${seed}`}.`;
     if (options.report) writeFileSync(options.report, renderReport(results, table, about));
   } catch (error) {
     throw new Error(`cannot write ${options.report} (${describeError(error)})`, { cause: error });
@@ -133,7 +122,9 @@ export async function run(options: SimulateOptions): Promise<number> {
 async function runAll(trials: readonly Trial[], conditions: Conditions): Promise<TrialResult[]> {
   const results: TrialResult[] = [];
   const progress = new Progress();
-  progress.start(async () => `${results.length} of ${formatCount(trials.length, 'trial')} done`);
+  progress.start(
+    async () => `${results.length} of ${formatCount(trials.length, 'trial')} done with seed ${conditions.seed}`,
+  );
   for (const trial of trials) {
     const adaptive = trial.revisit === 'fixed' && results.at(-1)?.revisit === 'adaptive' ? results.at(-1) : undefined;
     results.push(

@@ -4,6 +4,7 @@ import { submitControlChange } from '../../frontier/control/changes.ts';
 import { CRAWL } from '../../frontier/records.ts';
 import type { CrawlView } from '../../results/crawl-view.ts';
 import { UsageError } from '../../runtime/errors.ts';
+import { printable } from '../../runtime/format.ts';
 import { print } from '../../runtime/stdout.ts';
 import { EXIT } from '../exit.ts';
 import type { Invocation } from '../invocation.ts';
@@ -28,9 +29,9 @@ export async function run(invocation: Invocation): Promise<number> {
         recalls: true,
       });
     }
-    const { hostOrder, urlOrder, assignment, ranksFile } = resolveConfig(overrides).strategy;
+    const { hostOrder, urlOrder, assignment, focus, ranksFile } = resolveConfig(overrides).strategy;
     await print(
-      `host-order ${hostOrder}\nurl-order  ${urlOrder}\nassignment ${assignment}\n${ranksFile ? `ranks      ${ranksFile}\n` : ''}`,
+      `host-order ${hostOrder}\nurl-order  ${urlOrder}\nassignment ${assignment}\n${focus ? `focus      ${printable(focus)}\n` : ''}${ranksFile ? `ranks      ${ranksFile}\n` : ''}`,
     );
   };
   await readCrawl(invocation, act, isChange ? 'edit' : 'read');

@@ -48,12 +48,12 @@ export class Reporter {
   }
 
   /** Adds a page's links for the link graph. They must fit one call, so the last of very many are dropped. */
-  outlinks(lease: number, { id, links }: Outlinks): void {
+  outlinks(lease: number, { links, ...page }: Outlinks): void {
     let bytes = 50;
     const fitting = links.filter(
-      ({ url, text }) => (bytes += url.length + 6 * text.length + 30) < this.#options.rpcSize / 2,
+      ({ url, text }) => (bytes += url.length + 6 * text.length + 50) < this.#options.rpcSize / 2,
     );
-    this.#push({ lease, outlinks: { id, links: fitting }, bytes: Math.min(bytes, this.#options.rpcSize / 2) });
+    this.#push({ lease, outlinks: { ...page, links: fitting }, bytes: Math.min(bytes, this.#options.rpcSize / 2) });
   }
 
   /** Adds an item to another of the report's lists, such as an extension's. */

@@ -26,7 +26,8 @@ export class LinkCollector {
     this.#limits = limits;
   }
 
-  add(reference: string, base: string, encoding: string, step: LinkAttributes, text?: string): void {
+  /** Returns the URL that the reference leads to, if any. */
+  add(reference: string, base: string, encoding: string, step: LinkAttributes, text?: string): string | undefined {
     const route = step.kind === 'asset' ? undefined : routeOf(reference);
     const written = withoutFragment(reference) + (route ?? '');
     const key =
@@ -44,7 +45,8 @@ export class LinkCollector {
       this.#written.set(key, url);
       if (url) this.all.push({ url, ...step });
     }
-    const url = text && this.#written.get(key);
-    if (url && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
+    const url = this.#written.get(key);
+    if (url && text && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
+    return url;
   }
 }

@@ -1,4 +1,5 @@
 import { TextDecoder } from '@exodus/bytes/encoding.js';
+import { LRUCache } from 'lru-cache';
 import { type Payload, readBytes, readChunks, readIntoSharedBuffer, sizeOf } from '../../archive/payload.ts';
 import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
@@ -20,6 +21,7 @@ import {
   textSitemapReader,
   xmlSitemapReader,
 } from '../../web/sitemap.ts';
+import { Topic } from '../../web/text/topic.ts';
 import type { Link } from '../../web/url/link.ts';
 import { resolveBase, resolveLink } from '../../web/url/resolve.ts';
 import { escapeBytes, parseHttpUrl, routeMatcher, withoutFragment } from '../../web/url/url.ts';
@@ -46,6 +48,9 @@ export interface ParseResult {
   text?: string;
   /** The anchor text of each link, by its URL. */
   anchors: Map<string, string>;
+  /** Under `--focus`: how far it is on the topic, and the same for the best anchor of each link. */
+  relevance?: number;
+  linkRelevance: Map<string, number>;
   /** The character encoding, for HTML. */
   encoding?: string;
   /** Its `rel=canonical`, if that is not its own URL. */
@@ -66,6 +71,10 @@ const MAX_OPTIONAL_BYTES = 16 * 2 ** 20;
 /** Browsers send only the origin in place of a longer one. */
 const MAX_REFERER_LENGTH = 4096;
 const XHTML_ROOT = /<html\s[^<>]*xmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/;
+
+const topics = new LRUCache<string, Topic>({ max: 1, memoMethod: (focus) => new Topic(focus) });
+const rounded = (score: number): number => Math.round(1000 * score) / 1000;
+
 /** Finds the links in a page, a stylesheet, a sitemap or a feed. Other documents have only those in their headers. */
 export async function parseDocument(
   document: FetchedDocument,
@@ -79,7 +88,13 @@ export async function parseDocument(
   const robotsTags = headerValues(headers, 'x-robots-tag');
   let directives = parseDirectives(robotsTags, robotsTokens);
   const links = new LinkCollector(limits, routeMatcher(settings.render));
-  const parsed: ParseResult = { mediaType, links: links.all, anchors: links.anchors, noindex: false };
+  const parsed: ParseResult = {
+    mediaType,
+    links: links.all,
+    anchors: links.anchors,
+    linkRelevance: new Map(),
+    noindex: false,
+  };
 
   const isXhtml =
     isXml(mediaType) && !isHtml(mediaType) && XHTML_ROOT.test(readBytes(body, SNIFFED_BYTES).toString('latin1'));
@@ -103,6 +118,8 @@ export async function parseDocument(
     const found: Findings = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Findings);
     directives = parseDirectives([...robotsTags, ...(found.robots ?? [])], robotsTokens);
     const { title, text, encoding, hasPasswordField } = found;
+    const topic = settings.focus ? topics.memo(settings.focus) : undefined;
+    if (topic && text !== undefined) parsed.relevance = rounded(topic.ofPage(title ?? '', text));
     const base = resolveBase(url, found.base);
     const referer = url.length <= MAX_REFERER_LENGTH ? withoutFragment(url) : `${new URL(url).origin}/`;
     for (const link of found.links ?? []) {
@@ -112,7 +129,17 @@ export async function parseDocument(
       const isNested = task.kind === 'asset' || mediaType === 'text/css';
       if (kind === 'page') {
         const step = stepFrom(task, nofollow || directives.nofollow, isRedirect);
-        links.add(href, base, encoding ?? 'utf-8', action ? { ...step, hints: { action } } : step, reference.text);
+        const target = links.add(
+          href,
+          base,
+          encoding ?? 'utf-8',
+          action ? { ...step, hints: { action } } : step,
+          reference.text,
+        );
+        if (topic && target) {
+          const score = rounded(topic.ofAnchor(reference.text ?? '', reference.context));
+          parsed.linkRelevance.set(target, Math.max(score, parsed.linkRelevance.get(target) ?? 0));
+        }
       } else if (assets)
         links.add(href, base, encoding ?? 'utf-8', {
           kind,
@@ -193,7 +220,7 @@ async function readSitemap(
     const { host } = new URL(url);
     const depth = task.depth + (isNamed ? 0 : 1);
     const found = ({ href, bases = [], isSitemap, modifiedAt }: SitemapEntry): void =>
-      links.add(mendEntry(href, host), bases.reduce(resolveBase, url), 'utf-8', {
+      void links.add(mendEntry(href, host), bases.reduce(resolveBase, url), 'utf-8', {
         kind: isSitemap ? 'sitemap' : 'page',
         depth,
         hops: isSitemap ? task.hops + 1 : 0,

@@ -16,7 +16,15 @@ const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body
 /**
  * Returns the parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead.
  */
-export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhash, holdsLogins }: Settings): Parser[] {
+export function builtInParsers({
+  assets,
+  robotsTokens,
+  limits,
+  linkGraph,
+  focus,
+  simhash,
+  holdsLogins,
+}: Settings): Parser[] {
   const html: Parser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],
     parse(resource): Findings {
@@ -30,6 +38,7 @@ export function builtInParsers({ assets, robotsTokens, limits, linkGraph, simhas
         xml,
         maxLinks: limits.linksPerPage,
         text: linkGraph || simhash,
+        context: Boolean(focus),
         trustsFiles: !holdsLogins,
       };
       const { references, ...found } = scanHtml(bytes, encoding, options);

@@ -40,7 +40,7 @@ export interface PageOutput {
   links: Link[];
   records: ArchiveRecord[];
   /** All the page's links, for the link graph. */
-  outlinks?: Outlinks['links'];
+  outlinks?: Omit<Outlinks, 'id'>;
   /** Fields to add to the page's outcome. */
   facts?: Pick<Outcome, 'unchanged' | 'simhash' | 'truncated' | 'canonical' | 'isLoginPage'>;
   digest?: PageDigest;
@@ -213,15 +213,16 @@ function discardUnusedBody(body: Payload, response: HttpExchange, record: Archiv
  */
 function selectLinks(
   { task, wantsDigest }: PageInput,
-  { links: found, anchors }: ParseResult,
+  { links: found, anchors, relevance, linkRelevance }: ParseResult,
   { settings, recent, steps }: ProcessContext,
 ): Pick<PageOutput, 'links' | 'outlinks'> {
   const isWithheld = steps.find((each) => each.appliesTo(task))?.withholdsLinks(task);
   const links = isWithheld ? [] : found.filter((link) => !recent.covers(link));
   // Those of a page with a digest may yet be marked as suspect, so the pipeline remembers them.
   if (!wantsDigest) for (const link of links) recent.remember(link);
-  const outlinks = settings.linkGraph ? found.map(({ url }) => ({ url, text: anchors.get(url) ?? '' })) : undefined;
-  return { links, outlinks };
+  if (!settings.linkGraph) return { links };
+  const all = found.map(({ url }) => ({ url, text: anchors.get(url) ?? '', relevance: linkRelevance.get(url) }));
+  return { links, outlinks: { relevance, links: all } };
 }
 
 function challengeIn({ mediaType }: ParseResult, body: Payload): string | undefined {

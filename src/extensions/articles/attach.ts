@@ -1,26 +1,34 @@
-import { existsSync, readFileSync } from 'node:fs';
-import type { DataDir } from '../../config/data-dir.ts';
-import type { Config } from '../../config/schema.ts';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { AttachContext, Attachment } from '../../extension-api/extension.ts';
-import type { Database, Tables } from '../../frontier/db/database.ts';
-import { UsageError } from '../../runtime/errors.ts';
+import type { Tables } from '../../frontier/db/database.ts';
+import type { Counts } from '../../frontier/db/tables/counters.ts';
+import { describeError } from '../../runtime/errors.ts';
 import { formatCount } from '../../runtime/format.ts';
-import type { Log } from '../../runtime/log.ts';
 import { readArticlePanels } from './api/panels.ts';
 import { articleRoutes } from './api/routes.ts';
-import { Anchorer } from './ledger/anchorer.ts';
+import { openAnchorer } from './ledger/open-anchorer.ts';
 import { countMisses } from './misses.ts';
 import { storedSites } from './sites/stored-sites.ts';
+import { groupBacklog } from './stories/stories.ts';
 import { MajorityPolicy } from './voting/majority-policy.ts';
 
 /** How long a finished crawl may take to anchor its last articles. */
 const LAST_BATCH_MS = 60_000;
 
 export async function attachArticles({ dir, config, database, log, record }: AttachContext): Promise<Attachment> {
-  const anchorer = await createAnchorer(dir, config.ledger, database, log);
+  const anchorer = await openAnchorer(dir, config.ledger, database, log);
   const { watchSites } = config.articles.sites ? await import('./sites/reload.ts') : {};
   const lifetime = {};
   let stopWatching: (() => void) | undefined;
+  let grouping: Promise<void> | undefined;
+  let isStopped = false;
+  const groupAll = async (): Promise<void> => {
+    try {
+      while (await groupBacklog(database)) if (await yieldToEventLoop().then(() => isStopped)) return;
+    } catch (error) {
+      log.warn(`cannot group the earlier articles into stories (${describeError(error)}); the next run tries again`);
+    }
+  };
   return {
     schedulerHooks(latestConfig, latestRecord) {
       const sites = storedSites(latestRecord);
@@ -30,13 +38,24 @@ export async function attachArticles({ dir, config, database, log, record }: Att
     routes: articleRoutes(database, config.articles.public),
     panels: (tables) => readArticlePanels(tables, anchorer?.trouble),
     summary: summarize,
-    start() {
-      anchorer?.start();
+    start(coordinator) {
+      anchorer?.start(() => coordinator.isFinished());
+      grouping = groupAll();
       stopWatching = watchSites?.(config.articles.sites!, storedSites(record), database, log);
     },
     async close(isFinished) {
       stopWatching?.();
-      await anchorer?.close(isFinished ? LAST_BATCH_MS : 0);
+      if (!grouping) return;
+      isStopped = !isFinished;
+      await grouping;
+      if (!anchorer || (await anchorer.finish(isFinished ? LAST_BATCH_MS : 0))) return;
+      const { articles = 0, anchoredArticles = 0 } = await database
+        .read((tables) => tables.counters.read())
+        .catch((): Counts => ({}));
+      if (articles > anchoredArticles)
+        log.info(
+          `${formatCount(articles - anchoredArticles, 'article')} will be anchored by the next run, or by \`dcrawl ledger anchor\``,
+        );
     },
   };
 }
@@ -48,32 +67,4 @@ async function summarize(tables: Tables): Promise<string[]> {
   return [
     misses > 0 ? `${accepted} ${formatCount(misses)} could not be extracted; see \`dcrawl export misses\`.` : accepted,
   ];
-}
-
-/** Returns undefined if no ledger is set up. */
-async function createAnchorer(
-  dir: DataDir,
-  settings: Config['ledger'],
-  database: Database,
-  log: Log,
-): Promise<Anchorer | undefined> {
-  const deployed = existsSync(dir.ledger)
-    ? (JSON.parse(readFileSync(dir.ledger, 'utf8')) as Partial<Config['ledger']>)
-    : {};
-  const rpc = settings.rpc ?? deployed.rpc;
-  const contract = settings.contract ?? deployed.contract;
-  if (!rpc && !contract) return undefined;
-  if (!rpc || !contract)
-    throw new UsageError(
-      'the ledger needs both --ledger-rpc and --ledger-contract; `dcrawl ledger deploy` makes a contract',
-    );
-  const [{ Anchorer }, { readSigner }] = await Promise.all([
-    import('./ledger/anchorer.ts'),
-    import('./ledger/chain.ts'),
-  ]);
-  const signer = await readSigner(
-    settings.keyFile ?? (process.env.DCRAWL_LEDGER_KEY ? null : (deployed.keyFile ?? null)),
-    process.env,
-  );
-  return new Anchorer(database, { ...settings, rpc, contract }, signer, log);
 }

@@ -13,6 +13,8 @@ export interface Search {
   publisher?: string;
   title?: string;
   author?: string;
+  /** Only the articles with these ids. */
+  ids?: number[];
   sortBy: keyof typeof SORTS;
   isDescending: boolean;
   offset: number;
@@ -132,17 +134,18 @@ export async function newestMetadata(tables: Tables, limit: number): Promise<Art
 
 export async function search(
   tables: Tables,
-  { from, to, publisher, title, author, sortBy, isDescending, offset, limit }: Search,
+  { from, to, publisher, title, author, ids: among, sortBy, isDescending, offset, limit }: Search,
 ): Promise<{ total: number; found: ArticleMetadata[] }> {
   const containing = (text: string | undefined): string | undefined =>
     text && `%${fold(text).replace(/[%_!]/g, '!$&')}%`;
   const conditions = Object.entries({
+    'id IN (?)': among,
     'published_at >= ?': from,
     'published_at <= ?': to,
     'publisher = ?': publisher && fold(publisher),
     "title LIKE ? ESCAPE '!'": containing(title),
     "author LIKE ? ESCAPE '!'": containing(author),
-  }).filter((entry): entry is [string, string | number] => entry[1] !== undefined);
+  }).filter((entry): entry is [string, string | number | number[]] => entry[1] !== undefined);
   const matching = `FROM articles WHERE ${['is_latest = 1', ...conditions.map(([sql]) => sql)].join(' AND ')}`;
   const values = conditions.map(([, value]) => value);
   const direction = isDescending ? 'DESC' : 'ASC';

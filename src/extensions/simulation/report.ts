@@ -43,7 +43,8 @@ export function renderReport(results: readonly TrialResult[], table: readonly st
 <table>${rows.join('\n')}</table>
 <p><b>coverage</b> is the share of pages stored. <b>pageRank</b> is the share of all PageRank held at the end, and
 <b>meanPageRank</b> its mean over the fetches; chance gives half the coverage. <b>freshness</b> is the share of copies that
-were current in the second half. <b>utilisation</b> is the share of the clients' room that was used.</p>
+were current in the second half. <b>utilisation</b> is the share of the clients' room that was used. <b>meanOnTopic</b> is as meanPageRank, for the pages on a topic. With several
+runs, the charts show the first.</p>
 ${drawChart(
   'PageRank collected, by pages',
   'Percent of the web fetched',

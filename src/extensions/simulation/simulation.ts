@@ -6,7 +6,7 @@ import { openSqlite } from '../../frontier/db/sqlite/database.ts';
 import { Frontier } from '../../frontier/frontier.ts';
 import { importRanks } from '../../frontier/ranking/imported-ranks.ts';
 import { exponential, randomFor } from './random.ts';
-import { HOSTS_PER_CLIENT, VirtualClient, type World } from './virtual-client.ts';
+import { HOSTS_PER_CLIENT, TOPIC, VirtualClient, type World } from './virtual-client.ts';
 import { REGIONS, type SimulatedPage, versionClock, type Web } from './web.ts';
 
 export interface Trial {
@@ -38,6 +38,8 @@ export interface TrialResult extends Trial, Omit<TrialSample, 'pageRank'> {
   fetches: number;
   /** The share of all PageRank held, averaged over the pages as they were first fetched. Random order gives 0.5. */
   meanPageRank: number;
+  /** The same for the pages on the topic. */
+  meanOnTopic: number;
   /** The share held after each hundredth of the web was fetched. */
   pageRankByPages: number[];
   /** It ran for a set time. */
@@ -58,12 +60,16 @@ export async function simulate(trial: Trial, conditions: Conditions): Promise<Tr
   const versionOf = versionClock(seed);
   const copies = new Map<SimulatedPage, number>();
   const ranks = [0];
+  const onTopic = [0];
   let fetches = 0;
   const world: World = {
     now: EPOCH,
     fetch(url) {
       const page = byUrl.get(url)!;
-      if (!copies.has(page)) ranks.push(ranks.at(-1)! + page.rank);
+      if (!copies.has(page)) {
+        ranks.push(ranks.at(-1)! + page.rank);
+        onTopic.push(onTopic.at(-1)! + Number(page.isOnTopic));
+      }
       copies.set(page, versionOf(page, world.now - EPOCH));
       fetches++;
       return { page, version: copies.get(page)! };
@@ -130,6 +136,7 @@ export async function simulate(trial: Trial, conditions: Conditions): Promise<Tr
     fetches,
     coverage,
     meanPageRank: meanOf(ranks.slice(1)),
+    meanOnTopic: meanOf(onTopic.slice(1)) / web.pages.filter(({ isOnTopic }) => isOnTopic).length,
     freshness,
     isTimed: conditions.durationS !== undefined,
     utilisation: fetches / slots,
@@ -148,6 +155,7 @@ async function openFrontier(database: Database, trial: Trial, { web, seed, inter
     'strategy.host_order': trial.hostOrder,
     'strategy.url_order': isOmniscient ? 'pagerank' : trial.urlOrder,
     'strategy.ranks_file': isOmniscient ? 'true ranks' : null,
+    'strategy.focus': [trial.hostOrder, trial.urlOrder].includes('focus') ? TOPIC : null,
     'strategy.assignment': trial.assignment,
     'recrawl.continuous': trial.revisit !== 'none',
     'recrawl.adaptive': trial.revisit === 'adaptive',

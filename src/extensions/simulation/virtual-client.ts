@@ -5,6 +5,7 @@ import type { Outcome, Report, Task } from '../../protocol/messages/crawl.ts';
 import type { SimulatedPage } from './web.ts';
 
 export const HOSTS_PER_CLIENT = 4;
+export const TOPIC = 'tides';
 
 export interface World {
   now: number;
@@ -88,7 +89,20 @@ function buildReport(
   const links = targets.map((target) => ({ url: target.url, kind: 'page' as const, depth: depth + 1, hops: 0 }));
   return {
     links,
-    outlinks: known ? [] : [{ id, links: targets.map((target) => ({ url: target.url, text: '' })) }],
+    outlinks: known
+      ? []
+      : [
+          {
+            id,
+            relevance: Number(page.isOnTopic),
+            links: targets.map((target) => ({ url: target.url, text: anchorText(page, target) })),
+          },
+        ],
     outcomes: [outcome],
   };
+}
+
+/** One in three links to a page on the topic names it, and one in fifty of the others. */
+function anchorText(source: SimulatedPage, target: SimulatedPage): string {
+  return (source.number + target.number) % (target.isOnTopic ? 3 : 50) === 0 ? TOPIC : '';
 }

@@ -16,6 +16,7 @@ export interface SimulatedPage {
   /** Its share of all PageRank. */
   rank: number;
   meanChangeMs: number;
+  isOnTopic: boolean;
 }
 
 export interface Web {
@@ -25,6 +26,8 @@ export interface Web {
 }
 
 export const REGIONS = ['de', 'br', 'jp'];
+const TOPIC_SHARE = 0.1;
+const TOPIC_CLUSTER = 20;
 const OFF_HOST_SHARE = 0.1;
 /** Of the links to a site, these go to its home page. */
 const HOME_SHARE = 0.2;
@@ -59,6 +62,7 @@ export async function makeWeb(pageCount: number, siteCount: number, seed: number
         site,
         links: [],
         rank: 0,
+        isOnTopic: false,
         meanChangeMs,
       };
       site.pages.push(page);
@@ -66,6 +70,7 @@ export async function makeWeb(pageCount: number, siteCount: number, seed: number
     }
   }
   addLinks(sites, pages, random, pick);
+  spreadTopic(pages, randomFor(seed, 'topic'));
 
   const graph = new LinkGraph();
   for (const { number, links } of pages) for (const target of links) graph.add(number, target.number);
@@ -102,6 +107,19 @@ function addLinks(
     .sort((a, b) => a[0] - b[0])) {
     const target = pick(random() < OFF_HOST_SHARE ? everywhere : urns.get(source.site)!);
     link(source, random() < HOME_SHARE ? target.site.pages[0]! : target);
+  }
+}
+
+/** Puts a tenth of the pages on the topic, in clusters along links. */
+function spreadTopic(pages: readonly SimulatedPage[], random: Random): void {
+  for (let left = Math.ceil(TOPIC_SHARE * pages.length); left > 0;) {
+    const cluster = new Set([pages[Math.floor(random() * pages.length)]!]);
+    for (const page of cluster) {
+      if (page.isOnTopic || left === 0) continue;
+      page.isOnTopic = true;
+      left--;
+      for (const target of page.links) if (cluster.size < TOPIC_CLUSTER && random() < 0.5) cluster.add(target);
+    }
   }
 }
 

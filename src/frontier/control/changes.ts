@@ -46,7 +46,12 @@ export function submitControlChange(database: Database, change: ControlChange): 
       ...change.extensionFields,
     });
     const { seeds = [], retryFailed = false, block, unblock } = change;
-    const pending = { number: steered + 1, seeds, retryFailed, hasNewRules: Boolean(block ?? unblock) };
+    const pending = {
+      number: steered + 1,
+      seeds,
+      retryFailed,
+      hasNewRules: Boolean(block ?? unblock ?? change.extensionFields),
+    };
     await tables.records.set(PENDING_CHANGES, String(pending.number), pending);
     await tables.counters.add({ revision: 1, steered: 1 });
   });

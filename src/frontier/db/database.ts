@@ -79,7 +79,7 @@ export class Tables {
   }
 
   /** Runs SQL that both databases understand, with a "?" for each value. Extensions use it for their own tables. */
-  query<Row>(sql: string, ...values: (string | number | null)[]): Promise<Row[]> {
+  query<Row>(sql: string, ...values: (string | number | null | number[])[]): Promise<Row[]> {
     return this.#sql.all(sql, ...values);
   }
 }

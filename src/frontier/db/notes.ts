@@ -9,6 +9,9 @@ import type { UrlRow } from './rows.ts';
 export interface UrlNotes {
   inDegree?: number;
   cash?: number;
+  /** Under `--focus`: how far the page is on the topic, and how likely its links made that seem. */
+  relevance?: number;
+  prospect?: number;
   rank?: number;
   /** When the page was last fetched successfully, by the coordinator's clock. */
   visitedAt?: number;
@@ -64,8 +67,13 @@ export interface HostNotes {
   stop?: HostStop & { revision: number };
   /** The number of URLs admitted. It is counted only if a host order needs it. */
   found?: number;
+  /** The means over its URLs that are still to fetch. */
+  inDegree?: number;
+  cash?: number;
   rank?: number;
   changeRate?: number;
+  /** That of its best queued URL. */
+  prospect?: number;
   /** The recent share of pages that were duplicates or soft 404s. */
   waste?: number;
   /** Its response time, by machine. */

@@ -99,6 +99,8 @@ export interface Edge {
   source: number;
   target: number;
   text: string;
+  /** What the client made of its anchor and the words around it, under `--focus`. It is not stored. */
+  relevance?: number;
 }
 
 export interface Totals {

@@ -3,6 +3,7 @@ import { hammingDistance } from '../../web/text/simhash.ts';
 import type { Database, Tables } from '../db/database.ts';
 import { type CaptureRow, type HostRow, URL_STATES, type UrlState } from '../db/rows.ts';
 import { isMirror, isSoft404, NEAR_BITS } from '../reports/dedup.ts';
+import { readEdges, readLinkScores } from './link-scores.ts';
 import { type PageRow, readPages, withCaptures } from './pages.ts';
 
 /** A URL with its duplicate marks, as `export pages` shows it. */
@@ -17,6 +18,9 @@ export interface HostTotals extends Record<UrlState, number> {
   host: HostRow;
   bytes: number;
   duplicates: number;
+  /** With a link graph: the sum over its URLs, and the links to them from other hosts. */
+  pageRank?: number;
+  inDegree?: number;
   mirrorOf?: string;
 }
 
@@ -108,8 +112,10 @@ export async function readVersions(database: Database, urlId: number): Promise<C
 
 export async function* readHostTotals(database: Database): AsyncIterable<HostTotals[]> {
   const totals = new Map<number, Omit<HostTotals, 'host'>>();
+  const ranks = (await readLinkScores(database))?.pageRanks;
+  const hostIds = new Int32Array(ranks?.length ?? 0);
   for await (const pages of readPages(database, URL_STATES)) {
-    for (const { hostId, state, capture, notes } of pages) {
+    for (const { id, hostId, state, capture, notes } of pages) {
       const host = totals.get(hostId) ?? {
         queued: 0,
         leased: 0,
@@ -121,9 +127,18 @@ export async function* readHostTotals(database: Database): AsyncIterable<HostTot
       };
       totals.set(hostId, host);
       host[state]++;
+      if (ranks) {
+        hostIds[id] = hostId;
+        Object.assign(host, { pageRank: (host.pageRank ?? 0) + (ranks[id] ?? 0), inDegree: 0 });
+      }
       if (state !== 'done') continue;
       host.bytes += capture!.bytes;
       if (notes.duplicateOf ?? notes.nearDuplicateOf) host.duplicates++;
+    }
+  }
+  for await (const edges of ranks ? readEdges(database) : []) {
+    for (const { source, target } of edges) {
+      if (hostIds[target] && hostIds[target] !== hostIds[source]) totals.get(hostIds[target])!.inDegree!++;
     }
   }
   const mirrors = await readMirrors(database);

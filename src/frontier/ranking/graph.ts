@@ -4,12 +4,13 @@ import { hostOf, parsePageUrl } from '../../web/url/url.ts';
 import type { Edge, UrlRow } from '../db/rows.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { hashUrl } from '../url-hash.ts';
+import { noteLink } from './focus.ts';
 
 /** The cash that OPIC starts a seed with. */
 export const SEED_CASH = 1;
 
 /**
- * Replaces the links of pages in the link graph, and updates the in-degrees or OPIC cash of their targets. The targets
+ * Replaces the links of pages in the link graph, and updates the in-degrees, OPIC cash or prospects of their targets. The targets
  * must be enqueued first. A repeat changes nothing.
  */
 export async function recordOutlinks(tx: FrontierTransaction, pages: readonly Outlinks[]): Promise<void> {
@@ -18,10 +19,10 @@ export async function recordOutlinks(tx: FrontierTransaction, pages: readonly Ou
   await tx.flushUrls();
   const edges = await resolveEdges(tx, pages);
   const sourceIds = pages.map(({ id }) => id);
-  const { needs } = rules.urlOrder;
-  const before = needs === 'in-degree' ? await tables.graph.edgesFrom(sourceIds) : [];
+  const { signals, topic } = rules;
+  const before = signals.has('in-degree') ? await tables.graph.edgesFrom(sourceIds) : [];
   await tables.graph.replace(sourceIds, edges);
-  if (needs !== 'in-degree' && needs !== 'cash') return;
+  if (!signals.has('in-degree') && !signals.has('cash') && !topic) return;
 
   const ids = new Set([...sourceIds, ...[...before, ...edges].map(({ target }) => target)]);
   const rows = new Map((await tables.urls.byId([...ids])).map((row) => [row.id, row]));
@@ -29,10 +30,11 @@ export async function recordOutlinks(tx: FrontierTransaction, pages: readonly Ou
     const { notes } = rows.get(id)!;
     notes[signal] = (notes[signal] ?? 0) + amount;
   };
-  if (needs === 'in-degree') {
+  if (signals.has('in-degree')) {
     for (const { target } of before) add(target, 'inDegree', -1);
     for (const { target } of edges) add(target, 'inDegree', 1);
-  } else {
+  }
+  if (signals.has('cash')) {
     const targetsOf = new Map(sourceIds.map((id): [number, number[]] => [id, []]));
     for (const { source, target } of edges) targetsOf.get(source)!.push(target);
     for (const [source, targets] of targetsOf) {
@@ -40,6 +42,10 @@ export async function recordOutlinks(tx: FrontierTransaction, pages: readonly Ou
       rows.get(source)!.notes.cash = 0;
       for (const target of targets) add(target, 'cash', cash / targets.length);
     }
+  }
+  if (topic) {
+    for (const { id, relevance } of pages) rows.get(id)!.notes.relevance = relevance;
+    for (const edge of edges) noteLink(topic, rows.get(edge.source)!, rows.get(edge.target)!, edge);
   }
   for (const row of rows.values()) tx.update(row);
 }
@@ -65,10 +71,16 @@ async function resolveEdges({ tables, rules }: FrontierTransaction, pages: reado
 
   const edges = new Map<string, Edge>();
   for (const { id: source, links } of pages) {
-    for (const { url, text } of links) {
+    for (const { url, text, relevance } of links) {
       const target = idByUrl.get(url);
-      if (target && target !== source && !edges.get(`${source} ${target}`)?.text)
-        edges.set(`${source} ${target}`, { source, target, text });
+      if (!target || target === source) continue;
+      const earlier = edges.get(`${source} ${target}`);
+      edges.set(`${source} ${target}`, {
+        source,
+        target,
+        text: earlier?.text || text,
+        relevance: relevance === undefined ? undefined : Math.max(relevance, earlier?.relevance ?? 0),
+      });
     }
   }
   return [...edges.values()];

@@ -15,4 +15,7 @@ export const HOST_ORDERS: Record<Config['strategy']['hostOrder'], HostOrder> = {
   newest: { priorityOf: ({ id }) => -id },
   pagerank: { priorityOf: ({ notes }) => -(notes.rank ?? 0), needs: 'rank' },
   'change-rate': { priorityOf: ({ notes }) => -(notes.changeRate ?? 0), needs: 'change-rate' },
+  'in-degree': { priorityOf: ({ notes }) => -(notes.inDegree ?? 0), needs: 'in-degree' },
+  opic: { priorityOf: ({ notes }) => -(notes.cash ?? 0), needs: 'cash' },
+  focus: { priorityOf: ({ notes }) => -(notes.prospect ?? 1), needs: 'prospect' },
 };

@@ -2,7 +2,7 @@ import type { LiveClient, Order, QueuedUrl } from '../../plugins/api.ts';
 import type { HostRow, UrlRow } from '../db/rows.ts';
 
 /** What must be measured for an order to work. Nothing is measured that no order asks for. */
-export type Signal = 'size' | 'in-degree' | 'cash' | 'rank' | 'change-rate';
+export type Signal = 'size' | 'in-degree' | 'cash' | 'rank' | 'change-rate' | 'prospect';
 
 /** An order gives each row a priority, which is stored and indexed. So `getJob` never sorts. */
 interface Indexed<Row> extends Order<Row> {

@@ -3,6 +3,7 @@ import { DUE_NOW, URL_STATES, type UrlRow } from '../db/rows.ts';
 import { REPRIORITIZATION } from '../records.ts';
 import type { Rules } from '../rules.ts';
 import type { FrontierTransaction } from '../transaction.ts';
+import { refocus } from './focus.ts';
 import { SEED_CASH } from './graph.ts';
 import { importedRanks } from './imported-ranks.ts';
 import { LinkGraph } from './link-analysis.ts';
@@ -13,7 +14,11 @@ export type RunTransaction = <T>(
   locks?: readonly string[],
 ) => Promise<T>;
 
-type HostStats = Map<number, { found: number; rankSum: number; rankCount: number; rateSum: number; rateCount: number }>;
+const HOST_MEANS = ['rank', 'inDegree', 'cash', 'changeRate'] as const;
+type HostStats = Map<
+  number,
+  { found: number; prospect: number } & Record<(typeof HOST_MEANS)[number], { sum: number; count: number }>
+>;
 type Scores = Partial<Record<'rank' | 'inDegree' | 'cash', Float64Array>>;
 
 const ROWS_PER_TRANSACTION = 2000;
@@ -39,11 +44,13 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
     const isNew = last?.signature !== signature || (!last.isDone && mayResume);
     const isStale =
       visits - (last?.visits ?? 0) >= Math.max(MIN_PAGES_BETWEEN, GROWTH_BETWEEN * tx.readCounter('done'));
-    if (!isNew && !(isStale && (rules.signals.has('rank') || rules.signals.has('change-rate')))) return undefined;
+    const goesStale =
+      rules.signals.has('rank') || ['change-rate', 'in-degree', 'cash'].includes(rules.hostOrder.needs!);
+    if (!isNew && !(isStale && goesStale)) return undefined;
     tables.requireExclusive();
     // This also tells other coordinators that the run has begun.
-    await tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: false });
-    return { rules, signature, visits, isNew };
+    await tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: false, focus: last?.focus });
+    return { rules, signature, visits, isNew, hasNewFocus: (last?.focus ?? '') !== rules.focus };
   }, []);
   if (!start) return;
   const step: RunTransaction = async (work) => {
@@ -52,16 +59,14 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
   };
   const scores = await computeScores(step, start.rules, start.isNew);
   const stats: HostStats = new Map();
-  await inBatches(step, (tx, after) => reprioritizeUrls(tx, after, scores, stats, start.isNew));
+  await inBatches(step, (tx, after) => reprioritizeUrls(tx, after, scores, stats, start));
   await inBatches(step, async (tx, after) => {
     const hosts = await tx.tables.hosts.after(after, ROWS_PER_TRANSACTION);
     for (const { id, notes } of hosts) {
-      const { found = 0, rankSum = 0, rankCount = 0, rateSum = 0, rateCount = 0 } = stats.get(id) ?? {};
-      Object.assign(
-        notes,
-        { rank: rankSum / rankCount || undefined, changeRate: rateSum / rateCount || undefined },
-        start.isNew && { found },
-      );
+      const host = stats.get(id);
+      if (!host) continue;
+      for (const name of HOST_MEANS) notes[name] = host[name].sum / host[name].count || undefined;
+      if (start.isNew) Object.assign(notes, { found: host.found, prospect: start.rules.topic && host.prospect });
     }
     await tx.saveHosts(hosts.filter(({ id }) => stats.has(id)));
     return hosts.at(-1)?.id;
@@ -69,7 +74,12 @@ export async function reprioritizeIfDue(transact: RunTransaction, mayResume: boo
   await step(async (tx) => {
     const { signature, visits } = start;
     if (strategySignature(tx) === signature)
-      await tx.tables.records.set(REPRIORITIZATION, '', { signature, visits, isDone: true });
+      await tx.tables.records.set(REPRIORITIZATION, '', {
+        signature,
+        visits,
+        isDone: true,
+        focus: start.rules.focus || undefined,
+      });
   });
 }
 
@@ -124,9 +134,10 @@ async function reprioritizeUrls(
   after: number,
   scores: Scores,
   stats: HostStats,
-  isNew: boolean,
+  { isNew, hasNewFocus }: { isNew: boolean; hasNewFocus: boolean },
 ): Promise<number | undefined> {
   const rows = await tx.tables.urls.after(after, ['queued', 'leased', 'done', 'failed'], ROWS_PER_TRANSACTION);
+  if (hasNewFocus) await refocus(tx, rows);
   const imported = isNew ? await importedRanks(tx, rows) : [];
   for (const [i, row] of rows.entries()) {
     const { id, notes } = row;
@@ -140,16 +151,23 @@ async function reprioritizeUrls(
   return rows.at(-1)?.id;
 }
 
-/**
- * Adds a URL to its host's totals. The mean PageRank counts only pages still to fetch, as those are what a lease would
- * get.
- */
-function addHostStats(stats: HostStats, { hostId, notes, dueAt }: UrlRow, isPending: boolean): void {
-  const host = stats.get(hostId) ?? { found: 0, rankSum: 0, rankCount: 0, rateSum: 0, rateCount: 0 };
+/** Adds a URL to its host's totals. The means by links count only pages still to fetch, as those are what a lease would get. */
+function addHostStats(stats: HostStats, { hostId, notes, dueAt, depth }: UrlRow, isPending: boolean): void {
+  const none = (): { sum: number; count: number } => ({ sum: 0, count: 0 });
+  const host = stats.get(hostId) ?? {
+    found: 0,
+    prospect: 0,
+    rank: none(),
+    inDegree: none(),
+    cash: none(),
+    changeRate: none(),
+  };
   stats.set(hostId, host);
   host.found++;
-  if (isPending || dueAt !== null)
-    Object.assign(host, { rankSum: host.rankSum + (notes.rank ?? 0), rankCount: host.rankCount + 1 });
-  if (notes.changeRate)
-    Object.assign(host, { rateSum: host.rateSum + notes.changeRate, rateCount: host.rateCount + 1 });
+  if (isPending) host.prospect = Math.max(host.prospect, notes.prospect ?? Number(depth === 0));
+  for (const name of HOST_MEANS) {
+    if (name === 'changeRate' ? !notes.changeRate : !isPending && dueAt === null) continue;
+    host[name].sum += notes[name] ?? 0;
+    host[name].count++;
+  }
 }

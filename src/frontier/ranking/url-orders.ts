@@ -13,4 +13,6 @@ export const URL_ORDERS: Record<Config['strategy']['urlOrder'], UrlOrder> = {
   opic: { priorityOf: ({ notes }) => -(notes.cash ?? 0), needs: 'cash' },
   pagerank: { priorityOf: ({ notes }) => -(notes.rank ?? 0), needs: 'rank' },
   'change-rate': { priorityOf: ({ notes }) => -(notes.changeRate ?? 0) },
+  // Seeds and sitemaps have no prospect, and go first.
+  focus: { priorityOf: ({ notes, depth }) => -(notes.prospect ?? Number(depth === 0)), needs: 'prospect' },
 };

@@ -22,6 +22,8 @@ const MIN_WINDOW_CAP = 100;
 const ALL_WINDOWS = 4000;
 /** With a URL order the window is small, as a URL's priority no longer counts once it is handed out. */
 const MAX_ORDERED_WINDOW = 32;
+/** With a topic it is smaller still, as each page may show better links. */
+const MAX_FOCUSED_WINDOW = 8;
 const SKIP_BATCH = 5000;
 
 /** The most URLs to take, and how many of them may be pages that are not stored yet. */
@@ -88,7 +90,8 @@ export async function readAhead(
 function windowSize(tx: FrontierTransaction, host: HostRow): number {
   const { rules } = tx;
   const sharedCap = Math.max(MIN_WINDOW_CAP, Math.ceil(ALL_WINDOWS / Math.max(1, tx.readCounter('hosts'))));
-  const cap = rules.isOrdered ? MAX_ORDERED_WINDOW : Math.min(MAX_WINDOW, sharedCap);
+  const orderedCap = rules.urlOrder.needs === 'prospect' ? MAX_FOCUSED_WINDOW : MAX_ORDERED_WINDOW;
+  const cap = rules.isOrdered ? orderedCap : Math.min(MAX_WINDOW, sharedCap);
   const urlsPerWindow = Math.ceil(WINDOW_MS / effectiveDelayMs(host, rules));
   return Math.min(rules.urlsPerJob, Math.max(MIN_WINDOW, Math.min(cap, urlsPerWindow)));
 }
@@ -119,6 +122,8 @@ async function readNextUrls(
   const sent = tx.readCounter('sent');
   const dueShare = Math.floor((sent + limits.all) * recrawl.share) - Math.floor(sent * recrawl.share);
   const fresh = queued.slice(0, Math.min(mostFresh, limits.all - Math.min(due.length, dueShare)));
+  const next = front[fresh.length];
+  if (tx.rules.topic) host.notes.prospect = next ? (next.notes.prospect ?? Number(next.depth === 0)) : 0;
   const revisits = due.slice(0, limits.all - fresh.length);
   return { rows: [...revisits, ...fresh], hasMore: front.length > fresh.length || dueNow.length > revisits.length };
 }

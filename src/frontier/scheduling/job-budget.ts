@@ -4,6 +4,9 @@ import type { UrlChooser } from '../scheduler-hooks.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 import { dequeueUrls, readAhead } from './dequeue.ts';
 
+/** Under `--focus`, a host waits while its best URL has less than this share of the best prospect anywhere. */
+const MIN_SHARE_OF_BEST = 1 / 3;
+
 /** Keeps one job within `server.urls_per_job` and `--max-pages`. */
 export class JobBudget {
   readonly hosts: number;
@@ -12,6 +15,7 @@ export class JobBudget {
   readonly #perHost: number;
   readonly #chooser: UrlChooser | undefined;
   #hasHealthyWork: boolean | undefined;
+  #bestProspect: number | undefined;
 
   constructor(tx: FrontierTransaction, chooser: UrlChooser | undefined) {
     this.#chooser = chooser;
@@ -38,11 +42,7 @@ export class JobBudget {
   }
 
   async #take(host: HostRow): Promise<Task[]> {
-    const { tables, rules } = this.#tx;
-    const mustYield =
-      host.isDeprioritized &&
-      rules.maxPages < Infinity &&
-      (this.#hasHealthyWork ??= await tables.hosts.hasHealthyWork());
+    const mustYield = this.#tx.rules.maxPages < Infinity && (await this.#leavesBudgetToOthers(host));
     const tasks = await dequeueUrls(
       this.#tx,
       host,
@@ -54,6 +54,14 @@ export class JobBudget {
     );
     this.urlsLeft -= tasks.length;
     return tasks;
+  }
+
+  async #leavesBudgetToOthers(host: HostRow): Promise<boolean> {
+    const { tables, rules } = this.#tx;
+    if (host.isDeprioritized) return (this.#hasHealthyWork ??= await tables.hosts.hasHealthyWork());
+    if (rules.hostOrder.needs !== 'prospect' || rules.urlOrder.needs !== 'prospect') return false;
+    this.#bestProspect ??= -(await tables.hosts.bestPriority());
+    return (host.notes.prospect ?? 1) < MIN_SHARE_OF_BEST * this.#bestProspect;
   }
 
   get #pagesLeft(): number {

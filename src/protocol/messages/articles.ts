@@ -16,6 +16,8 @@ export const Site = z.object({
   logoUrl: z.nullable(z.string()),
   classifier: z.nullable(z.object({ has: z.array(z.string()), lacks: z.array(z.string()) })),
   template: z.nullable(z.object({ remove: z.array(z.string()), fields: z.array(TemplateField) })),
+  include: z.optional(z.array(z.string())),
+  exclude: z.optional(z.array(z.string())),
 });
 
 export const ExtractionSpec = z.object({

@@ -11,6 +11,7 @@ const kind = z.enum(['page', 'seed', 'asset', 'sitemap', 'probe']);
 const small = z.int().check(z.gte(0, ABORT), z.lte(1e9, ABORT));
 const reason = z.string().check(z.regex(/^[a-z][a-z\d-]{0,39}$/, ABORT));
 const name = (): z.ZodMiniString<string> => z.string().check(z.regex(/^[\w.:-]{1,100}$/, ABORT));
+const share = (): z.ZodMiniNumber<number> => z.number().check(z.gte(0, ABORT), z.lte(1, ABORT));
 const clientId = doc(name(), 'A name that the client makes up anew for each run.');
 
 export const Link = z.object({
@@ -31,7 +32,17 @@ export const Link = z.object({
 });
 
 export const Outlinks = doc(
-  z.object({ id: count(), links: z.array(z.object({ url: z.string(), text: z._default(text(500), '') })) }),
+  z.object({
+    id: count(),
+    relevance: doc(z.optional(share()), 'How far the page is on the topic of `focus`.'),
+    links: z.array(
+      z.object({
+        url: z.string(),
+        text: z._default(text(500), ''),
+        relevance: doc(z.optional(share()), 'The same for its anchor text and the words around it.'),
+      }),
+    ),
+  }),
   "All of a page's links, known or not, for the link graph. Send them after its new links, and before its outcome.",
 );
 
@@ -254,6 +265,7 @@ export const Settings = doc(
     archiveSize: count(),
     archiveAge: amount(),
     linkGraph: z.boolean(),
+    focus: doc(z.optional(z.string()), 'The words of the topic to score pages and links by.'),
     simhash: z.boolean(),
     lastmod: z.boolean(),
     render: doc(z.array(z.string()), 'Regular expressions for the URLs to render in a browser.'),

@@ -79,7 +79,7 @@ async function answer(call: unknown, context: CallContext): Promise<Reply | unde
 
 async function invoke(method: string, params: object, { api, role, signal }: CallContext): Promise<unknown> {
   if (method === 'rpc.discover') return (discovery ??= openRpcDocument());
-  if (!Object.hasOwn(METHODS, method) || !(method in api))
+  if (!Object.hasOwn(METHODS, method) || !(method in api || role === 'invited'))
     throw new RpcError(ERROR_CODES.methodNotFound, `Method not found: ${method.slice(0, 100)}`);
   const name = method as keyof CoordinatorApi;
   const { params: schema, roles } = METHODS[name];

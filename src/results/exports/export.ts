@@ -7,6 +7,8 @@ export interface ExportOptions {
   output: Output;
   asMarkdown: boolean;
   contentOnly: boolean;
+  /** The origin that a sitemap is for. */
+  site?: string;
 
   log: Log;
 }

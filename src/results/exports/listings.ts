@@ -1,6 +1,7 @@
 // The exports that need only the database.
 import type { Database } from '../../frontier/db/database.ts';
 import { DUE_NOW, URL_STATES, type UrlState } from '../../frontier/db/rows.ts';
+import { readLinkScores } from '../../frontier/queries/link-scores.ts';
 import {
   type HostTotals,
   type MarkedPage,
@@ -17,6 +18,8 @@ import { writeRows } from '../output/rows.ts';
 import type { ExportOptions } from './export.ts';
 
 const time = (ms: number | null | undefined): string | null => (ms ? new Date(ms).toISOString() : null);
+
+const rounded = (rank: number | undefined): number | undefined => rank && Number(rank.toPrecision(6));
 
 const PAGE_FIELDS: OutputColumns<MarkedPage> = {
   url: (page) => page.url,
@@ -56,6 +59,8 @@ const HOST_FIELDS: OutputColumns<HostTotals> = {
   ),
   latencyMs: typed('integer', ({ host }) => host.memory?.latencyMs && Math.round(host.memory.latencyMs)),
   sunk: typed('boolean', ({ host }) => host.isDeprioritized),
+  pageRank: typed('number', ({ pageRank }) => rounded(pageRank)),
+  inDegree: typed('integer', ({ inDegree }) => inDegree),
 };
 
 /** Lists the URLs that are in one of these states. */
@@ -64,9 +69,15 @@ export async function exportPages(
   { output }: ExportOptions,
   states: readonly UrlState[] = URL_STATES,
 ): Promise<void> {
+  const scores = await readLinkScores(database);
+  const scoreFields: OutputColumns<MarkedPage> = {
+    relevance: typed('number', ({ notes, state }) => (state === 'done' ? notes.relevance : null)),
+    pageRank: typed('number', ({ id }) => scores && rounded(scores.pageRanks[id] ?? 0)),
+    inDegree: typed('integer', ({ id }) => scores && (scores.inDegrees[id] ?? 0)),
+  };
   await writeRows(
     readMarkedPages(database, states),
-    { ...PAGE_FIELDS, ...(await readPluginColumns(database, output.format === 'csv')) },
+    { ...PAGE_FIELDS, ...scoreFields, ...(await readPluginColumns(database, output.format === 'csv')) },
     output,
   );
 }

@@ -20,5 +20,6 @@ export const EXPORTS: Readonly<Record<string, Export>> = {
   changes: async (view, options) => (await listings()).exportChanges(view, options),
   text: async (view, options) => (await import('./text.ts')).exportText(view, options),
   wacz: async (view, options) => (await import('./wacz.ts')).exportWacz(view, options),
+  sitemap: async (view, options) => (await import('./sitemap.ts')).exportSitemap(view, options),
   cdxj: async (view) => (await import('./cdxj.ts')).exportCdxj(view),
 };

@@ -21,6 +21,8 @@ export interface Reference {
   nofollow: boolean;
   /** The anchor text, where text was asked for. */
   text?: string;
+  /** The anchor text with the words around it, where that was asked for. */
+  context?: string;
   action?: ActionHint;
   /** The page sends the browser on to it within a few seconds. */
   isRedirect?: boolean;
@@ -42,6 +44,8 @@ export interface HtmlOptions {
   assets: boolean;
   robotsTokens: readonly string[];
   text?: boolean;
+  /** It needs `text`. */
+  context?: boolean;
   /** Save the time of reading the labels of links to `.html` files. They count only where a crawl holds a login. */
   trustsFiles?: boolean;
   /** Scanning ends once there are more distinct links than this. */
@@ -63,6 +67,7 @@ const HTML_FILE = /^[^?]*\.html?(?:#|$)/;
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
+const CONTEXT_BYTES = 120;
 /** A SimHash of more would take many times the memory of the page. */
 const MAX_TEXT_BYTES = 2 * 2 ** 20;
 // In these encodings, the bytes of "<" or a quote can be part of another character.
@@ -107,7 +112,9 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     if (sendsOtherMethod(tags)) return 'method';
     return options.trustsFiles && HTML_FILE.test(href) ? undefined : readLabelHint(tags, readable);
   };
-  let anchor: { reference: Reference; pieces: string[] } | undefined;
+  let anchor: { reference: Reference; pieces: string[]; start: number } | undefined;
+  /** Where each anchor lies in the text. */
+  const places: { reference: Reference; start: number; end: number }[] = [];
   let textBytes = 0;
   const addText = (piece: string): void => {
     if (anchor && anchor.pieces.length < MAX_ANCHOR_PIECES) anchor.pieces.push(piece.slice(0, 2000));
@@ -116,6 +123,8 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   };
   const closeAnchor = (): void => {
     if (anchor) anchor.reference.text = readable(anchor.pieces.join('').slice(0, 2000));
+    if (anchor && options.context)
+      places.push({ reference: anchor.reference, start: anchor.start, end: Math.min(textBytes, anchor.start + 2000) });
     anchor = undefined;
   };
   const mostLinks = 2 * (options.maxLinks ?? Infinity);
@@ -152,7 +161,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const action = href && href[0] !== '#' ? hintOf(href) : undefined;
       page(href, attribute('rel'), action && { action });
       if (options.text && name === 'a' && found.references.length > known)
-        anchor = { reference: found.references.at(-1)!, pieces: [] };
+        anchor = { reference: found.references.at(-1)!, pieces: [], start: textBytes };
     } else if (name === 'frame' || name === 'iframe') {
       page(attribute('src'));
       asset(attribute('src'));
@@ -193,7 +202,10 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   if (options.text) {
     addText(tags.passedText());
     closeAnchor();
-    found.text = readable(pieces.join(''));
+    const all = pieces.join('');
+    found.text = readable(all);
+    for (const { reference, start, end } of places)
+      reference.context = readable(all.slice(Math.max(0, start - CONTEXT_BYTES), end + CONTEXT_BYTES));
   }
   return found;
 }

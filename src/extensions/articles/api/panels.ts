@@ -8,6 +8,7 @@ import { newestMetadata } from '../repository.ts';
 import { SITE_HEALTH } from '../sites/health.ts';
 import { templateHash } from '../sites/site-finder.ts';
 import { storedSites } from '../sites/stored-sites.ts';
+import { readStoryFields } from '../stories/stories.ts';
 import { REPUTATIONS } from '../voting/reputation.ts';
 import { describeShortage } from '../voting/voter-pool.ts';
 
@@ -31,15 +32,13 @@ export async function readArticlePanels(tables: Tables, ledgerTrouble: string | 
     ledgerTrouble,
   ].flatMap((text) => (text ? text[0]!.toUpperCase() + text.slice(1) : []));
 
-  const articles = (await newestMetadata(tables, ROWS)).map(({ id, title, publisher, publishDate, method, url }) => [
-    id,
-    title,
-    publisher,
-    publishDate ?? '',
-    method,
-    id <= anchoredArticles ? 'yes' : 'no',
-    url,
-  ]);
+  const articles = [];
+  for (const article of await newestMetadata(tables, ROWS)) {
+    const { id, title, publisher, publishDate, method, url } = article;
+    const { storyId, storySize, storyEarliestPublisher } = await readStoryFields(tables, article);
+    const story = storyId ? `${storyId}: ${storySize} articles, earliest at ${storyEarliestPublisher}` : '';
+    articles.push([id, title, publisher, publishDate ?? '', story, method, id <= anchoredArticles ? 'yes' : 'no', url]);
+  }
   const misses = (await latestMisses(tables, ROWS)).map(({ url, kind, detail }) => [url, kind, detail]);
   const reputations = await tables.records.all(REPUTATIONS);
   const withoutVotes = (await tables.records.all(ACCOUNTS)).filter(
@@ -55,7 +54,7 @@ export async function readArticlePanels(tables: Tables, ledgerTrouble: string | 
   const panels = [
     {
       title: 'Latest articles',
-      heads: ['Id', 'Title', 'Publisher', 'Published', 'By', 'Anchored', 'URL'],
+      heads: ['Id', 'Title', 'Publisher', 'Published', 'Story', 'By', 'Anchored', 'URL'],
       rows: articles,
     },
     { title: 'Disputes and misses', heads: ['URL', 'Kind', 'Detail'], rows: misses },

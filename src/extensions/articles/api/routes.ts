@@ -5,6 +5,7 @@ import { type Answer, HttpError, json, type Route } from '../../../protocol/rpc/
 import { UsageError } from '../../../runtime/errors.ts';
 import { articleById, type ArticleMetadata, readImage, search, SORTS } from '../repository.ts';
 import { storedSites } from '../sites/stored-sites.ts';
+import { readStoryFields, readStoryMembers } from '../stories/stories.ts';
 
 const MAX_PAGE_SIZE = 100;
 /** The image types that are served as images. Others, SVG among them, could carry a script. */
@@ -24,6 +25,7 @@ const LIST = {
   publisher: text,
   title: text,
   author: text,
+  storyId: integer(1),
   sort: {
     expected: `one of ${Object.keys(SORTS).join(', ')}`,
     parse: (value: string) => (Object.hasOwn(SORTS, value) ? (value as keyof typeof SORTS) : undefined),
@@ -56,16 +58,18 @@ async function list(tables: Tables, query: URLSearchParams): Promise<Answer> {
     pageSize = 20,
     sort = 'publishDate',
     order = sort.endsWith('Date') ? 'desc' : 'asc',
+    storyId,
     ...filters
   } = parseQuery(query, LIST);
   const { total, found } = await search(tables, {
     ...filters,
+    ids: storyId === undefined ? undefined : await readStoryMembers(tables, storyId),
     sortBy: sort,
     isDescending: order === 'desc',
     offset: (pageNumber - 1) * pageSize,
     limit: pageSize,
   });
-  return json({ pageNumber, pageSize, total, articles: await withLogos(tables, found) });
+  return json({ pageNumber, pageSize, total, articles: await withContext(tables, found) });
 }
 
 async function one(tables: Tables, id: string, query: URLSearchParams): Promise<Answer> {
@@ -73,7 +77,7 @@ async function one(tables: Tables, id: string, query: URLSearchParams): Promise<
   const stored = /^\d{1,15}$/.test(id) ? await articleById(tables, Number(id)) : undefined;
   if (!stored) throw new HttpError(404, 'there is no such article');
   const { contents, contentsTextOnly, ...facts } = stored.article;
-  if (format === 'metadata') return json((await withLogos(tables, [facts]))[0]);
+  if (format === 'metadata') return json((await withContext(tables, [facts]))[0]);
   if (format === 'text') return { type: 'text/plain; charset=utf-8', body: contentsTextOnly };
   if (format === 'html') return { type: 'text/html; charset=utf-8', body: contents };
   if (!facts.featuredImageHash) throw new HttpError(404, 'the article has no image');
@@ -82,13 +86,15 @@ async function one(tables: Tables, id: string, query: URLSearchParams): Promise<
   return { type: type ? `image/${type}` : 'application/octet-stream', body };
 }
 
-/** Adds each publisher's logo. It comes from the operator's site file, and is not part of the signed article. */
-async function withLogos(tables: Tables, articles: readonly ArticleMetadata[]): Promise<object[]> {
+/** Adds each article's story and its publisher's logo, which are not part of the signed article. */
+async function withContext(tables: Tables, articles: readonly ArticleMetadata[]): Promise<object[]> {
   const sites = storedSites(await tables.records.get(CRAWL));
-  return articles.map((facts) => ({
-    ...facts,
-    publisherLogoUrl: sites.find(({ name }) => name === facts.publisher)?.logoUrl ?? null,
-  }));
+  const shown: object[] = [];
+  for (const facts of articles) {
+    const publisherLogoUrl = sites.find(({ name }) => name === facts.publisher)?.logoUrl ?? null;
+    shown.push({ ...facts, publisherLogoUrl, ...(await readStoryFields(tables, facts)) });
+  }
+  return shown;
 }
 
 /** Parses query parameters by their types. An empty value counts as absent, as forms send those. */

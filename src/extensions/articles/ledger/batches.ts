@@ -14,6 +14,8 @@ export interface LedgerBatch {
   /** The signed transaction. It is saved before it is sent, so that after a crash the same one is sent again. */
   sent?: ContractAddress & { transaction: Hex; nonce: number; gasPrice: string; at: number };
   anchor?: ContractAddress & { block: number };
+  /** A reorganization has taken it off the chain, and it is not back yet. */
+  isDropped?: boolean;
 }
 
 /** Named by their numbers, from 1. */
@@ -60,11 +62,30 @@ export function updateBatch(
 ): Promise<LedgerBatch> {
   return database.transaction(async (tables) => {
     const known = await tables.records.get(LEDGER_BATCHES, String(number));
-    if (known?.anchor) return known;
     const batch = change(known);
     await tables.records.set(LEDGER_BATCHES, String(number), batch);
-    if (batch.anchor) await tables.counters.add({ anchoredBatches: 1, anchoredArticles: batch.last - batch.first + 1 });
+    if (batch.anchor && !known?.anchor)
+      await tables.counters.add({ anchoredBatches: 1, anchoredArticles: batch.last - batch.first + 1 });
     return batch;
+  });
+}
+
+/** Returns the first of the anchored batches that are not known to be final. */
+export function readUnfinalBatches(database: Database, limit: number): Promise<LedgerBatch[]> {
+  return database.read(async (tables) => {
+    const { anchoredBatches = 0, finalBatches = 0 } = await tables.counters.read();
+    const names = Array.from({ length: Math.min(limit, anchoredBatches - finalBatches) }, (_, i) =>
+      String(finalBatches + i + 1),
+    );
+    return (await tables.records.some(LEDGER_BATCHES, names)).sort((a, b) => a.number - b.number);
+  });
+}
+
+/** Counts a batch as final, if all before it are. */
+export function markFinal(database: Database, number: number): Promise<void> {
+  return database.transaction(async (tables) => {
+    if (((await tables.counters.read()).finalBatches ?? 0) === number - 1)
+      await tables.counters.add({ finalBatches: 1 });
   });
 }
 

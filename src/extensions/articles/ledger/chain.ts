@@ -16,11 +16,11 @@ export interface ContractAddress {
   contract: Hex;
 }
 
-export function connectChain(rpc: string): PublicClient {
+/** A command that runs once should be `patient`: it repeats a call after a 429 or a 5xx, for up to about half a minute. */
+export function connectChain(rpc: string, patient = false): PublicClient {
   return createPublicClient({
     cacheTime: 0,
-    pollingInterval: 500,
-    transport: http(rpc, { retryCount: 0, timeout: 15_000 }),
+    transport: http(rpc, { retryCount: patient ? 6 : 0, retryDelay: 400, timeout: 15_000 }),
   });
 }
 
@@ -60,23 +60,6 @@ export async function signCall(
   });
 }
 
-export async function deploy(chain: PublicClient, signer: PrivateKeyAccount): Promise<ContractAddress> {
-  const nonce = await chain.getTransactionCount({ address: signer.address, blockTag: 'pending' });
-  const serializedTransaction = await signCall(
-    chain,
-    signer,
-    { data: compiled.creation as Hex },
-    nonce,
-    ((await chain.getGasPrice()) * 5n) / 4n,
-  );
-  const { contractAddress, status } = await chain.waitForTransactionReceipt({
-    hash: await chain.sendRawTransaction({ serializedTransaction }),
-    timeout: 600_000,
-  });
-  if (status !== 'success' || !contractAddress) throw new Error('the transaction failed');
-  return { chainId: await chain.getChainId(), contract: contractAddress };
-}
-
 /**
  * Returns a contract's owner. Throws unless its code is exactly ours, as another contract could claim any root and any
  * date.
@@ -84,9 +67,4 @@ export async function deploy(chain: PublicClient, signer: PrivateKeyAccount): Pr
 export async function readOwner(chain: PublicClient, address: Hex): Promise<Hex> {
   if ((await chain.getCode({ address })) !== compiled.runtime) throw new Error(`${address} is no dcrawl ledger there`);
   return chain.readContract({ address, abi: ABI, functionName: 'owner' });
-}
-
-/** Returns the block in which a root was anchored, or 0 if it was not. */
-export async function readAnchorBlock(chain: PublicClient, address: Hex, root: Hex): Promise<number> {
-  return Number(await chain.readContract({ address, abi: ABI, functionName: 'blockOf', args: [root] }));
 }

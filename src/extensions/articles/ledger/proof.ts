@@ -8,7 +8,8 @@ import { describeIssues } from '../../../protocol/methods.ts';
 import { hashOfArticle, isSigned, merkleLeaf, quorumFor, sha256Hex, type SignedVote } from '../article.ts';
 import { leavesBetween, type StoredArticle } from '../repository.ts';
 import { buildMerkleTree, findAnchoredBatch, LEAF_TYPES } from './batches.ts';
-import { connectChain, describeChainError, readAnchorBlock, readOwner } from './chain.ts';
+import { connectChain, describeChainError, readOwner } from './chain.ts';
+import { findAnchor } from './find-anchor.ts';
 
 const hex = (bytes: number): z.ZodMiniType<Hex> =>
   z.string().check(z.regex(new RegExp(`^0x[0-9a-fA-F]{${2 * bytes}}$`))) as unknown as z.ZodMiniType<Hex>;
@@ -49,7 +50,7 @@ export async function buildProof(
   { article, replicas, votes }: StoredArticle,
 ): Promise<Proof | undefined> {
   const batch = await findAnchoredBatch(tables, article.id);
-  if (!batch) return undefined;
+  if (!batch || batch.isDropped) return undefined;
   const path = buildMerkleTree(await leavesBetween(tables, batch.first, batch.last)).getProof(
     article.id - batch.first,
   ) as Hex[];
@@ -78,16 +79,15 @@ export function checkedProof(value: unknown): Proof {
 
 /** Asks the chain, and nobody else, who anchored the proof's root and when. */
 export async function readAnchor({ ledger }: Proof, rpc: string): Promise<{ owner: Hex; block: number; time: Date }> {
-  const chain = connectChain(rpc);
+  const chain = connectChain(rpc, true);
   try {
     const chainId = await chain.getChainId();
     if (chainId !== ledger.chainId)
       throw new Error(`it is chain ${chainId}, and the proof is for chain ${ledger.chainId}`);
     const owner = await readOwner(chain, ledger.contract);
-    const block = await readAnchorBlock(chain, ledger.contract, ledger.root);
-    if (block === 0) throw new InvalidProof('its root is not on the chain');
-    if (block !== ledger.block)
-      throw new InvalidProof(`its root is in block ${block}, and not in ${ledger.block} as it says`);
+    // The proof's own block is only a hint, as a reorganization may have moved the root since.
+    const block = await findAnchor(chain, ledger.contract, ledger.root, { block: ledger.block });
+    if (block === undefined) throw new InvalidProof('its root is not on the chain');
     return {
       owner,
       block,

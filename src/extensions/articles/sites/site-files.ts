@@ -68,6 +68,8 @@ function parseSite(value: unknown): Site {
     'logoUrl',
     'pageTypeClassifier',
     'extractorTemplate',
+    'include',
+    'exclude',
   ]);
   const urlBase = seedUrl.parse(expectString(given.urlBase, 'urlBase').trim());
   if (!urlBase) throw new Error(`urlBase is "${given.urlBase}"; expected ${seedUrl.expected}`);
@@ -82,7 +84,16 @@ function parseSite(value: unknown): Site {
     logoUrl: given.logoUrl ? (URL.parse(expectString(given.logoUrl, 'logoUrl'), urlBase)?.href ?? null) : null,
     classifier: given.pageTypeClassifier ? classifier : null,
     template: given.extractorTemplate ? parseTemplate(given.extractorTemplate) : null,
+    ...(given.include ? { include: expectPatterns(given.include, 'include') } : {}),
+    ...(given.exclude ? { exclude: expectPatterns(given.exclude, 'exclude') } : {}),
   };
+}
+
+function expectPatterns(value: unknown, name: string): string[] {
+  const patterns = expectStrings(value, name);
+  const wrong = patterns.find((each) => !pattern.parse(each));
+  if (wrong) throw new Error(`${name} has "${wrong}"; expected ${pattern.expected}`);
+  return patterns;
 }
 
 function parseTemplate(value: unknown): Site['template'] {

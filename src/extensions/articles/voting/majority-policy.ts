@@ -13,6 +13,7 @@ import { formatDuration } from '../../../runtime/format.ts';
 import { quorumFor } from '../article.ts';
 import { missesAfter, noteMiss } from '../misses.ts';
 import { templateHash } from '../sites/site-finder.ts';
+import { sitePatterns } from '../sites/site-patterns.ts';
 import { ACCOUNT_BACKOFFS, PendingVoterCache } from './pending-voters.ts';
 import { ReplicaAssigner } from './replica-assigner.ts';
 import { RECEIVED_VOTES } from './stored-votes.ts';
@@ -33,6 +34,7 @@ const TRUSTED_BACKOFF_MS = 60_000;
  */
 export class MajorityPolicy implements SchedulerHooks {
   readonly withholdsLinks: boolean;
+  readonly reasonToReject: SchedulerHooks['reasonToReject'];
   readonly #config: Config;
   readonly #planner: VotePlanner;
   readonly #pendingCache: PendingVoterCache;
@@ -45,6 +47,7 @@ export class MajorityPolicy implements SchedulerHooks {
   constructor(config: Config, sites: readonly Site[], votingStart: { since?: number }) {
     const { articles, server } = config;
     this.withholdsLinks = articles.replicas > 1;
+    this.reasonToReject = sitePatterns(sites);
     this.#config = config;
     this.#votingStart = votingStart;
     this.#planner = new VotePlanner(config, sites);

@@ -1,5 +1,5 @@
 import type { Config } from '../../../config/schema.ts';
-import { OWNER, requireAccount } from '../../../coordinator/accounts.ts';
+import { OWNER, refusal, requireAccount } from '../../../coordinator/accounts.ts';
 import type { Database } from '../../../frontier/db/database.ts';
 import type { RecordType } from '../../../frontier/db/tables/records.ts';
 import { ACCOUNTS } from '../../../frontier/records.ts';
@@ -71,7 +71,7 @@ export function pardonAccount(database: Database, name: string): Promise<void> {
   return database.transaction(async (tables) => {
     const account = name === OWNER ? undefined : await requireAccount(tables, name);
     const reputation = await tables.records.get(REPUTATIONS, name);
-    if (!reputation || reputation.state === 'good') throw new Error(`"${name}" is neither flagged nor banned`);
+    if (!reputation || reputation.state === 'good') throw refusal(`"${name}" is neither flagged nor banned`);
     await tables.records.set(REPUTATIONS, name, { ...reputation, strikes: 0, state: 'good' });
     if (account && reputation.state === 'banned')
       await tables.records.set(ACCOUNTS, name, { ...account, revokedAt: null, isBanned: undefined });

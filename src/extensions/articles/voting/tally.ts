@@ -7,9 +7,10 @@ import type { Link, Outcome } from '../../../protocol/messages/crawl.ts';
 import type { ClientRole } from '../../../protocol/messages/roles.ts';
 import { quorumFor } from '../article.ts';
 import { noteMiss } from '../misses.ts';
-import { saveArticle } from '../repository.ts';
+import { articleById, saveArticle } from '../repository.ts';
 import { updateSiteHealth } from '../sites/health.ts';
 import { templateHash } from '../sites/site-finder.ts';
+import { groupArticle } from '../stories/stories.ts';
 import { updateReputation } from './reputation.ts';
 import { endRound, type VoteEntry, votesInRound } from './rounds.ts';
 import {
@@ -186,6 +187,11 @@ export class Tally {
     if (!agreed) return;
     const votes = storedVotes.map(({ vote }, i) => ({ account: winners[i]!.account, ...vote!.signed! }));
     const isFirst = await saveArticle(tx, row, agreed, first!.vote!.image, { replicas: settings.replicas, votes });
+    // With a backlog, the article waits for its turn there.
+    if (isFirst !== undefined && tx.readCounter('groupedArticles') === tx.readCounter('articles') - 1) {
+      await groupArticle(tx.tables, (await articleById(tx.tables, tx.readCounter('articles')))!.article);
+      tx.addToCounter('groupedArticles', 1);
+    }
     await updateSiteHealth(tx, site!, { kind: 'article', isFirst: Boolean(isFirst) });
   }
 

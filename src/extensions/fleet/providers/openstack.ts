@@ -51,6 +51,7 @@ export function openstackProvider(settings: Config['scale'], log: Log): Provider
   const warnOnce = (message: string): void => {
     if (warned.size < warned.add(message).size) log.warn(message);
   };
+  let pagingFlags: string[] | undefined;
   let servers = new Map<string, Server>();
   const destinationOf = (id: string): string => `${sshUser}@${serverAddress(servers.get(id)!)}`;
 
@@ -96,8 +97,9 @@ export function openstackProvider(settings: Config['scale'], log: Log): Provider
 
   return {
     async machines() {
+      pagingFlags ??= flagsToListAll(await runProgram(['openstack', '--version']));
       const all = JSON.parse(
-        await openstack('list', '--long', '--no-name-lookup', '--limit=-1', '-f', 'json'),
+        await openstack('list', '--long', '--no-name-lookup', ...pagingFlags, '-f', 'json'),
       ) as Server[];
       // A name need not be unique, and then it does not say which server was meant.
       const isGiven = ({ ID, Name }: Server): boolean =>
@@ -129,6 +131,15 @@ export function openstackProvider(settings: Config['scale'], log: Log): Provider
       stop: () => shell.close(),
     }),
   };
+}
+
+/**
+ * Up to 6.0 the command lists one page unless it is given `--limit=-1`. From 6.1 on it pages by itself if it has no limit, and
+ * from 6.4 on it refuses a negative one. The oldest print their version to stderr.
+ */
+function flagsToListAll(version: string): string[] {
+  const [major = 0, minor = 0] = version.match(/\d+/g)?.map(Number) ?? [];
+  return major > 6 || (major === 6 && minor > 0) ? [] : ['--limit=-1'];
 }
 
 /**

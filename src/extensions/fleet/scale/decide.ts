@@ -307,10 +307,19 @@ class Round {
   #whyNoMachine(): string {
     const barred = Object.keys(this.scalerState.blockedUntil).filter((key) => this.#isBlocked(key));
     const waitMs = Math.min(...barred.map((key) => this.scalerState.blockedUntil[key]! - this.#now));
-    const rest = 'cores above its load and scale.load_buffer, and none can be resumed or created';
-    return barred.length > 0
-      ? `what failed is next tried in ${Math.ceil(waitMs / 1000)} s, no other machine has ${rest}`
-      : `no machine has ${rest}`;
+    const failed = barred.length > 0 ? `what failed is next tried in ${Math.ceil(waitMs / 1000)} s, and ` : '';
+    const { can, loadBuffer } = this.#policy;
+    const [nearest] = this.#machines
+      .filter(
+        ({ id, state, cores, load }) =>
+          can.start && state === 'running' && !this.#isBlocked(id) && cores !== undefined && load !== undefined,
+      )
+      .map(({ id, cores, load }) => ({ id, cores: cores!, load: load!, spare: cores! - load! }))
+      .sort((a, b) => b.spare - a.spare);
+    const noRoom = `${failed}no ${failed && 'other '}machine has room, and none can be resumed or created`;
+    if (!nearest) return noRoom;
+    const { id, cores, load, spare } = nearest;
+    return `${noRoom}: ${id} has ${formatCount(cores, 'core')} and a load of ${load.toFixed(1)}, and scale.load_buffer wants more than ${loadBuffer} to spare. To start one there anyway, add --set scale.load_buffer=${Math.min(-1, Math.floor(spare) - 1)}`;
   }
 
   /** Counts the running and starting clients of a role. A client with two roles counts for each. */

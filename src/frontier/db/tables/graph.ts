@@ -2,7 +2,7 @@ import { column, Columns } from '../columns.ts';
 import type { Edge } from '../rows.ts';
 import { selectValues, type SqlConnection } from '../sql.ts';
 
-const COLUMNS = new Columns<Edge>({
+const COLUMNS = new Columns<Omit<Edge, 'relevance'>>({
   source: column.integer('source'),
   target: column.integer('target'),
   text: column.text('text'),
@@ -21,6 +21,11 @@ export class GraphTable {
       `SELECT ${COLUMNS.selectList} FROM links WHERE source IN (?) ORDER BY source, target`,
       sources,
     );
+  }
+
+  /** Returns the distinct anchor texts of the links to some URLs. */
+  textsTo(targets: readonly number[]): Promise<Pick<Edge, 'target' | 'text'>[]> {
+    return this.#sql.all('SELECT DISTINCT target, text FROM links WHERE target IN (?)', targets);
   }
 
   /** Returns the ids of the pages that link to a URL. */

@@ -193,6 +193,16 @@ export abstract class HostTable {
     return Boolean(found);
   }
 
+  /** Returns the lowest priority among the hosts that have URLs to hand out now, and are not deprioritized. */
+  async bestPriority(): Promise<number> {
+    const [leased] = await selectValues<number | null>(
+      this.sql,
+      'SELECT min(priority) AS value FROM hosts WHERE client IS NOT NULL AND waiting = 1 AND sunk = 0',
+    );
+    const [ready] = await this.ready(1);
+    return Math.min(leased ?? Infinity, ready?.isDeprioritized === false ? ready.priority : Infinity);
+  }
+
   /** Returns the ids of idle hosts for which a revisit has fallen due, and locks them. */
   async dueIds(limit: number): Promise<number[]> {
     const hosts = await this.#select(

@@ -18,7 +18,18 @@ function visit({ id, url }) {
     const location = urlOf(host ^ 1, 5);
     return { links: [link(location, 1)], outcome: { id, state: 'skipped', reason: 'redirect', status: 301, location } };
   }
-  const capture = { archive: 'a/b', entry: url, status: 200, contentType: null, bytes: 1, saved: 'raw', title: null, noindex: false, fetchedAt: 1, sha256: hash('sha256', page === 7 ? 'same' : url) };
+  const capture = {
+    archive: 'a/b',
+    entry: url,
+    status: 200,
+    contentType: null,
+    bytes: 1,
+    saved: 'raw',
+    title: null,
+    noindex: false,
+    fetchedAt: 1,
+    sha256: hash('sha256', page === 7 ? 'same' : url),
+  };
   return {
     links: [1, 2, 3].map((step) => link(urlOf(host + step * step, page + step))),
     outcome: { id, state: 'done', captures: [capture] },
@@ -32,7 +43,14 @@ async function crawlTogether(url, overrides) {
     const database = await openPostgres(url, 'serve');
     onTestFinished(database.close);
     const seeds = Array.from({ length: HOSTS }, (_host, host) => new URL(urlOf(host, 0)));
-    frontiers.push(await Frontier.open(database, { overrides: { 'crawl.delay': 0, ...overrides }, seeds, isLocal: false, onEvents() {} }));
+    frontiers.push(
+      await Frontier.open(database, {
+        overrides: { 'crawl.delay': 0, ...overrides },
+        seeds,
+        isLocal: false,
+        onEvents() {},
+      }),
+    );
   }
   const handedOut = [];
   const holders = new Map();
@@ -60,10 +78,19 @@ async function crawlTogether(url, overrides) {
 }
 
 async function expectCountersToMatch(url) {
-  const rows = await sql(url, "SELECT concat_ws(':', state, reason) AS name, count(*) AS value FROM dcrawl.urls GROUP BY 1 ORDER BY 1");
-  const counters = "SELECT name, value FROM dcrawl.counts WHERE value <> 0 AND name ~ '^(queued|leased|done|failed|skipped|inbox)' ORDER BY 1";
+  const rows = await sql(
+    url,
+    "SELECT concat_ws(':', state, reason) AS name, count(*) AS value FROM dcrawl.urls GROUP BY 1 ORDER BY 1",
+  );
+  const counters =
+    "SELECT name, value FROM dcrawl.counts WHERE value <> 0 AND name ~ '^(queued|leased|done|failed|skipped|inbox)' ORDER BY 1";
   expect(await sql(url, counters)).toEqual(rows);
-  expect(await sql(url, "SELECT name FROM dcrawl.hosts WHERE done <> (SELECT count(*) FROM dcrawl.urls WHERE host_id = hosts.id AND state = 'done')")).toEqual([]);
+  expect(
+    await sql(
+      url,
+      "SELECT name FROM dcrawl.hosts WHERE done <> (SELECT count(*) FROM dcrawl.urls WHERE host_id = hosts.id AND state = 'done')",
+    ),
+  ).toEqual([]);
   return Object.fromEntries(rows.map(({ name, value }) => [name, Number(value)]));
 }
 
