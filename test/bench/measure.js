@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -44,14 +44,34 @@ export function launch([program, ...args], options) {
   return running;
 }
 
+/** Samples the CPU seconds of each thread of the command under GNU time. The main thread comes first. */
+function watchThreads({ child, ended }) {
+  const threads = new Map();
+  const timer = setInterval(() => {
+    try {
+      const pid = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8').trim();
+      for (const id of readdirSync(`/proc/${pid}/task`))
+        threads.set(id, cpuSecondsOf(pid, `/proc/${pid}/task/${id}/stat`));
+    } catch {
+      // It has just ended.
+    }
+  }, 200);
+  void ended.finally(() => clearInterval(timer));
+  return threads;
+}
+
 /** Runs a command to its end under GNU time. */
 export async function timed(command, { codes = [0], ...options } = {}) {
   const startedAt = performance.now();
-  const running = launch(['/usr/bin/time', '-f', '\n%M', ...command], options);
+  const running = launch(['/usr/bin/time', '-f', '\n%M %U %S', ...command], options);
+  const threads = watchThreads(running);
   if (!codes.includes(await running.ended)) throw new Error(`${command.join(' ')} failed:\n${running.stderr}`);
+  const [kb, user, system] = running.stderr.trim().split('\n').at(-1).split(' ').map(Number);
   return {
     seconds: (performance.now() - startedAt) / 1000,
-    mb: (Number(running.stderr.trim().split('\n').at(-1)) * 1024) / 1e6,
+    cpu: user + system,
+    mb: (kb * 1024) / 1e6,
+    threads: [...threads.values()],
   };
 }
 
@@ -73,8 +93,9 @@ export function printTable(heads, rows) {
 }
 
 export function printTarget(what, value, { least = -Infinity, most = Infinity }) {
-  // It is left out by --only.
-  if (Number.isNaN(value)) return;
+  // One of its parts is left out by --only.
+  if (Number.isNaN(value) && process.argv.includes('--only')) return;
+  if (!Number.isFinite(value)) throw new Error(`nothing was measured for ${what}`);
   const target = most === Infinity ? `at least ${least}` : `at most ${most}`;
   console.log(
     `${value >= least && value <= most ? 'met   ' : 'MISSED'} ${what}: ${Number(value.toPrecision(3))} (${target})`,

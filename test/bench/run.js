@@ -2,7 +2,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
-const NAMES = ['pages', 'wide', 'frontier', 'startup', 'databases', 'clients', 'focus'];
+const NAMES = ['https', 'plain', 'wide', 'frontier', 'startup', 'databases', 'clients', 'focus'];
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { runs: { type: 'string', default: '3' }, only: { type: 'string', default: '' } },

@@ -2,10 +2,12 @@ import type { Task } from '../../protocol/messages/crawl.ts';
 import type { HostRow } from '../db/rows.ts';
 import type { UrlChooser } from '../scheduler-hooks.ts';
 import type { FrontierTransaction } from '../transaction.ts';
-import { dequeueUrls, readAhead } from './dequeue.ts';
+import { dequeueUrls, pagesOf, readAhead } from './dequeue.ts';
 
 /** Under `--focus`, a host waits while its best URL has less than this share of the best prospect anywhere. */
 const MIN_SHARE_OF_BEST = 1 / 3;
+/** But it first gets this part of an equal share of the budget, as its front page may say nothing of the topic. */
+const EXPLORED_SHARE = 1 / 4;
 
 /** Keeps one job within `server.urls_per_job` and `--max-pages`. */
 export class JobBudget {
@@ -60,6 +62,7 @@ export class JobBudget {
     const { tables, rules } = this.#tx;
     if (host.isDeprioritized) return (this.#hasHealthyWork ??= await tables.hosts.hasHealthyWork());
     if (rules.hostOrder.needs !== 'prospect' || rules.urlOrder.needs !== 'prospect') return false;
+    if (pagesOf(host) + host.leased < (EXPLORED_SHARE * rules.maxPages) / this.hosts) return false;
     this.#bestProspect ??= -(await tables.hosts.bestPriority());
     return (host.notes.prospect ?? 1) < MIN_SHARE_OF_BEST * this.#bestProspect;
   }

@@ -1,0 +1,84 @@
+// The main workload: real pages over TLS, in gzip, from a server that offers HTTP/2.
+import { availableParallelism } from 'node:os';
+import { compare, crawlee, dcrawl, peer, requirePackages, scrapy } from './compare.js';
+import { inTempDir, printTable, printTarget, timed } from './measure.js';
+import { startNginx } from './nginx.js';
+
+const HOSTS = 12;
+const WARC = 'dcrawl WARC';
+// wget2 exits with 8 where a link is dead.
+const CRAWLERS = {
+  [WARC]: dcrawl('warc'),
+  wget2: (seeds, options) =>
+    timed(
+      [
+        'wget2',
+        '-q',
+        '-r',
+        '-l',
+        0,
+        '--max-threads',
+        8,
+        '--no-http2',
+        '--compression=gzip',
+        '--no-ocsp',
+        `--ca-certificate=${options.env.NODE_EXTRA_CA_CERTS}`,
+        ...seeds,
+      ],
+      { ...options, codes: [0, 8] },
+    ),
+  'A bare undici loop': (seeds, options) => timed([process.execPath, peer('bare-loop.js'), ...seeds], options),
+  'dcrawl tar.bz2 with lbzip2': dcrawl('tar.bz2'),
+  Scrapy: scrapy,
+  Crawlee: crawlee,
+};
+
+export async function run({ runs, only }) {
+  requirePackages();
+  const crawlers = Object.entries(CRAWLERS).filter(([name]) => only.test(name));
+  await inTempDir(async (dir) => {
+    const nginx = await startNginx(dir, 10 * HOSTS, true);
+    try {
+      const of = await compare(crawlers, nginx.seeds.slice(0, HOSTS), nginx, runs);
+      if (!only.test(WARC)) return;
+      printThreads(of);
+      printTarget(`wall time, ${WARC} / wget2`, of(WARC, 'seconds') / of('wget2', 'seconds'), { most: 1.6 });
+      printTarget(`CPU time, ${WARC} / the bare loop`, of(WARC, 'cpu') / of('A bare undici loop', 'cpu'), {
+        most: 2.2,
+      });
+      printTarget(`${WARC}, peak MB`, of(WARC, 'mb'), { most: 300 });
+      if (!only.test('ten times the hosts')) return;
+      console.log('\nTen times the hosts:');
+      const large = await compare([[WARC, CRAWLERS[WARC]]], nginx.seeds, nginx, 1);
+      printTarget('growth of peak memory', large(WARC, 'mb') / of(WARC, 'mb'), { most: 1.3 });
+    } finally {
+      await nginx.stop();
+    }
+  });
+}
+
+/** The main thread cannot be split, so its share says how many cores one process can use. */
+function printThreads(of) {
+  const workers = Math.min(8, availableParallelism());
+  const main = ({ threads }) => threads[0];
+  const inWorkers = ({ threads }) =>
+    threads
+      .slice(1)
+      .sort((a, b) => b - a)
+      .slice(0, workers)
+      .reduce((sum, each) => sum + each);
+  const parts = {
+    'Main thread': main,
+    [`${workers} worker threads`]: inWorkers,
+    'Compiler, collector and files': (each) => each.cpu - main(each) - inWorkers(each),
+  };
+  printTable(
+    ['Threads', 'CPU time', 'Share'],
+    Object.entries(parts).map(([name, part]) => [
+      name,
+      `${of(WARC, part).toFixed(1)} s`,
+      `${of(WARC, (each) => (100 * part(each)) / each.cpu).toFixed(0)}%`,
+    ]),
+  );
+  console.log(`One process can keep ${of(WARC, (each) => each.cpu / main(each)).toFixed(1)} cores busy.\n`);
+}
