@@ -31,6 +31,8 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
       format: 'esm',
       platform: 'node',
       target: 'node20.19',
+      // Otherwise each such literal becomes a call of `new RegExp`, also inside loops.
+      supported: { 'regexp-unicode-property-escapes': true },
       // PDF.js asks for the last only to draw, which we never do.
       external: [...EXTERNAL, '@napi-rs/canvas'],
       plugins: [manifest],

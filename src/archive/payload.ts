@@ -1,5 +1,5 @@
 // A body or record that is either in memory or a slice of a file, and the ways to read one.
-import { createHash } from 'node:crypto';
+import { createHash, hash as hashAtOnce } from 'node:crypto';
 import { closeSync, createReadStream, openSync, readSync, writeFileSync } from 'node:fs';
 
 /** A range of bytes in a file. */
@@ -22,9 +22,26 @@ export function sizeOf(payload: Payload): number {
 
 /** Returns the buffers that can move to another thread without a copy, because one payload has each to itself. */
 export function transferableBuffers(payloads: readonly Payload[]): ArrayBuffer[] {
-  return payloads.flatMap((each) =>
-    each instanceof Uint8Array && each.length === each.buffer.byteLength ? [each.buffer as ArrayBuffer] : [],
+  const own = payloads.filter(
+    (each) => each instanceof Uint8Array && each.length > 0 && each.length === each.buffer.byteLength,
   );
+  return own.map((each) => (each as Uint8Array).buffer as ArrayBuffer);
+}
+
+/** Moves the payloads that are in memory into one new buffer, in place. Each buffer that moves between threads has a fixed cost. */
+export function gatherPayloads(lists: readonly Payload[][]): ArrayBuffer {
+  let size = 0;
+  for (const list of lists) for (const each of list) if (each instanceof Uint8Array) size += each.length;
+  const { buffer } = Buffer.allocUnsafeSlow(size);
+  let at = 0;
+  for (const list of lists) {
+    list.forEach((each, i) => {
+      if (!(each instanceof Uint8Array)) return;
+      (list[i] = new Uint8Array(buffer, at, each.length)).set(each);
+      at += each.length;
+    });
+  }
+  return buffer;
 }
 
 /** Reads up to `most` bytes from the start of a payload into memory. */
@@ -62,6 +79,7 @@ export async function* readChunks(payload: Payload): AsyncIterable<Buffer> {
 }
 
 export async function hashPayloads(...payloads: Payload[]): Promise<string> {
+  if (payloads.length === 1 && payloads[0] instanceof Uint8Array) return hashAtOnce('sha256', payloads[0]);
   const hash = createHash('sha256');
   for (const payload of payloads) {
     if (payload instanceof Uint8Array) hash.update(payload);

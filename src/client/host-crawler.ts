@@ -264,7 +264,12 @@ export class HostCrawler implements FailureActions, PageSource {
       settled: this.#queue.settled,
       bytes,
       waitMs: this.#waitMs,
-      memory: { ...memory, controlUrl, checkedOrigin, loginCheck: login?.check, patterns: this.patterns.memory },
+      memory: Object.assign(memory, {
+        controlUrl,
+        checkedOrigin,
+        loginCheck: login?.check,
+        patterns: this.patterns.memory,
+      }),
       hasLoggedIn: login?.hasLoggedIn || undefined,
       stop: this.#stop,
       recovered: recovered.length > 0 ? recovered : undefined,

@@ -90,9 +90,10 @@ export class Pipeline {
     const outcome: Outcome =
       failure && task.kind !== 'probe'
         ? { id: task.id, state: 'failed', status: responses.at(-1)!.status, ...failure }
-        : { ...attempt.outcome, ...facts };
+        : Object.assign({}, attempt.outcome, facts);
     const report = (captures?: Outcome['captures']): void => {
-      this.reporter.outcome(lease, { ...outcome, captures });
+      outcome.captures = captures;
+      this.reporter.outcome(lease, outcome);
       source.onReported();
     };
     if (landing) this.reporter.extra(lease, { field: 'landings', item: landing });
@@ -186,10 +187,9 @@ export class Pipeline {
       if (!(error instanceof WorkFailed)) throw error;
       output = { ...NOTHING, failure: { reason: 'processing-failed', detail: error.message.slice(0, 500) } };
     } finally {
-      const kept = output.records.flatMap(({ payloads }) =>
-        payloads.flatMap((payload) => ('file' in payload ? payload.file : [])),
-      );
-      for (const { body } of responses) if ('file' in body && !kept.includes(body.file)) discard(body);
+      const isKept = (file: string): boolean =>
+        output.records.some(({ payloads }) => payloads.some((each) => 'file' in each && each.file === file));
+      for (const { body } of responses) if (!(body instanceof Uint8Array) && !isKept(body.file)) discard(body);
       this.#queuedPages--;
       this.#queuedBytes -= bytes;
       this.#listener.onRoom();

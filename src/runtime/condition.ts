@@ -4,22 +4,26 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
  * A condition variable: code waits in a loop until what it needs is true, and whoever changes things calls `notifyAll`.
  */
 export class Condition {
-  #longPolls = new Set<() => void>();
+  #waiting: Set<() => void> | undefined;
 
   /** Resolves at the next `notifyAll`, or after `ms`. */
   wait(ms = Infinity): Promise<void> {
+    const waiting = (this.#waiting ??= new Set());
     return new Promise((resolve) => {
+      if (ms === Infinity) return void waiting.add(resolve);
       const wake = (): void => {
         clearTimeout(timer);
-        this.#longPolls.delete(wake);
+        waiting.delete(wake);
         resolve();
       };
-      const timer = ms === Infinity ? undefined : setTimeout(wake, Math.min(Math.ceil(ms), MAX_TIMER_MS));
-      this.#longPolls.add(wake);
+      const timer = setTimeout(wake, Math.min(Math.ceil(ms), MAX_TIMER_MS));
+      waiting.add(wake);
     });
   }
 
   notifyAll(): void {
-    for (const wake of this.#longPolls) wake();
+    const waiting = this.#waiting;
+    this.#waiting = undefined;
+    if (waiting) for (const wake of waiting) wake();
   }
 }

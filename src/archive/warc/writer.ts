@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createWriteStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { crc32, createGzip, gzipSync } from 'node:zlib';
+import { createGzip, gzipSync } from 'node:zlib';
 import {
   hashPayloads,
   MAX_SHARED_BUFFER_BYTES,
@@ -10,6 +10,7 @@ import {
   readIntoSharedBuffer,
   sizeOf,
 } from '../payload.ts';
+import { storedMember } from './stored-member.ts';
 
 /** One request and its response. Headers alternate name and value, one character for each byte. */
 export interface HttpExchange {
@@ -46,6 +47,14 @@ export const UNLISTED_FIELD = 'Dcrawl-Unlisted';
 const END = Buffer.from('\r\n\r\n');
 // On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
 const LEVEL = 3;
+const MIN_DENSE_BYTES = 1024;
+const DENSE_HEADERS = new Map([
+  ['content-encoding', /gzip|br|zstd|deflate/i],
+  [
+    'content-type',
+    /^(?:image\/(?:jpeg|png|gif|webp|avif)|video\/|audio\/(?:mpeg|mp4|ogg|aac)|font\/woff|application\/(?:zip|(?:x-)?gzip)\b)/i,
+  ],
+]);
 
 export function warcinfoRecord(fileName: string, fields: WarcFields): Promise<WarcRecord> {
   const block = Buffer.from(formatFields({ format: 'WARC File Format 1.1', ...fields }));
@@ -70,8 +79,14 @@ export async function exchangeRecords(
     [UNLISTED_FIELD]: exchange.isUnlisted ? 'true' : undefined,
     'Content-Type': 'application/http; msgtype=response',
   };
-  const response = await record('response', startedAt, responseFields, [head, body], newFile);
+  const response = await record('response', startedAt, responseFields, [head, body], newFile, isCompressed(exchange));
   return [response, await requestRecord(exchange, response.id)];
+}
+
+/** Tells whether a body would not get smaller by gzip. With a short one, the headers are worth compressing. */
+function isCompressed({ headers, body }: HttpExchange): boolean {
+  if (sizeOf(body) < MIN_DENSE_BYTES) return false;
+  return headers.some((text, i) => i % 2 === 0 && DENSE_HEADERS.get(text.toLowerCase())?.test(headers[i + 1]!));
 }
 
 /** The earlier record that a revisit record refers to. */
@@ -147,6 +162,7 @@ async function record(
   fields: WarcFields,
   block: Payload[],
   newFile?: () => string,
+  isDense = false,
 ): Promise<WarcRecord> {
   const id = `urn:uuid:${randomUUID()}`;
   const size = block.reduce((total, part) => total + sizeOf(part), 0);
@@ -155,36 +171,22 @@ async function record(
     'WARC-Record-ID': `<${id}>`,
     'WARC-Date': new Date(time).toISOString(),
     ...fields,
-    'WARC-Block-Digest': `sha256:${await hashPayloads(...block)}`,
+    'WARC-Block-Digest': `sha256:${await (size < MAX_SHARED_BUFFER_BYTES ? hashPayloads(readIntoSharedBuffer(...block)) : hashPayloads(...block))}`,
     'Content-Length': String(size),
   });
   const parts = [Buffer.from(`WARC/1.1\r\n${header}\r\n`), ...block, END];
   if (size < MAX_SHARED_BUFFER_BYTES || parts.every((part) => part instanceof Uint8Array)) {
     const bytes = readIntoSharedBuffer(...parts);
     // Setting up a compressor costs more than a request's few lines are worth.
-    if (type === 'request' && bytes.length < 2048) return { id, member: storedMember(bytes) };
-    const zipped = gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) });
-    // zlib returns a part of a larger buffer, and all of that would travel between threads.
-    return { id, member: new Uint8Array(zipped) };
+    if (isDense || (type === 'request' && bytes.length < 2048)) return { id, member: storedMember(bytes) };
+    return { id, member: gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) }) };
   }
   const file = newFile!();
   async function* chunks(): AsyncIterable<Buffer> {
     for (const part of parts) yield* readChunks(part);
   }
-  await pipeline(chunks(), createGzip({ level: LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
+  await pipeline(chunks(), createGzip({ level: isDense ? 0 : LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
   return { id, member: { file, offset: 0, size: statSync(file).size } };
-}
-
-/** Wraps bytes in a gzip member (RFC 1952) of one uncompressed block (RFC 1951 §3.2.4). */
-function storedMember(bytes: Buffer): Uint8Array {
-  const member = Buffer.allocUnsafeSlow(bytes.length + 23);
-  member.write('1f8b08000000000000ff01', 'hex');
-  member.writeUInt16LE(bytes.length, 11);
-  member.writeUInt16LE(0xffff - bytes.length, 13);
-  member.set(bytes, 15);
-  member.writeUInt32LE(crc32(bytes), 15 + bytes.length);
-  member.writeUInt32LE(bytes.length, 19 + bytes.length);
-  return member;
 }
 
 /**
@@ -214,5 +216,5 @@ function formatFields(fields: WarcFields): string {
 }
 
 function oneLine(text: string): string {
-  return text.replace(/[\r\n]/g, ' ');
+  return text.includes('\n') || text.includes('\r') ? text.replace(/[\r\n]/g, ' ') : text;
 }

@@ -1,5 +1,6 @@
 import { sizeOf } from '../../archive/payload.ts';
 import type { HostState, Lease } from '../../protocol/messages/crawl.ts';
+import { ActiveList } from '../../runtime/active-list.ts';
 import { Condition } from '../../runtime/condition.ts';
 import { headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
@@ -54,7 +55,7 @@ export class HostClient {
   readonly #robots: RobotsCache;
   readonly #pools = new Map<string, OriginPool>();
   /** The way to interrupt each request that is under way. */
-  readonly #running = new Set<() => void>();
+  readonly #running = new ActiveList<() => void>();
   readonly #answered: Set<string>;
   #hasRobotsDelay = false;
 
@@ -78,7 +79,7 @@ export class HostClient {
 
   get memory(): HostState {
     const { delayMs, crawlDelayMs, latencyMs } = this.rateLimiter;
-    const address = [...this.#pools.values()][0]?.address ?? this.lease.memory?.address;
+    const address = this.#pools.values().next().value?.address ?? this.lease.memory?.address;
     const origins = [...this.#answered].slice(0, MAX_ORIGINS);
     return { delayMs, crawlDelayMs, latencyMs, address: address?.slice(0, 50), strikes: 0, origins };
   }

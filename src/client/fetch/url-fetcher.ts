@@ -93,7 +93,9 @@ export class UrlFetcher {
 
   /** Tries a URL once. It throws only for an error of this client's own, or an interruption. */
   async fetch(task: Task): Promise<Attempt> {
-    return { ...(await this.#try(task, true)), secrets: this.hostClient.secrets?.all };
+    const attempt = await this.#try(task, true);
+    attempt.secrets = this.hostClient.secrets?.all;
+    return attempt;
   }
 
   hasControlPage(origin: string): boolean {
@@ -134,13 +136,13 @@ export class UrlFetcher {
     };
     try {
       const result = await this.#follow(task, responses, isReported);
-      const attempt = { task, outcome: toOutcome(task, result, responses), responses };
+      const outcome = toOutcome(task, result, responses);
       const last = responses.at(-1);
       const answeredAt = last && (last.beganAt ?? performance.now() - (Date.now() - last.startedAt));
       const isRead = task.kind === 'probe' ? result.status === 200 : result.state === 'done' && !result.unchanged;
       // A tarball holds pages. A WARC file holds what happened, redirects and errors too.
       if (!isWarc || result.reason === 'document') keepLast(Number(isRead));
-      return { ...attempt, answeredAt };
+      return { task, outcome, responses, answeredAt };
     } catch (error) {
       const isErrorPage = error instanceof FetchError && error.traits.status !== undefined && !error.traits.isOnRobots;
       if (!isWarc || !isErrorPage) keepLast(0);

@@ -1,6 +1,7 @@
 // One HTTP request and its response, with the limits on size and time.
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { ActiveList } from '../../runtime/active-list.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { Interrupted, limitError } from '../fetch-error.ts';
 import { BodySink } from '../output/spool.ts';
@@ -26,7 +27,7 @@ export interface ExchangeOptions {
   limits: Settings['limits'];
   spool: string;
   /** The exchange keeps a function here that interrupts it, for as long as it lasts. */
-  running: Set<() => void>;
+  running: ActiveList<() => void>;
   /**
    * Tells whether the lease still holds. It is asked just before writing, as connecting takes time and a process may be
    * frozen.
@@ -36,12 +37,14 @@ export interface ExchangeOptions {
   onReceived?(bytes: number, bodyBytes: number): void;
 }
 
+const NO_BODY = new Uint8Array();
+
 /** Sends one request and reads its whole response, within the limits on size and time. */
 export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): Promise<HttpResponse> {
   const { requestHeaders, limits, running } = options;
   const [startedAt, beganAt] = [Date.now(), performance.now()];
   const sink = new BodySink(options.spool);
-  let head: Omit<HttpResponse, 'body'>;
+  let response: HttpResponse;
   let wanted = 0;
   let sentAt = 0;
   let abort: ((error: Error) => void) | undefined;
@@ -76,7 +79,9 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
     };
     const end = (isComplete: boolean): void =>
       onDisk(() => {
-        resolve({ ...head, body: sink.finish(), isTruncated: !isComplete });
+        response.body = sink.finish();
+        response.isTruncated = !isComplete;
+        resolve(response);
         settle();
       });
     const interrupt = (): void => fail(new Interrupted());
@@ -107,7 +112,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
           if (!running.has(interrupt)) return;
           idle?.refresh();
           const latencyMs = performance.now() - sentAt;
-          head = {
+          response = {
             url: url.href,
             startedAt,
             beganAt,
@@ -117,6 +122,9 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
             statusText,
             headers,
             latencyMs,
+            body: NO_BODY,
+            isTruncated: false,
+            setsCookie: undefined,
           };
           wanted = options.bodyLimit(status, headers);
           const length = headerValue(headers, 'content-length');

@@ -84,9 +84,9 @@ export class OriginPool {
       let isStale = false;
       return idle.send(request, {
         sent: receiver.sent,
-        head(status, ...rest) {
+        head(status, statusText, headers) {
           isStale = status === 408 && idle instanceof Http1Connection;
-          if (!isStale) return receiver.head(status, ...rest);
+          if (!isStale) return receiver.head(status, statusText, headers);
           idle.close();
           resend();
         },

@@ -194,9 +194,9 @@ export class Archiver {
 
     return items.map((item) =>
       item.records.map(({ capture, slices: own }) => {
-        const place = isWarc && { offset, length: own[0]!.size };
+        const place = isWarc ? { archive: name, offset, length: own[0]!.size } : { archive: name };
         for (const { size } of own) offset += size;
-        return { ...capture, archive: name, ...place };
+        return Object.assign(capture, place);
       }),
     );
   }

@@ -21,7 +21,7 @@ export interface ReporterOptions {
 const MAX_CALL_BYTES = 2 * 2 ** 20;
 const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 /** Under load, reports gather for this long, as each call is a transaction. */
-const GATHER_MS = 25;
+const GATHER_MS = 100;
 
 /**
  * Sends links, outcomes and progress to the coordinator in batches, in the order that they happened. So a page's links

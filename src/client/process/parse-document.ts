@@ -162,7 +162,7 @@ export async function parseDocument(
     parsed.canonical ||= canonical && parseHttpUrl(canonical, url)?.href;
   }
   const isUseful = parsed.canonical && parsed.canonical !== url && parsed.canonical.length <= MAX_CANONICAL_LENGTH;
-  return { ...parsed, canonical: isUseful ? parsed.canonical : undefined, noindex: directives.noindex };
+  return Object.assign(parsed, { canonical: isUseful ? parsed.canonical : undefined, noindex: directives.noindex });
 }
 
 /** Returns how the crawl comes to a page that another links to. A seed's prompt refresh counts as its redirect. */

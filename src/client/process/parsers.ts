@@ -41,8 +41,8 @@ export function builtInParsers({
         context: Boolean(focus),
         trustsFiles: !holdsLogins,
       };
-      const { references, ...found } = scanHtml(bytes, encoding, options);
-      return { ...found, links: references, encoding };
+      const found = scanHtml(bytes, encoding, options);
+      return Object.assign(found, { links: found.references, encoding });
     },
   };
   const css: Parser = {

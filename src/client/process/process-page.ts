@@ -81,19 +81,21 @@ export async function processPage(input: PageInput, context: ProcessContext): Pr
     return { links: [], records: [], ...rejection };
   }
   records.push(...(await recordPage(task, response, reading, context)));
-  return {
-    ...reading.output,
-    records,
-    facts: {
-      unchanged: isUnchanged || undefined,
-      truncated: response.isTruncated || undefined,
-      simhash: context.settings.simhash ? hashPageText(response.url, parsed) : undefined,
-      canonical: parsed?.canonical,
-      isLoginPage: reading.isLoginPage || undefined,
+  return Object.assign(
+    parsed && followsLinks(task) ? selectLinks(input, parsed, context) : { links: [] },
+    reading.output,
+    {
+      records,
+      facts: {
+        unchanged: isUnchanged || undefined,
+        truncated: response.isTruncated || undefined,
+        simhash: context.settings.simhash ? hashPageText(response.url, parsed) : undefined,
+        canonical: parsed?.canonical,
+        isLoginPage: reading.isLoginPage || undefined,
+      },
+      landing: parsed && findLanding(task, parsed),
     },
-    landing: parsed && findLanding(task, parsed),
-    ...(parsed && followsLinks(task) ? selectLinks(input, parsed, context) : { links: [] }),
-  };
+  );
 }
 
 /** A page outside the scope is only checked, unless a seed has moved there. */

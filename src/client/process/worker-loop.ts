@@ -1,17 +1,18 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { transferableBuffers } from '../../archive/payload.ts';
+import { gatherPayloads } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
 import { Plugins } from '../../plugins/loader.ts';
 import { errorCode, UsageError } from '../../runtime/errors.ts';
 import { RecentLinks } from '../../web/url/recent-links.ts';
 import type { WorkerStep } from '../page-step.ts';
+import type { ArchiveRecord } from './archive-record.ts';
 import { packArchive } from './pack-archive.ts';
 import { builtInParsers } from './parsers.ts';
 import { type ProcessContext, processPage } from './process-page.ts';
 import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
 
 const replies: FromWorker[] = [];
-const moved: ArrayBuffer[] = [];
+const replied: ArchiveRecord[] = [];
 
 /** Starts a worker thread's plug-ins, and then processes pages and packs archives as the pool asks. */
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
@@ -43,9 +44,7 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
         const work =
           type === 'pack'
             ? packArchive(input, context.settings).then((result) => reply({ id, result }))
-            : processPage(input, context).then((result) =>
-                reply({ id, result }, transferableBuffers(result.records.flatMap(({ payloads }) => payloads))),
-              );
+            : processPage(input, context).then((result) => reply({ id, result }, result.records));
         work.catch((error: Error) => fail(id, error));
       }
     }
@@ -56,8 +55,11 @@ function fail(id: number, error: Error): undefined {
   reply({ id, error: { message: error.message, code: error instanceof UsageError ? 'usage' : errorCode(error) } });
 }
 
-function reply(message: FromWorker, transfer: ArrayBuffer[] = []): void {
-  moved.push(...transfer);
+function reply(message: FromWorker, records: readonly ArchiveRecord[] = []): void {
+  replied.push(...records);
   // Replies are sent in batches. By the next tick, all the work that needs no disk is done.
-  if (replies.push(message) === 1) process.nextTick(() => parentPort!.postMessage(replies.splice(0), moved.splice(0)));
+  if (replies.push(message) === 1)
+    process.nextTick(() =>
+      parentPort!.postMessage(replies.splice(0), [gatherPayloads(replied.splice(0).map(({ payloads }) => payloads))]),
+    );
 }

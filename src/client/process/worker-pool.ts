@@ -2,6 +2,7 @@ import { Worker } from 'node:worker_threads';
 import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
+import { ActiveList } from '../../runtime/active-list.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { PackInput } from './pack-archive.ts';
@@ -24,6 +25,8 @@ export class WorkFailed extends Error {}
 export class PageLost extends Error {}
 
 interface Pending {
+  /** Set when it is given to a thread. */
+  id: number;
   work: Work;
   failures: number;
   /** Buffers that move to the thread instead of being copied. */
@@ -36,10 +39,9 @@ interface Pending {
 
 interface Thread {
   worker: Worker;
-  running: Map<number, Pending>;
+  running: ActiveList<Pending>;
   load: number;
-  /** The ids of work that is yet to be sent. */
-  unsent: number[];
+  unsent: Pending[];
   /** Receives the thread's next reply about starting or stopping its plug-ins. */
   onLifecycleReply?(reply: FromWorker): void;
 }
@@ -109,7 +111,7 @@ export class WorkerPool {
     const threads = [...this.#threads];
     this.#threads.clear();
     this.#queue = [];
-    for (const { running } of threads) for (const { timer } of running.values()) clearTimeout(timer);
+    for (const { running } of threads) for (const { timer } of running) clearTimeout(timer);
     const stop = async (thread: Thread): Promise<void> => {
       const timer = setTimeout(() => {
         thread.worker.terminate();
@@ -130,6 +132,8 @@ export class WorkerPool {
   #submit<T>(work: Work, transfer: ArrayBuffer[] = [], failures = 0): Promise<T> {
     return new Promise((resolve, reject) => {
       this.#queue.push({
+        id: 0,
+        timer: undefined,
         work,
         transfer,
         failures,
@@ -148,8 +152,8 @@ export class WorkerPool {
       for (const each of this.#threads) if (!thread || each.load < thread.load) thread = each;
       if (thread.load + pending.load > MAX_LOAD) return;
       this.#queue.shift();
-      const id = ++this.#lastId;
-      thread.running.set(id, pending);
+      pending.id = ++this.#lastId;
+      thread.running.add(pending);
       thread.load += pending.load;
       if (pending.work.type === 'page') {
         const { processTime } = this.#configuration!.settings.limits;
@@ -158,7 +162,7 @@ export class WorkerPool {
           processTime * 1000,
         );
       }
-      const unsent = thread.unsent.push(id);
+      const unsent = thread.unsent.push(pending);
       if (unsent === 1) setImmediate(send, thread);
       else if (unsent === MAX_BATCH) send(thread);
     }
@@ -171,7 +175,7 @@ export class WorkerPool {
       execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
     });
-    const thread: Thread = { worker, running: new Map(), load: 0, unsent: [] };
+    const thread: Thread = { worker, running: new ActiveList(), load: 0, unsent: [] };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
     worker.on('error', (error) => this.#dropThread(thread, describeError(error)));
@@ -186,8 +190,8 @@ export class WorkerPool {
   }
 
   #settle(thread: Thread, { id, result, error }: FromWorker): void {
-    const pending = thread.running.get(id)!;
-    thread.running.delete(id);
+    const pending = thread.running.find((each) => each.id === id)!;
+    thread.running.delete(pending);
     thread.load -= pending.load;
     clearTimeout(pending.timer);
     if (!error) pending.resolve(result);
@@ -200,7 +204,7 @@ export class WorkerPool {
     if (!this.#threads.delete(thread)) return;
     void thread.worker.terminate();
     thread.unsent = [];
-    for (const pending of thread.running.values()) this.#retry(pending, cause);
+    for (const pending of thread.running) this.#retry(pending, cause);
     this.dispatch();
   }
 
@@ -220,10 +224,10 @@ function awaitLifecycleReply(thread: Thread): Promise<unknown> {
   });
 }
 
-function send({ worker, running, unsent }: Thread): void {
+function send({ worker, unsent }: Thread): void {
   if (unsent.length === 0) return;
-  const transfer = unsent.flatMap((id) => running.get(id)!.transfer);
-  worker.postMessage(unsent.splice(0).map((id) => ({ ...running.get(id)!.work, id })) satisfies ToWorker, transfer);
+  const transfer = ([] as ArrayBuffer[]).concat(...unsent.map((pending) => pending.transfer));
+  worker.postMessage(unsent.splice(0).map(({ id, work }) => ({ id, ...work })) satisfies ToWorker, transfer);
 }
 
 function estimateLoad(work: Work): number {

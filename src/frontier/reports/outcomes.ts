@@ -19,7 +19,7 @@ export function isPageGone({ status }: Outcome): boolean {
 export async function applyOutcomes(tx: FrontierTransaction, accepted: readonly ReportedOutcome[]): Promise<void> {
   const captureIds = await tx.tables.captures.add(
     accepted.flatMap(({ row, outcome }) =>
-      (outcome.captures ?? []).map((each) => ({ ...each, url: each.url ?? row.url, urlId: row.id })),
+      (outcome.captures ?? []).map((each) => Object.assign({}, each, { url: each.url ?? row.url, urlId: row.id })),
     ),
   );
   // Pages that were stored before their text was hashed.
@@ -150,11 +150,10 @@ function applyOutcome(
     location,
     attempts,
     captureId: unchanged ? version! : lastCaptureId,
+    dueAt: null as number | null,
   };
-  tx.move(row, state, {
-    ...fields,
-    dueAt: tx.rules.recrawl.continuous ? nextVisitAt(tx, { ...row, ...fields }, now) : null,
-  });
+  if (tx.rules.recrawl.continuous) fields.dueAt = nextVisitAt(tx, { ...row, ...fields, dueAt: row.dueAt }, now);
+  tx.move(row, state, fields);
   host.leased--;
   if (state === 'done') countDone(host, row, 1);
 }

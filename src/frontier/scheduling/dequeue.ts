@@ -65,7 +65,7 @@ export async function dequeueUrls(
   // If the chooser wanted none of the URLs, do not try again before the client has got further.
   host.refillAt = chooser && taken.length === 0 ? host.settled + 1 : host.given - Math.floor(size / 2);
   const known = await knownVersions(tables, taken);
-  return taken.map((row, i) => ({ ...toTask(row, rules), known: known.get(row.id), ...extraFields[i] }));
+  return taken.map((row, i) => Object.assign(toTask(row, rules), { known: known.get(row.id) }, extraFields[i]));
 }
 
 /** Reads the queues of the first hosts in one go, for about `limits.all` URLs. Returns how many hosts that covers. */

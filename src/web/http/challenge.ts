@@ -20,7 +20,10 @@ const BY_MARKUP: readonly [firewall: string, markup: RegExp][] = [
   // Imperva adds this script to real pages too, so the body must be empty.
   ['Imperva', /<script src="\/_Incapsula_Resource\?[^<>]{0,300}>\s*<\/script>\s*<body>\s*<\/body>/],
 ];
-const ANY_MARKER = /_cf_chl_opt|gokuProps|anubis_challenge|captcha-delivery|sucuri_cloudproxy_js|_Incapsula_Resource/;
+/** A part of each, that starts with a rare character. Looking for these is many times as fast. */
+const MARKERS = ['_cf_chl_opt', 'kuProps', '_challenge', '-delivery', '_cloudproxy_js', '_Incapsula_'].map((text) =>
+  Buffer.from(text),
+);
 
 /** Larger pages are not searched: a challenge is small. */
 export const MAX_CHALLENGE_BYTES = 32 * 1024;
@@ -32,6 +35,7 @@ export function challengeInHeaders(headers: RawHeaders): string | undefined {
 
 /** Returns the name of the firewall whose challenge this HTML is, or undefined. */
 export function challengeInBody(body: Buffer): string | undefined {
+  if (!MARKERS.some((marker) => body.includes(marker))) return undefined;
   const html = body.toString('latin1');
-  return ANY_MARKER.test(html) ? BY_MARKUP.find(([, markup]) => markup.test(html))?.[0] : undefined;
+  return BY_MARKUP.find(([, markup]) => markup.test(html))?.[0];
 }

@@ -12,7 +12,11 @@ export function headerValues(headers: RawHeaders, lowerCaseName: string): string
 
 /** Returns the last value of a header that should occur once. */
 export function headerValue(headers: RawHeaders, lowerCaseName: string): string | undefined {
-  return headerValues(headers, lowerCaseName).at(-1);
+  for (let i = headers.length - 2; i >= 0; i -= 2) {
+    const name = headers[i]!;
+    if (name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName) return headers[i + 1];
+  }
+  return undefined;
 }
 
 /** Returns the headers by their names in lower case, with the values of a repeated one joined. */

@@ -42,8 +42,10 @@ export function mayBeEmpty(status: number, headers: RawHeaders): boolean {
 export function tryDecodeSync(bytes: Buffer, codings: readonly Coding[], maxBytes: number): Buffer | undefined {
   const decode =
     codings.length > 1 ? undefined : { gzip: zlib.gunzipSync, br: zlib.brotliDecompressSync }[codings[0] as string];
+  // A gzip stream ends with its size. With room for that, the output is neither joined nor larger than need be.
+  const told = codings[0] === 'gzip' && bytes.length > 18 ? bytes.readUInt32LE(bytes.length - 4) : 64 * 1024;
   try {
-    return decode?.(bytes, { chunkSize: 64 * 1024, maxOutputLength: maxBytes });
+    return decode?.(bytes, { chunkSize: Math.min(told, maxBytes) + 1024, maxOutputLength: maxBytes });
   } catch {
     return undefined;
   }
