@@ -15,6 +15,8 @@ import { TaskQueue } from './task-queue.ts';
 
 /** How a lease's crawler calls back into the session that owns it. */
 export interface LeaseListener {
+  /** The leases that the session has. */
+  readonly leaseCount: number;
   /** The lease will add no more pages to the archives. */
   onDoneFetching(): void;
   /** Something went wrong on this machine. The pages that are already fetched can still be stored. */
@@ -136,7 +138,8 @@ export class HostCrawler implements FailureActions, PageSource {
   }
 
   async #fetchAll(): Promise<void> {
-    const { hostConcurrency, checksLinks } = this.#options.context.settings;
+    const { context, listener } = this.#options;
+    const { hostConcurrency, checksLinks } = context.settings;
     let activeAt = performance.now();
     while (!this.#isEnding) {
       if (this.#waitMs > MAX_PAUSE_MS && !checksLinks) return this.#logPause();
@@ -145,7 +148,10 @@ export class HostCrawler implements FailureActions, PageSource {
         ? undefined
         : this.#policy.originToCheck(next, !next && this.#queue.retryInMs > IDLE_MS);
       // A check or a probe runs alone. Pages do not run ahead of their images, which a lease's end would waste.
-      const most = suspect || (next && this.#policy.isProbe(next)) ? 1 : hostConcurrency;
+      const most =
+        suspect || (next && this.#policy.isProbe(next))
+          ? 1
+          : Math.min(hostConcurrency, context.backpressure.usefulConcurrency(listener.leaseCount));
       if (Math.max(this.#fetching, this.#downloading) >= most) await this.#changed.wait();
       else if (suspect) this.#startFetching(undefined, this.#policy.check(suspect));
       else if (next) this.#startFetching(next, this.#attempt(this.#queue.take()));

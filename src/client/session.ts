@@ -132,7 +132,11 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
 
   onRoom(): void {
     this.#options.workers.dispatch();
-    if (this.#backpressure.allowsRequests) this.#backpressure.notifyAll();
+    this.#backpressure.notifyOfRoom();
+  }
+
+  get leaseCount(): number {
+    return this.#crawlers.size;
   }
 
   onDoneFetching(): void {
@@ -201,7 +205,8 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     }
     for (const { lease, urls } of refills) this.#crawlers.get(lease)?.refill(urls);
     for (const lease of recalls) this.#crawlers.get(lease)?.endLease();
-    this.#backpressure.notifyAll();
+    if (recalls.length > 0) this.#backpressure.notifyAll();
+    else this.#backpressure.notifyOfRoom();
   }
 
   #finish(end: Omit<SessionEnd, 'isClean'>): void {

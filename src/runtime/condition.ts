@@ -21,6 +21,19 @@ export class Condition {
     });
   }
 
+  /** Wakes those that have waited longest. Returns true if more are waiting. */
+  notifySome(count: number): boolean {
+    const waiting = this.#waiting;
+    if (!waiting) return false;
+    for (const wake of waiting) {
+      if (count-- === 0) return true;
+      waiting.delete(wake);
+      wake();
+    }
+    this.#waiting = undefined;
+    return false;
+  }
+
   notifyAll(): void {
     const waiting = this.#waiting;
     this.#waiting = undefined;

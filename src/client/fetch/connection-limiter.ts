@@ -1,38 +1,40 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import pLimit, { type LimitFunction } from 'p-limit';
+import pLimit from 'p-limit';
+import { Semaphore } from '../../runtime/semaphore.ts';
 
 /**
  * Enforces the limits that all of a client's hosts share: connections in total and to one address, and the global
  * delay.
  */
 export class ConnectionLimiter {
-  readonly #all: LimitFunction;
+  readonly #all: Semaphore;
   readonly #perAddress: number;
-  readonly #byAddress = new Map<string, { limit: LimitFunction; users: number }>();
+  readonly #byAddress = new Map<string, Semaphore>();
   readonly #gapMs: number;
   readonly #turn = pLimit(1);
   #lastStartAt = -Infinity;
 
   constructor(connections: number, perAddress: number, gapMs: number) {
-    this.#all = pLimit(connections);
+    this.#all = new Semaphore(connections);
     this.#perAddress = perAddress;
     this.#gapMs = gapMs;
   }
 
   /** Runs `request` in a slot, unless the wait for one has made `mayStart` false. */
   async run<T>(address: string, mayStart: () => boolean, request: () => Promise<T>): Promise<T | undefined> {
-    const entry = this.#byAddress.get(address) ?? { limit: pLimit(this.#perAddress), users: 0 };
-    this.#byAddress.set(address, entry);
-    entry.users++;
+    let own = this.#byAddress.get(address);
+    if (!own) this.#byAddress.set(address, (own = new Semaphore(this.#perAddress)));
+    for (const semaphore of [own, this.#all]) {
+      const turn = semaphore.acquire();
+      if (turn) await turn;
+    }
     try {
-      return await entry.limit(() =>
-        this.#all(async () => {
-          if (this.#gapMs > 0) await this.#turn(() => this.#awaitGap(mayStart));
-          return mayStart() ? request() : undefined;
-        }),
-      );
+      if (this.#gapMs > 0) await this.#turn(() => this.#awaitGap(mayStart));
+      return mayStart() ? await request() : undefined;
     } finally {
-      if (--entry.users === 0) this.#byAddress.delete(address);
+      this.#all.release();
+      own.release();
+      if (own.isUnused) this.#byAddress.delete(address);
     }
   }
 

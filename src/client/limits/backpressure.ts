@@ -14,6 +14,12 @@ export interface StageListener {
   onFatalError(error: unknown): void;
 }
 
+/** If all that wait started at once, their responses would flood the next stage. */
+const WOKEN_PER_TURN = 16;
+/** The stages count as the bottleneck for this long after they were full. */
+const SATURATED_MS = 5000;
+const REQUESTS_WHEN_SATURATED = 128;
+
 /**
  * Says whether the client may start a request: its leases are valid, the later stages have room, and so has its
  * bandwidth.
@@ -23,6 +29,8 @@ export class Backpressure {
   readonly #throttle: Throttle | undefined;
   readonly #stages: Stage[] = [];
   readonly #changed = new Condition();
+  #isWaking = false;
+  #fullAt = -Infinity;
 
   constructor(leases: { readonly leaseLeftMs: number }, throttle?: Throttle) {
     this.#leases = leases;
@@ -41,9 +49,25 @@ export class Backpressure {
     return this.#stages.every(({ hasRoom }) => hasRoom) && this.holdsLeases && !this.#throttle?.waitMs;
   }
 
+  /** Returns how many requests at once are of use to each of so many hosts. While this client is the bottleneck, more only take memory. */
+  usefulConcurrency(hosts: number): number {
+    return performance.now() - this.#fullAt < SATURATED_MS ? Math.ceil(REQUESTS_WHEN_SATURATED / hosts) : Infinity;
+  }
+
   /** Resolves when `allowsRequests` may have changed. */
   changed(): Promise<void> {
+    if (!this.#stages.every(({ hasRoom }) => hasRoom)) this.#fullAt = performance.now();
     return this.#changed.wait(this.#throttle ? Math.max(10, Math.min(1000, this.#throttle.waitMs)) : Infinity);
+  }
+
+  /** Wakes those that wait in `changed`, a few in each turn of the event loop, for as long as requests are allowed. */
+  notifyOfRoom(): void {
+    if (this.#isWaking || !this.allowsRequests || !this.#changed.notifySome(WOKEN_PER_TURN)) return;
+    this.#isWaking = true;
+    setImmediate(() => {
+      this.#isWaking = false;
+      this.notifyOfRoom();
+    });
   }
 
   /** Wakes all that wait in `changed`. */

@@ -2,11 +2,12 @@
 import { type HashEntry, HashTable } from '../tables/hashes.ts';
 import { HostTable } from '../tables/hosts.ts';
 import type { SqliteConnection } from './connection.ts';
-import { HostIdCache } from './host-id-cache.ts';
+
+const MAX_CACHED_HOSTS = 180_000;
 
 export class SqliteHostTable extends HostTable {
   declare protected readonly sql: SqliteConnection;
-  readonly #cache = new HostIdCache();
+  readonly #cache = new Map<string, number>();
 
   async ensureIds(names: readonly string[]): Promise<number[]> {
     const select = this.sql.statement('SELECT id FROM hosts WHERE name = ?').pluck();
@@ -15,7 +16,9 @@ export class SqliteHostTable extends HostTable {
       const cached = this.#cache.get(name);
       if (cached) return cached;
       const id = (select.get(name) as number | undefined) ?? Number(insert.run(name, this.sql.now).lastInsertRowid);
-      this.#cache.set(name, id);
+      if (this.#cache.size >= MAX_CACHED_HOSTS) this.#cache.clear();
+      // Copy the name. It is a slice of its URL's string, and would keep all of that alive.
+      this.#cache.set(Buffer.from(name).toString(), id);
       return id;
     });
   }
