@@ -1,21 +1,31 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
-import { delayOptimizing } from '../runtime/optimizing.ts';
+import { delayOptimizing, limitInlining, V8_MAJOR } from '../runtime/optimizing.ts';
 
 const HEADROOM_BYTES = 18 * 2 ** 20;
+/** Node 20 stops at 32 MB by itself. Node 24 would go on to 128 MB and gain nothing, and it needs more for all else. */
+const MAX_YOUNG_BYTES = (V8_MAJOR >= 13 ? 16 : 32) * 2 ** 20;
 
 /** Sets V8 up for a process that crawls or coordinates. */
 export function tuneV8(): void {
-  limitHeadroom();
-  setInterval(limitHeadroom, 1000).unref();
+  limitGrowth();
+  setInterval(limitGrowth, 250).unref();
   delayOptimizing();
+  limitInlining();
 }
 
 /**
  * Limits how far the heap grows between full collections. V8's default is fourfold, and dead buffers stay until then. A
  * small fixed factor would collect a small heap several times a second, so the factor follows the heap's size.
  */
-function limitHeadroom(): void {
-  const used = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'old_space')?.space_used_size ?? 0;
-  const percent = Math.min(150, Math.max(25, Math.round((100 * HEADROOM_BYTES) / used)));
+function limitGrowth(): void {
+  const spaces = new Map(getHeapSpaceStatistics().map((space) => [space.space_name, space]));
+  const percent = Math.min(
+    150,
+    Math.max(25, Math.round((100 * HEADROOM_BYTES) / (spaces.get('old_space')?.space_used_size ?? 0))),
+  );
   setFlagsFromString(`--heap-growing-percent=${percent}`);
+  // The young generation's limit cannot be set once V8 runs, but the factor by which it grows can.
+  setFlagsFromString(
+    `--semi-space-growth-factor=${(spaces.get('new_space')?.space_size ?? 0) >= MAX_YOUNG_BYTES ? 1 : 2}`,
+  );
 }

@@ -1,7 +1,7 @@
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { Link } from '../../web/url/link.ts';
 import { resolveLink } from '../../web/url/resolve.ts';
-import { parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';
+import { detached, parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';
 import { limitError } from '../fetch-error.ts';
 
 type LinkAttributes = Omit<Link, 'url'>;
@@ -14,7 +14,8 @@ const LONG_BASE = 2000;
 export class LinkCollector {
   readonly all: Link[] = [];
   readonly anchors = new Map<string, string>();
-  readonly #written = new Map<string, string | undefined>();
+  /** The URL for each way of writing it, or the empty text if it is none. */
+  readonly #written = new Map<string, string>();
   readonly #limits: Settings['limits'];
 
   readonly #isRoute: (url: URL) => boolean;
@@ -32,21 +33,24 @@ export class LinkCollector {
     const written = withoutFragment(reference) + (route ?? '');
     const key =
       step.kind === 'page' && !step.nofollow && !step.hints ? written : `${step.kind} ${step.hints?.action}#${written}`;
-    if (!this.#written.has(key)) {
+    let known = this.#written.get(key);
+    if (known === undefined) {
       const { linksPerPage, linksSize } = this.#limits;
       if (this.#written.size >= linksPerPage) throw limitError('too-many-links', 'links_per_page', linksPerPage);
       // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
       const target = resolveLink(written, base, encoding);
-      const url = (target && route ? parsePageUrl(target.href + route, this.#isRoute) : target)?.href.slice(0, 65_537);
+      const href = (target && route ? parsePageUrl(target.href + route, this.#isRoute) : target)?.href.slice(0, 65_537);
+      // Node 24 gives back the very string if it needs no change, and that is a slice of the whole page.
+      const url = href === written ? detached(href) : href;
 
       this.#length +=
         Math.max(url?.length ?? 0, base.length > LONG_BASE ? base.length : 0) + (step.referer?.length ?? 0);
       if (this.#length > linksSize) throw limitError('too-many-links', 'links_size', linksSize);
-      this.#written.set(key, url);
+      this.#written.set(key, (known = url ?? ''));
       if (url) this.all.push({ url, ...step });
     }
-    const url = this.#written.get(key);
-    if (url && text && !this.anchors.has(url)) this.anchors.set(url, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
-    return url;
+    if (known && text && !this.anchors.has(known))
+      this.anchors.set(known, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
+    return known || undefined;
   }
 }

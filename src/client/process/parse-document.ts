@@ -121,33 +121,7 @@ export async function parseDocument(
     const topic = settings.focus ? topics.memo(settings.focus) : undefined;
     if (topic && text !== undefined) parsed.relevance = rounded(topic.ofPage(title ?? '', text));
     const base = resolveBase(url, found.base);
-    const referer = url.length <= MAX_REFERER_LENGTH ? withoutFragment(url) : `${new URL(url).origin}/`;
-    for (const link of found.links ?? []) {
-      const reference = typeof link === 'string' ? { href: link } : link;
-      const { href, kind = 'page', nofollow, action, isRedirect } = reference;
-      // An error page in an image's place has assets too, and must not start an endless chain of them.
-      const isNested = task.kind === 'asset' || mediaType === 'text/css';
-      if (kind === 'page') {
-        const step = stepFrom(task, nofollow || directives.nofollow, isRedirect);
-        const target = links.add(
-          href,
-          base,
-          encoding ?? 'utf-8',
-          action ? { ...step, hints: { action } } : step,
-          reference.text,
-        );
-        if (topic && target) {
-          const score = rounded(topic.ofAnchor(reference.text ?? '', reference.context));
-          parsed.linkRelevance.set(target, Math.max(score, parsed.linkRelevance.get(target) ?? 0));
-        }
-      } else if (assets)
-        links.add(href, base, encoding ?? 'utf-8', {
-          kind,
-          depth: task.depth,
-          hops: isNested ? task.hops + 1 : 0,
-          referer,
-        });
-    }
+    addReferences(found, document, { links, parsed, base, topic, assets, nofollow: directives.nofollow });
     const canonical = found.canonical && resolveLink(found.canonical, base, encoding ?? 'utf-8')?.href;
     if (canonical && settings.checksLinks) links.add(canonical, base, 'utf-8', stepFrom(task, false));
     Object.assign(parsed, { title, text, encoding, canonical, hasPasswordField });
@@ -163,6 +137,48 @@ export async function parseDocument(
   }
   const isUseful = parsed.canonical && parsed.canonical !== url && parsed.canonical.length <= MAX_CANONICAL_LENGTH;
   return Object.assign(parsed, { canonical: isUseful ? parsed.canonical : undefined, noindex: directives.noindex });
+}
+
+interface LinkContext {
+  links: LinkCollector;
+  parsed: ParseResult;
+  base: string;
+  topic: Topic | undefined;
+  assets: boolean;
+  /** The whole document says `nofollow`. */
+  nofollow: boolean;
+}
+
+function addReferences(
+  { links: references = [], encoding = 'utf-8' }: Findings,
+  { task, url }: FetchedDocument,
+  context: LinkContext,
+): void {
+  const { links, parsed, base, topic } = context;
+  const usualStep = stepFrom(task, context.nofollow);
+  // An error page in an image's place has assets too, and must not start an endless chain of them.
+  const isNested = task.kind === 'asset' || parsed.mediaType === 'text/css';
+  const referer = url.length <= MAX_REFERER_LENGTH ? withoutFragment(url) : `${new URL(url).origin}/`;
+  const assetStep = { kind: 'asset' as const, depth: task.depth, hops: isNested ? task.hops + 1 : 0, referer };
+  for (const each of references) {
+    const reference = typeof each === 'string' ? { href: each } : each;
+    const { href, kind, nofollow, action, isRedirect, text } = reference;
+    if (kind === 'asset') {
+      if (context.assets) links.add(href, base, encoding, assetStep);
+      continue;
+    }
+    const step = nofollow || isRedirect ? stepFrom(task, nofollow || context.nofollow, isRedirect) : usualStep;
+    const target = links.add(
+      href,
+      base,
+      encoding,
+      action ? Object.assign({}, step, { hints: { action } }) : step,
+      text,
+    );
+    if (!topic || !target) continue;
+    const score = rounded(topic.ofAnchor(text ?? '', reference.context));
+    parsed.linkRelevance.set(target, Math.max(score, parsed.linkRelevance.get(target) ?? 0));
+  }
 }
 
 /** Returns how the crawl comes to a page that another links to. A seed's prompt refresh counts as its redirect. */

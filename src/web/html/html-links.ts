@@ -63,7 +63,7 @@ const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'mat
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
 const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math', 'noscript']);
-const HTML_FILE = /^[^?]*\.html?(?:#|$)/;
+
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
 const MAX_ANCHOR_PIECES = 100;
@@ -72,6 +72,23 @@ const CONTEXT_BYTES = 120;
 const MAX_TEXT_BYTES = 2 * 2 ** 20;
 // In these encodings, the bytes of "<" or a quote can be part of another character.
 const NOT_ASCII_SAFE = /^(?:utf-16|iso-2022-jp|replacement)/;
+
+/** All references have one shape, which keeps the code that reads them fast. */
+function newReference(
+  href: string,
+  kind: Reference['kind'],
+  nofollow: boolean,
+  action?: ActionHint,
+  isRedirect?: true,
+): Reference {
+  return { href, kind, nofollow, action, isRedirect, text: undefined, context: undefined };
+}
+
+function isHtmlFile(href: string): boolean {
+  const at = href.indexOf('#');
+  const end = at < 0 ? href.length : at;
+  return (href.endsWith('.html', end) || href.endsWith('.htm', end)) && href.lastIndexOf('?', end) < 0;
+}
 
 /** Finds what a page links to, in time linear in its size. Forms are never a source. */
 export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): HtmlFindings {
@@ -83,7 +100,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     /[\x80-\xff]/.test(bytes) ? decode(Buffer.from(bytes, 'latin1'), encoding) : bytes;
   const attribute = (name: string): string | undefined => {
     const raw = tags.attribute(name);
-    return raw && (raw.includes('&') ? decodeHTMLAttribute(text(raw)) : text(raw));
+    return raw && /[&\x80-\xff]/.test(raw) ? decodeHTMLAttribute(text(raw)) : raw;
   };
   // Looking for repeats is left to the caller, until there are so many that they would fill the memory.
   const distinct = new Set<string>();
@@ -96,12 +113,12 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     )
       found.references.push(reference);
   };
-  const page = (href: string | undefined, rel = '', more?: Partial<Reference>): void => {
+  const page = (href: string | undefined, rel = '', action?: ActionHint, isRedirect?: true): void => {
     if (href !== undefined)
-      add({ href, kind: 'page', nofollow: rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel), ...more });
+      add(newReference(href, 'page', rel !== '' && /(?:^|[\s,])nofollow(?:[\s,]|$)/i.test(rel), action, isRedirect));
   };
   const asset = (href: string | undefined): void => {
-    if (href && href[0] !== '#' && options.assets) add({ href, kind: 'asset', nofollow: false });
+    if (href && href[0] !== '#' && options.assets) add(newReference(href, 'asset', false));
   };
 
   let foreignDepth = 0;
@@ -110,7 +127,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   const readable = (bytes: string): string => decodeHTML(text(bytes)).replace(/\s+/g, ' ').trim();
   const hintOf = (href: string): ActionHint | undefined => {
     if (sendsOtherMethod(tags)) return 'method';
-    return options.trustsFiles && HTML_FILE.test(href) ? undefined : readLabelHint(tags, readable);
+    return options.trustsFiles && isHtmlFile(href) ? undefined : readLabelHint(tags, readable);
   };
   let anchor: { reference: Reference; pieces: string[]; start: number } | undefined;
   /** Where each anchor lies in the text. */
@@ -159,7 +176,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const href = attribute('href') ?? (foreignDepth > 0 ? attribute('xlink:href') : undefined);
       // A link to its own page is a script's button.
       const action = href && href[0] !== '#' ? hintOf(href) : undefined;
-      page(href, attribute('rel'), action && { action });
+      page(href, attribute('rel'), action);
       if (options.text && name === 'a' && found.references.length > known)
         anchor = { reference: found.references.at(-1)!, pieces: [], start: textBytes };
     } else if (name === 'frame' || name === 'iframe') {
@@ -184,7 +201,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
       const addressee = attribute('name')?.trim().toLowerCase();
       if (isAddressed(addressee, options.robotsTokens)) found.robots.push(content);
       if (attribute('http-equiv')?.toLowerCase() === 'refresh')
-        page(refreshTarget(content), '', isPromptRefresh(content) && !isInNoscript ? { isRedirect: true } : undefined);
+        page(refreshTarget(content), '', undefined, (isPromptRefresh(content) && !isInNoscript) || undefined);
     }
 
     if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;
