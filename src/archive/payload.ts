@@ -13,6 +13,7 @@ export interface FileSlice {
 export type Payload = Uint8Array | FileSlice;
 
 const CHUNK_BYTES = 256 * 1024;
+const OWN_BUFFER_BYTES = 16 * 1024;
 export const MAX_SHARED_BUFFER_BYTES = 4 * 2 ** 20;
 let scratch: Buffer | undefined;
 
@@ -28,20 +29,26 @@ export function transferableBuffers(payloads: readonly Payload[]): ArrayBuffer[]
   return own.map((each) => (each as Uint8Array).buffer as ArrayBuffer);
 }
 
-/** Moves the payloads that are in memory into one new buffer, in place. Each buffer that moves between threads has a fixed cost. */
-export function gatherPayloads(lists: readonly Payload[][]): ArrayBuffer {
+/**
+ * Returns the buffers by which the payloads can move to another thread. Each buffer has a fixed cost, so all but the large ones
+ * that have their own are first copied into one, and replaced in their lists.
+ */
+export function gatherPayloads(lists: readonly Payload[][]): ArrayBuffer[] {
+  const own = transferableBuffers(lists.flat().filter((each) => sizeOf(each) >= OWN_BUFFER_BYTES));
+  const isGathered = (each: Payload): each is Uint8Array =>
+    each instanceof Uint8Array && !own.includes(each.buffer as ArrayBuffer);
   let size = 0;
-  for (const list of lists) for (const each of list) if (each instanceof Uint8Array) size += each.length;
+  for (const list of lists) for (const each of list) if (isGathered(each)) size += each.length;
   const { buffer } = Buffer.allocUnsafeSlow(size);
   let at = 0;
   for (const list of lists) {
     list.forEach((each, i) => {
-      if (!(each instanceof Uint8Array)) return;
+      if (!isGathered(each)) return;
       (list[i] = new Uint8Array(buffer, at, each.length)).set(each);
       at += each.length;
     });
   }
-  return buffer;
+  return [buffer, ...own];
 }
 
 /** Reads up to `most` bytes from the start of a payload into memory. */

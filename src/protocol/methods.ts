@@ -150,9 +150,14 @@ export const METHODS: Record<keyof CoordinatorApi, Method> = {
   },
 };
 
-/** Validates a message, and stops at its first fault. */
+const compiled = new Map<z.ZodMiniType, z.ZodMiniType>();
+
+/** Validates a message, and stops at its first fault. A schema is compiled on first use. */
 export function parseMessage<T>(schema: z.ZodMiniType<T>, message: unknown): z.core.util.SafeParseResult<T> {
-  return schema.safeParse(message, { abortEarly: true } as z.core.ParseContextInternal<z.core.$ZodIssue>);
+  if (!compiled.has(schema)) compiled.set(schema, z.compile(schema));
+  return (compiled.get(schema) as typeof schema).safeParse(message, {
+    abortEarly: true,
+  } as z.core.ParseContextInternal<z.core.$ZodIssue>);
 }
 
 /** Describes what is wrong with a message, for its sender. */

@@ -72,13 +72,7 @@ function measure(scene) {
 
     const healthy = hosts.filter(({ isHealthy }) => isHealthy);
     const times = healthy.flatMap(({ arrivals }) => arrivals.filter((at) => at >= from && at < from + scene.runMs));
-    if (process.env.SERIES)
-      console.log(
-        Array.from(
-          { length: scene.runMs / 2000 },
-          (_, i) => times.filter((at) => Math.floor((at - from) / 2000) === i).length / 2,
-        ).join(' '),
-      );
+
     const gaps = hosts.flatMap(({ arrivals }) => arrivals.slice(1).map((at, i) => at - arrivals[i]));
     return {
       rate: (1000 * times.length) / scene.runMs,

@@ -60,6 +60,6 @@ function reply(message: FromWorker, records: readonly ArchiveRecord[] = []): voi
   // Replies are sent in batches. By the next tick, all the work that needs no disk is done.
   if (replies.push(message) === 1)
     process.nextTick(() =>
-      parentPort!.postMessage(replies.splice(0), [gatherPayloads(replied.splice(0).map(({ payloads }) => payloads))]),
+      parentPort!.postMessage(replies.splice(0), gatherPayloads(replied.splice(0).map(({ payloads }) => payloads))),
     );
 }

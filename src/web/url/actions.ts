@@ -34,9 +34,12 @@ const IS_LOGOUT = verbPattern(LOGOUT);
 const IS_VERB = verbPattern(VERBS);
 const IS_MEMBER_VERB = verbPattern(MEMBER_VERBS);
 const IS_COMMAND_VERB = verbPattern(COMMAND_VERBS);
-/** A cheap test that a path must pass to act without a login: it has a verb for anyone, or a word after an id. */
-const MAY_ACT =
-  /del|remove|destroy|erase|trash|purge|revert|restore|roll|un[dsfwl]|vote|cart|basket|wishlist|add.?to|move.?to|(?:log|sign).?o|end.?sess|abmel|deconn|slo\b|%|\d[\da-f-]{0,35}\/[a-z_-]{3,24}(?:\.(?!htm)\w+)?\/?$/i;
+const ANY_VERB =
+  /del|remove|destroy|erase|trash|purge|revert|restore|roll|un[dsfwl]|vote|cart|basket|wishlist|add.?to|move.?to|(?:log|sign).?o|end.?sess|abmel|deconn|slo\b/i;
+const WORD_AFTER_ID = /\d[\da-f-]{0,35}\/[a-z_-]{3,24}(?:\.(?!htm)\w+)?\/?$/i;
+/** A cheap test that a path must pass to act without a login. As one pattern it would take three times as long. */
+const mayAct = (path: string): boolean =>
+  path.includes('%') || ANY_VERB.test(path) || (!path.endsWith('.html') && WORD_AFTER_ID.test(path));
 
 const COMMAND_NAME = /^(?:\w*action|do|act|a|op|operation|cmd|command|task|mode|func|function|method|event)$/;
 const ROUTE_NAME = /^(?:r|route|q|path|controller|view|page|p)$/;
@@ -56,7 +59,7 @@ const SPECIAL_PAGE = /^(?:sp[eé][cz]iaa?le?|especial|specjalna|служебна
 export function isAction(url: URL, context: ActionContext): boolean {
   const { hint, isIndirect } = context;
   if (hint === 'method') return true;
-  if (!context.holdsLogin && !hint && !url.search && !MAY_ACT.test(url.pathname)) return false;
+  if (!context.holdsLogin && !hint && !url.search && !mayAct(url.pathname)) return false;
   const segments = pathSegments(url.pathname.replace(/;[^/]*/g, ''));
   const pairs = queryPairs(url).map(([name, value]): [string, string] => [asWord(name), value]);
   const queryHasId = pairs.some(([, value]) => isId(value, true));
