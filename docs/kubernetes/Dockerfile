@@ -1,4 +1,4 @@
-FROM node:20-bookworm AS build
+FROM node:24-bookworm AS build
 WORKDIR /src
 COPY package.json package-lock.json config.example.ini ./
 COPY bin bin
