@@ -10,13 +10,12 @@ export class Condition {
   wait(ms = Infinity): Promise<void> {
     const waiting = (this.#waiting ??= new Set());
     return new Promise((resolve) => {
-      if (ms === Infinity) return void waiting.add(resolve);
       const wake = (): void => {
         clearTimeout(timer);
         waiting.delete(wake);
         resolve();
       };
-      const timer = setTimeout(wake, Math.min(Math.ceil(ms), MAX_TIMER_MS));
+      const timer = ms === Infinity ? undefined : setTimeout(wake, Math.min(Math.ceil(ms), MAX_TIMER_MS));
       waiting.add(wake);
     });
   }

@@ -51,7 +51,7 @@ async function setUp() {
 const OFFSET = 300_000_000;
 async function asArbitrum({ method, params }, pass) {
   const own = (number) => toHex(Number(number) + OFFSET);
-  const inner = (number) => (/^0x/.test(number) ? toHex(Math.max(0, number - OFFSET)) : number);
+  const inner = (number) => (number.startsWith('0x') ? toHex(Math.max(0, number - OFFSET)) : number);
   const shifted = (item) => item && { ...item, blockNumber: own(item.blockNumber), logs: item.logs?.map(shifted) };
   if (method === 'eth_blockNumber') return { result: own((await pass()).result) };
   if (method === 'eth_getTransactionReceipt') return { result: shifted((await pass()).result) };

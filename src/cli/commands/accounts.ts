@@ -12,7 +12,9 @@ import { type Invocation, parseOption } from '../invocation.ts';
 import { readCrawl } from '../read-crawl.ts';
 import { withCoordinator } from '../remote.ts';
 
-const say = (message: string): void => void process.stderr.write(`${printable(message)}\n`);
+const say = (message: string): void => {
+  process.stderr.write(`${printable(message)}\n`);
+};
 const printLines = (lines: readonly string[]): Promise<void> =>
   print(lines.map((line) => `${printable(line)}\n`).join(''));
 

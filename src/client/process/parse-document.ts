@@ -235,8 +235,8 @@ async function readSitemap(
     format = sniffSitemapFormat(decode(head.subarray(0, SITEMAP_HEAD_BYTES), encoding), task.kind === 'sitemap');
     const { host } = new URL(url);
     const depth = task.depth + (isNamed ? 0 : 1);
-    const found = ({ href, bases = [], isSitemap, modifiedAt }: SitemapEntry): void =>
-      void links.add(mendEntry(href, host), bases.reduce(resolveBase, url), 'utf-8', {
+    const found = ({ href, bases = [], isSitemap, modifiedAt }: SitemapEntry): unknown =>
+      links.add(mendEntry(href, host), bases.reduce(resolveBase, url), 'utf-8', {
         kind: isSitemap ? 'sitemap' : 'page',
         depth,
         hops: isSitemap ? task.hops + 1 : 0,
