@@ -25,15 +25,13 @@ export async function importRanks(
 ): Promise<void> {
   const { rankImports = 0 } = await database.read((tables) => tables.counters.read());
   for (let i = 0; i < ranks.length; i += ROWS_PER_TRANSACTION) {
-    const entries = ranks
-      .slice(i, i + ROWS_PER_TRANSACTION)
-      .map(([url, rank]) => ({
-        key: isBySite
-          ? siteKey(withoutWww(hostOf(new URL(url))), rankImports + 1)
-          : rankKey(url, options, rankImports + 1),
-        slot: 0,
-        value: String(rank),
-      }));
+    const entries = ranks.slice(i, i + ROWS_PER_TRANSACTION).map(([url, rank]) => ({
+      key: isBySite
+        ? siteKey(withoutWww(hostOf(new URL(url))), rankImports + 1)
+        : rankKey(url, options, rankImports + 1),
+      slot: 0,
+      value: String(rank),
+    }));
     await database.transaction((tables) => tables.hashes.set(entries));
   }
   await database.transaction((tables) => tables.counters.add({ rankImports: 1 }));

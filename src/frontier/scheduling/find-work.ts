@@ -50,7 +50,10 @@ async function planOnce(
   const id = makeClientId(sender.account, request.client);
 
   const { tables } = tx;
-  const clients = await tables.clients.all();
+  const [clients, lastJob] = await Promise.all([
+    tables.clients.all(),
+    number === undefined || isLocal ? undefined : tables.records.get(LAST_JOBS, id),
+  ]);
   let client = clients.find((each) => each.id === id);
   if (!client && (!isFirst || (number ?? 1) > 1))
     throw new RpcError(ERROR_CODES.clientExpired, `${id} has lost its leases`);
@@ -70,7 +73,7 @@ async function planOnce(
 
   // A reply can be lost only on a network. A call that its client has given up on must be given nothing new.
   const mayRepeat = number !== undefined && !client.isLocal;
-  const last = mayRepeat ? await tables.records.get(LAST_JOBS, id) : undefined;
+  const last = mayRepeat ? lastJob : undefined;
   if (last && last.number >= number!) {
     return {
       ...(last.number === number ? (last.work as Work) : NO_WORK),

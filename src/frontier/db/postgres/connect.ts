@@ -18,8 +18,8 @@ const DEFAULT_PORT = 5432;
 const QUERY_TIMEOUT_MS = 120_000;
 const STATE = `SELECT pg_backend_pid() AS pid, current_setting('transaction_read_only') = 'on' AS "isReadOnly"`;
 
-/** Returns a session on the first server that takes writes, or else on the first that answers. */
-export async function connectPostgres(url: string): Promise<PostgresSession> {
+/** Returns a session on the first server that takes writes, or else on the first that answers. One that `isPipelined` sends a statement before the last is answered. */
+export async function connectPostgres(url: string, isPipelined = false): Promise<PostgresSession> {
   const { servers, parameters } = parsePostgresUrl(url, process.env)!;
   let standby: PostgresSession | undefined;
   let failure: unknown;
@@ -27,7 +27,7 @@ export async function connectPostgres(url: string): Promise<PostgresSession> {
     const place = host ?? SOCKET_FOLDERS.find((folder) => existsSync(`${folder}/.s.PGSQL.${port}`)) ?? 'localhost';
     let client: pg.Client | undefined;
     try {
-      client = await connectTo(place, port, parameters);
+      client = await connectTo(place, port, parameters, isPipelined);
       const { pid, isReadOnly } = (await client.query<{ pid: number; isReadOnly: boolean }>(STATE)).rows[0]!;
       // A pooler makes up the process id that it announces.
       const session = { client, isPooled: pid !== (client as unknown as { processID: number }).processID };
@@ -43,7 +43,12 @@ export async function connectPostgres(url: string): Promise<PostgresSession> {
   throw failure;
 }
 
-async function connectTo(host: string, port: number, parameters: Record<string, string>): Promise<pg.Client> {
+async function connectTo(
+  host: string,
+  port: number,
+  parameters: Record<string, string>,
+  isPipelined: boolean,
+): Promise<pg.Client> {
   const { user, password, dbname, options, application_name = 'dcrawl', connect_timeout } = parameters;
   // The library reads only $USER, which services often lack.
   pg.defaults.user ||= userInfo().username;
@@ -59,6 +64,7 @@ async function connectTo(host: string, port: number, parameters: Record<string, 
     application_name,
     types,
     keepAlive: true,
+    pipeline: isPipelined,
     connectionTimeoutMillis: 1000 * (Number(connect_timeout) || 10),
     query_timeout: QUERY_TIMEOUT_MS,
   };

@@ -2,27 +2,34 @@ import { hash } from 'node:crypto';
 import pg from 'pg';
 import type { Columns } from '../columns.ts';
 import type { SqlConnection } from '../sql.ts';
-import type { PostgresSession } from './connect.ts';
+import type { QueryPipeline } from './query-pipeline.ts';
 
 /** "dcrl": the first half of the key of our advisory locks. The next two numbers are for named locks. */
 export const LOCK_CLASS = 1_684_238_956;
 const SHARED_KEYS = 256;
 const ARRAY_TYPES = { text: 'text[]', integer: 'bigint[]', real: 'float8[]' };
-/** Each statement in PostgreSQL's notation, with the name under which it is prepared. */
-const statements = new Map<string, { name: string; text: string }>();
 
-/** One transaction on PostgreSQL. Each method is one round trip, however many rows it is given. */
+interface Statement {
+  name: string;
+  text: string;
+  hasRows: boolean;
+}
+
+/** Each statement in PostgreSQL's notation, with the name under which it is prepared. */
+const statements = new Map<string, Statement>();
+
+/** One transaction on PostgreSQL. Each method is at most one round trip, however many rows it is given. */
 export class PostgresConnection implements SqlConnection {
   readonly now: number;
   readonly byteOrder = 'COLLATE "C"';
   readonly isParallel: boolean;
   /** Statements to send together with the commit. */
   readonly atCommit: string[] = [];
-  readonly #client: pg.ClientBase;
+  readonly #pipeline: QueryPipeline;
   readonly #isPooled: boolean;
 
-  constructor({ client, isPooled }: PostgresSession, now: number, isParallel: boolean) {
-    this.#client = client;
+  constructor(pipeline: QueryPipeline, isPooled: boolean, now: number, isParallel: boolean) {
+    this.#pipeline = pipeline;
     this.#isPooled = isPooled;
     this.now = now;
     this.isParallel = isParallel;
@@ -40,17 +47,19 @@ export class PostgresConnection implements SqlConnection {
   }
 
   async all<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
-    const { name, text } = translate(sql);
+    const { name, text, hasRows } = translate(sql);
     // Behind a pooler, the next transaction runs in another session, which has not prepared the statement.
-    return (
-      await this.#client.query({ name: this.#isPooled ? undefined : name, text, values: values.map(toParameter) })
-    ).rows as Row[];
+    const query = { name: this.#isPooled ? undefined : name, text, values: values.map(toParameter) };
+    if (hasRows) return (await this.#pipeline.query(query)).rows as Row[];
+    await this.#pipeline.write(query);
+    return [];
   }
 
   async forEachBatch<Row>(sql: string, use: (rows: Row[]) => void): Promise<void> {
-    await this.#client.query(`DECLARE batches NO SCROLL CURSOR FOR ${sql}`);
-    for (let rows; ({ rows } = await this.#client.query('FETCH 10000 FROM batches')) && rows.length > 0;) use(rows);
-    await this.#client.query('CLOSE batches');
+    await this.#pipeline.query({ text: `DECLARE batches NO SCROLL CURSOR FOR ${sql}` });
+    for (let rows; ({ rows } = await this.#pipeline.query({ text: 'FETCH 10000 FROM batches' })) && rows.length > 0;)
+      use(rows);
+    await this.#pipeline.query({ text: 'CLOSE batches' });
   }
 
   async insert<Row, Returned>(
@@ -82,12 +91,16 @@ export function quote(text: string): string {
   return pg.escapeLiteral(withoutNul(text));
 }
 
-function translate(sql: string): { name: string; text: string } {
+function translate(sql: string): Statement {
   let statement = statements.get(sql);
   if (!statement) {
     let count = 0;
     const text = sql.replaceAll('IN (?)', '= ANY(?)').replaceAll('?', () => `$${++count}`);
-    statement = { name: hash('sha256', text).slice(0, 16), text };
+    statement = {
+      name: hash('sha256', text).slice(0, 16),
+      text,
+      hasRows: !/^\s*(?:INSERT|UPDATE|DELETE)\b/.test(sql) || sql.includes('RETURNING'),
+    };
     statements.set(sql, statement);
   }
   return statement;

@@ -10,6 +10,7 @@ import type { PostgresSession } from './connect.ts';
 import { LOCK_CLASS, lockKey, PostgresConnection } from './connection.ts';
 import { CoordinatorConnection } from './coordinator-connection.ts';
 import { POSTGRES_MIGRATIONS } from './migrations.ts';
+import { QueryPipeline } from './query-pipeline.ts';
 import { SessionPool } from './session-pool.ts';
 import { postgresTables } from './tables.ts';
 
@@ -68,6 +69,7 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
     if (isClosed) throw new Error('the database is closed');
     const session = await pool.take();
     const { client } = session;
+    const pipeline = new QueryPipeline(client);
     try {
       const start = [
         BEGIN[kind],
@@ -81,23 +83,23 @@ export async function openPostgres(url: string, mode: AccessMode, now?: () => nu
       const { now: time, isReadOnly } = state![0] as { now: number; isReadOnly: boolean };
       if (kind !== 'read' && isReadOnly)
         throw Object.assign(new Error('it is read-only, as a standby is'), { code: READ_ONLY_TRANSACTION });
-      const sql = new PostgresConnection(session, now?.() ?? time, kind === 'parallel');
+      const sql = new PostgresConnection(pipeline, session.isPooled, now?.() ?? time, kind === 'parallel');
       const result = await work(
         sql,
         sql.isParallel ? Object.fromEntries(counts!.map(({ name, value }) => [name, value])) : undefined,
         session,
       );
-      await client.query([...sql.atCommit, 'COMMIT'].join('; '));
+      await pipeline.query({ text: [...sql.atCommit, 'COMMIT'].join('; ') });
       pool.release(session, true);
       return result;
     } catch (error) {
-      pool.release(
-        session,
-        await client.query('ROLLBACK').then(
-          () => true,
-          () => false,
-        ),
+      pipeline.flush();
+      const isAlive = await client.query('ROLLBACK').then(
+        () => true,
+        () => false,
       );
+      // The library may take a statement for prepared that came after the failed one.
+      pool.release(session, isAlive && !pipeline.failure);
       // The URL may lead to a new primary by now, but only for new sessions.
       if (errorCode(error) === READ_ONLY_TRANSACTION) {
         void pool.clear();

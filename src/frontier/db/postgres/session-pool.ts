@@ -18,7 +18,7 @@ export class SessionPool {
       if (this.#usable.has(idle.session)) return idle.session;
       void this.#end(idle.session);
     }
-    const session = await connectPostgres(this.#url);
+    const session = await connectPostgres(this.#url, true);
     const forget = (): boolean => this.#usable.delete(session);
     session.client.on('error', forget).once('end', forget);
     this.#usable.add(session);

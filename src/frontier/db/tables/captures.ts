@@ -41,7 +41,7 @@ export class CaptureTable {
       'ON CONFLICT (name) DO UPDATE SET name = excluded.name RETURNING id, name',
     );
     const archiveIds = new Map(archives.map(({ id, name }) => [name, id]));
-    const rows = captures.map((capture) => ({ ...capture, archiveId: archiveIds.get(capture.archive)! }));
+    const rows = captures.map((capture) => ({ archiveId: archiveIds.get(capture.archive)!, ...capture }));
     const added: { id: number }[] = await this.#sql.insert('captures', COLUMNS, rows, 'RETURNING id');
     return added.map(({ id }) => id);
   }

@@ -111,3 +111,18 @@ test.for([17, 101])('they store exactly --max-pages %i', async (maxPages) => {
   await crawlTogether(url, { 'crawl.max_pages': maxPages });
   expect((await expectCountersToMatch(url)).done).toBe(maxPages);
 });
+
+test('a write that fails although nobody waited for it fails its transaction, with its own error', async () => {
+  const database = await openPostgres(await postgres.newDatabase(), 'serve');
+  onTestFinished(database.close);
+  const insert = (tables) => tables.query('INSERT INTO counts VALUES (?, 1)', 'twice');
+  for (const last of [() => {}, (tables) => tables.query('SELECT 1')]) {
+    const transaction = database.transaction(async (tables) => {
+      await insert(tables);
+      await insert(tables);
+      await last(tables);
+    });
+    await expect(transaction).rejects.toThrow('duplicate key');
+  }
+  expect(await database.read((tables) => tables.counters.read())).toEqual({});
+});
