@@ -6,6 +6,8 @@ export const BAND_BITS = 20;
 /** `seen` packs a URL's id and `minDepth` into one number. */
 export const DEPTHS = 64;
 
+/** Moving this many rows to `queue` counts as much as adding one key to `seen`. */
+const MOVES_PER_KEY = 4;
 const ROWS_PER_INSERT = 50;
 const insertSql = (rows: number): string =>
   `INSERT OR REPLACE INTO seen VALUES ${Array(rows).fill('(?, ?, ?)').join()}`;
@@ -41,11 +43,11 @@ export class TailMerge {
     return this.#merged === this.rows;
   }
 
-  /** Works on about `budget` rows. Returns true once all is done. */
+  /** Does the work of about `budget` keys. Returns true once all is done. */
   step(budget: number): boolean {
     this.#beforeStep = { merged: this.#merged, moved: this.#moved };
     const left = budget - this.#addKeys(Math.min(budget, this.rows - this.#merged));
-    if (left <= 0 || this.#moveQueue(left)) return false;
+    if (left <= 0 || this.#moveQueue(MOVES_PER_KEY * left)) return false;
     this.#sql.statement('UPDATE indexed SET up_to = ?').run(this.upTo);
     return true;
   }

@@ -19,8 +19,11 @@ const TAIL_QUEUE = {
   remove: 'DELETE FROM tail_queue WHERE host_id = @hostId AND url_id = @id',
 };
 const FILTER_FROM = 200_000;
-/** A merge works on each row twice, and must end before the tail has grown by half. A slice takes a fraction of a second. */
-const MERGE_SLICE = { perNewRow: 5, least: 2000, most: 50_000 };
+/**
+ * The keys that a transaction merges. They are as few as let the merge end before the tail has doubled, as each may cost a page of
+ * the index once that is large.
+ */
+const MERGE_SLICE = { perNewRow: 1.5, least: 2000, most: 15_000 };
 const MAX_MERGE_ROWS = 2 ** 22;
 const ROWS_PER_INSERT = 32;
 const insertSql = (rows: number, row: string): string =>
@@ -193,7 +196,7 @@ export class SqliteUrlTable extends UrlTable {
     if (!tail || (!this.#merge && tail.length < tailRows)) return false;
     this.#merge ??= new TailMerge(this.sql, tail, this.#indexedUpTo, Math.min(tail.length, MAX_MERGE_ROWS));
     const { perNewRow, least, most } = MERGE_SLICE;
-    const wanted = Math.max(Math.min(least, tailRows), perNewRow * newRows);
+    const wanted = Math.max(Math.min(least, tailRows), Math.ceil(perNewRow * newRows));
     const isBehind = tail.length > 2 * tailRows;
     return this.#merge.step(isWhole ? 2 ** 30 : isBehind ? wanted : Math.min(most, wanted));
   }
