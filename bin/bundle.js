@@ -22,6 +22,7 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
       entryPoints: {
         cli: 'src/cli/main.ts',
         worker: 'src/app/worker-main.ts',
+        lane: 'src/app/lane-main.ts',
         'text-worker': 'src/results/text/text-worker.ts',
         index: 'src/library/index.ts',
       },

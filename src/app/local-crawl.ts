@@ -14,7 +14,7 @@ import { openFolderStore, removePartials } from '../store/folder-store.ts';
 import { openS3Store } from '../store/s3/s3-store.ts';
 import { type ArchiveStore, isS3Url, StoreOutage, type WritableStore } from '../store/store.ts';
 import type { CrawlSetup } from './crawl-setup.ts';
-import { createPageSteps, startWorkers } from './workers.ts';
+import { createPageSteps, laneThreadsFor, startWorkers } from './workers.ts';
 
 export interface LocalCrawlOptions {
   onPage?: PageListener;
@@ -67,6 +67,7 @@ export class LocalCrawl {
       config: config.client,
       backends,
       workers,
+      laneThreads: laneThreadsFor(config),
       spool: dir.crawlSpool,
       log,
       untilDone: true,

@@ -18,7 +18,7 @@ import { formatCount } from '../runtime/format.ts';
 import type { Log } from '../runtime/log.ts';
 import { VERSION } from '../runtime/version.ts';
 import { tuneV8 } from './v8-tuning.ts';
-import { createPageSteps, startWorkers } from './workers.ts';
+import { createPageSteps, laneThreadsFor, startWorkers } from './workers.ts';
 
 const PROGRESS_MS = 30_000;
 
@@ -49,6 +49,7 @@ export async function runRemoteClient(
       config,
       backends,
       workers,
+      laneThreads: laneThreadsFor(all),
       spool: dir.clientSpool,
       log,
       untilDone: launch.untilDone,

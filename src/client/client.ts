@@ -12,12 +12,14 @@ import type { Log } from '../runtime/log.ts';
 import { StoreOutage } from '../store/store.ts';
 import type { Backends } from './backends.ts';
 import { CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
+import type { PageCounts } from './lanes/lane.ts';
+import type { LaneThreads } from './lanes/lane-group.ts';
 import { readFileLimit, SocketBudget } from './limits/socket-budget.ts';
 import { Throttle } from './limits/throttle.ts';
 import { awaitWindow, formatTimeOfDay, isOpen } from './limits/time-window.ts';
 import type { Network } from './net/address-policy.ts';
-import { createDns, type Dns } from './net/dns.ts';
-import { NetworkMonitor } from './net/network-monitor.ts';
+import type { NetworkMonitor } from './net/network-monitor.ts';
+import { openNetwork } from './net/open-network.ts';
 import { createSpool, removeSpool } from './output/spool.ts';
 import { Uploader } from './output/uploader.ts';
 import type { PageStep } from './page-step.ts';
@@ -29,6 +31,7 @@ export interface ClientOptions {
   config: Config['client'];
   backends: Backends;
   workers: WorkerPool;
+  laneThreads: LaneThreads;
   spool: string;
   log: Log;
   /** End when the crawl is finished, instead of waiting for more. */
@@ -47,36 +50,33 @@ export class Client {
   readonly #network: Network;
   readonly #monitor: NetworkMonitor;
   #session: ClientSession | undefined;
-  #earlier = { pages: 0, visits: 0 };
+  readonly #fileLimit = readFileLimit();
+  #earlier: PageCounts = { pages: 0, visits: 0 };
   #uploads = 0;
 
   constructor(options: ClientOptions) {
-    const { dnsServers, proxy, bandwidth, connections } = options.config;
+    const { bandwidth, connections } = options.config;
     this.throttle = bandwidth ? new Throttle(bandwidth) : undefined;
     this.#options = options;
-    const dns: Dns = createDns(dnsServers, (host) => this.#monitor.dns.noteSuccess(host, () => dns.recheck(host)));
-    this.#monitor = new NetworkMonitor({
-      log: options.log,
-      isService: options.survivesErrors,
-      checkRootZone: dns.checkRoot,
-    });
-    const fileLimit = readFileLimit();
+    const { network, monitor } = openNetwork(options.config, options.survivesErrors, options.log);
+    this.#monitor = monitor;
+    const fileLimit = this.#fileLimit;
     const sockets = new SocketBudget(fileLimit, connections, options.workers.size);
     if (sockets.requests < connections)
       options.log.info(
         `The limit of ${fileLimit} open files allows ${sockets.requests} requests at once. \`ulimit -n\` raises it.`,
       );
-    this.#network = { dns, proxy: proxy ? new URL(proxy) : undefined, throttle: this.throttle, sockets };
+    this.#network = { ...network, throttle: this.throttle, sockets };
   }
 
   /** Pages fetched and processed, though perhaps not yet stored. */
   get pages(): number {
-    return this.#earlier.pages + (this.#session?.pipeline.pages ?? 0);
+    return this.#earlier.pages + (this.#session?.counts.pages ?? 0);
   }
 
   /** The URLs that have been tried, with or without a page as their result. */
   get visits(): number {
-    return this.#earlier.visits + (this.#session?.pipeline.visits ?? 0);
+    return this.#earlier.visits + (this.#session?.counts.visits ?? 0);
   }
 
   /**
@@ -156,6 +156,9 @@ export class Client {
         config,
         coordinator,
         workers,
+        laneThreads: this.#options.laneThreads,
+        fileLimit: this.#fileLimit,
+        isService: this.#options.survivesErrors,
         network: this.#network,
         monitor: this.#monitor,
         spool,

@@ -6,6 +6,7 @@ import type { About, Job, JobRequest, Report } from '../protocol/messages/crawl.
 import type { Retrier } from '../runtime/retry.ts';
 import { VERSION } from '../runtime/version.ts';
 import type { Backends } from './backends.ts';
+import { EXPIRED, type LeaseExpiry, readClocks } from './lease-expiry.ts';
 
 const HOSTNAME = hostname()
   .replace(/[^\w.-]/g, '')
@@ -24,11 +25,12 @@ export function isLeaseExpiry(error: unknown): boolean {
 export class CoordinatorLink {
   readonly client = `${HOSTNAME}:${process.pid}:${randomBytes(4).toString('hex')}`;
 
+  expiry: LeaseExpiry = EXPIRED;
+
   readonly #about: About;
   readonly #api: ClientApi;
   readonly #retrier: Retrier;
   #number = 0;
-  #endsAt = { monotonic: -Infinity, wall: -Infinity };
 
   /** `folder` tells this client from others on its machine. */
   constructor({ api, retrier }: Backends, folder: string, { roles, name }: Config['client']) {
@@ -49,22 +51,13 @@ export class CoordinatorLink {
     this.#retrier = retrier;
   }
 
-  /**
-   * The time until the leases expire. Two clocks count, as the monotonic one may stop while a laptop sleeps, and the
-   * wall clock may be set back.
-   */
-  get leaseLeftMs(): number {
-    return Math.min(this.#endsAt.monotonic - performance.now(), this.#endsAt.wall - Date.now());
-  }
-
   nextJob(
     request: Pick<JobRequest, 'maxHosts' | 'untilDone' | 'networkTrouble' | 'storeTrouble'>,
     signal: AbortSignal,
   ): Promise<Job> {
     const number = ++this.#number;
     return this.#retrier.run(async () => {
-      const monotonic = performance.now();
-      const wall = Date.now();
+      const { monotonic, wall } = readClocks();
       const job = await this.#api.getJob(
         {
           client: this.client,
@@ -76,7 +69,7 @@ export class CoordinatorLink {
         signal,
       );
       const usableMs = job.leaseMs * LEASE_SHARE;
-      this.#endsAt = { monotonic: monotonic + usableMs, wall: wall + usableMs };
+      this.expiry = { monotonic: monotonic + usableMs, wall: wall + usableMs };
       return job;
     }, signal);
   }

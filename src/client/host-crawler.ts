@@ -13,9 +13,9 @@ import { PatternFilter } from './patterns/pattern-filter.ts';
 import type { PageSource, Pipeline } from './pipeline.ts';
 import { TaskQueue } from './task-queue.ts';
 
-/** How a lease's crawler calls back into the session that owns it. */
+/** How a lease's crawler calls back into the lane that owns it. */
 export interface LeaseListener {
-  /** The leases that the session has. */
+  /** The leases that the lane has. */
   readonly leaseCount: number;
   /** The lease will add no more pages to the archives. */
   onDoneFetching(): void;

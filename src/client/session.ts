@@ -1,43 +1,18 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
-import type { Config } from '../config/schema.ts';
-import type { Fetcher } from '../plugins/api.ts';
-import type { Named } from '../plugins/loader.ts';
 import type { Job } from '../protocol/messages/crawl.ts';
 import { Condition } from '../runtime/condition.ts';
-import type { Log } from '../runtime/log.ts';
 import { type CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
-import { contextForLease, createFetchContext, type FetchContext } from './fetch/context.ts';
-import { addKnownOrigins } from './fetch/known-origins.ts';
-import { ResourceFetcher } from './fetch/resource-fetcher.ts';
-import { HostCrawler, type LeaseListener } from './host-crawler.ts';
-import { Backpressure, type StageListener } from './limits/backpressure.ts';
-import { type DiskActions, DiskGuard } from './limits/disk-guard.ts';
+import type { Lane, PageCounts } from './lanes/lane.ts';
+import { LaneGroup, type LaneGroupOptions } from './lanes/lane-group.ts';
+import { msUntil } from './lease-expiry.ts';
 import { applyClientLimits } from './limits/settings.ts';
-import type { Network } from './net/address-policy.ts';
-import type { NetworkMonitor } from './net/network-monitor.ts';
-import { Archiver } from './output/archiver.ts';
-import { Reporter } from './output/reporter.ts';
-import { MAX_MEMORY_BYTES } from './output/spool.ts';
 import type { Uploader } from './output/uploader.ts';
-import type { PageStep } from './page-step.ts';
-import { type PageListener, Pipeline } from './pipeline.ts';
-import type { WorkerPool } from './process/worker-pool.ts';
 
-export interface SessionOptions {
-  config: Config['client'];
+export interface SessionOptions extends Omit<LaneGroupOptions, 'settings' | 'knownOrigins'> {
   coordinator: CoordinatorLink;
-  workers: WorkerPool;
-  network: Network;
-  monitor: NetworkMonitor;
-  spool: string;
-  trustsCoordinator: boolean;
-  untilDone: boolean;
-  log: Log;
-  fetchers: readonly Named<Fetcher>[];
   uploader: Uploader;
-  pageSteps: readonly PageStep[];
-  onPage: PageListener | undefined;
+  untilDone: boolean;
 }
 
 /** Why a session ended. */
@@ -52,17 +27,12 @@ export interface SessionEnd {
 const GRACE_MS = 5000;
 
 /**
- * A client's work under one name and one set of settings. It takes jobs, and runs a `HostCrawler` for each lease.
+ * A client's work under one name and one set of settings. It takes jobs, and gives their leases to its lanes.
  * Whatever ends it, the next session starts from nothing.
  */
-export class ClientSession implements StageListener, LeaseListener, DiskActions {
-  readonly pipeline: Pipeline;
+export class ClientSession {
   readonly #options: SessionOptions;
-  readonly #context: FetchContext;
-  readonly #resources: ResourceFetcher;
-  readonly #disk: DiskGuard | undefined;
-  readonly #crawlers = new Map<number, HostCrawler>();
-  readonly #backpressure: Backpressure;
+  readonly #lanes: Lane;
   readonly #changed = new Condition();
   /** Aborts all that still waits for the store or the coordinator. */
   readonly #abortController = new AbortController();
@@ -70,35 +40,24 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
   #leaseTimer: NodeJS.Timeout | undefined;
 
   constructor(job: Job, options: SessionOptions) {
-    const { coordinator, workers, uploader, spool, network, config, pageSteps, onPage } = options;
-    const settings = applyClientLimits(job.settings, config);
+    const { coordinator, uploader, config, monitor } = options;
     const { signal } = this.#abortController;
     setMaxListeners(0, signal);
     this.#options = options;
+    this.#lanes = new LaneGroup(
+      { ...options, settings: applyClientLimits(job.settings, config), knownOrigins: job.knownOrigins },
+      {
+        report: (reports) => coordinator.report(reports, signal),
+        upload: (name, file) => uploader.upload(name, file, signal),
+        onError: (error) => this.#onError(error),
+        onFatalError: (error) => this.#onFatalError(error),
+      },
+    );
+    monitor.onDown = () => this.#lanes.endLeases();
+  }
 
-    // The stages, from last to first: report, archive, process, fetch.
-    const reporter = new Reporter({ rpcSize: settings.rpcSize, coordinator, listener: this, signal });
-    const archiver = new Archiver({ settings, spool, workers, uploader, listener: this, signal });
-    workers.configure(settings, spool, () => !reporter.hasRoom && !signal.aborted);
-    this.pipeline = new Pipeline({ workers, archiver, reporter, listener: this, pageSteps, onPage });
-    this.#disk = config.disk ? new DiskGuard(spool, config.disk, this) : undefined;
-    this.#backpressure = new Backpressure(coordinator, network.throttle);
-    this.#backpressure.addStage(this.pipeline);
-    if (this.#disk) this.#backpressure.addStage(this.#disk);
-    this.#context = createFetchContext({
-      ...options,
-      settings,
-      backpressure: this.#backpressure,
-      // A small body is in memory until it is whole, where the disk guard cannot see it.
-      connections: Math.min(
-        network.sockets?.requests ?? config.connections,
-        config.disk ? Math.ceil(config.disk / 8 / MAX_MEMORY_BYTES) : Infinity,
-      ),
-      disk: this.#disk,
-    });
-    this.#resources = new ResourceFetcher(this.#context);
-    addKnownOrigins(job.knownOrigins ?? [], this.#context);
-    options.monitor.onDown = () => this.#endLeases();
+  get counts(): PageCounts {
+    return this.#lanes.counts;
   }
 
   /** Crawls until the session ends, and then stores and reports what it has fetched. */
@@ -106,10 +65,10 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     const onStop = (): void => this.#finish({ cause: 'stopped' });
     stop.addEventListener('abort', onStop);
     if (stop.aborted) onStop();
-    const jobs = this.#takeJobs(firstJob).catch((error: unknown) => this.onFatalError(error));
+    const jobs = this.#takeJobs(firstJob).catch((error: unknown) => this.#onFatalError(error));
     while (!this.#end) await this.#changed.wait();
 
-    const grace = setTimeout(() => this.interrupt(), GRACE_MS);
+    const grace = setTimeout(() => this.#lanes.interrupt(), GRACE_MS);
     const { config, network } = this.#options;
     // Do not give up on an upload that only our own bandwidth cap is slowing.
     const isUploading = (): boolean => performance.now() - (network.throttle?.lastSentAt ?? -Infinity) < GRACE_MS;
@@ -117,49 +76,14 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
       () => (isUploading() ? stopTimer.refresh() : this.#abort()),
       GRACE_MS + config.stopTime * 1000,
     );
-    while (this.#crawlers.size > 0 && !this.#abortController.signal.aborted) await this.#changed.wait();
-    await this.pipeline.reporter.flush();
+    await this.#lanes.drain();
     const isClean = !this.#abortController.signal.aborted;
     this.#abort();
     await jobs;
     for (const timer of [grace, stopTimer, this.#leaseTimer]) clearTimeout(timer);
-    this.pipeline.archiver.discardAll();
-    this.#resources.close();
-    this.#disk?.close();
+    await this.#lanes.close();
     stop.removeEventListener('abort', onStop);
     return { ...this.#end, isClean };
-  }
-
-  onRoom(): void {
-    this.#options.workers.dispatch();
-    this.#backpressure.notifyOfRoom();
-  }
-
-  get leaseCount(): number {
-    return this.#crawlers.size;
-  }
-
-  onDoneFetching(): void {
-    for (const crawler of this.#crawlers.values()) if (!crawler.isDoneFetching) return;
-    this.sealArchives();
-  }
-
-  onError(error: unknown): void {
-    if (!this.#abortController.signal.aborted)
-      this.#finish(isLeaseExpiry(error) ? { cause: 'expired' } : { cause: 'error', error });
-  }
-
-  onFatalError(error: unknown): void {
-    this.onError(error);
-    this.#abort();
-  }
-
-  sealArchives(): void {
-    this.pipeline.archiver.sealAll();
-  }
-
-  interrupt(): void {
-    for (const crawler of this.#crawlers.values()) crawler.interrupt();
   }
 
   /** Asks for jobs in a loop. It goes on while the session winds down, as each call also renews the leases. */
@@ -167,13 +91,14 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     const { coordinator, config, untilDone, monitor, uploader } = this.#options;
     for (let job = first, wasUp = !monitor.trouble; !this.#abortController.signal.aborted;) {
       clearTimeout(this.#leaseTimer);
-      this.#leaseTimer = setTimeout(() => this.interrupt(), Math.min(coordinator.leaseLeftMs, 2 ** 31 - 1));
+      this.#leaseTimer = setTimeout(() => this.#lanes.interrupt(), Math.min(msUntil(coordinator.expiry), 2 ** 31 - 1));
       if (job.finished && untilDone) this.#finish({ cause: 'finished' });
       if (job.store !== first.store || !isDeepStrictEqual(job.settings, first.settings))
         this.#finish({ cause: 'new-settings' });
-      if (!this.#end) this.#accept(job);
+      // A session that is ending takes no more URLs, but its requests under way still need valid leases.
+      this.#lanes.accept({ ...job, ...(this.#end && { leases: [], refills: [] }), expiry: coordinator.expiry });
       // The network went down while this job was on its way.
-      if (wasUp && monitor.trouble) this.#endLeases();
+      if (wasUp && monitor.trouble) this.#lanes.endLeases();
       const networkTrouble = monitor.trouble;
       wasUp = !networkTrouble;
       const maxHosts = this.#end ? 0 : monitor.hostsWanted(config.hosts);
@@ -184,46 +109,24 @@ export class ClientSession implements StageListener, LeaseListener, DiskActions 
     }
   }
 
-  #accept({ leases, refills, recalls, delays, cookies = [] }: Job): void {
-    this.#context.cookies.merge(cookies);
-    this.#resources.setDelays(delays);
-    for (const lease of leases) {
-      const crawler = new HostCrawler(lease, {
-        context: contextForLease(this.#context, lease),
-        resources: this.#resources,
-        pipeline: this.pipeline,
-        listener: this,
-      });
-      this.#crawlers.set(lease.lease, crawler);
-      crawler
-        .run()
-        .catch((error: unknown) => this.onError(error))
-        .finally(() => {
-          this.#crawlers.delete(lease.lease);
-          this.#changed.notifyAll();
-        });
-    }
-    for (const { lease, urls } of refills) this.#crawlers.get(lease)?.refill(urls);
-    for (const lease of recalls) this.#crawlers.get(lease)?.endLease();
-    if (recalls.length > 0) this.#backpressure.notifyAll();
-    else this.#backpressure.notifyOfRoom();
+  #onError(error: unknown): void {
+    if (!this.#abortController.signal.aborted)
+      this.#finish(isLeaseExpiry(error) ? { cause: 'expired' } : { cause: 'error', error });
+  }
+
+  #onFatalError(error: unknown): void {
+    this.#onError(error);
+    this.#abort();
   }
 
   #finish(end: Omit<SessionEnd, 'isClean'>): void {
     if (!this.#end || (end.cause === 'error' && this.#end.cause !== 'error')) this.#end = end;
-    this.#endLeases();
+    this.#lanes.endLeases();
     this.#changed.notifyAll();
-  }
-
-  #endLeases(): void {
-    for (const crawler of this.#crawlers.values()) crawler.endLease();
-    this.#backpressure.notifyAll();
   }
 
   #abort(): void {
     this.#abortController.abort();
-    this.#options.workers.dispatch();
-    this.interrupt();
-    this.#changed.notifyAll();
+    this.#lanes.abort();
   }
 }

@@ -146,6 +146,7 @@ export const SCHEMA = {
     name: setting(optional(fleet.label), '', "what the coordinator calls this client; by default made of the machine's name and the folder", '--name <name>'),
     roles: setting(types.some(listOf(oneOf('crawler', 'scraper'), WORD_SEPARATOR)), 'crawler, scraper', 'crawler finds pages, and scraper extracts articles', '--role <role>'),
     threads: setting(optional(integer(1, 256)), '', 'worker threads; by default one for each core, up to 8', '--threads <n>'),
+    lanes: setting(optional(integer(1, 64)), '', 'event loops that share the hosts, each further one with two worker threads; by default they start when needed, up to one for every three cores, unless threads is set'),
     connections: setting(integer(1), '256', 'requests at once, over all hosts'),
     hosts: setting(integer(1, 100_000), '1000', 'hosts leased at once'),
     allowPrivate: setting(onOff, 'false', "let a coordinator on another machine send this client to private addresses", '--allow-private'),

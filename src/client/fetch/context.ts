@@ -1,4 +1,4 @@
-// The state that all of a session's hosts share while they fetch.
+// The state that all of a lane's hosts share while they fetch.
 import { LRUCache } from 'lru-cache';
 import type { Fetcher } from '../../plugins/api.ts';
 import type { Named } from '../../plugins/loader.ts';
@@ -29,6 +29,8 @@ export interface FetchOptions {
   log: Log;
   spool: string;
   connections: number;
+  /** From `createSharedSlots`, where the session may have several lanes. */
+  sharedSlots?: SharedArrayBuffer;
   disk?: DiskGuard;
   /** The coordinator is on this machine, or the client's owner lets it name private addresses. */
   trustsCoordinator: boolean;
@@ -79,7 +81,12 @@ export function createFetchContext(options: FetchOptions): FetchContext {
   const isExcluded = anyPattern(exclude, true);
   return {
     ...options,
-    slots: new ConnectionLimiter(options.connections, Math.max(ipConcurrency, hostConcurrency), globalDelay * 1000),
+    slots: new ConnectionLimiter(
+      options.connections,
+      Math.max(ipConcurrency, hostConcurrency),
+      globalDelay * 1000,
+      options.sharedSlots,
+    ),
     cookies: new CookieJar(),
     logins: { sites: new Set(), renewals: 0, failedPosts: 0 },
     histories: newHostHistories(),

@@ -1,4 +1,5 @@
 import { Condition } from '../../runtime/condition.ts';
+import { EXPIRED, type LeaseExpiry, msUntil } from '../lease-expiry.ts';
 import type { Throttle } from './throttle.ts';
 
 /** A later stage of the pipeline, whose queue or disk space may be full. */
@@ -6,7 +7,7 @@ export interface Stage {
   readonly hasRoom: boolean;
 }
 
-/** How a stage calls back into the session that owns it. */
+/** How a stage calls back into the lane that owns it. */
 export interface StageListener {
   /** The stage may have room again. */
   onRoom(): void;
@@ -25,15 +26,14 @@ const REQUESTS_WHEN_SATURATED = 128;
  * bandwidth.
  */
 export class Backpressure {
-  readonly #leases: { readonly leaseLeftMs: number };
+  leaseExpiry: LeaseExpiry = EXPIRED;
   readonly #throttle: Throttle | undefined;
   readonly #stages: Stage[] = [];
   readonly #changed = new Condition();
   #isWaking = false;
   #fullAt = -Infinity;
 
-  constructor(leases: { readonly leaseLeftMs: number }, throttle?: Throttle) {
-    this.#leases = leases;
+  constructor(throttle?: Throttle) {
     this.#throttle = throttle;
   }
 
@@ -42,7 +42,7 @@ export class Backpressure {
   }
 
   get holdsLeases(): boolean {
-    return this.#leases.leaseLeftMs > 0;
+    return msUntil(this.leaseExpiry) > 0;
   }
 
   get allowsRequests(): boolean {

@@ -7,16 +7,14 @@ import type { StageListener } from '../limits/backpressure.ts';
 import type { ArchiveRecord } from '../process/archive-record.ts';
 import type { WorkerPool } from '../process/worker-pool.ts';
 import { append, newSpoolFile } from './spool.ts';
-import type { Uploader } from './uploader.ts';
 
 export interface ArchiverOptions {
   settings: Settings;
   spool: string;
   workers: WorkerPool;
-  uploader: Uploader;
+  /** Resolves once the archive is durable in the store. */
+  upload(name: string, file: string): Promise<void>;
   listener: StageListener;
-  /** Aborts the uploads that are still being retried. */
-  signal: AbortSignal;
 }
 
 interface Item {
@@ -180,7 +178,7 @@ export class Archiver {
   async #store(name: string, archive: OpenArchive, isWarc: boolean): Promise<Capture[][]> {
     this.#write(archive);
     const { items, spooled } = archive;
-    const { workers, spool, uploader, signal } = this.#options;
+    const { workers, spool, upload } = this.#options;
     const records = items.flatMap((item) => item.records);
     const slices = records.flatMap((record) => record.slices);
     const file = newSpoolFile(spool);
@@ -189,7 +187,7 @@ export class Archiver {
       : { slices, captures: records.map(({ capture }) => capture) };
     let offset = await this.#packing(() => workers.pack({ name, file, ...input }));
     for (const each of new Set([spooled, ...slices].map((slice) => slice.file))) rmSync(each, { force: true });
-    await uploader.upload(name, file, signal);
+    await upload(name, file);
     rmSync(file, { force: true });
 
     return items.map((item) =>

@@ -1,6 +1,5 @@
 import type { Link, Outcome, Outlinks, Report } from '../../protocol/messages/crawl.ts';
 import { Condition } from '../../runtime/condition.ts';
-import type { CoordinatorLink } from '../coordinator-link.ts';
 import type { StageListener } from '../limits/backpressure.ts';
 import type { ReportItem } from '../page-step.ts';
 
@@ -12,10 +11,8 @@ type Entry = { lease: number; bytes: number } & (
 
 export interface ReporterOptions {
   rpcSize: number;
-  coordinator: CoordinatorLink;
+  send(reports: Report[]): Promise<void>;
   listener: StageListener;
-  /** Aborts a call that is still being retried. */
-  signal: AbortSignal;
 }
 
 const MAX_CALL_BYTES = 2 * 2 ** 20;
@@ -115,7 +112,7 @@ export class Reporter {
       await (this.#isUrgent || this.#bytes > MAX_CALL_BYTES ? new Promise(setImmediate) : this.#hurry.wait(GATHER_MS));
       const [reports, bytes] = this.#take();
       this.#isUrgent = this.#entries.length > 0;
-      await this.#options.coordinator.report(reports, this.#options.signal);
+      await this.#options.send(reports);
       this.#bytes -= bytes;
       this.#options.listener.onRoom();
     } while (this.#entries.length > 0);

@@ -18,7 +18,7 @@ function fetcherFor(site, trustsCoordinator) {
     settings,
     network: { dns: createDns([]) },
     monitor: new NetworkMonitor({ log: SILENT_LOG }),
-    backpressure: new Backpressure({ leaseLeftMs: Infinity }),
+    backpressure: Object.assign(new Backpressure(), { leaseExpiry: { monotonic: Infinity, wall: Infinity } }),
     pageSteps: [],
     log: SILENT_LOG,
     spool: tempDir(),
