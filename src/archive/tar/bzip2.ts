@@ -1,38 +1,28 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createReadStream } from 'node:fs';
+import { createReadStream, createWriteStream } from 'node:fs';
 import { PassThrough, pipeline as pipe, type Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Libbzip2 } from 'libbzip2-wasm';
 import unbzip2 from 'unbzip2-stream';
 import { Bzip2Joiner, SINGLE_BLOCK_BYTES } from './bzip2-joiner.ts';
+import { canUseLbzip2, compressWithLbzip2 } from './lbzip2.ts';
 
 const WORTH_A_PROCESS_BYTES = 512 * 1024;
 
 let wasm: Promise<{ library: Libbzip2 }> | undefined;
 let lacksLbzip2 = false;
 
-/** Compresses to one bzip2 stream in bounded memory, with `lbzip2` if it is installed: that is twice as fast. */
-export async function* bzip2(chunks: AsyncIterable<Uint8Array>, roughSize = Infinity): AsyncIterable<Uint8Array> {
-  const child = roughSize > WORTH_A_PROCESS_BYTES && (await startLbzip2('-9', '-n', '1'));
-  if (!child) return yield* bzip2Wasm(chunks);
-  const ended = Promise.allSettled([once(child, 'close'), pipeline(chunks, child.stdin)]);
-  try {
-    yield* child.stdout;
-    const [, fed] = await ended;
-    if (child.exitCode !== 0) {
-      lacksLbzip2 = true;
-      throw new Error('lbzip2 failed; the built-in encoder takes over');
-    }
-    if (fed.status === 'rejected') throw fed.reason;
-  } finally {
-    child.kill();
-  }
+/** Writes exactly `size` bytes as one bzip2 stream, in bounded memory. It uses `lbzip2` if that is installed, as it is twice as fast. */
+export function writeBzip2(chunks: AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
+  if (size > WORTH_A_PROCESS_BYTES && !file.includes('\n') && canUseLbzip2())
+    return compressWithLbzip2(chunks, size, file);
+  return pipeline(bzip2Wasm(chunks), createWriteStream(file, { highWaterMark: 2 ** 20 }));
 }
 
 /** Decompresses a file, and throws where it is damaged. `lbzip2` does this ten times as fast. */
 export async function* bunzip2(file: string): AsyncIterable<Buffer> {
-  const child = await startLbzip2('-d');
+  const child = await startDecoder();
   // The JavaScript decoder is an old-style stream, which goes on after an error unless something stops it.
   if (!child) return yield* pipe(createReadStream(file), unbzip2(), new PassThrough(), () => {});
   const ended = Promise.allSettled([once(child, 'close'), pipeline(createReadStream(file), child.stdin)]);
@@ -45,14 +35,12 @@ export async function* bunzip2(file: string): AsyncIterable<Buffer> {
   }
 }
 
-async function startLbzip2(...args: string[]): Promise<ChildProcessByStdio<Writable, Readable, null> | undefined> {
+async function startDecoder(): Promise<ChildProcessByStdio<Writable, Readable, null> | undefined> {
   if (lacksLbzip2) return undefined;
-  const child = spawn('lbzip2', args, {
+  const child = spawn('lbzip2', ['-d'], {
     stdio: ['pipe', 'pipe', 'ignore'],
-    // lbzip2 gets a clean environment, as it reads options there. It is detached, so that it outlives a Ctrl-C and
-    // finishes the last archives.
+    // lbzip2 gets a clean environment, as it reads options there.
     env: { PATH: process.env.PATH },
-    detached: true,
   });
   try {
     await once(child, 'spawn');

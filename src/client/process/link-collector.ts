@@ -1,6 +1,6 @@
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { Link } from '../../web/url/link.ts';
-import { resolveLink } from '../../web/url/resolve.ts';
+import { PlainPathResolver, resolveLink } from '../../web/url/resolve.ts';
 import { detached, parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';
 import { limitError } from '../fetch-error.ts';
 
@@ -20,6 +20,7 @@ export class LinkCollector {
 
   readonly #isRoute: (url: URL) => boolean;
 
+  #plainPaths: PlainPathResolver | undefined;
   #length = 0;
 
   constructor(limits: Settings['limits'], isRoute: (url: URL) => boolean) {
@@ -37,11 +38,8 @@ export class LinkCollector {
     if (known === undefined) {
       const { linksPerPage, linksSize } = this.#limits;
       if (this.#written.size >= linksPerPage) throw limitError('too-many-links', 'links_per_page', linksPerPage);
-      // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
-      const target = resolveLink(written, base, encoding);
-      const href = (target && route ? parsePageUrl(target.href + route, this.#isRoute) : target)?.href.slice(0, 65_537);
-      // Node 24 gives back the very string if it needs no change, and that is a slice of the whole page.
-      const url = href === written ? detached(href) : href;
+
+      const url = this.#resolve(written, route, base, encoding);
 
       this.#length +=
         Math.max(url?.length ?? 0, base.length > LONG_BASE ? base.length : 0) + (step.referer?.length ?? 0);
@@ -52,5 +50,18 @@ export class LinkCollector {
     if (known && text && !this.anchors.has(known))
       this.anchors.set(known, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());
     return known || undefined;
+  }
+
+  #resolve(written: string, route: string | undefined, base: string, encoding: string): string | undefined {
+    if (base.length <= LONG_BASE) {
+      if (this.#plainPaths?.base !== base) this.#plainPaths = new PlainPathResolver(base);
+      const plain = this.#plainPaths.resolve(written);
+      if (plain) return plain;
+    }
+    const target = resolveLink(written, base, encoding);
+    // An over-long URL is cut but still reported, so that it gets a reason in the frontier.
+    const href = (target && route ? parsePageUrl(target.href + route, this.#isRoute) : target)?.href.slice(0, 65_537);
+    // Node 24 gives back the very string if it needs no change, and that is a slice of the whole page.
+    return href === written ? detached(href) : href;
   }
 }

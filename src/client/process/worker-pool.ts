@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
@@ -5,6 +6,7 @@ import type { Settings } from '../../protocol/messages/crawl.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
+import { LoopLoad } from '../../runtime/loop-load.ts';
 import type { PackInput } from './pack-archive.ts';
 import type { PageInput, PageOutput } from './process-page.ts';
 
@@ -54,6 +56,7 @@ const BYTES_PER_LOAD = 64 * 1024;
 const MAX_BATCH = 8;
 const MAX_FAILURES = 3;
 const STOP_MS = 15_000;
+const CORES = availableParallelism();
 
 /**
  * Runs pages and archives on worker threads. If a thread crashes it is replaced, and each piece of its work is tried
@@ -66,6 +69,7 @@ export class WorkerPool {
   readonly #script: URL;
   readonly #plugins: Config['plugins'];
   readonly #threads = new Set<Thread>();
+  readonly #loop = new LoopLoad();
   #queue: Pending[] = [];
   #configuration: Configure | undefined;
   #lastId = 0;
@@ -75,7 +79,8 @@ export class WorkerPool {
     this.#plugins = plugins;
     this.#script = script;
     this.size = size;
-    while (this.#threads.size < size) this.#spawn();
+    // Plug-ins must fail at once if they cannot start. Without any, further threads start when there is work for them.
+    while (this.#threads.size < (this.#hasPlugins ? size : 1)) this.#spawn();
     this.started = Promise.all(this.#hasPlugins ? [...this.#threads].map(awaitLifecycleReply) : []);
     this.started.catch(() => {});
   }
@@ -121,7 +126,10 @@ export class WorkerPool {
       clearTimeout(timer);
       for (const warning of (warnings ?? []) as string[]) log.warn(warning);
     };
-    if (this.#hasPlugins && (await this.started.catch(() => false))) await Promise.all(threads.map(stop));
+    // A thread that is still at work is waited for only where its plug-ins must stop.
+    const mustStop = ({ load }: Thread): boolean =>
+      this.#hasPlugins || (load === 0 && this.#configuration?.settings.format === 'tar.bz2');
+    if (await this.started.catch(() => false)) await Promise.all(threads.filter(mustStop).map(stop));
     await Promise.all(threads.map(({ worker }) => worker.terminate()));
   }
 
@@ -147,9 +155,7 @@ export class WorkerPool {
 
   dispatch(): void {
     for (let pending; (pending = this.#queue[0]) && !this.#isPaused();) {
-      while (this.#threads.size < this.size) this.#spawn();
-      let thread!: Thread;
-      for (const each of this.#threads) if (!thread || each.load < thread.load) thread = each;
+      const thread = this.#threadFor(pending);
       if (thread.load + pending.load > MAX_LOAD) return;
       this.#queue.shift();
       pending.id = ++this.#lastId;
@@ -168,7 +174,19 @@ export class WorkerPool {
     }
   }
 
-  #spawn(): void {
+  /** Returns the least loaded of the threads that the work may go to. It starts one if all are busy. */
+  #threadFor({ work, failures }: Pending): Thread {
+    // With as many threads as cores, the last would only take its time from a busy event loop, and compile the same code again.
+    const leavesCore =
+      work.type === 'page' && failures === 0 && !this.#hasPlugins && this.size === CORES && this.#loop.isBusy;
+    const usable = Math.max(1, this.size - Number(leavesCore));
+    let best: Thread | undefined;
+    let count = 0;
+    for (const thread of this.#threads) if (count++ < usable && (!best || thread.load < best.load)) best = thread;
+    return !best || (best.load > 0 && count < usable) ? this.#spawn() : best;
+  }
+
+  #spawn(): Thread {
     const worker = new Worker(this.#script, {
       workerData: this.#plugins,
       // A program that uses the library may have flags that a thread cannot take.
@@ -187,6 +205,7 @@ export class WorkerPool {
       }
       this.dispatch();
     });
+    return thread;
   }
 
   #settle(thread: Thread, { id, result, error }: FromWorker): void {

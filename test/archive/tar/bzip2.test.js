@@ -1,11 +1,15 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { expect, test } from 'vitest';
-import { bzip2, bzip2Wasm } from '../../../src/archive/tar/bzip2.ts';
+import { afterAll, expect, test } from 'vitest';
+import { bzip2Wasm } from '../../../src/archive/tar/bzip2.ts';
 import { SINGLE_BLOCK_BYTES } from '../../../src/archive/tar/bzip2-joiner.ts';
-import { hasTool } from '../../support/files.js';
+import { compressWithLbzip2, stopLbzip2 } from '../../../src/archive/tar/lbzip2.ts';
+import { writeTarball } from '../../../src/archive/tar/tarball.ts';
+import { hasTool, tempDir } from '../../support/files.js';
 
 const noise = (size) => createHash('shake256', { outputLength: size }).digest();
 const INPUTS = {
@@ -16,10 +20,48 @@ const INPUTS = {
   'runs of four, which bzip2 lengthens': Buffer.from([...noise(200_000)].flatMap((byte) => [byte, byte, byte, byte])),
 };
 
-test.runIf(hasTool('bzip2')).for(Object.keys(INPUTS))('system bzip2 reads back %s from both encoders', async (name) => {
-  for (const encode of [bzip2Wasm, bzip2]) {
-    const input = await buffer(encode(Readable.from([INPUTS[name]])));
+afterAll(stopLbzip2);
+const withTools = test.runIf(hasTool('bzip2') && hasTool('lbzip2'));
+
+async function withLbzip2(bytes, size = bytes.length, file = join(tempDir(), 'a $b "c".bz2')) {
+  await compressWithLbzip2(Readable.from([bytes]), size, file);
+  return readFileSync(file);
+}
+
+withTools.for(Object.keys(INPUTS))('system bzip2 reads back %s from both encoders', async (name) => {
+  for (const input of [await buffer(bzip2Wasm(Readable.from([INPUTS[name]]))), await withLbzip2(INPUTS[name])]) {
     expect(execFileSync('bzip2', ['-d'], { input, maxBuffer: 2 ** 24 }).equals(INPUTS[name])).toBe(true);
     expect(input.indexOf('BZh91AY', 1), 'a second stream').toBe(-1);
   }
+});
+
+withTools('a tarball is whole with any names and sizes', async () => {
+  const names = [
+    'a'.repeat(100),
+    'b'.repeat(101),
+    `${'c'.repeat(90)}/${'d'.repeat(90)}`,
+    'é',
+    'ü'.repeat(400),
+    'empty',
+  ];
+  const sizes = [512, 513, 300_000, 1_500_000, 1, 0];
+  const file = join(tempDir(), 'pages.tar.bz2');
+  await writeTarball(
+    names.map((name, i) => ({ name, modifiedAt: 0, payload: noise(sizes[i]), facts: {} })),
+    file,
+  );
+  const contents = execFileSync('tar', ['-xjOf', file, '--exclude', 'manifest.jsonl'], { maxBuffer: 2 ** 24 });
+  expect(contents.equals(Buffer.concat(sizes.map(noise)))).toBe(true);
+});
+
+withTools('after a failure, no data is taken for a command or for the next archive', async () => {
+  const dir = tempDir();
+  const lines = Buffer.from(`1\n${dir}/wrong\n`.repeat(50_000));
+  await expect(withLbzip2(lines, lines.length, join(dir, 'missing/file'))).rejects.toThrow('lbzip2 failed');
+  for (const size of [5, lines.length + 1])
+    await expect(withLbzip2(lines, size)).rejects.toThrow(`is not ${size} bytes`);
+  expect(execFileSync('bzip2', ['-d'], { input: await withLbzip2(Buffer.from('next')), encoding: 'utf8' })).toBe(
+    'next',
+  );
+  expect(existsSync(join(dir, 'wrong'))).toBe(false);
 });
