@@ -49,11 +49,13 @@ interface Thread {
 }
 
 /** A thread is given several pages at once, so that it never waits for the event loop. */
-const MAX_LOAD = 32;
-const PACK_LOAD = 24;
+const MAX_LOAD = 128;
+const PACK_LOAD = 96;
+/** A plug-in may be slow, and a page's time limit runs while it waits on its thread. */
+const PLUGIN_PAGE_LOAD = 4;
 /** A page counts once more for each this many bytes, as its links may be many times its size. */
-const BYTES_PER_LOAD = 64 * 1024;
-const MAX_BATCH = 8;
+const BYTES_PER_LOAD = 16 * 1024;
+const MAX_BATCH = 16;
 const MAX_FAILURES = 3;
 const STOP_MS = 15_000;
 const CORES = availableParallelism();
@@ -145,7 +147,7 @@ export class WorkerPool {
         work,
         transfer,
         failures,
-        load: failures > 0 ? MAX_LOAD : estimateLoad(work),
+        load: failures > 0 ? MAX_LOAD : estimateLoad(work, this.#hasPlugins),
         resolve,
         reject,
       });
@@ -249,8 +251,8 @@ function send({ worker, unsent }: Thread): void {
   worker.postMessage(unsent.splice(0).map(({ id, work }) => ({ id, ...work })) satisfies ToWorker, transfer);
 }
 
-function estimateLoad(work: Work): number {
+function estimateLoad(work: Work, hasPlugins: boolean): number {
   if (work.type === 'pack') return PACK_LOAD;
   const bytes = work.input.responses.reduce((total, { body }) => total + sizeOf(body), 0);
-  return Math.min(MAX_LOAD / 2, 1 + Math.floor(bytes / BYTES_PER_LOAD));
+  return Math.min(MAX_LOAD / 2, (hasPlugins ? PLUGIN_PAGE_LOAD : 1) + Math.floor(bytes / BYTES_PER_LOAD));
 }
