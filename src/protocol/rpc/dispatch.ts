@@ -56,14 +56,28 @@ async function answer(call: unknown, context: CallContext): Promise<Reply | unde
   const isValid = jsonrpc === '2.0' && typeof params === 'object' && params !== null && (id ?? null) === replyId;
   if (!isValid || typeof method !== 'string') return errorReply(ERROR_CODES.invalidRequest, 'Invalid Request', replyId);
 
+  return toReply(invoke(method, params, context), method, id === undefined ? undefined : replyId, context);
+}
+
+/**
+ * Waits for a call's result. It is apart from `answer` and `invoke` so that nothing holds the parsed JSON meanwhile: a report that
+ * waits for the database would otherwise take twice the memory and collector time.
+ */
+async function toReply(
+  result: Promise<unknown>,
+  method: string,
+  id: Id | undefined,
+  context: CallContext,
+): Promise<Reply | undefined> {
   let reply: Reply;
   const startedAt = performance.now();
   try {
-    reply = { jsonrpc, id: replyId, result: await invoke(method, params, context) };
+    reply = { jsonrpc: '2.0', id: id ?? null, result: await result };
   } catch (error) {
-    if (!(error instanceof RpcError) && !context.signal.aborted)
-      context.log.warn(`${method} failed (${describeError(error)})`);
-    reply = errorReply(error instanceof RpcError ? error.code : ERROR_CODES.internal, describeError(error), replyId);
+    const code =
+      error instanceof UsageError ? ERROR_CODES.invalidParams : error instanceof RpcError ? error.code : undefined;
+    if (code === undefined && !context.signal.aborted) context.log.warn(`${method} failed (${describeError(error)})`);
+    reply = errorReply(code ?? ERROR_CODES.internal, describeError(error), id);
   }
   if (context.log.debug) {
     const facts = { method: method.slice(0, 100), ms: Math.round(performance.now() - startedAt) };
@@ -90,9 +104,5 @@ async function invoke(method: string, params: object, { api, role, signal }: Cal
     : params;
   const parsed = parseMessage(schema, named);
   if (!parsed.success) throw new RpcError(ERROR_CODES.invalidParams, `Invalid params: ${describeIssues(parsed.error)}`);
-  try {
-    return await api[name]!(parsed.data as never, signal);
-  } catch (error) {
-    throw error instanceof UsageError ? new RpcError(ERROR_CODES.invalidParams, error.message) : error;
-  }
+  return api[name]!(parsed.data as never, signal);
 }

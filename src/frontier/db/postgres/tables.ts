@@ -24,14 +24,16 @@ class PostgresUrlTable extends UrlTable {
 
   async find(keys: readonly UrlKey[]): Promise<(KnownUrl | undefined)[]> {
     if (keys.length === 0) return [];
-    const rows = await this.sql.all<{ place: number; id: number; depth: number; open: boolean | null }>(
-      `SELECT place, id, depth, ${ANY_LINK_COUNTS} AS open FROM unnest(?::bigint[], ?::bigint[]) WITH ORDINALITY AS asked(host_id, hash, place)
-        JOIN urls USING (host_id, hash)`,
+    // One value of JSON is read several times as fast as thousands of rows.
+    const [found] = await selectValues<(number | null)[][] | null>(
+      this.sql,
+      `SELECT to_json(array_agg(ARRAY[place, id, CASE WHEN ${ANY_LINK_COUNTS} THEN NULL ELSE depth END])) AS value
+        FROM unnest(?::bigint[], ?::bigint[]) WITH ORDINALITY AS asked(host_id, hash, place) JOIN urls USING (host_id, hash)`,
       keys.map(({ hostId }) => hostId),
       keys.map(({ hash }) => hash),
     );
     const known = keys.map((): KnownUrl | undefined => undefined);
-    for (const { place, id, depth, open } of rows) known[place - 1] = { id, minDepth: open ? Infinity : depth };
+    for (const [place, id, depth] of found ?? []) known[place! - 1] = { id: id!, minDepth: depth ?? Infinity };
     return known;
   }
 
