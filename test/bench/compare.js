@@ -10,8 +10,13 @@ const PACKAGES = 'postgresql-doc-15 python3.11-doc nginx-light python3-scrapy wg
 export const FLAGS = ['--delay', 0, '--host-concurrency', 8];
 export const peer = (name) => fileURLToPath(new URL(`peers/${name}`, import.meta.url));
 
-export const dcrawl = (format, env) => (seeds, options) =>
-  timed([...DCRAWL, 'crawl', ...seeds, ...FLAGS, '--format', format], { ...options, env: { ...options.env, ...env } });
+export const dcrawl =
+  (format, { env, flags = [] } = {}) =>
+  (seeds, options) =>
+    timed([...DCRAWL, 'crawl', ...seeds, ...FLAGS, '--format', format, ...flags], {
+      ...options,
+      env: { ...options.env, ...env },
+    });
 export const scrapy = (seeds, options) =>
   timed(['/usr/bin/scrapy', 'runspider', peer('spider.py'), '-a', `seeds=${seeds}`], options);
 export const crawlee = (seeds, options) =>

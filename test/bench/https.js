@@ -1,11 +1,12 @@
 // The main workload: real pages over TLS, in gzip, from a server that offers HTTP/2.
-import { availableParallelism } from 'node:os';
+
 import { compare, crawlee, dcrawl, peer, requirePackages, scrapy } from './compare.js';
 import { inTempDir, printTable, printTarget, timed } from './measure.js';
 import { startNginx } from './nginx.js';
 
 const HOSTS = 12;
 const WARC = 'dcrawl WARC';
+const LANES = `${WARC}, four lanes`;
 // wget2 exits with 8 where a link is dead.
 const CRAWLERS = {
   [WARC]: dcrawl('warc'),
@@ -41,7 +42,7 @@ export async function run({ runs, only }) {
     try {
       const of = await compare(crawlers, nginx.seeds.slice(0, HOSTS), nginx, runs);
       if (!only.test(WARC)) return;
-      printThreads(of);
+      printThreads(of, [WARC]);
       printTarget(`wall time, ${WARC} / wget2`, of(WARC, 'seconds') / of('wget2', 'seconds'), { most: 1.6 });
       printTarget(`CPU time, ${WARC} / the bare loop`, of(WARC, 'cpu') / of('A bare undici loop', 'cpu'), {
         most: 2.2,
@@ -49,7 +50,17 @@ export async function run({ runs, only }) {
       printTarget(`${WARC}, peak MB`, of(WARC, 'mb'), { most: 300 });
       if (!only.test('ten times the hosts')) return;
       console.log('\nTen times the hosts:');
-      const large = await compare([[WARC, CRAWLERS[WARC]]], nginx.seeds, nginx, 1);
+      const withLanes = dcrawl('warc', { flags: ['--set', 'client.lanes=4'] });
+      const large = await compare(
+        [
+          [WARC, CRAWLERS[WARC]],
+          [LANES, withLanes],
+        ],
+        nginx.seeds,
+        nginx,
+        1,
+      );
+      printThreads(large, [WARC, LANES]);
       printTarget('growth of peak memory', large(WARC, 'mb') / of(WARC, 'mb'), { most: 1.3 });
     } finally {
       await nginx.stop();
@@ -57,28 +68,23 @@ export async function run({ runs, only }) {
   });
 }
 
-/** The main thread cannot be split, so its share says how many cores one process can use. */
-function printThreads(of) {
-  const workers = Math.min(8, availableParallelism());
-  const main = ({ threads }) => threads[0];
-  const inWorkers = ({ threads }) =>
+/** The busiest thread says how many cores one process can use. */
+function printThreads(of, names) {
+  const others = ({ threads }) =>
     threads
       .slice(1)
-      .sort((a, b) => b - a)
-      .slice(0, workers)
-      .reduce((sum, each) => sum + each);
-  const parts = {
-    'Main thread': main,
-    [`${workers} worker threads`]: inWorkers,
-    'Compiler, collector and files': (each) => each.cpu - main(each) - inWorkers(each),
-  };
+      .toSorted((a, b) => b - a)
+      .slice(0, 12)
+      .filter((cpu) => cpu >= 0.1);
   printTable(
-    ['Threads', 'CPU time', 'Share'],
-    Object.entries(parts).map(([name, part]) => [
+    ['Crawler', 'Main thread', 'The busiest others', 'Cores that it can keep busy'],
+    names.map((name) => [
       name,
-      `${of(WARC, part).toFixed(1)} s`,
-      `${of(WARC, (each) => (100 * part(each)) / each.cpu).toFixed(0)}%`,
+      `${of(name, ({ threads }) => threads[0]).toFixed(1)} s`,
+      Array.from({ length: of(name, (each) => others(each).length) }, (_, i) =>
+        of(name, (each) => others(each)[i] ?? 0).toFixed(1),
+      ).join(', '),
+      of(name, ({ cpu, threads }) => cpu / Math.max(...threads)).toFixed(1),
     ]),
   );
-  console.log(`One process can keep ${of(WARC, (each) => each.cpu / main(each)).toFixed(1)} cores busy.\n`);
 }

@@ -27,7 +27,7 @@ const threeRoles = (format) => async (seeds, options) => {
 const CRAWLERS = {
   'dcrawl WARC': dcrawl('warc'),
   'dcrawl tar.bz2 with lbzip2': dcrawl('tar.bz2'),
-  'dcrawl tar.bz2 with nothing installed': dcrawl('tar.bz2', { PATH: '/nowhere' }),
+  'dcrawl tar.bz2 with nothing installed': dcrawl('tar.bz2', { env: { PATH: '/nowhere' } }),
   'dcrawl three roles, WARC': threeRoles('warc'),
   'wget2, then tar with lbzip2': (seeds, options) =>
     timed(

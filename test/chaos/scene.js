@@ -153,8 +153,9 @@ async function startFleet(scene, crawl, where) {
     );
   for (const [i, client] of clients.entries()) {
     const server = serves[i % serves.length].relay;
+    const threads = ['--threads', 1, '--set', `client.lanes=${i === 0 ? 2 : 1}`];
     client.start(
-      ['client', 'foreground', '--server', server, '--threads', 1, ...(await web.networkFor(client.name))],
+      ['client', 'foreground', '--server', server, ...threads, ...(await web.networkFor(client.name))],
       client.secrets[0],
       web.env,
     );
