@@ -40,11 +40,11 @@ export async function newClient(
   isLocal: boolean,
 ): Promise<ClientRow> {
   const { tables } = tx;
-  tables.requireExclusive();
   if ((await tables.records.get(ACCOUNTS, account))?.revokedAt)
     throw new RpcError(ERROR_CODES.unauthorized, 'the account is revoked');
   const { machine: name = 'unnamed', ...about } = request.about ?? {};
   const machine = makeClientId(account, name);
+  // Its totals change only when a client leaves, which runs alone. So clients may join side by side.
   const known = await tables.records.get(MACHINES, machine);
   await tables.records.set(MACHINES, machine, {
     ...ZERO_TOTALS,

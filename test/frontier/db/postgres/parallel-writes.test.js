@@ -112,6 +112,17 @@ test.for([17, 101])('they store exactly --max-pages %i', async (maxPages) => {
   expect((await expectCountersToMatch(url)).done).toBe(maxPages);
 });
 
+test('a client joins while another transaction is under way', async () => {
+  const database = await openPostgres(await postgres.newDatabase(), 'serve');
+  onTestFinished(database.close);
+  const options = { overrides: {}, seeds: [new URL(urlOf(0, 0))], isLocal: false, onEvents() {} };
+  const frontier = await Frontier.open(database, options);
+  const job = await database.parallel([], () =>
+    frontier.findWork({ account: 'me' }, { client: 'new', maxHosts: 1 }, { isFirst: true, isLast: true }),
+  );
+  expect(job.leases).toMatchObject([{ host: 'h0.test' }]);
+});
+
 test('a write that fails although nobody waited for it fails its transaction, with its own error', async () => {
   const database = await openPostgres(await postgres.newDatabase(), 'serve');
   onTestFinished(database.close);
