@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
-import pLimit, { type LimitFunction } from 'p-limit';
+
 import type { TlsIdentity } from '../../auth/certificates.ts';
 import { LOGIN_PAUSE_SECONDS, LoginGuard, TooManyFailures } from '../../auth/login-guard.ts';
 import type { Address } from '../../config/value-types.ts';
@@ -11,6 +11,7 @@ import type { Log } from '../../runtime/log.ts';
 import { type Caller, ERROR_CODES } from '../api.ts';
 import type { AccountRole } from '../messages/crawl.ts';
 import { BodyTooLarge, encodeBody, hasTooManyValues, readBody } from './body.ts';
+import { CallLimits } from './call-limits.ts';
 import { dispatch, errorReply } from './dispatch.ts';
 import { type Answer, HttpError, type Route, sendAnswer } from './routes.ts';
 
@@ -34,11 +35,11 @@ const MIN_VALUES_BYTES = 32 * 2 ** 20;
 
 export async function startRpcServer(options: RpcServerOptions): Promise<RpcServer> {
   const guard = new LoginGuard();
-  const largeCalls = new Map<string, LimitFunction>();
+  const limits = new CallLimits();
   const settings = { keepAliveTimeout: 65_000, noDelay: true, ...options.identity };
   const server = options.identity ? createSecureServer(settings) : createServer(settings);
   server.on('request', (request: IncomingMessage, response: ServerResponse) => {
-    respond(request, response, guard, largeCalls, options).catch(() => response.destroy());
+    respond(request, response, guard, limits, options).catch(() => response.destroy());
   });
   const { host, port } = options.listen;
   try {
@@ -65,7 +66,7 @@ async function respond(
   request: IncomingMessage,
   response: ServerResponse,
   guard: LoginGuard,
-  largeCalls: Map<string, LimitFunction>,
+  limits: CallLimits,
   options: RpcServerOptions,
 ): Promise<void> {
   const send = async (status: number, message: unknown, extra: Record<string, string> = {}): Promise<void> => {
@@ -105,24 +106,16 @@ async function respond(
     return send(405, errorReply(ERROR_CODES.invalidRequest, 'Invalid Request: use POST'), { allow: 'POST' });
   }
 
-  // An account's large calls take turns. Each keeps its turn until it is answered.
   const { account } = caller;
   const closed = new Promise((resolve) => response.once('close', resolve));
-  const admitLarge = (): Promise<void> =>
-    new Promise((resolve) => {
-      if (!largeCalls.has(account)) largeCalls.set(account, pLimit(1));
-      void largeCalls.get(account)!(() => {
-        resolve();
-        return closed;
-      });
-    });
+
   let text: string;
   try {
     text = await readBody(
       request.iterator({ destroyOnReturn: false }),
       request.headers['content-encoding'],
       options.maxBytes,
-      admitLarge,
+      () => limits.admitLarge(account, closed),
     );
   } catch (error) {
     request.resume();
@@ -138,7 +131,8 @@ async function respond(
     );
   const gone = new AbortController();
   response.once('close', () => response.writableEnded || gone.abort());
-  const reply = await dispatch(text, { ...caller, log: options.log, signal: gone.signal });
+  const context = { ...caller, log: options.log, signal: gone.signal };
+  const reply = await limits.run(account, text, () => dispatch(text, context));
   if (reply) return send(200, reply);
   response.writeHead(204).end();
 }
