@@ -62,6 +62,13 @@ export class Columns<Row> {
     return this.#entries.map(([field, { encode }]) => (encode ? encode(row[field]) : (row[field] ?? null)));
   }
 
+  /** Returns the stored values of many rows, as one array for each column. */
+  encodeByColumn(rows: readonly Row[]): unknown[][] {
+    return this.#entries.map(([field, { encode }]) =>
+      rows.map((row) => (encode ? encode(row[field]) : (row[field] ?? null))),
+    );
+  }
+
   /** Converts, in place, rows that were read with `selectList`. */
   decode<Selected extends Row>(rows: Selected[]): Selected[] {
     for (const row of rows as Record<keyof Row, unknown>[]) {

@@ -69,7 +69,7 @@ export class PostgresConnection implements SqlConnection {
     suffix = '',
   ): Promise<Returned[]> {
     if (rows.length === 0) return [];
-    const sql = `INSERT INTO ${table} (${columns.names}) SELECT * FROM unnest(${arrayParameters(columns)}) ${suffix}`;
+    const sql = `INSERT INTO ${table} (${columns.names}) SELECT ${unnestColumns(columns)} ${suffix}`;
     return this.all(sql, ...toArrays(columns, rows));
   }
 
@@ -77,7 +77,7 @@ export class PostgresConnection implements SqlConnection {
     if (rows.length === 0) return;
     const latest = new Map(rows.map((row) => [row.id, row]));
     const sql = `UPDATE ${table} SET (${columns.names}) = (${columns.all.map(({ name }) => `changed.${name}`).join()})
-      FROM unnest(${arrayParameters(columns)}, ?::bigint[]) AS changed(${columns.names}, id) WHERE ${table}.id = changed.id`;
+      FROM (SELECT ${unnestColumns(columns)}, unnest(?::bigint[])) AS changed(${columns.names}, id) WHERE ${table}.id = changed.id`;
     await this.all(sql, ...toArrays(columns, [...latest.values()]), [...latest.keys()]);
   }
 }
@@ -106,14 +106,16 @@ function translate(sql: string): Statement {
   return statement;
 }
 
-function arrayParameters<Row>({ all }: Columns<Row>): string {
-  return all.map(({ type }) => `?::${ARRAY_TYPES[type]}`).join();
+/** In a select list the arrays are read in step. In FROM, each would first be copied into a table. */
+function unnestColumns<Row>({ all }: Columns<Row>): string {
+  return all.map(({ type }) => `unnest(?::${ARRAY_TYPES[type]})`).join();
 }
 
-/** Turns rows into one array for each column. */
+/** Turns rows into one array for each column. `unnest` pads short arrays with NULL, so a column of NULLs is left empty. */
 function toArrays<Row>(columns: Columns<Row>, rows: readonly Row[]): unknown[][] {
-  const encoded = rows.map((row) => columns.encode(row));
-  return columns.all.map((_column, i) => encoded.map((values) => values[i]));
+  return columns
+    .encodeByColumn(rows)
+    .map((values, i) => (i === 0 || values.some((value) => value !== null) ? values : []));
 }
 
 /** Writes an array in PostgreSQL's notation, which the library does several times more slowly. */

@@ -28,9 +28,11 @@ class PostgresUrlTable extends UrlTable {
     const [found] = await selectValues<(number | null)[][] | null>(
       this.sql,
       `SELECT to_json(array_agg(ARRAY[place, id, CASE WHEN ${ANY_LINK_COUNTS} THEN NULL ELSE depth END])) AS value
-        FROM unnest(?::bigint[], ?::bigint[]) WITH ORDINALITY AS asked(host_id, hash, place) JOIN urls USING (host_id, hash)`,
+        FROM (SELECT unnest(?::bigint[]), unnest(?::bigint[]), generate_series(1, ?::integer)) AS asked(host_id, hash, place)
+        JOIN urls USING (host_id, hash)`,
       keys.map(({ hostId }) => hostId),
       keys.map(({ hash }) => hash),
+      keys.length,
     );
     const known = keys.map((): KnownUrl | undefined => undefined);
     for (const [place, id, depth] of found ?? []) known[place! - 1] = { id: id!, minDepth: depth ?? Infinity };
