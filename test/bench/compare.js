@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { DCRAWL, inTempDir, median, printTable, timed } from './measure.js';
 import { CACHE } from './nginx.js';
 
-const PACKAGES = 'postgresql-doc-15 python3.11-doc nginx-light python3-scrapy wget wget2 lbzip2 time';
+const PACKAGES = 'postgresql-doc-15 python3.11-doc nginx python3-scrapy wget wget2 lbzip2 time';
 export const FLAGS = ['--delay', 0, '--host-concurrency', 8];
 export const peer = (name) => fileURLToPath(new URL(`peers/${name}`, import.meta.url));
 

@@ -32,8 +32,9 @@ export function runLaneLoop(setup: LaneSetup, workers: WorkerPool): void {
     },
   });
   const log: Log = { debug: setup.isVerbose ? session.debug : undefined, info: session.info, warn: session.warn };
-  const onError = (error: unknown, isFatal: boolean): void =>
+  const onError = (error: unknown, isFatal: boolean): void => {
     void session.onError(describeError(error), errorCode(error), isFatal);
+  };
   workers.started.catch((error: unknown) => onError(error, true));
 
   // Only the main lane decides, and logs, that the network is down. This one just hands its hosts back.

@@ -21,21 +21,21 @@ const INPUTS = {
 };
 
 afterAll(stopLbzip2);
-const withTools = test.runIf(hasTool('bzip2') && hasTool('lbzip2'));
+const hasTools = hasTool('bzip2') && hasTool('lbzip2');
 
 async function withLbzip2(bytes, size = bytes.length, file = join(tempDir(), 'a $b "c".bz2')) {
   await compressWithLbzip2(Readable.from([bytes]), size, file);
   return readFileSync(file);
 }
 
-withTools.for(Object.keys(INPUTS))('system bzip2 reads back %s from both encoders', async (name) => {
+test.runIf(hasTools).for(Object.keys(INPUTS))('system bzip2 reads back %s from both encoders', async (name) => {
   for (const input of [await buffer(bzip2Wasm(Readable.from([INPUTS[name]]))), await withLbzip2(INPUTS[name])]) {
     expect(execFileSync('bzip2', ['-d'], { input, maxBuffer: 2 ** 24 }).equals(INPUTS[name])).toBe(true);
     expect(input.indexOf('BZh91AY', 1), 'a second stream').toBe(-1);
   }
 });
 
-withTools('a tarball is whole with any names and sizes', async () => {
+test.runIf(hasTools)('a tarball is whole with any names and sizes', async () => {
   const names = [
     'a'.repeat(100),
     'b'.repeat(101),
@@ -54,7 +54,7 @@ withTools('a tarball is whole with any names and sizes', async () => {
   expect(contents.equals(Buffer.concat(sizes.map(noise)))).toBe(true);
 });
 
-withTools('after a failure, no data is taken for a command or for the next archive', async () => {
+test.runIf(hasTools)('after a failure, no data is taken for a command or for the next archive', async () => {
   const dir = tempDir();
   const lines = Buffer.from(`1\n${dir}/wrong\n`.repeat(50_000));
   await expect(withLbzip2(lines, lines.length, join(dir, 'missing/file'))).rejects.toThrow('lbzip2 failed');
