@@ -1,5 +1,6 @@
 import { Condition } from '../../runtime/condition.ts';
 import { EXPIRED, type LeaseExpiry, msUntil } from '../lease-expiry.ts';
+import { RequestWindow } from './request-window.ts';
 import type { Throttle } from './throttle.ts';
 
 /** A later stage of the pipeline, whose queue or disk space may be full. */
@@ -17,9 +18,6 @@ export interface StageListener {
 
 /** If all that wait started at once, their responses would flood the next stage. */
 const WOKEN_PER_TURN = 16;
-/** The stages count as the bottleneck for this long after they were full. */
-const SATURATED_MS = 5000;
-const REQUESTS_WHEN_SATURATED = 128;
 
 /**
  * Says whether the client may start a request: its leases are valid, the later stages have room, and so has its
@@ -31,7 +29,7 @@ export class Backpressure {
   readonly #stages: Stage[] = [];
   readonly #changed = new Condition();
   #isWaking = false;
-  #fullAt = -Infinity;
+  readonly #window = new RequestWindow();
 
   constructor(throttle?: Throttle) {
     this.#throttle = throttle;
@@ -49,14 +47,14 @@ export class Backpressure {
     return this.#stages.every(({ hasRoom }) => hasRoom) && this.holdsLeases && !this.#throttle?.waitMs;
   }
 
-  /** Returns how many requests at once are of use to each of so many hosts. While this client is the bottleneck, more only take memory. */
+  /** Returns how many requests at once are of use to each of so many hosts.   */
   usefulConcurrency(hosts: number): number {
-    return performance.now() - this.#fullAt < SATURATED_MS ? Math.ceil(REQUESTS_WHEN_SATURATED / hosts) : Infinity;
+    return Math.max(1, Math.round(this.#window.size / hosts));
   }
 
   /** Resolves when `allowsRequests` may have changed. */
   changed(): Promise<void> {
-    if (!this.#stages.every(({ hasRoom }) => hasRoom)) this.#fullAt = performance.now();
+    if (!this.#stages.every(({ hasRoom }) => hasRoom)) this.#window.shrink();
     return this.#changed.wait(this.#throttle ? Math.max(10, Math.min(1000, this.#throttle.waitMs)) : Infinity);
   }
 

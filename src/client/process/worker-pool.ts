@@ -71,7 +71,7 @@ export class WorkerPool {
   readonly #script: URL;
   readonly #plugins: Config['plugins'];
   readonly #threads = new Set<Thread>();
-  readonly #loop = new LoopLoad();
+  readonly #loop = new LoopLoad(0.5);
   #queue: Pending[] = [];
   #configuration: Configure | undefined;
   #lastId = 0;
