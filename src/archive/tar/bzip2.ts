@@ -1,6 +1,6 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, rmSync } from 'node:fs';
 import { PassThrough, pipeline as pipe, type Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { Libbzip2 } from 'libbzip2-wasm';
@@ -13,11 +13,20 @@ const WORTH_A_PROCESS_BYTES = 512 * 1024;
 let wasm: Promise<{ library: Libbzip2 }> | undefined;
 let lacksLbzip2 = false;
 
-/** Writes exactly `size` bytes as one bzip2 stream, in bounded memory. It uses `lbzip2` if that is installed, as it is twice as fast. */
-export function writeBzip2(chunks: AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
-  if (size > WORTH_A_PROCESS_BYTES && !file.includes('\n') && canUseLbzip2())
-    return compressWithLbzip2(chunks, size, file);
-  return pipeline(bzip2Wasm(chunks), createWriteStream(file, { highWaterMark: 2 ** 20 }));
+/**
+ * Writes the `size` bytes that `read` gives as one bzip2 stream, in bounded memory. It uses `lbzip2` if that is installed, as it is
+ * twice as fast. If that fails, the built-in encoder starts over, and any error is its own.
+ */
+export async function writeBzip2(read: () => AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
+  if (size > WORTH_A_PROCESS_BYTES && !file.includes('\n') && canUseLbzip2()) {
+    try {
+      return await compressWithLbzip2(read(), size, file);
+    } catch {
+      // An lbzip2 that has outlived its shell must not write into the new file.
+      rmSync(file, { force: true });
+    }
+  }
+  await pipeline(bzip2Wasm(read()), createWriteStream(file, { highWaterMark: 2 ** 20 }));
 }
 
 /** Decompresses a file, and throws where it is damaged. `lbzip2` does this ten times as fast. */

@@ -8,7 +8,7 @@ import type { Writable } from 'node:stream';
 
 /** It reads a size and a file name from descriptor 3 and the data from stdin, and prints a line once the file is whole. */
 const SCRIPT = `while read -r size <&3 && IFS= read -r file <&3; do
-  { head -c "$size" || kill $$; } | lbzip2 -9 -n 1 > "$file" || exit
+  { { head -c "$size" || kill $$; } | lbzip2 -9 -n 1; } > "$file" || exit
   echo
 done`;
 /** The failure may have been a full disk. */
@@ -25,7 +25,11 @@ export function canUseLbzip2(): boolean {
 
 /** Starts the shell ahead of need, while the process is still small. */
 export function prepareLbzip2(): void {
-  if (idle.length === 0 && canUseLbzip2()) idle.push(new Shell());
+  try {
+    if (idle.length === 0 && canUseLbzip2()) idle.push(new Shell());
+  } catch {
+    // The first archive tries again.
+  }
 }
 
 export async function stopLbzip2(): Promise<void> {
@@ -82,7 +86,7 @@ class Shell {
     );
     const fail = async (): Promise<never> => {
       await this.close();
-      throw new Error('lbzip2 failed; the built-in encoder takes over');
+      throw new Error('lbzip2 failed');
     };
     this.#commands.write(`${size}\n${file}\n`);
     let left = size;

@@ -30,7 +30,7 @@ export async function writeTarball(entries: readonly TarEntry[], file: string): 
   );
   const manifest = { name: MANIFEST_NAME, modifiedAt: Date.now(), payload: Buffer.from(lines.join('')) };
   const files = [manifest, ...entries];
-  await writeBzip2(inBatches(packTar(files)), await sizeOfTar(files), file);
+  await writeBzip2(() => inBatches(packTar(files)), await sizeOfTar(files), file);
 }
 
 function packTar(files: readonly TarFile[]): AsyncIterable<Uint8Array> {

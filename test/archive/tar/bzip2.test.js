@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { afterAll, expect, test } from 'vitest';
+import { afterAll, expect, test, vi } from 'vitest';
 import { bzip2Wasm } from '../../../src/archive/tar/bzip2.ts';
 import { SINGLE_BLOCK_BYTES } from '../../../src/archive/tar/bzip2-joiner.ts';
 import { compressWithLbzip2, stopLbzip2 } from '../../../src/archive/tar/lbzip2.ts';
@@ -64,4 +64,20 @@ test.runIf(hasTools)('after a failure, no data is taken for a command or for the
     'next',
   );
   expect(existsSync(join(dir, 'wrong'))).toBe(false);
+});
+
+test.runIf(hasTools).for([
+  ['cannot be run', ''],
+  ['stops halfway', '#!/bin/sh\nhead -c 1000; exit 1'],
+])('a tarball is whole where lbzip2 %s', async ([, script]) => {
+  const dir = tempDir();
+  writeFileSync(join(dir, 'lbzip2'), script, { mode: script ? 0o755 : 0o644 });
+  symlinkSync(execFileSync('which', ['head'], { encoding: 'utf8' }).trim(), join(dir, 'head'));
+  const [payload, file] = [noise(700_000), join(dir, 'pages.tar.bz2')];
+  // A fresh copy of the module has seen no failure.
+  vi.resetModules();
+  const fresh = await import('../../../src/archive/tar/tarball.ts');
+  vi.stubEnv('PATH', dir);
+  await fresh.writeTarball([{ name: 'page', modifiedAt: 0, payload, facts: {} }], file).finally(vi.unstubAllEnvs);
+  expect(execFileSync('tar', ['-xjOf', file, 'page']).equals(payload)).toBe(true);
 });
