@@ -8,4 +8,4 @@ import { WorkerPool } from '../client/process/worker-pool.ts';
 const WORKERS = 2;
 
 const setup = workerData as LaneSetup;
-runLaneLoop(setup, new WorkerPool(new URL('./worker.js', import.meta.url), WORKERS, setup.plugins));
+await runLaneLoop(setup, new WorkerPool(new URL('./worker.js', import.meta.url), WORKERS, setup.plugins));

@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { BIN, crawl, dcrawl, exported, launch, set, start, statusOf, until } from '../support/dcrawl.js';
 import { tempDir, written } from '../support/files.js';
 import { clientOf, startFleet, verified } from '../support/fleet.js';
+import { newsSite, siteFile, story } from '../support/news.js';
 import { fan, html, links, startSite } from '../support/site.js';
 
 const LANES = set('client.lanes=3');
@@ -88,6 +89,30 @@ test('a busy client on a large machine starts a lane, and moves hosts to it with
   // The main lane's four workers were started first.
   const moved = (await exported(dir)).filter(({ fields }) => fields.threadId > 4);
   expect(new Set(moved.map(({ url }) => new URL(url).host)).size).toBe(4);
+});
+
+test('a host that serves the images of articles keeps its delay, though it is crawled too', async () => {
+  const others = await startSites(4, { ...fan(6), '*': html('image') });
+  const pages = others.map(({ url }, i) => [`/news/${i + 1}`, story(i + 1).replace('/picture.png', `${url}/${i}.png`)]);
+  const news = await startSite({ ...newsSite(4), ...Object.fromEntries(pages) }, { host: '127.0.0.9' });
+  const sites = written({ 'news.json': JSON.stringify(siteFile(news.url)) })['news.json'];
+  const { code, stderr } = await crawl(urlsOf(others), ['--sites', sites, '--delay', 0.4, '--allow-private', ...LANES]);
+  expect(code, stderr).toBe(0);
+  for (const [i, site] of others.entries()) {
+    expect(site.paths()).toEqual(expect.arrayContaining([`/${i}.png`, '/6']));
+    expect(Math.min(...site.gaps())).toBeGreaterThanOrEqual(395);
+  }
+});
+
+test("the time that a plug-in takes to start in a lane is not a page's", async () => {
+  const sites = await startSites(6, fan(2));
+  const { 'slow.mjs': plugin } = written({
+    'slow.mjs': 'export default { start: () => new Promise((end) => setTimeout(end, 2500)), process() {} };',
+  });
+  const flags = set(`plugins.processor=${plugin}`, 'limits.process_time=1');
+  const { dir, code, stderr } = await crawl(urlsOf(sites), [...LANES, ...flags]);
+  expect(code, stderr).toBe(0);
+  expect(await statusOf(dir)).toMatchObject({ done: 18, failed: 0 });
 });
 
 test('an outage of the network fails no URL in any lane', async () => {

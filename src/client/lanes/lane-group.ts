@@ -28,7 +28,7 @@ const TROUBLE_PAUSE_MS = 30_000;
 export class LaneGroup implements Lane {
   readonly #options: LaneGroupOptions;
   readonly #owner: LaneOwner;
-  readonly #most: number;
+  #most: number;
   readonly #sharedSlots: SharedArrayBuffer | undefined;
   readonly #main: LocalLane;
   /** The threads that take new leases. */
@@ -71,23 +71,26 @@ export class LaneGroup implements Lane {
 
   accept(work: LaneWork): void {
     this.#lastWork = work;
+    if (this.#most > 1 && this.#asksOtherHosts(work)) {
+      this.#most = 1;
+      for (const lane of this.#threads) this.#retire(lane);
+    }
     const parts = this.#emptyParts();
 
     const room = work.leases.length > 0 ? this.#roomFor(work.leases.length) : new Map<Lane, number>();
     for (const lease of work.leases) {
-      const isMovable = !lease.login && !this.#hasPageStep(lease.urls);
+      const isMovable = !lease.login;
       const lane = isMovable ? [...room].reduce((a, b) => (b[1] > a[1] ? b : a))[0] : this.#main;
       room.set(lane, room.get(lane)! - 1);
       this.#leases.set(lease.lease, { lane, isMovable });
       parts.get(lane)!.leases.push(lease);
     }
-    const recalls = [...work.recalls];
     for (const refill of work.refills) {
       const lane = this.#leases.get(refill.lease)?.lane;
-      if (lane !== this.#main && this.#hasPageStep(refill.urls)) recalls.push(refill.lease);
-      else if (lane) parts.get(lane)?.refills.push(refill);
+      // A retiring lane hands the URLs back with its lease.
+      if (lane && !this.#retiring.has(lane as ThreadLane)) parts.get(lane)?.refills.push(refill);
     }
-    this.#send(parts, recalls);
+    this.#send(parts, work.recalls);
   }
 
   endLeases(): void {
@@ -118,9 +121,11 @@ export class LaneGroup implements Lane {
     return [this.#main, ...this.#threads, ...this.#retiring.keys()];
   }
 
-  /** A page step or a login may ask other hosts, whose delays and sessions only the main lane keeps track of. */
-  #hasPageStep(tasks: readonly Task[]): boolean {
-    return this.#options.pageSteps.some((step) => tasks.some((task) => step.appliesTo(task)));
+  /** A page step or a login form may ask any other host. Only one lane can keep to that host's delay, so the session keeps to one. */
+  #asksOtherHosts({ leases, refills }: LaneWork): boolean {
+    const hasStep = ({ urls }: { urls: readonly Task[] }): boolean =>
+      this.#options.pageSteps.some((step) => urls.some((task) => step.appliesTo(task)));
+    return leases.some((lease) => lease.login?.form || hasStep(lease)) || refills.some(hasStep);
   }
 
   /** Returns a part of the last job for each lane, with no leases in it yet. */
@@ -185,7 +190,8 @@ export class LaneGroup implements Lane {
   }
 
   #addLane(): void {
-    const { config, settings, spool, knownOrigins, trustsCoordinator, isService, log, laneThreads } = this.#options;
+    const { config, settings, spool, knownOrigins, trustsCoordinator, isService, log, laneThreads, monitor } =
+      this.#options;
     const setup: LaneSetup = {
       config,
       settings,
@@ -201,7 +207,11 @@ export class LaneGroup implements Lane {
       this.#mayGrowAt = performance.now() + TROUBLE_PAUSE_MS;
       this.#retire(lane);
     };
-    const lane = new ThreadLane({ script: laneThreads.script, setup, log, onNetworkTrouble }, this.#owner);
+    // The main lane may hold few hosts, and must not take their failure for the network's while others answer.
+    const onPages = (): void => {
+      if (!monitor.trouble) monitor.route.noteSuccess('', undefined);
+    };
+    const lane = new ThreadLane({ script: laneThreads.script, setup, log, onNetworkTrouble, onPages }, this.#owner);
     this.#threads.push(lane);
     log.debug?.(`started lane ${this.#threads.length + 1}`, { lanes: this.#threads.length + 1 });
   }

@@ -8,7 +8,9 @@ import type { LaneCalls, LaneSetup, SessionCalls } from './lane-messages.ts';
 import { LocalLane } from './local-lane.ts';
 
 /** Runs a lane on this thread, for the `ThreadLane` that started it. */
-export function runLaneLoop(setup: LaneSetup, workers: WorkerPool): void {
+export async function runLaneLoop(setup: LaneSetup, workers: WorkerPool): Promise<void> {
+  // The session's calls wait in the port meanwhile. A plug-in's start must not count against a page's time.
+  await workers.started.catch(() => {});
   const calls: LaneCalls = {
     accept: (work) => lane.accept(work),
     endLeases: () => lane.endLeases(),

@@ -9,7 +9,12 @@ export interface ThreadLaneOptions {
   setup: LaneSetup;
   log: Log;
   onNetworkTrouble(): void;
+  /** It has fetched more pages since its last report. */
+  onPages(): void;
 }
+
+/** How long an aborted lane may take to end by itself. Its plug-ins get 15 s of that to stop. */
+const END_MS = 20_000;
 
 /** A lane on a thread of its own, which runs `lane-loop.ts`. It reports and uploads through this thread. */
 export class ThreadLane implements Lane {
@@ -17,7 +22,7 @@ export class ThreadLane implements Lane {
   readonly #worker: Worker;
   readonly #lane: BirpcReturn<LaneCalls, SessionCalls>;
 
-  constructor({ script, setup, log, onNetworkTrouble }: ThreadLaneOptions, owner: LaneOwner) {
+  constructor({ script, setup, log, onNetworkTrouble, onPages }: ThreadLaneOptions, owner: LaneOwner) {
     const worker = new Worker(script, {
       workerData: setup,
       // A program that uses the library may have flags that a thread cannot take.
@@ -31,6 +36,7 @@ export class ThreadLane implements Lane {
     };
     const calls: SessionCalls = {
       report: (reports, counts) => {
+        if (counts.pages > this.counts.pages) onPages();
         this.counts = counts;
         return owner.report(reports).catch(fail);
       },
@@ -76,6 +82,7 @@ export class ThreadLane implements Lane {
 
   abort(): void {
     void settled(this.#lane.abort());
+    setTimeout(() => this.#lane.$close(), END_MS).unref();
   }
 
   drain(): Promise<void> {
