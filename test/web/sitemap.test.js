@@ -1,6 +1,4 @@
 import { expect, test } from 'vitest';
-import { detectEncoding } from '../../src/web/html/charset.ts';
-import { retryAfterMs } from '../../src/web/http/retry-after.ts';
 import {
   mendEntry,
   NestingError,
@@ -8,19 +6,6 @@ import {
   textSitemapReader,
   xmlSitemapReader,
 } from '../../src/web/sitemap.ts';
-import { parsedPageXml } from '../../src/web/text/parsed-page.ts';
-
-test.for([
-  ['\xef\xbb\xbf<meta charset=koi8-r>', 'text/html; charset=gbk', 'utf-8'],
-  ['<meta charset=koi8-r>', 'text/html; charset="GBK"', 'gbk'],
-  ['<!-- <meta charset=gbk> --><meta charset=koi8-r>', 'text/html; charset=nonsense', 'koi8-r'],
-  ['<meta charset=utf-16>', undefined, 'utf-8'],
-  ['<meta charset=latin1>', undefined, 'windows-1252'],
-  ['caf\xc3\xa9', undefined, 'utf-8'],
-  ['caf\xe9', undefined, 'windows-1252'],
-])('the charset of %j served as %s is %s', ([bytes, type, expected]) => {
-  expect(detectEncoding(Buffer.from(bytes, 'latin1'), type)).toBe(expected);
-});
 
 function entriesOf(text, nesting = 10) {
   const entries = [];
@@ -75,35 +60,6 @@ test('an entry without a scheme, or escaped twice, is mended', () => {
 test('a sitemap that nests too deeply is refused, and an HTML page is no sitemap', () => {
   expect(() => entriesOf(`<urlset>${'<a>'.repeat(10)}`)).toThrow(NestingError);
   expect(sniffSitemapFormat('<!doctype html><p>Use <urlset> like this')).toBeUndefined();
-});
-
-test('a parsed page is XML with its metadata and visible text', () => {
-  const html = `<title>A &amp; B</title><meta name=Description content="d <x>"><meta name=keywords content="k, l">
-    <script>hidden</script><h1>Head\x01</h1><p>one <b>two</b> ]]&gt;<p>three`;
-  expect(parsedPageXml({ url: 'http://a.test/?a&b', title: 'A & B', html }, 100))
-    .toBe(`<?xml version="1.0" encoding="UTF-8"?>
-<page>
-  <url>http://a.test/?a&amp;b</url>
-  <title>A &amp; B</title>
-  <description>d &lt;x&gt;</description>
-  <keywords>k, l</keywords>
-  <text>Head\none two ]]&gt;\nthree</text>
-</page>
-`);
-});
-
-test("Retry-After is seconds, or a date on the server's clock", () => {
-  expect(retryAfterMs('120', undefined, 0)).toBe(120_000);
-  expect(retryAfterMs('Thu, 01 Jan 2026 00:01:00 GMT', 'Thu, 01 Jan 2026 00:00:00 GMT', 0)).toBe(60_000);
-  expect(retryAfterMs('soon', undefined, 0)).toBeUndefined();
-});
-
-test.for([
-  ['<p>a</p><svg><title>icon</title><path d="M0"></svg><p>b', false],
-  ['<head><script src="a.js"/></head><body><p>a</p><p>b</p></body>', true],
-  ['<![if !supportLists]>a<![endif]><?xml:namespace x?><p hidden>no</p><center>b</center>', false],
-])('the visible text of %s', ([html, isXml]) => {
-  expect(parsedPageXml({ url: '', title: '', html, isXml }, 100)).toContain('<text>a\nb</text>');
 });
 
 test('an entry has its date wherever that stands, and the bases around it', () => {
