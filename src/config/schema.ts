@@ -118,7 +118,7 @@ export const SCHEMA = {
   },
   server: {
     listen: setting(types.address, '127.0.0.1:50001', 'the address for JSON-RPC', '--listen <host:port>'),
-    store: setting(types.storeUrl, 'ftp://127.0.0.1:50003', 'where archives go: s3://bucket/prefix, or for `serve` also `dcrawl ftp` or ftp://user:password@host/folder', '--store <url>'),
+    store: setting(types.storeUrl, 'ftp://127.0.0.1:50003', 'the store of the archives: s3://bucket/prefix or ftp://[user:password@]host/folder; `crawl` takes only s3://, and otherwise uses DIR/Pages', '--store <url>'),
     database: setting(optional(types.databaseUrl), '', 'a postgres:// URL to keep the frontier at, in place of SQLite in DIR', '--database <url>'),
     publicUrl: setting(optional(coordinatorUrl), '', "the address by which other coordinators' clients reach this one, if not the one it listens on", '--public-url <url>'),
     tlsCert: setting(path, '', 'a PEM certificate; with tls_key, the coordinator is https://', '--tls-cert <file>'),
@@ -142,7 +142,7 @@ export const SCHEMA = {
   },
   client: {
     server: setting(types.some(listOf(coordinatorUrl, WORD_SEPARATOR)), 'http://127.0.0.1:50001', "a coordinator's address; with several, the client fails over", '--server <url>'),
-    ca: setting(path, '', "a PEM certificate to trust for the coordinators and the store, in place of the system's", '--ca <file>'),
+    ca: setting(path, '', "a PEM certificate to trust for the coordinators and an FTP store, in place of the system's; uploads to S3 trust it as well", '--ca <file>'),
     name: setting(optional(fleet.label), '', "what the coordinator calls this client; by default made of the machine's name and the folder", '--name <name>'),
     roles: setting(types.some(listOf(oneOf('crawler', 'scraper'), WORD_SEPARATOR)), 'crawler, scraper', 'crawler finds pages, and scraper extracts articles', '--role <role>'),
     threads: setting(optional(integer(1, 256)), '', 'worker threads; by default one for each core, up to 8', '--threads <n>'),
