@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { connect as connectSocket, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -120,15 +120,6 @@ function measure({ command, coordinators, url }) {
   });
 }
 
-/** Returns the folder of Debian's newest server. The one that the tests use is compiled for size, and is slower. */
-function findPostgres() {
-  const root = '/usr/lib/postgresql';
-  const versions = existsSync(root) ? readdirSync(root).sort((a, b) => b - a) : [];
-  const folder = versions.map((version) => join(root, version, 'bin')).find((bin) => existsSync(join(bin, 'initdb')));
-  if (!folder) throw new Error("this benchmark needs Debian's package: apt-get install postgresql");
-  return folder;
-}
-
 const SETUPS = {
   SQLite: { coordinators: 1 },
   PostgreSQL: { coordinators: 1, delayMs: 0 },
@@ -143,7 +134,7 @@ export async function run({ only }) {
       only.test(each),
     )) {
       const command = name === setup ? DCRAWL : [process.execPath, buildRelease(RELEASES[0])];
-      const postgres = delayMs === undefined ? undefined : await startPostgres(undefined, { programs: findPostgres() });
+      const postgres = delayMs === undefined ? undefined : await startPostgres();
       const url = await postgres?.newDatabase();
       results.set(
         name,
