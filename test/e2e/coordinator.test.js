@@ -1,12 +1,10 @@
-import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { service, set, start, until } from '../support/dcrawl.js';
 import { tempDir } from '../support/files.js';
 import { rpc } from '../support/fleet.js';
 import { freePort } from '../support/free-port.js';
-import { startPostgres } from '../support/postgres.js';
-import { listen } from '../support/site.js';
+import { startMovablePostgres } from '../support/movable-postgres.js';
 
 const env = { DCRAWL_TOKEN: 'token' };
 
@@ -51,24 +49,15 @@ test('calls to a coordinator that is still starting are no failed logins', async
 });
 
 test('after a failover, /healthz fails while the address leads to a standby, and the new primary is found', async () => {
-  const old = await startPostgres();
-  onTestFinished(old.stop);
-  const database = new URL(await old.newDatabase());
-  let target = old.port;
-  const relay = createServer((near) => {
-    const far = connect(target, '127.0.0.1').on('error', () => near.destroy());
-    near.pipe(far).pipe(near);
-  });
-  database.port = (await listen(relay)).port;
-  const serve = await service(['serve', 'http://a.test/', '--dir', tempDir(), '--database', database.href], { env });
+  const postgres = await startMovablePostgres();
+  const serve = await service(['serve', 'http://a.test/', '--dir', tempDir(), '--database', postgres.url], { env });
   const health = async () => (await fetch(`${serve.url}/healthz`)).status;
   expect(await health()).toBe(200);
 
-  const promoted = await old.failOver();
-  onTestFinished(promoted.stop);
+  const moveAddress = await postgres.failOver();
   await until(async () => (await rpc(serve.url, 'token', 'getStatus')).result);
   for (let i = 0; i < 5; i++) expect(await sleep(400).then(health)).toBe(503);
-  target = promoted.port;
+  moveAddress();
   await until(async () => (await health()) === 200);
   expect((await rpc(serve.url, 'token', 'getJob', { client: 'c' })).result.leases).toHaveLength(1);
 });

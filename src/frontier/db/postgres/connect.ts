@@ -11,6 +11,8 @@ export interface PostgresSession {
   client: pg.Client;
   /** It leads to a pooler such as PgBouncer, so nothing may be relied on to outlast a transaction. */
   isPooled: boolean;
+  /** Its server took no writes when it was opened. */
+  isStandby: boolean;
 }
 
 const SOCKET_FOLDERS = ['/var/run/postgresql', '/tmp'];
@@ -30,7 +32,8 @@ export async function connectPostgres(url: string, isPipelined = false): Promise
       client = await connectTo(place, port, parameters, isPipelined);
       const { pid, isReadOnly } = (await client.query<{ pid: number; isReadOnly: boolean }>(STATE)).rows[0]!;
       // A pooler makes up the process id that it announces.
-      const session = { client, isPooled: pid !== (client as unknown as { processID: number }).processID };
+      const isPooled = pid !== (client as unknown as { processID: number }).processID;
+      const session = { client, isPooled, isStandby: isReadOnly };
       if (isReadOnly && !standby) standby = session;
       else void (isReadOnly ? client : standby?.client)?.end().catch(() => {});
       if (!isReadOnly) return session;

@@ -52,7 +52,7 @@ const MIGRATION_TIMEOUT_MS = 24 * 3600 * 1000;
 
 /** Opens the database, and migrates it unless it is only read. Transactions use the database's clock. */
 export async function openPostgres(url: string, mode: AccessMode, now?: () => number): Promise<Postgres> {
-  const pool = new SessionPool(url);
+  const pool = new SessionPool(url, { keepsStandbys: mode === 'read' });
   const limits = {
     read: pLimit(CONCURRENCY.read),
     parallel: pLimit(CONCURRENCY.parallel),

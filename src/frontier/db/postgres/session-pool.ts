@@ -5,11 +5,14 @@ const IDLE_MS = 10_000;
 /** Keeps sessions open between transactions. Its callers limit how many are in use. */
 export class SessionPool {
   readonly #url: string;
+  readonly #keepsStandbys: boolean;
   readonly #idle: { session: PostgresSession; timer: NodeJS.Timeout }[] = [];
   #usable = new WeakSet<PostgresSession>();
 
-  constructor(url: string) {
+  /** A process that writes must not keep a session to a standby: it would fail a write even after a primary is found. */
+  constructor(url: string, { keepsStandbys }: { keepsStandbys: boolean }) {
     this.#url = url;
+    this.#keepsStandbys = keepsStandbys;
   }
 
   async take(): Promise<PostgresSession> {
@@ -21,7 +24,7 @@ export class SessionPool {
     const session = await connectPostgres(this.#url, true);
     const forget = (): boolean => this.#usable.delete(session);
     session.client.on('error', forget).once('end', forget);
-    this.#usable.add(session);
+    if (this.#keepsStandbys || !session.isStandby) this.#usable.add(session);
     return session;
   }
 
