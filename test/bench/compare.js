@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { DCRAWL, inTempDir, median, printTable, timed } from './measure.js';
+import { DCRAWL, inTempDir, median, printTable, timed, TIMED_ENV } from './measure.js';
 import { CACHE } from './nginx.js';
 
 const PACKAGES = 'postgresql-doc-15 python3.11-doc nginx python3-scrapy wget wget2 lbzip2 time';
@@ -25,7 +25,8 @@ export const crawlee = (seeds, options) =>
 function installCrawlee() {
   const home = join(CACHE, 'peers');
   mkdirSync(home, { recursive: true });
-  if (!existsSync(join(home, 'node_modules'))) execFileSync('npm', ['install', '--prefix', home, '@crawlee/cheerio@3']);
+  if (!existsSync(join(home, 'node_modules')))
+    execFileSync('npm', ['install', '--prefix', home, '@crawlee/cheerio@3'], { encoding: 'utf8' });
   return home;
 }
 
@@ -43,7 +44,7 @@ export function requirePackages() {
  */
 export async function compare(crawlers, seeds, nginx, runs) {
   const results = new Map(crawlers.map(([name]) => [name, []]));
-  const env = { ...process.env, ...(nginx.caFile && { NODE_EXTRA_CA_CERTS: nginx.caFile }) };
+  const env = { ...TIMED_ENV, NODE_EXTRA_CA_CERTS: nginx.caFile };
   let first;
   for (let round = 0; round < runs; round++) {
     for (const [name, crawl] of crawlers) {

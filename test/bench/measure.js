@@ -7,6 +7,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 export const DCRAWL = [process.execPath, fileURLToPath(new URL('../../bin/dcrawl.js', import.meta.url))];
+/** Reading the machine's extra certificates adds a fixed time to each start of Node, which would skew the ratios. */
+export const TIMED_ENV = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
 // Each running child has a listener that ends it with this process.
 process.setMaxListeners(50);

@@ -10,9 +10,6 @@ const { values, positionals } = parseArgs({
 const unknown = positionals.find((name) => !NAMES.includes(name));
 if (unknown) throw new Error(`there is no benchmark "${unknown}"; choose from ${NAMES.join(', ')}`);
 
-// Reading extra certificates adds a fixed time to each start of Node, which would flatter the start-up ratio.
-delete process.env.NODE_EXTRA_CA_CERTS;
-
 console.log(`Node ${process.version} on ${cpus().length} cores of ${cpus()[0].model}`);
 for (const name of positionals.length > 0 ? positionals : NAMES) {
   console.log(`\n## ${name}\n`);

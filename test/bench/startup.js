@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { DCRAWL, inTempDir, median, printTable, printTarget } from './measure.js';
+import { DCRAWL, inTempDir, median, printTable, printTarget, TIMED_ENV } from './measure.js';
 
 export const run = () =>
   inTempDir((dir) => {
@@ -9,7 +9,7 @@ export const run = () =>
     writeFileSync(empty, '');
     const msOf = ([program, ...args]) => {
       const startedAt = performance.now();
-      if (spawnSync(program, args).status !== 0) throw new Error(`${args.join(' ')} failed`);
+      if (spawnSync(program, args, { env: TIMED_ENV }).status !== 0) throw new Error(`${args.join(' ')} failed`);
       return performance.now() - startedAt;
     };
     const rounds = Array.from({ length: 41 }, () => [msOf([process.execPath, empty]), msOf([...DCRAWL, '--help'])]);
