@@ -10,7 +10,6 @@ log.setLevel(log.LEVELS.ERROR);
 const options = {
   minConcurrency: 32,
   maxConcurrency: 32,
-  maxRequestRetries: 0,
   async requestHandler({ request, body, enqueueLinks }) {
     await writeFile(hash('sha1', request.url), body);
     await enqueueLinks({ strategy: 'same-origin' });
