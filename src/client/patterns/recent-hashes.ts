@@ -1,9 +1,7 @@
-import { HashSet } from './hash-set.ts';
-
 /** A bounded set that keeps the hashes that were used last. */
 export class RecentHashes {
-  #young = new HashSet();
-  #old = new HashSet();
+  #young = new Set<number>();
+  #old = new Set<number>();
   readonly #generationSize: number;
 
   constructor(generationSize: number) {
@@ -23,10 +21,9 @@ export class RecentHashes {
     let added = 0;
     for (const hash of hashes) {
       if (!this.has(hash)) added++;
-      this.#young.add(hash);
-      if (this.#young.size < this.#generationSize) continue;
+      if (this.#young.add(hash).size < this.#generationSize) continue;
       this.#old = this.#young;
-      this.#young = new HashSet();
+      this.#young = new Set();
     }
     return added;
   }
