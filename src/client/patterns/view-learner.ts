@@ -1,6 +1,6 @@
 // Learns, for `--content-only`, how one site marks the other views of its pages.
 import { LRUCache } from 'lru-cache';
-import { hashText } from '../../web/text/page-digest.ts';
+import { hashText } from '../../web/text/word-hashes.ts';
 import { identityOf, type Variant, variantsOf } from '../../web/url/variants.ts';
 import { RecentHashes } from './recent-hashes.ts';
 

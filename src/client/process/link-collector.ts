@@ -10,6 +10,11 @@ const MAX_ANCHOR_LENGTH = 300;
 /** A longer base is slow to resolve against, so it counts towards the limit even for links that come out short. */
 const LONG_BASE = 2000;
 
+/** All links have one shape, which keeps the code that reads them fast. */
+function linkTo(url: string, { kind, depth, hops, nofollow, modifiedAt, hints, referer }: LinkAttributes): Link {
+  return { url, kind, depth, hops, nofollow, modifiedAt, hints, referer };
+}
+
 /** Gathers a document's distinct links. */
 export class LinkCollector {
   readonly all: Link[] = [];
@@ -45,7 +50,7 @@ export class LinkCollector {
         Math.max(url?.length ?? 0, base.length > LONG_BASE ? base.length : 0) + (step.referer?.length ?? 0);
       if (this.#length > linksSize) throw limitError('too-many-links', 'links_size', linksSize);
       this.#written.set(key, (known = url ?? ''));
-      if (url) this.all.push({ url, ...step });
+      if (url) this.all.push(linkTo(url, step));
     }
     if (known && text && !this.anchors.has(known))
       this.anchors.set(known, text.slice(0, MAX_ANCHOR_LENGTH).toWellFormed());

@@ -28,7 +28,7 @@ import { escapeBytes, parseHttpUrl, routeMatcher, withoutFragment } from '../../
 import { limitError } from '../fetch-error.ts';
 import { LinkCollector } from './link-collector.ts';
 import { toPageHeaders, withText } from './page-data.ts';
-import { type Findings, typeByExtension } from './parsers.ts';
+import { type BuiltInParser, type Findings, typeByExtension } from './parsers.ts';
 
 export interface FetchedDocument {
   task: Task;
@@ -56,11 +56,13 @@ export interface ParseResult {
   /** Its `rel=canonical`, if that is not its own URL. */
   canonical?: string;
   hasPasswordField?: boolean;
+  /** Undefined where a plug-in has parsed it. */
+  mayRunScripts?: boolean;
 }
 
 export interface Parsers {
   plugins: readonly Named<Parser>[];
-  builtIn: readonly Parser[];
+  builtIn: readonly BuiltInParser[];
 }
 
 const SNIFFED_BYTES = 4096;
@@ -104,27 +106,32 @@ export async function parseDocument(
   // A huge script or data file is stored all the same. Only what a page is made of must be read.
   const isOptional =
     !isHtml(parsedAs) && parsedAs !== 'text/css' && sizeOf(body) > Math.min(MAX_OPTIONAL_BYTES, limits.parseSize);
-  const parser = plugin?.part ?? (isOptional ? undefined : builtIn);
   const maySitemap =
     task.kind === 'sitemap' ||
     (!plugin && (task.kind === 'seed' || (isXml(mediaType) && !builtIn && !isHtml(mediaType))));
   if (maySitemap && (await readSitemap(document, links, settings, directives.nofollow))) {
     parsed.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
-  } else if (parser) {
+  } else if (plugin || (builtIn && !isOptional)) {
     if (sizeOf(body) > limits.parseSize) throw limitError('too-large', 'parse_size', limits.parseSize);
     // The built-in parsers are synchronous, so they can use the shared buffer.
-    const bytes = body instanceof Uint8Array ? body : plugin ? readBytes(body) : readIntoSharedBuffer(body);
-    const resource = withText({ url, mediaType, headers: toPageHeaders(headers), body: bytes });
-    const found: Findings = plugin ? await parseWith(plugin, resource) : (parser.parse(resource) as Findings);
-    directives = parseDirectives([...robotsTags, ...(found.robots ?? [])], robotsTokens);
-    const { title, text, encoding, hasPasswordField } = found;
+    const bytes = plugin || body instanceof Uint8Array ? readBytes(body) : readIntoSharedBuffer(body);
+    const found: Findings = plugin
+      ? await parseWith(plugin, withText({ url, mediaType, headers: toPageHeaders(headers), body: bytes }))
+      : builtIn!.parse({ url, mediaType, contentType, body: bytes });
+    if (found.robots?.length) directives = parseDirectives([...robotsTags, ...found.robots], robotsTokens);
+    const { title, text, encoding, hasPasswordField, mayRunScripts } = found;
     const topic = settings.focus ? topics.memo(settings.focus) : undefined;
     if (topic && text !== undefined) parsed.relevance = rounded(topic.ofPage(title ?? '', text));
     const base = resolveBase(url, found.base);
     addReferences(found, document, { links, parsed, base, topic, assets, nofollow: directives.nofollow });
     const canonical = found.canonical && resolveLink(found.canonical, base, encoding ?? 'utf-8')?.href;
     if (canonical && settings.checksLinks) links.add(canonical, base, 'utf-8', stepFrom(task, false));
-    Object.assign(parsed, { title, text, encoding, canonical, hasPasswordField });
+    parsed.title = title;
+    parsed.text = text;
+    parsed.encoding = encoding;
+    parsed.canonical = canonical;
+    parsed.hasPasswordField = hasPasswordField;
+    parsed.mayRunScripts = mayRunScripts;
   }
 
   for (const refresh of headerValues(headers, 'refresh')) {
@@ -136,7 +143,9 @@ export async function parseDocument(
     parsed.canonical ||= canonical && parseHttpUrl(canonical, url)?.href;
   }
   const isUseful = parsed.canonical && parsed.canonical !== url && parsed.canonical.length <= MAX_CANONICAL_LENGTH;
-  return Object.assign(parsed, { canonical: isUseful ? parsed.canonical : undefined, noindex: directives.noindex });
+  if (!isUseful) parsed.canonical = undefined;
+  parsed.noindex = directives.noindex;
+  return parsed;
 }
 
 interface LinkContext {

@@ -1,4 +1,4 @@
-import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
+import type { Parsed } from '../../plugins/api.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { dashUrls, hlsUrls } from '../../web/assets/playlists.ts';
 import { manifestUrls, scriptUrls } from '../../web/assets/scripts.ts';
@@ -7,11 +7,22 @@ import { type HtmlFindings, type Reference, scanHtml } from '../../web/html/html
 import { cssUrls } from '../../web/html/references.ts';
 
 /** What a parser finds. The built-in one for HTML tells more than a plug-in can. */
-export interface Findings extends Parsed, Pick<HtmlFindings, 'canonical' | 'hasPasswordField'> {
+export interface Findings extends Parsed, Pick<HtmlFindings, 'canonical' | 'hasPasswordField' | 'mayRunScripts'> {
   links?: readonly (string | (Partial<Reference> & { href: string }))[];
 }
 
-const bodyBuffer = ({ body }: Resource): Buffer => Buffer.from(body.buffer, body.byteOffset, body.length);
+/** What a built-in parser reads. The body is valid only during the call. */
+interface Source {
+  url: string;
+  mediaType: string;
+  contentType: string | undefined;
+  body: Buffer;
+}
+
+export interface BuiltInParser {
+  mediaTypes: readonly string[];
+  parse(source: Source): Findings;
+}
 
 /**
  * Returns the parsers that dcrawl comes with. Sitemaps and feeds may be too large for memory, and are streamed instead.
@@ -24,14 +35,12 @@ export function builtInParsers({
   focus,
   simhash,
   holdsLogins,
-}: Settings): Parser[] {
-  const html: Parser = {
+}: Settings): BuiltInParser[] {
+  const html: BuiltInParser = {
     mediaTypes: ['text/html', 'application/xhtml+xml'],
-    parse(resource): Findings {
-      const bytes = bodyBuffer(resource);
-      const contentType = resource.headers['content-type'];
-      const xml = resource.mediaType !== 'text/html';
-      const encoding = xml ? (declaredEncoding(bytes, contentType) ?? 'utf-8') : detectEncoding(bytes, contentType);
+    parse({ mediaType, contentType, body }): Findings {
+      const xml = mediaType !== 'text/html';
+      const encoding = xml ? (declaredEncoding(body, contentType) ?? 'utf-8') : detectEncoding(body, contentType);
       const options = {
         assets,
         robotsTokens,
@@ -41,22 +50,30 @@ export function builtInParsers({
         context: Boolean(focus),
         trustsFiles: !holdsLogins,
       };
-      const found = scanHtml(bytes, encoding, options);
-      return Object.assign(found, { links: found.references, encoding });
+      const {
+        references,
+        base,
+        title,
+        text,
+        robots,
+        canonical,
+        hasPasswordField,
+        mayRunScripts = false,
+      } = scanHtml(body, encoding, options);
+      return { links: references, base, title, text, robots, encoding, canonical, hasPasswordField, mayRunScripts };
     },
   };
-  const css: Parser = {
+  const css: BuiltInParser = {
     mediaTypes: ['text/css'],
-    parse(resource): Parsed {
-      const bytes = bodyBuffer(resource);
-      const text = decode(bytes, declaredEncoding(bytes, resource.headers['content-type']) ?? 'utf-8');
+    parse({ contentType, body }): Parsed {
+      const text = decode(body, declaredEncoding(body, contentType) ?? 'utf-8');
       return { links: cssUrls(text).flatMap((href) => (href[0] === '#' ? [] : { href, kind: 'asset' })) };
     },
   };
-  const assetsOf = (mediaTypes: string[], find: (text: string, url: string) => string[]): Parser => ({
+  const assetsOf = (mediaTypes: string[], find: (text: string, url: string) => string[]): BuiltInParser => ({
     mediaTypes,
-    parse: (resource) => ({
-      links: find(decode(resource.body, 'utf-8'), resource.url).map((href) => ({ href, kind: 'asset' })),
+    parse: ({ url, body }) => ({
+      links: find(decode(body, 'utf-8'), url).map((href) => ({ href, kind: 'asset' })),
     }),
   });
   if (!assets) return [html];

@@ -227,8 +227,9 @@ function selectLinks(
   return { links, outlinks: { relevance, links: all } };
 }
 
-function challengeIn({ mediaType }: ParseResult, body: Payload): string | undefined {
-  return isHtml(mediaType) && sizeOf(body) <= MAX_CHALLENGE_BYTES ? challengeInBody(readBytes(body)) : undefined;
+function challengeIn({ mediaType, mayRunScripts = true }: ParseResult, body: Payload): string | undefined {
+  const mayBeOne = mayRunScripts && isHtml(mediaType) && sizeOf(body) <= MAX_CHALLENGE_BYTES;
+  return mayBeOne ? challengeInBody(readBytes(body)) : undefined;
 }
 
 function toFailure({ reason, message }: FetchError): NonNullable<PageOutput['failure']> {

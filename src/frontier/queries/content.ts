@@ -1,5 +1,5 @@
 // Tells the stored pages that are content from those that are other views of it, for `--content-only`.
-import { hashText } from '../../web/text/page-digest.ts';
+import { hashText } from '../../web/text/word-hashes.ts';
 import { parseHttpUrl } from '../../web/url/url.ts';
 import type { KeyOptions } from '../../web/url/url-key.ts';
 import { isPaginated } from '../../web/url/url-parts.ts';

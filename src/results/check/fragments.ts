@@ -1,6 +1,6 @@
 import type { Page } from '../../plugins/api.ts';
 import { namesFor, scanAnchors } from '../../web/html/anchors.ts';
-import { hashText } from '../../web/text/page-digest.ts';
+import { hashText } from '../../web/text/word-hashes.ts';
 import { resolveBase } from '../../web/url/resolve.ts';
 import { withoutFragment } from '../../web/url/url.ts';
 

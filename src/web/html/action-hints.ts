@@ -19,7 +19,7 @@ const ORDINARY = new RegExp(
 const MAX_LABEL_LENGTH = 60;
 const MAX_CONTENT_LENGTH = 600;
 /** Most links have no attribute that starts like those below. */
-const SCRIPT_PREFIXES = ['da', 'hx', 'up', 'on'];
+export const SCRIPT_PREFIXES = ['da', 'hx', 'up', 'on'];
 const METHOD_ATTRIBUTES = ['data-method', 'data-turbo-method', 'data-ajax-method', 'up-method'];
 const ACTING_ATTRIBUTES = [
   'data-confirm',
@@ -37,6 +37,11 @@ export function hintOfLabel(label: string): ActionHint | undefined {
   const words = label.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, ' ');
   const match = LABEL.exec(words.trim());
   return match ? LABELS.find((_label, i) => match[i + 1])![0] : undefined;
+}
+
+/** Tells whether the label after the start tag that ends at `start` surely names no action. */
+export function hasOrdinaryLabel(tags: TagScanner, start: number): boolean {
+  return ORDINARY.test(tags.peekLinkContent(MAX_CONTENT_LENGTH, start));
 }
 
 /** Returns what the label of the link that the scanner is at says. `readable` turns markup's bytes into text. */

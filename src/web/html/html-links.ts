@@ -11,8 +11,9 @@ import {
   SRCSET_ATTRIBUTES,
 } from './asset-attributes.ts';
 import { decode } from './charset.ts';
+import { isHtmlFile, PlainLinkReader } from './plain-links.ts';
 import { cssUrls, isLanguageOrFeed, isPromptRefresh, refreshTarget, srcsetUrls } from './references.ts';
-import { allButTags, tagCode, TagScanner } from './tag-scanner.ts';
+import { allButTags, plainAttributes, SPACE, tagCode, TagScanner } from './tag-scanner.ts';
 
 /** A URL as a document spells it. */
 export interface Reference {
@@ -38,6 +39,8 @@ export interface HtmlFindings {
   robots: string[];
   canonical?: string;
   hasPasswordField?: boolean;
+  /** It has a `script` or an `iframe`. */
+  mayRunScripts?: boolean;
 }
 
 export interface HtmlOptions {
@@ -62,7 +65,17 @@ const ASSET_RELS = /(?:^|\s)(?:stylesheet|icon|apple-touch-icon|mask-icon|manife
 const LINK_ELEMENTS = ['a', 'area', 'frame', 'link', 'meta', 'base', 'svg', 'math', 'input', 'noscript'];
 const NAMES = new Map([...LINK_ELEMENTS, ...TEXT_ELEMENTS].map((name) => [tagCode(name), name]));
 const INLINE = new Set('a b i u s em strong span code small sub sup mark font tt'.split(' ').map(tagCode));
-const WITHOUT_LINKS = allButTags([...LINK_ELEMENTS, ...TEXT_ELEMENTS], ['svg', 'math', 'noscript']);
+const WITHOUT_LINKS = allButTags(
+  [...LINK_ELEMENTS, ...TEXT_ELEMENTS],
+  ['svg', 'math', 'noscript'],
+  [
+    `a${plainAttributes(['href='])}`,
+    `link${plainAttributes(['rel='])}`,
+    `link${SPACE}rel="(?:stylesheet|icon|shortcut icon|preload|preconnect|dns-prefetch)"${plainAttributes()}`,
+    `meta${plainAttributes(['name=', 'http-equiv='])}`,
+    `input${SPACE}type="(?:hidden|text|submit|checkbox|radio)"${plainAttributes()}`,
+  ],
+);
 
 const MANY_LINKS = 50_000;
 const IMG = tagCode('img');
@@ -84,13 +97,10 @@ function newReference(
   return { href, kind, nofollow, action, isRedirect, text: undefined, context: undefined };
 }
 
-function isHtmlFile(href: string): boolean {
-  const at = href.indexOf('#');
-  const end = at < 0 ? href.length : at;
-  return (href.endsWith('.html', end) || href.endsWith('.htm', end)) && href.lastIndexOf('?', end) < 0;
-}
-
-/** Finds what a page links to, in time linear in its size. Forms are never a source. */
+/**
+ * Finds what a page links to, in time linear in its size. Forms are never a source. A repeated link may be left out, and
+ * so may a fragment that is no route.
+ */
 export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): HtmlFindings {
   if (NOT_ASCII_SAFE.test(encoding)) return scanHtml(Buffer.from(decode(body, encoding)), 'utf-8', options);
   // Markup is ASCII, so it is scanned as bytes and only the few values we keep are decoded.
@@ -146,8 +156,12 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
   };
   const mostLinks = 2 * (options.maxLinks ?? Infinity);
   const readsAll = options.text || options.assets;
+  const plainLinks = readsAll ? undefined : new PlainLinkReader(tags, options.trustsFiles ?? false, page);
   while (distinct.size <= mostLinks) {
-    if (!readsAll) tags.skip(WITHOUT_LINKS);
+    if (plainLinks) {
+      tags.skip(WITHOUT_LINKS);
+      if (plainLinks.read()) continue;
+    }
     if (!tags.next(foreignDepth > 0)) break;
     const name = NAMES.get(tags.code);
     if (options.text) {
@@ -205,6 +219,7 @@ export function scanHtml(body: Buffer, encoding: string, options: HtmlOptions): 
     }
 
     if (name === 'a' || !TEXT_ELEMENTS.includes(name)) continue;
+    if (name === 'script' || name === 'iframe') found.mayRunScripts = true;
     if (foreignDepth > 0 ? tags.selfClosing || name === 'title' : tags.selfClosing && options.xml) continue;
     const scriptType = name === 'script' && options.assets ? attribute('type')?.trim().toLowerCase() : undefined;
     const content = tags.takeText(name);

@@ -17,6 +17,14 @@ function endsName(code: number): boolean {
   return code === GREATER_THAN || code === SLASH || isSpace(code);
 }
 
+function hasNameAt(html: string, at: number, lowerCaseName: string): boolean {
+  for (let i = 0; i < lowerCaseName.length; i++) {
+    const code = html.charCodeAt(at + i);
+    if ((code >= 0x41 && code <= 0x5a ? code | 0x20 : code) !== lowerCaseName.charCodeAt(i)) return false;
+  }
+  return true;
+}
+
 /** Returns a number for a tag name of up to ten letters, so that the many tags of no interest cost no string. */
 export function tagCode(name: string): number {
   let code = 0;
@@ -32,14 +40,27 @@ const COMMENT_END = /--!?>/g;
 const SCRIPT_MARK = /<!(?=--)|-->|<\/?script[\t\n\f\r />]/gi;
 const endTags = new Map<string, RegExp>();
 
+export const SPACE = '[\\t\\n\\f\\r ]';
+
+/** Returns the source of a pattern for plainly written attributes, whose names do not start with any of `except`. */
+export function plainAttributes(except: readonly string[] = []): string {
+  const isOther = except.length > 0 ? `(?!${except.join('|')})` : '';
+  return `(?:${SPACE}+${isOther}[a-z][a-z-]*="[^"]*"){0,20}`;
+}
+
 /**
- * Returns a pattern for `TagScanner.skip` that matches text and plainly written tags, up to one of these names.
- * Whatever is unusual also ends the match, and is left to the scanner. The bounds keep the matcher's stack small.
+ * Returns a pattern for `TagScanner.skip` that matches text and plainly written tags, up to one of these names. It passes the
+ * start tags that `alsoPassed` match all the same. Whatever is unusual also ends the match, and is left to the scanner. The
+ * bounds keep the matcher's stack small.
  */
-export function allButTags(startTags: readonly string[], endTags: readonly string[]): RegExp {
-  const other = (names: readonly string[]): string => `(?!(?:${names.join('|')})[ >])[a-z][a-z0-9]*`;
-  const attributes = '(?: [a-z][a-z-]*="[^"]*"){0,20}';
-  return new RegExp(`(?:[^<]*<(?:/${other(endTags)}|${other(startTags)}${attributes})>){0,500}`, 'y');
+export function allButTags(
+  startTags: readonly string[],
+  endTags: readonly string[],
+  alsoPassed: readonly string[],
+): RegExp {
+  const other = (names: readonly string[]): string => `(?!(?:${names.join('|')})[^a-z0-9])[a-z][a-z0-9]*`;
+  const startTag = [other(startTags) + plainAttributes(), ...alsoPassed].join('|');
+  return new RegExp(`(?:[^<]*<(?:/${other(endTags)}>|(?:${startTag})(?:>|${SPACE}*/?>))){0,500}`, 'y');
 }
 
 /**
@@ -90,6 +111,16 @@ export class TagScanner {
     this.#at = others.lastIndex;
   }
 
+  /** Matches a sticky pattern at the place that the scanner has reached, and stays there. */
+  peek(pattern: RegExp): RegExpExecArray | null {
+    return this.#find(pattern, this.#at);
+  }
+
+  /** Passes what `peek` has matched. */
+  advanceTo(end: number): void {
+    this.#at = end;
+  }
+
   /** Returns the text that `next` has just passed, with its entities still in it. */
   passedText(): string {
     const source = this.passedSource();
@@ -129,10 +160,8 @@ export class TagScanner {
   attribute(name: string): string | undefined {
     const spans = this.#spans;
     for (let i = 0; i < this.#spanCount; i += 4) {
-      if (spans[i + 1]! - spans[i]! !== name.length) continue;
-      if (this.#html.slice(spans[i], spans[i + 1]).toLowerCase() === name) {
+      if (spans[i + 1]! - spans[i]! === name.length && hasNameAt(this.#html, spans[i]!, name))
         return this.#html.slice(spans[i + 2], spans[i + 3]);
-      }
     }
     return undefined;
   }
@@ -168,9 +197,9 @@ export class TagScanner {
     });
   }
 
-  /** Returns the markup inside the current `a` element, up to a length, and stays where it is. */
-  peekLinkContent(maxLength: number): string {
-    const ahead = this.#html.slice(this.#at, this.#at + maxLength);
+  /** Returns the markup inside the `a` element whose start tag ends at `start`, up to a length, and stays where it is. */
+  peekLinkContent(maxLength: number, start = this.#at): string {
+    const ahead = this.#html.slice(start, start + maxLength);
     const end = ahead.search(/<\/?a[\s>]/i);
     return end < 0 ? ahead : ahead.slice(0, end);
   }

@@ -5,6 +5,8 @@ import { tagCode, TagScanner } from '../html/tag-scanner.ts';
 import type { Link } from '../url/link.ts';
 import { isPaginated, pathSegments, queryPairs } from '../url/url-parts.ts';
 import { isCalendarUrl, pathPattern } from '../url/url-pattern.ts';
+import { withoutFragment } from '../url/url.ts';
+import { appendHash, hashesOf, hashText, WordScanner } from './word-hashes.ts';
 
 export interface PageDigest {
   /** The words of each block, in any order, and without numbers and dates. Also images and files. */
@@ -25,9 +27,13 @@ export interface PageDigest {
 const INLINE = new Set('b i u s em strong code small sub sup mark font tt'.split(' ').map(tagCode));
 const UNREAD = new Map(['script', 'style'].map((name) => [tagCode(name), name]));
 const IMG = tagCode('img');
-const WORD = /[\p{L}\p{N}]+/gu;
-const DATE_WORD =
-  /^(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|(?:nov|dec)(?:ember)?|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)$/;
+const MAY_HAVE_WORD = /[^\0-/:-@[-`{-\x7f]/;
+const DATE_WORDS = hashesOf(
+  `jan january feb february mar march apr april may jun june jul july aug august sep sept september oct october nov november
+  dec december mon monday tue tues tuesday wed wednesday thu thurs thursday fri friday sat
+  saturday sun sunday`,
+);
+const LISTING = /^\s*(?:index of|directory listing for) \//;
 const EMPTY =
   /\bno (?:\w+ )?(?:entries|events|results|posts|items|products|matches|articles|records)\b|\bnothing (?:\w+ )?(?:found|here|scheduled|planned|to show)/;
 /** A number that is no day, week or year. */
@@ -56,34 +62,15 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
   };
   const segments = pathSegments(url.pathname);
   const values = queryPairs(url).flat();
-  const numbers = new Set(
+  const numbers = hashesOf(
     [...segments, ...values]
       .filter((part) => !/\d[a-z]+\d/i.test(part))
       .join(' ')
-      .match(/\d+/g),
+      .replace(/\D+/g, ' '),
   );
   // A page of filters lists those that its URL chose. A short path is rather the page's own name.
-  const echoed = new Set([...values, ...(segments.length > 3 ? segments : [])].join(' ').toLowerCase().match(WORD));
-  const addBlock = (written: string): void => {
-    const text = written.toLowerCase().replace(REQUEST_ID, ' ');
-    const words = text.match(WORD);
-    if (!words) return;
-    const kept = new Set(words.filter((word) => !/\d/.test(word) && !DATE_WORD.test(word)));
-    // Chinese and Japanese have no spaces, so a number does not spoil the whole run of letters around it.
-    for (const word of words) if (/\d/.test(word) && /\p{Ideographic}/u.test(word)) kept.add(word.replace(/\d+/g, ''));
-    // A folder's listing is worth its place in the tree, whatever it lists.
-    const isListing = /^\s*(?:index of|directory listing for) \//.test(text);
-    const own = [...kept].filter((word) => !echoed.has(word));
-    add(digest.words, isListing ? hashText(text) : hashWords(kept));
-    if (!isListing && own.length < kept.size && digest.withoutEcho.size < MAX_HASHES)
-      digest.withoutEcho.set(hashWords(kept), hashWords(own));
-    digest.saysEmpty ||= words.length < 30 && EMPTY.test(text);
-    if (!/\d/.test(text)) return;
-    const hash = hashText(words.join(' '));
-    if (words.some((word) => numbers.has(word))) add(digest.echoes, hash);
-    if (kept.size >= PROSE_WORDS) add(digest.prose, hash);
-    else if (FIGURE.test(text)) add(digest.figures, hash);
-  };
+  const echoed = hashesOf([...values, ...(segments.length > 3 ? segments : [])].join(' ').toLowerCase());
+  const urlWords = { numbers, echoed };
 
   if (body.length > MAX_READ_BYTES) add(digest.words, crc32(body.subarray(MAX_READ_BYTES)) & 0x3fffffff);
   const tags = new TagScanner(decode(body.subarray(0, MAX_READ_BYTES), encoding));
@@ -92,7 +79,7 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
     hasTag = tags.next();
     block += tags.passedText();
     if (hasTag && INLINE.has(tags.code)) continue;
-    addBlock(block);
+    if (MAY_HAVE_WORD.test(block)) addBlock(digest, block, urlWords);
     block = '';
     if (!hasTag || tags.isEndTag) continue;
     // An image with a query is often a counter, and new on every page.
@@ -102,6 +89,36 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
   }
   addLinks(digest, url, links);
   return digest;
+}
+
+/** `urlWords` has the hashes of the URL's numbers, and of the words of it that a page may echo. */
+function addBlock(digest: PageDigest, written: string, urlWords: Record<'numbers' | 'echoed', Set<number>>): void {
+  const text = written.toLowerCase().replace(REQUEST_ID, ' ');
+  const kept = new Set<number>();
+  let [count, keptSum, ownSum, inOrder] = [0, 0, 0, 0];
+  let [hasDigit, hasEcho, hasUrlNumber] = [false, false, false];
+  for (const words = new WordScanner(text); words.next(); count++) {
+    const { hash, hashOfLetters } = words;
+    inOrder = appendHash(inOrder, hash);
+    hasDigit ||= words.hasDigit;
+    hasUrlNumber ||= words.hasDigit && urlWords.numbers.has(hash);
+    // Chinese and Japanese have no spaces, so a number does not spoil the whole run of letters around it.
+    if (words.hasDigit ? !words.hasIdeograph : DATE_WORDS.has(hash)) continue;
+    if (kept.size === kept.add(hashOfLetters).size) continue;
+    keptSum = (keptSum + hashOfLetters) & 0x3fffffff;
+    if (urlWords.echoed.has(hashOfLetters)) hasEcho = true;
+    else ownSum = (ownSum + hashOfLetters) & 0x3fffffff;
+  }
+  if (count === 0) return;
+  // A folder's listing is worth its place in the tree, whatever it lists.
+  const isListing = LISTING.test(text);
+  add(digest.words, isListing ? hashText(text) : keptSum);
+  if (!isListing && hasEcho && digest.withoutEcho.size < MAX_HASHES) digest.withoutEcho.set(keptSum, ownSum);
+  digest.saysEmpty ||= count < 30 && EMPTY.test(text);
+  if (!hasDigit) return;
+  if (hasUrlNumber) add(digest.echoes, inOrder);
+  if (kept.size >= PROSE_WORDS) add(digest.prose, inOrder);
+  else if (FIGURE.test(text)) add(digest.figures, inOrder);
 }
 
 /** Items are hashed with their page's pattern, so a list makes progress even if another has shown its items before. */
@@ -116,6 +133,7 @@ function addLinks(digest: PageDigest, page: URL, links: readonly Link[]): void {
   const mayBeList = page.search !== '' || pattern.includes('*');
   for (const { url, kind, nofollow, hints } of links) {
     if (kind !== 'page' || nofollow || hints?.action) continue;
+    if (!mayBeList && !FILE.test(withoutFragment(url))) continue;
     const target = new URL(url);
     if (!target.search && FILE.test(target.pathname)) add(digest.words, hashFile(target.pathname));
     else if (mayBeList && isItem(target, page, pattern))
@@ -153,17 +171,4 @@ function add(hashes: number[], hash: number): void {
 function hashFile(path: string): number {
   const at = path.lastIndexOf('/') + 1;
   return hashText(`${[...new Set(path.slice(0, at).match(/\d+/g))].join()} ${path.slice(at)}`);
-}
-
-function hashWords(words: Iterable<string>): number {
-  let sum = 0;
-  for (const word of words) sum = (sum + hashText(word)) & 0x3fffffff;
-  return sum;
-}
-
-/** Returns 30 bits of FNV-1a, which V8 keeps without allocating. */
-export function hashText(text: string): number {
-  let hash = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-  return (hash ^ (hash >>> 15)) & 0x3fffffff;
 }

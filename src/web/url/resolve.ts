@@ -29,7 +29,8 @@ const PLAIN_PATH = /^\/?(?:[\w~-][\w~.,-]*(?:\/|$)){1,20}$/;
 export class PlainPathResolver {
   readonly base: string;
   readonly #origin: string | undefined;
-  readonly #folder: string = '';
+  /** The URL of the base's folder, and those of the folders above it that links have led to. */
+  readonly #folders: string[] = [];
 
   constructor(base: string) {
     this.base = base;
@@ -37,18 +38,25 @@ export class PlainPathResolver {
     if (!url) return;
     const { origin, pathname } = url;
     this.#origin = origin;
-    this.#folder = pathname.slice(0, pathname.lastIndexOf('/') + 1);
+    this.#folders.push(origin + pathname.slice(0, pathname.lastIndexOf('/') + 1));
   }
 
   /** Returns what `resolveLink` would, or undefined if the link is not plain. The result is no slice of `href`. */
   resolve(href: string): string | undefined {
     if (this.#origin === undefined || href.length > 1000) return undefined;
-    let folder = this.#folder;
-    let at = 0;
-    for (; href.startsWith('../', at); at += 3)
-      folder = folder.slice(0, folder.lastIndexOf('/', folder.length - 2) + 1) || '/';
-    const path = href.slice(at);
+    let up = 0;
+    while (href.startsWith('../', 3 * up)) up++;
+    const path = href.slice(3 * up);
     if (!PLAIN_PATH.test(path)) return undefined;
-    return [this.#origin, at === 0 && path[0] === '/' ? '' : folder, path].join('');
+    return [up === 0 && path[0] === '/' ? this.#origin : this.#folderAbove(up), path].join('');
+  }
+
+  #folderAbove(levels: number): string {
+    const folders = this.#folders;
+    while (folders.length <= levels) {
+      const last = folders.at(-1)!;
+      folders.push(last.slice(0, Math.max(this.#origin!.length, last.lastIndexOf('/', last.length - 2)) + 1));
+    }
+    return folders[levels]!;
   }
 }

@@ -75,5 +75,6 @@ export function routeMatcher(patterns: readonly string[]): (url: URL) => boolean
 
 /** Copies a part of a URL. As a slice of that URL's string, it would keep all of it in memory. */
 export function detached(ascii: string): string {
-  return Buffer.from(ascii, 'latin1').toString('latin1');
+  // Joining writes a new flat string, where + would only point to its parts.
+  return [ascii.slice(0, 1), ascii.slice(1)].join('');
 }
