@@ -1,6 +1,7 @@
 // A body or record that is either in memory or a slice of a file, and the ways to read one.
 import { createHash, hash as hashAtOnce } from 'node:crypto';
-import { closeSync, createReadStream, openSync, readSync, writeFileSync } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
 
 /** A range of bytes in a file. */
 export interface FileSlice {
@@ -13,6 +14,8 @@ export interface FileSlice {
 export type Payload = Uint8Array | FileSlice;
 
 const CHUNK_BYTES = 256 * 1024;
+/** Each piece of a copy waits for two turns of a busy event loop, so the pieces are large. */
+const COPY_BYTES = 2 * 2 ** 20;
 const OWN_BUFFER_BYTES = 16 * 1024;
 export const MAX_SHARED_BUFFER_BYTES = 4 * 2 ** 20;
 let scratch: Buffer | undefined;
@@ -97,19 +100,28 @@ export async function hashPayloads(...payloads: Payload[]): Promise<string> {
 }
 
 /** Joins payloads in a new file, through one buffer. */
-export function writePayloads(payloads: readonly Payload[], file: string): void {
-  const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
-  const fd = openSync(file, 'w');
+export async function writePayloads(payloads: readonly Payload[], file: string): Promise<void> {
+  const buffer = Buffer.allocUnsafe(COPY_BYTES);
+  const target = await open(file, 'w');
   try {
-    for (const payload of payloads) {
-      if (payload instanceof Uint8Array) writeFileSync(fd, payload);
-      else
-        for (let at = 0; at < payload.size; at += CHUNK_BYTES) {
-          writeFileSync(fd, readInto(buffer.subarray(0, payload.size - at), payload.file, payload.offset + at));
-        }
+    for (const payload of payloads)
+      await (payload instanceof Uint8Array ? target.writeFile(payload) : copySlice(payload, target, buffer));
+  } finally {
+    await target.close();
+  }
+}
+
+async function copySlice({ file, offset, size }: FileSlice, target: FileHandle, buffer: Buffer): Promise<void> {
+  const source = await open(file);
+  try {
+    for (let at = 0; at < size;) {
+      const { bytesRead } = await source.read(buffer, 0, Math.min(buffer.length, size - at), offset + at);
+      if (bytesRead === 0) throw new Error(`${file} is cut short`);
+      for (let done = 0; done < bytesRead;) done += (await target.write(buffer, done, bytesRead - done)).bytesWritten;
+      at += bytesRead;
     }
   } finally {
-    closeSync(fd);
+    await source.close();
   }
 }
 

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { createWriteStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGzip, gzipSync } from 'node:zlib';
@@ -44,9 +44,13 @@ type WarcFields = Record<string, string | undefined>;
 /** Tells `reindex` that a record is no page of the crawl. */
 export const UNLISTED_FIELD = 'Dcrawl-Unlisted';
 
+const LINE_BREAK = /[\r\n]/;
 const END = Buffer.from('\r\n\r\n');
+/** Holds the place of a block's digest until the block has been hashed. */
+const BLANK_DIGEST = '0'.repeat(64);
 // On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
 const LEVEL = 3;
+const FRAMING_HEADER = /^(?:transfer-encoding|content-length)$/i;
 const MIN_DENSE_BYTES = 1024;
 const DENSE_HEADERS = new Map([
   ['content-encoding', /gzip|br|zstd|deflate/i],
@@ -166,21 +170,20 @@ async function record(
 ): Promise<WarcRecord> {
   const id = `urn:uuid:${randomUUID()}`;
   const size = block.reduce((total, part) => total + sizeOf(part), 0);
-  const header = formatFields({
-    'WARC-Type': type,
-    'WARC-Record-ID': `<${id}>`,
-    'WARC-Date': new Date(time).toISOString(),
-    ...fields,
-    'WARC-Block-Digest': `sha256:${await (size < MAX_SHARED_BUFFER_BYTES ? hashPayloads(readIntoSharedBuffer(...block)) : hashPayloads(...block))}`,
-    'Content-Length': String(size),
-  });
-  const parts = [Buffer.from(`WARC/1.1\r\n${header}\r\n`), ...block, END];
+  const start = `WARC/1.1\r\nWARC-Type: ${type}\r\nWARC-Record-ID: <${id}>\r\nWARC-Date: ${new Date(time).toISOString()}\r\n`;
+  const header = Buffer.from(
+    `${start}${formatFields(fields)}WARC-Block-Digest: sha256:${BLANK_DIGEST}\r\nContent-Length: ${size}\r\n\r\n`,
+  );
+  const digestAt = header.length - `${BLANK_DIGEST}\r\nContent-Length: ${size}\r\n\r\n`.length;
+  const parts = [header, ...block, END];
   if (size < MAX_SHARED_BUFFER_BYTES || parts.every((part) => part instanceof Uint8Array)) {
     const bytes = readIntoSharedBuffer(...parts);
+    bytes.write(hash('sha256', bytes.subarray(header.length, header.length + size)), digestAt, 'latin1');
     // Setting up a compressor costs more than a request's few lines are worth.
     if (isDense || (type === 'request' && bytes.length < 2048)) return { id, member: storedMember(bytes) };
     return { id, member: gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) }) };
   }
+  header.write(await hashPayloads(...block), digestAt, 'latin1');
   const file = newFile!();
   async function* chunks(): AsyncIterable<Buffer> {
     for (const part of parts) yield* readChunks(part);
@@ -195,17 +198,15 @@ async function record(
  */
 function storedHeaders({ headers, body }: HttpExchange): string[] {
   return headers.map((text, i) => {
-    if (i % 2 === 1) return text;
-    const name = text.toLowerCase();
-    const isStale =
-      name === 'transfer-encoding' || (name === 'content-length' && headers[i + 1] !== String(sizeOf(body)));
-    return isStale ? `X-Crawler-${text}` : text;
+    if (i % 2 === 1 || !FRAMING_HEADER.test(text)) return text;
+    const holds = text.toLowerCase() === 'content-length' && headers[i + 1] === String(sizeOf(body));
+    return holds ? text : `X-Crawler-${text}`;
   });
 }
 
 function httpHead(firstLine: string, headers: readonly string[]): Buffer {
   let head = `${oneLine(firstLine)}\r\n`;
-  for (let i = 0; i < headers.length; i += 2) head += `${oneLine(`${headers[i]}: ${headers[i + 1]}`)}\r\n`;
+  for (let i = 0; i < headers.length; i += 2) head += `${oneLine(headers[i]!)}: ${oneLine(headers[i + 1]!)}\r\n`;
   return Buffer.from(`${head}\r\n`, 'latin1');
 }
 
@@ -216,5 +217,5 @@ function formatFields(fields: WarcFields): string {
 }
 
 function oneLine(text: string): string {
-  return text.includes('\n') || text.includes('\r') ? text.replace(/[\r\n]/g, ' ') : text;
+  return LINE_BREAK.test(text) ? text.replace(/[\r\n]/g, ' ') : text;
 }

@@ -7,6 +7,7 @@ import type { StageListener } from '../limits/backpressure.ts';
 import type { ArchiveRecord } from '../process/archive-record.ts';
 import type { WorkerPool } from '../process/worker-pool.ts';
 import { append, newSpoolFile } from './spool.ts';
+import { writeWarcFile } from './warc-file.ts';
 
 export interface ArchiverOptions {
   settings: Settings;
@@ -178,14 +179,13 @@ export class Archiver {
   async #store(name: string, archive: OpenArchive, isWarc: boolean): Promise<Capture[][]> {
     this.#write(archive);
     const { items, spooled } = archive;
-    const { workers, spool, upload } = this.#options;
+    const { workers, settings, spool, upload } = this.#options;
     const records = items.flatMap((item) => item.records);
     const slices = records.flatMap((record) => record.slices);
     const file = newSpoolFile(spool);
-    const input = isWarc
-      ? { slices: joined(slices), captures: [] }
-      : { slices, captures: records.map(({ capture }) => capture) };
-    let offset = await this.#packing(() => workers.pack({ name, file, ...input }));
+    let offset = 0;
+    if (isWarc) offset = await this.#packing(() => writeWarcFile(name, slices, file, settings));
+    else await this.#packing(() => workers.pack({ file, slices, captures: records.map(({ capture }) => capture) }));
     for (const each of new Set([spooled, ...slices].map((slice) => slice.file))) rmSync(each, { force: true });
     await upload(name, file);
     rmSync(file, { force: true });
@@ -198,15 +198,4 @@ export class Archiver {
       }),
     );
   }
-}
-
-/** Makes one slice of those that follow each other in a file. */
-function joined(slices: readonly FileSlice[]): FileSlice[] {
-  const runs: FileSlice[] = [];
-  for (const slice of slices) {
-    const last = runs.at(-1);
-    if (last?.file === slice.file && last.offset + last.size === slice.offset) last.size += slice.size;
-    else runs.push({ ...slice });
-  }
-  return runs;
 }

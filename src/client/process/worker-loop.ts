@@ -7,7 +7,7 @@ import { errorCode, UsageError } from '../../runtime/errors.ts';
 import { RecentLinks } from '../../web/url/recent-links.ts';
 import type { WorkerStep } from '../page-step.ts';
 import type { ArchiveRecord } from './archive-record.ts';
-import { packArchive } from './pack-archive.ts';
+import { packTarball } from './pack-tarball.ts';
 import { builtInParsers } from './parsers.ts';
 import { type ProcessContext, processPage } from './process-page.ts';
 import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
@@ -15,7 +15,7 @@ import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.
 const replies: FromWorker[] = [];
 const replied: ArchiveRecord[] = [];
 
-/** Starts a worker thread's plug-ins, and then processes pages and packs archives as the pool asks. */
+/** Starts a worker thread's plug-ins, and then processes pages and packs tarballs as the pool asks. */
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
   const plugins = new Plugins(workerData as Config['plugins']);
   const parts = await Promise.resolve()
@@ -47,7 +47,7 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
       for (const { id, type, input } of message) {
         const work =
           type === 'pack'
-            ? packArchive(input, context.settings).then((result) => reply({ id, result }))
+            ? packTarball(input).then(() => reply({ id }))
             : processPage(input, context).then((result) => reply({ id, result }, result.records));
         work.catch((error: Error) => fail(id, error));
       }

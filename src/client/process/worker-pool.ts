@@ -7,7 +7,7 @@ import { ActiveList } from '../../runtime/active-list.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { LoopLoad } from '../../runtime/loop-load.ts';
-import type { PackInput } from './pack-archive.ts';
+import type { PackInput } from './pack-tarball.ts';
 import type { PageInput, PageOutput } from './process-page.ts';
 
 type Configure = { type: 'configure'; settings: Settings; spool: string };
@@ -49,13 +49,13 @@ interface Thread {
 }
 
 /** A thread is given several pages at once, so that it never waits for the event loop. */
-const MAX_LOAD = 128;
-const PACK_LOAD = 96;
+const MAX_LOAD = 512;
+const PACK_LOAD = 384;
 /** A plug-in may be slow, and a page's time limit runs while it waits on its thread. */
-const PLUGIN_PAGE_LOAD = 4;
+const PLUGIN_PAGE_LOAD = 16;
 /** A page counts once more for each this many bytes, as its links may be many times its size. */
-const BYTES_PER_LOAD = 16 * 1024;
-const MAX_BATCH = 16;
+const BYTES_PER_LOAD = 4 * 1024;
+const MAX_BATCH = 64;
 const MAX_FAILURES = 3;
 const STOP_MS = 15_000;
 const CORES = availableParallelism();
@@ -110,7 +110,7 @@ export class WorkerPool {
     return this.#submit({ type: 'page', input }, transfer, Number(isSuspect));
   }
 
-  pack(input: PackInput): Promise<number> {
+  pack(input: PackInput): Promise<void> {
     return this.#submit({ type: 'pack', input });
   }
 
