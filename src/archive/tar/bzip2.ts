@@ -6,9 +6,7 @@ import { pipeline } from 'node:stream/promises';
 import type { Libbzip2 } from 'libbzip2-wasm';
 import unbzip2 from 'unbzip2-stream';
 import { Bzip2Joiner, SINGLE_BLOCK_BYTES } from './bzip2-joiner.ts';
-import { canUseLbzip2, compressWithLbzip2 } from './lbzip2.ts';
-
-const WORTH_A_PROCESS_BYTES = 512 * 1024;
+import { compressWithLbzip2, isLeftToLbzip2 } from './lbzip2.ts';
 
 let wasm: Promise<{ library: Libbzip2 }> | undefined;
 let lacksLbzip2 = false;
@@ -18,7 +16,7 @@ let lacksLbzip2 = false;
  * twice as fast. If that fails, the built-in encoder starts over, and any error is its own.
  */
 export async function writeBzip2(read: () => AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
-  if (size > WORTH_A_PROCESS_BYTES && !file.includes('\n') && canUseLbzip2()) {
+  if (isLeftToLbzip2(size) && !file.includes('\n')) {
     try {
       return await compressWithLbzip2(read(), size, file);
     } catch {

@@ -13,14 +13,20 @@ const SCRIPT = `while read -r size <&3 && IFS= read -r file <&3; do
 done`;
 /** The failure may have been a full disk. */
 const RETRY_MS = 60_000;
+const WORTH_A_PROCESS_BYTES = 512 * 1024;
 
 let idle: Shell[] = [];
 let isInstalled: boolean | undefined;
 let failedAt = -Infinity;
 
-export function canUseLbzip2(): boolean {
+function canUseLbzip2(): boolean {
   isInstalled ??= (process.env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, 'lbzip2')));
   return isInstalled && performance.now() - failedAt > RETRY_MS;
+}
+
+/** Tells whether another process will likely compress this many bytes, so that the thread only passes them on. */
+export function isLeftToLbzip2(size: number): boolean {
+  return size > WORTH_A_PROCESS_BYTES && canUseLbzip2();
 }
 
 /** Starts the shell ahead of need, while the process is still small. */

@@ -17,7 +17,7 @@ export interface StageListener {
 }
 
 /** If all that wait started at once, their responses would flood the next stage. */
-const WOKEN_PER_TURN = 16;
+const WOKEN_PER_TURN = 64;
 
 /**
  * Says whether the client may start a request: its leases are valid, the later stages have room, and so has its

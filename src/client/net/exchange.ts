@@ -2,6 +2,7 @@
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { ActiveList } from '../../runtime/active-list.ts';
+import { endOfTurn } from '../../runtime/end-of-turn.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { Interrupted, limitError } from '../fetch-error.ts';
 import { BodySink } from '../output/spool.ts';
@@ -81,7 +82,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
       onDisk(() => {
         response.body = sink.finish();
         response.isTruncated = !isComplete;
-        resolve(response);
+        void endOfTurn().then(() => resolve(response));
         settle();
       });
     const interrupt = (): void => fail(new Interrupted());

@@ -164,12 +164,16 @@ export class Archiver {
     this.#sealedPages += items.length;
     this.#sealedBytes += bytes;
     const name = key === SHARED ? warcName(new Date()) : tarballName(key, new Date());
+    const stored = this.#store(name, archive, key === SHARED).then((captures) => {
+      this.#sealedBytes -= bytes;
+      this.#options.listener.onRoom();
+      return captures;
+    });
     // Outcomes are reported in the order of their archives, as one redirect's may refer to an earlier one's.
-    this.#lastStored = Promise.all([this.#store(name, archive, key === SHARED), this.#lastStored]).then(
+    this.#lastStored = Promise.all([stored, this.#lastStored]).then(
       ([captures]) => {
         for (const [i, { onStored }] of items.entries()) onStored(captures[i]!);
         this.#sealedPages -= items.length;
-        this.#sealedBytes -= bytes;
         this.#options.listener.onRoom();
       },
       (error: unknown) => this.#options.listener.onFatalError(error),

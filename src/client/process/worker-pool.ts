@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
+import { isLeftToLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
@@ -43,6 +44,7 @@ interface Thread {
   worker: Worker;
   running: ActiveList<Pending>;
   load: number;
+  loop: LoopLoad;
   unsent: Pending[];
   /** Receives the thread's next reply about starting or stopping its plug-ins. */
   onLifecycleReply?(reply: FromWorker): void;
@@ -51,12 +53,17 @@ interface Thread {
 /** A thread is given several pages at once, so that it never waits for the event loop. */
 const MAX_LOAD = 512;
 const PACK_LOAD = 384;
+/** A tarball that is only passed on to `lbzip2`. */
+const FEED_LOAD = 64;
 /** A plug-in may be slow, and a page's time limit runs while it waits on its thread. */
 const PLUGIN_PAGE_LOAD = 16;
 /** A page counts once more for each this many bytes, as its links may be many times its size. */
 const BYTES_PER_LOAD = 4 * 1024;
 const MAX_BATCH = 64;
 const MAX_FAILURES = 3;
+/** The shares of their time for which the event loop and a worker must be at work to count as busy. */
+const NEEDS_A_CORE = 1 / 3;
+const SATURATED = 0.9;
 const STOP_MS = 15_000;
 const CORES = availableParallelism();
 
@@ -71,7 +78,7 @@ export class WorkerPool {
   readonly #script: URL;
   readonly #plugins: Config['plugins'];
   readonly #threads = new Set<Thread>();
-  readonly #loop = new LoopLoad(0.5);
+  readonly #loop = new LoopLoad(NEEDS_A_CORE);
   #queue: Pending[] = [];
   #configuration: Configure | undefined;
   #lastId = 0;
@@ -177,15 +184,22 @@ export class WorkerPool {
   }
 
   /** Returns the least loaded of the threads that the work may go to. It starts one if all are busy. */
-  #threadFor({ work, failures }: Pending): Thread {
-    // With as many threads as cores, the last would only take its time from a busy event loop, and compile the same code again.
-    const leavesCore =
-      work.type === 'page' && failures === 0 && !this.#hasPlugins && this.size === CORES && this.#loop.isBusy;
-    const usable = Math.max(1, this.size - Number(leavesCore));
+  #threadFor({ load }: Pending): Thread {
+    const usable = Math.max(1, this.size - Number(load < PACK_LOAD && !this.#needsLastThread));
     let best: Thread | undefined;
     let count = 0;
     for (const thread of this.#threads) if (count++ < usable && (!best || thread.load < best.load)) best = thread;
     return !best || (best.load > 0 && count < usable) ? this.#spawn() : best;
+  }
+
+  /**
+   * Whether light work may use all the threads. With as many as there are cores, the last one costs memory, compiles the same
+   * code again, and takes its time from the event loop. That pays only while the others cannot keep up.
+   */
+  get #needsLastThread(): boolean {
+    if (this.#hasPlugins || this.size !== CORES) return true;
+    const [first] = this.#threads;
+    return !this.#loop.isBusy && (first?.loop.isBusy ?? false);
   }
 
   #spawn(): Thread {
@@ -195,7 +209,7 @@ export class WorkerPool {
       execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
     });
-    const thread: Thread = { worker, running: new ActiveList(), load: 0, unsent: [] };
+    const thread: Thread = { worker, running: new ActiveList(), load: 0, loop: new LoopLoad(SATURATED, worker.performance, false), unsent: [] };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
     worker.on('error', (error) => this.#dropThread(thread, describeError(error)));
@@ -252,7 +266,8 @@ function send({ worker, unsent }: Thread): void {
 }
 
 function estimateLoad(work: Work, hasPlugins: boolean): number {
-  if (work.type === 'pack') return PACK_LOAD;
+  if (work.type === 'pack')
+    return isLeftToLbzip2(work.input.slices.reduce((total, { size }) => total + size, 0)) ? FEED_LOAD : PACK_LOAD;
   const bytes = work.input.responses.reduce((total, { body }) => total + sizeOf(body), 0);
   return Math.min(MAX_LOAD / 2, (hasPlugins ? PLUGIN_PAGE_LOAD : 1) + Math.floor(bytes / BYTES_PER_LOAD));
 }

@@ -103,8 +103,8 @@ test('the shortcuts for plain markup find what reading every tag does', () => {
       (href) => `href="${href}"`,
     ),
     ...['nofollow', 'next', 'stylesheet', 'icon', 'canonical', 'alternate'].map((rel) => `rel="${rel}"`),
-    ...['hreflang="de"', 'data-method="post"', 'onclick="confirm()"', 'class="delete"', 'title="<a href=t>"'],
-    ...['name="robots"', 'content="0;url=r"', 'http-equiv="refresh"', 'type="password"', 'type="hidden"', 'HREF=u'],
+    ...'hreflang="de"|data-method="post"|onclick="confirm()"|class="delete"|title="<a href=t>"|HREF=u'.split('|'),
+    ...'name="robots"|content="0;url=r"|http-equiv="refresh"|type="password"|type="hidden"'.split('|'),
   ];
   const tag = fc
     .tuple(
