@@ -174,17 +174,17 @@ export class HostCrawler implements FailureActions, PageSource {
 
   /** Watches work that runs beside the loop. If this client breaks it off, its URL goes back to the queue. */
   #track(task: Task | undefined, work: Promise<void>, onEnd: () => void): void {
-    work
-      .catch((error: unknown) => {
-        if (task) this.#queue.putBack(task);
-        if (!handleInterruption(error, this.#options.context)) throw error;
-        if (this.#options.context.monitor.trouble) this.endLease();
-      })
-      .catch((error: unknown) => this.#options.listener.onError(error))
-      .finally(() => {
-        onEnd();
-        this.#changed.notifyAll();
-      });
+    const end = (): void => {
+      onEnd();
+      this.#changed.notifyAll();
+    };
+    work.then(end, (error: unknown) => {
+      const { context, listener } = this.#options;
+      if (task) this.#queue.putBack(task);
+      if (!handleInterruption(error, context)) listener.onError(error);
+      else if (context.monitor.trouble) this.endLease();
+      end();
+    });
   }
 
   async #attempt(task: Task): Promise<void> {

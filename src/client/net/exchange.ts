@@ -2,7 +2,7 @@
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { ActiveList } from '../../runtime/active-list.ts';
-import { endOfTurn } from '../../runtime/end-of-turn.ts';
+import { atEndOfTurn } from '../../runtime/end-of-turn.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { Interrupted, limitError } from '../fetch-error.ts';
 import { BodySink } from '../output/spool.ts';
@@ -82,7 +82,7 @@ export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): 
       onDisk(() => {
         response.body = sink.finish();
         response.isTruncated = !isComplete;
-        void endOfTurn().then(() => resolve(response));
+        atEndOfTurn(() => resolve(response));
         settle();
       });
     const interrupt = (): void => fail(new Interrupted());

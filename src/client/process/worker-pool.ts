@@ -209,7 +209,13 @@ export class WorkerPool {
       execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
     });
-    const thread: Thread = { worker, running: new ActiveList(), load: 0, loop: new LoopLoad(SATURATED, worker.performance, false), unsent: [] };
+    const thread: Thread = {
+      worker,
+      running: new ActiveList(),
+      load: 0,
+      loop: new LoopLoad(SATURATED, worker.performance, false),
+      unsent: [],
+    };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
     worker.on('error', (error) => this.#dropThread(thread, describeError(error)));

@@ -33,6 +33,8 @@ export const column = {
   optional: (base: Column): Column => ({ ...base, decode: (stored) => stored ?? undefined }),
 };
 
+type FieldCodec<Row> = { field: keyof Row } & Pick<Column, 'encode' | 'decode'>;
+
 /** An ordered set of columns, each mapped to a field of `Row`. */
 export class Columns<Row> {
   readonly all: readonly Column[];
@@ -41,11 +43,13 @@ export class Columns<Row> {
   /** The columns under the names of their fields, as in SELECT. */
   readonly selectList: string;
   readonly #entries: [keyof Row, Column][];
-  readonly #decoded: [keyof Row, Column][];
+  readonly #fields: FieldCodec<Row>[];
+  readonly #decoded: FieldCodec<Row>[];
 
   constructor(byField: Record<keyof Row, Column>) {
     this.#entries = Object.entries(byField) as [keyof Row, Column][];
-    this.#decoded = this.#entries.filter(([, { decode }]) => decode);
+    this.#fields = this.#entries.map(([field, { encode, decode }]) => ({ field, encode, decode }));
+    this.#decoded = this.#fields.filter(({ decode }) => decode);
     this.all = Object.values(byField);
     this.names = this.all.map(({ name }) => name).join(', ');
     this.selectList = this.#entries.map(([field, { name }]) => `${name} AS "${String(field)}"`).join(', ');
@@ -59,12 +63,12 @@ export class Columns<Row> {
 
   /** Returns a row's values as they are stored, in the order of the columns. */
   encode(row: Row): unknown[] {
-    return this.#entries.map(([field, { encode }]) => (encode ? encode(row[field]) : (row[field] ?? null)));
+    return this.#fields.map(({ field, encode }) => (encode ? encode(row[field]) : (row[field] ?? null)));
   }
 
   /** Returns the stored values of many rows, as one array for each column. */
   encodeByColumn(rows: readonly Row[]): unknown[][] {
-    return this.#entries.map(([field, { encode }]) =>
+    return this.#fields.map(({ field, encode }) =>
       rows.map((row) => (encode ? encode(row[field]) : (row[field] ?? null))),
     );
   }
@@ -72,7 +76,7 @@ export class Columns<Row> {
   /** Converts, in place, rows that were read with `selectList`. */
   decode<Selected extends Row>(rows: Selected[]): Selected[] {
     for (const row of rows as Record<keyof Row, unknown>[]) {
-      for (const [field, { decode }] of this.#decoded) row[field] = decode!(row[field]);
+      for (const { field, decode } of this.#decoded) row[field] = decode!(row[field]);
     }
     return rows;
   }

@@ -46,7 +46,9 @@ export class PlainPathResolver {
     if (this.#origin === undefined || href.length > 1000) return undefined;
     let up = 0;
     while (href.startsWith('../', 3 * up)) up++;
-    const path = href.slice(3 * up);
+    // Many sites write their own origin into every link.
+    const hasOrigin = href[this.#origin.length] === '/' && href.startsWith(this.#origin);
+    const path = href.slice(hasOrigin ? this.#origin.length : 3 * up);
     if (!PLAIN_PATH.test(path)) return undefined;
     return [up === 0 && path[0] === '/' ? this.#origin : this.#folderAbove(up), path].join('');
   }

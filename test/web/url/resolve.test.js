@@ -14,6 +14,7 @@ test('a plain path resolves as it does in the URL parser', () => {
   );
   const bases = fc.tuple(roots, text('/', 'dir', '.', '%2f', '?q=/x', '#/y', 'é')).map((parts) => parts.join(''));
   const hrefs = fc.oneof(
+    text('http://a.test', 'https://b.test.', 'http://[::1]:81', '/', '/', '../', 'a', '.'),
     text('../', '/', 'a', 'B.html', '.', '~', '-', ',', '_'),
     text('../', '/', 'a', '.', ':', '%2e', '\\', '?', '#', ' ', '\n', '^', '|', 'é'),
   );

@@ -14,6 +14,7 @@ export class SqliteConnection implements SqlConnection {
   readonly byteOrder = 'COLLATE BINARY';
   readonly sqlite: Sqlite.Database;
   readonly #prepared = new Map<string, Sqlite.Statement<unknown[]>>();
+  readonly #columnNames = new Map<Sqlite.Statement<unknown[]>, string[]>();
 
   constructor(sqlite: Sqlite.Database) {
     this.sqlite = sqlite;
@@ -36,7 +37,7 @@ export class SqliteConnection implements SqlConnection {
   }
 
   async all<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
-    return execute(
+    return this.#execute(
       this.statement(sql),
       values.map((value) => (Array.isArray(value) ? JSON.stringify(value) : value)),
     );
@@ -58,7 +59,7 @@ export class SqliteConnection implements SqlConnection {
     const insert = this.statement(
       `INSERT INTO ${table} (${columns.names}) VALUES (${placeholders(columns)}) ${suffix}`,
     );
-    return rows.flatMap((row) => execute<Returned>(insert, columns.encode(row)));
+    return rows.flatMap((row) => this.#execute<Returned>(insert, columns.encode(row)));
   }
 
   async update<Row>(table: string, columns: Columns<Row>, rows: readonly (Row & { id: number })[]): Promise<void> {
@@ -66,10 +67,19 @@ export class SqliteConnection implements SqlConnection {
     const update = this.statement(`UPDATE ${table} SET (${columns.names}) = (${placeholders(columns)}) WHERE id = ?`);
     for (const row of rows) update.run(...columns.encode(row), row.id);
   }
-}
 
-function execute<Row>(statement: Sqlite.Statement<unknown[]>, values: unknown[]): Row[] {
-  if (statement.reader) return statement.all(...values) as Row[];
-  statement.run(...values);
-  return [];
+  /** The addon takes twice as long to make an object of a row as to make an array, so that is done here. */
+  #execute<Row>(statement: Sqlite.Statement<unknown[]>, values: unknown[]): Row[] {
+    if (!statement.reader) {
+      statement.run(...values);
+      return [];
+    }
+    const names = this.#columnNames.get(statement) ?? statement.columns().map(({ name }) => name);
+    if (!this.#columnNames.has(statement)) this.#columnNames.set(statement.raw(), names);
+    return (statement.all(...values) as unknown[][]).map((stored) => {
+      const row: Record<string, unknown> = {};
+      for (let i = 0; i < names.length; i++) row[names[i]!] = stored[i];
+      return row as Row;
+    });
+  }
 }
