@@ -7,7 +7,7 @@ import type { StageListener } from '../limits/backpressure.ts';
 import type { ArchiveRecord } from '../process/archive-record.ts';
 import type { WorkerPool } from '../process/worker-pool.ts';
 import { append, newSpoolFile } from './spool.ts';
-import { writeWarcFile } from './warc-file.ts';
+import { finishWarcFile, warcinfoFor } from './warc-file.ts';
 
 export interface ArchiverOptions {
   settings: Settings;
@@ -84,6 +84,8 @@ export class Archiver {
         closesAt: Infinity,
       };
       this.#open.set(key, archive);
+      // The file gets its name when it is sealed, so this only keeps the record's place.
+      if (key === SHARED) this.#bufferPayload(archive, warcinfoFor(warcName(new Date()), settings));
       // Hosts that started together must not all be packed in the same moment.
       this.#sealWithin(key, settings.archiveAge * 1000 * (key === SHARED ? 1 : 1 - Math.random() / 2));
     }
@@ -186,14 +188,19 @@ export class Archiver {
     const { workers, settings, spool, upload } = this.#options;
     const records = items.flatMap((item) => item.records);
     const slices = records.flatMap((record) => record.slices);
-    const file = newSpoolFile(spool);
-    let offset = 0;
-    if (isWarc) offset = await this.#packing(() => writeWarcFile(name, slices, file, settings));
-    else await this.#packing(() => workers.pack({ file, slices, captures: records.map(({ capture }) => capture) }));
-    for (const each of new Set([spooled, ...slices].map((slice) => slice.file))) rmSync(each, { force: true });
+    const warcinfo = isWarc ? warcinfoFor(name, settings) : undefined;
+    const file = await this.#packing(async () => {
+      if (warcinfo) return finishWarcFile(warcinfo, spooled, slices, spool);
+      const tarball = newSpoolFile(spool);
+      await workers.pack({ file: tarball, slices, captures: records.map(({ capture }) => capture) });
+      return tarball;
+    });
+    for (const each of new Set([spooled, ...slices].map((slice) => slice.file)))
+      if (each !== file) rmSync(each, { force: true });
     await upload(name, file);
     rmSync(file, { force: true });
 
+    let offset = warcinfo?.length ?? 0;
     return items.map((item) =>
       item.records.map(({ capture, slices: own }) => {
         const place = isWarc ? { archive: name, offset, length: own[0]!.size } : { archive: name };

@@ -1,27 +1,39 @@
+// Makes a WARC file of the records in the spool. They are compressed already, so this needs no worker thread.
+import { writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { type FileSlice, sizeOf, writePayloads } from '../../archive/payload.ts';
+import { type FileSlice, writePayloads } from '../../archive/payload.ts';
 import { warcinfoRecord } from '../../archive/warc/writer.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { VERSION } from '../../runtime/version.ts';
+import { newSpoolFile } from './spool.ts';
 
-/**
- * Writes the WARC file that the store will know as `name`, and returns where the first slice starts in it. The slices are
- * finished records, so this only copies, and needs no worker thread.
- */
-export async function writeWarcFile(
-  name: string,
-  slices: readonly FileSlice[],
-  file: string,
-  settings: Settings,
-): Promise<number> {
-  const { member } = await warcinfoRecord(posix.basename(name), {
+/** Returns the first record of the file with this name in the store. It has the same size for every name. */
+export function warcinfoFor(name: string, settings: Settings): Buffer {
+  return warcinfoRecord(posix.basename(name), {
     software: `dcrawl/${VERSION}`,
     robots: settings.robots ? 'obey' : 'ignore',
     'http-header-user-agent': settings.userAgent,
     'http-header-from': settings.from,
-  });
-  await writePayloads([member, ...joined(slices)], file);
-  return sizeOf(member);
+  }).member;
+}
+
+/**
+ * Returns a file that holds `warcinfo` and then the slices. `spooled` starts with room for `warcinfo`, and becomes that file
+ * unless a large record lies in another.
+ */
+export async function finishWarcFile(
+  warcinfo: Buffer,
+  spooled: FileSlice,
+  slices: readonly FileSlice[],
+  spool: string,
+): Promise<string> {
+  if (slices.every(({ file }) => file === spooled.file)) {
+    writeFileSync(spooled.file, warcinfo, { flag: 'r+' });
+    return spooled.file;
+  }
+  const file = newSpoolFile(spool);
+  await writePayloads([warcinfo, ...joined(slices)], file);
+  return file;
 }
 
 /** Makes one slice of those that follow each other in a file. */

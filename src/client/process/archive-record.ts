@@ -29,7 +29,7 @@ const MAX_PARSED_BYTES = 16 * 2 ** 20;
  * which an index needs.
  */
 export async function buildRevisitRecord(response: HttpExchange, original: Original): Promise<ArchiveRecord> {
-  const warcRecords = await revisitRecords(response, original);
+  const warcRecords = revisitRecords(response, original);
   const { url, status, startedAt: fetchedAt } = response;
   const facts = { url, status, fetchedAt, contentType: 'warc/revisit', bytes: 0, title: null, noindex: false };
   const capture = {
@@ -74,7 +74,7 @@ export async function buildArchiveRecord(
     return { capture, payloads: [stored] };
   }
   const warcRecords = xml
-    ? [await conversionRecord(response, xml)]
+    ? [conversionRecord(response, xml)]
     : isRendered
       ? [await resourceRecord(response, capture.contentType, () => newSpoolFile(spool))]
       : await exchangeRecords(response, capture.entrySha256 ?? sha256, () => newSpoolFile(spool));

@@ -32,7 +32,7 @@ export class ConvertedWarc {
   static async open(name: string, folder: string): Promise<ConvertedWarc> {
     const warc = new ConvertedWarc(name, folder);
     const description = 'Converted from tar.bz2 archives, which hold no HTTP headers';
-    await warc.#append((await warcinfoRecord(name, { software: `dcrawl/${VERSION}`, description })).member);
+    await warc.#append(warcinfoRecord(name, { software: `dcrawl/${VERSION}`, description }).member);
     return warc;
   }
 
