@@ -180,9 +180,13 @@ export class HostCrawler implements FailureActions, PageSource {
     };
     work.then(end, (error: unknown) => {
       const { context, listener } = this.#options;
-      if (task) this.#queue.putBack(task);
-      if (!handleInterruption(error, context)) listener.onError(error);
-      else if (context.monitor.trouble) this.endLease();
+      try {
+        if (task) this.#queue.putBack(task);
+        if (!handleInterruption(error, context)) throw error;
+        if (context.monitor.trouble) this.endLease();
+      } catch (fatal) {
+        listener.onError(fatal);
+      }
       end();
     });
   }
