@@ -73,7 +73,7 @@ test('under a disk cap, large files are seldom broken off', async () => {
   );
   await clientOf(fleet).foreground('--exit-when-done', '--disk', '32MB').ended;
   expect(await verified(fleet.dir)).toMatch(/^ok: 60 pages/);
-  expect(sites.flatMap((site) => site.paths()).length).toBeLessThan(80);
+  expect(sites.flatMap((site) => site.paths()).length).toBeLessThan(66);
 });
 
 test('a client that is too old does not seem to start, and one that hangs is stopped by force', async () => {

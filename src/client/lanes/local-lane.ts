@@ -80,6 +80,10 @@ export class LocalLane implements Lane, StageListener, LeaseListener, DiskAction
     return this.#crawlers.size;
   }
 
+  get unwrittenBytes(): number {
+    return this.#pipeline.archiver.unwrittenBytes;
+  }
+
   accept({ leases, refills, recalls, delays, cookies = [], expiry }: LaneWork): void {
     this.#backpressure.leaseExpiry = expiry;
     this.#context.cookies.merge(cookies);

@@ -1,5 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { PACKING } from '../output/spool.ts';
 
 const POLL_MS = 250;
 const BREAK_OFF_SHARE = 0.45;
@@ -7,6 +8,8 @@ const BREAK_OFF_SHARE = 0.45;
 const FADING = 0.99;
 
 export interface DiskActions {
+  /** The bytes that are in memory, and will be written to the spool. */
+  readonly unwrittenBytes: number;
   /** Closes the open archives, so that they are packed and uploaded. */
   sealArchives(): void;
   /** Breaks off the downloads that are under way. */
@@ -16,7 +19,7 @@ export interface DiskActions {
 
 /**
  * Keeps the spool under a cap. No request starts above a quarter of it, and downloads are broken off before half,
- * as packing needs as much again.
+ * as packing needs as much again. So an archive that is being packed is not counted.
  */
 export class DiskGuard {
   readonly #folder: string;
@@ -71,10 +74,12 @@ export class DiskGuard {
 
   #measure(): void {
     try {
-      this.#measured = readdirSync(this.#folder).reduce(
-        (total, name) => total + (statSync(join(this.#folder, name), { throwIfNoEntry: false })?.size ?? 0),
-        0,
-      );
+      this.#measured = readdirSync(this.#folder)
+        .filter((name) => !name.endsWith(PACKING))
+        .reduce(
+          (total, name) => total + (statSync(join(this.#folder, name), { throwIfNoEntry: false })?.size ?? 0),
+          this.#actions.unwrittenBytes,
+        );
     } catch {
       // The next write to the folder reports the error.
     }

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { renameSync, rmSync } from 'node:fs';
 import pLimit, { type LimitFunction } from 'p-limit';
 import { tarballName, warcName } from '../../archive/names.ts';
 import type { FileSlice } from '../../archive/payload.ts';
@@ -6,7 +6,7 @@ import type { Capture, Settings } from '../../protocol/messages/crawl.ts';
 import type { StageListener } from '../limits/backpressure.ts';
 import type { ArchiveRecord } from '../process/archive-record.ts';
 import type { WorkerPool } from '../process/worker-pool.ts';
-import { append, newSpoolFile } from './spool.ts';
+import { append, newSpoolFile, PACKING } from './spool.ts';
 import { finishWarcFile, warcinfoFor } from './warc-file.ts';
 
 export interface ArchiverOptions {
@@ -66,6 +66,10 @@ export class Archiver {
     const { workers, settings } = this.#options;
     const mostBytes = (workers.size + 1) * Math.max(settings.archiveSize, 2 ** 20);
     return this.#sealedBytes < mostBytes && this.#sealedPages < MAX_WAITING_PAGES;
+  }
+
+  get unwrittenBytes(): number {
+    return this.#unwrittenBytes;
   }
 
   add(host: string, records: readonly ArchiveRecord[], onStored: Item['onStored']): void {
@@ -189,14 +193,14 @@ export class Archiver {
     const records = items.flatMap((item) => item.records);
     const slices = records.flatMap((record) => record.slices);
     const warcinfo = isWarc ? warcinfoFor(name, settings) : undefined;
-    const file = await this.#packing(async () => {
-      if (warcinfo) return finishWarcFile(warcinfo, spooled, slices, spool);
-      const tarball = newSpoolFile(spool);
-      await workers.pack({ file: tarball, slices, captures: records.map(({ capture }) => capture) });
-      return tarball;
-    });
-    for (const each of new Set([spooled, ...slices].map((slice) => slice.file)))
-      if (each !== file) rmSync(each, { force: true });
+    const file = newSpoolFile(spool);
+    await this.#packing(() =>
+      warcinfo
+        ? finishWarcFile(warcinfo, spooled, slices, file + PACKING)
+        : workers.pack({ file: file + PACKING, slices, captures: records.map(({ capture }) => capture) }),
+    );
+    for (const each of new Set([spooled, ...slices].map((slice) => slice.file))) rmSync(each, { force: true });
+    renameSync(file + PACKING, file);
     await upload(name, file);
     rmSync(file, { force: true });
 

@@ -28,6 +28,9 @@ export function newSpoolFile(folder: string): string {
   return join(folder, randomBytes(8).toString('hex'));
 }
 
+/** Ends the name of an archive for as long as the files that it is packed from are in the spool too. */
+export const PACKING = '.packing';
+
 /** Deletes a payload's spool file, if it has one. */
 export function discard(payload: Payload): void {
   if (!(payload instanceof Uint8Array)) rmSync(payload.file, { force: true });
