@@ -15,6 +15,7 @@ import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
 import { isForwarded } from '../net/proxy.ts';
 import { discard } from '../output/spool.ts';
 import { type FetchContext, sitePolicy } from './context.ts';
+import { awaitHandshakeTurn } from './handshake-pacer.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
 import {
   conditionsFor,
@@ -99,6 +100,7 @@ export class HostClient {
   async request(url: URL, options: RequestOptions): Promise<HttpResponse> {
     for (;;) {
       const address = await this.#awaitRateLimit(url, options);
+      if (this.#poolFor(url).needsHandshake) await awaitHandshakeTurn();
       options.whileWaiting?.();
       const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, options));
       if (response) return response;

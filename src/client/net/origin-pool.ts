@@ -53,6 +53,11 @@ export class OriginPool {
     setMaxListeners(0, this.#closed.signal);
   }
 
+  /** Whether a request that is sent now must first open a TLS connection. */
+  get needsHandshake(): boolean {
+    return this.#origin.protocol === 'https:' && !this.#idleConnection();
+  }
+
   send(url: URL, { headers, body }: Omit<HttpRequest, 'target'>, receiver: PoolReceiver): void {
     const { proxy } = this.#options.network;
     if (!isForwarded(url, proxy))
