@@ -3,7 +3,12 @@ import type { EventLoopUtilization } from 'node:perf_hooks';
 /** This thread's `performance`, or a worker's. */
 type Loop = { eventLoopUtilization(): EventLoopUtilization };
 
-const SAMPLE_MS = 1000;
+interface LoadOptions {
+  loop?: Loop;
+  sampleMs?: number;
+  /** The answer until the first sample. */
+  startsBusy?: boolean;
+}
 
 /** Tells whether an event loop has been busy of late. */
 export class LoopLoad {
@@ -12,9 +17,10 @@ export class LoopLoad {
   #sampledAt = performance.now();
   #isBusy: boolean;
   readonly #busyShare: number;
+  readonly #sampleMs: number;
 
-  /** `startsBusy` is the answer until the first sample. */
-  constructor(busyShare: number, loop: Loop = performance, startsBusy = true) {
+  constructor(busyShare: number, { loop = performance, sampleMs = 1000, startsBusy = true }: LoadOptions = {}) {
+    this.#sampleMs = sampleMs;
     this.#loop = loop;
     this.#last = loop.eventLoopUtilization();
     this.#isBusy = startsBusy;
@@ -22,7 +28,7 @@ export class LoopLoad {
   }
 
   get isBusy(): boolean {
-    if (performance.now() - this.#sampledAt < SAMPLE_MS) return this.#isBusy;
+    if (performance.now() - this.#sampledAt < this.#sampleMs) return this.#isBusy;
     const now = this.#loop.eventLoopUtilization();
     this.#isBusy = performance.eventLoopUtilization(now, this.#last).utilization > this.#busyShare;
     this.#last = now;

@@ -64,6 +64,8 @@ const MAX_FAILURES = 3;
 /** The shares of their time for which the event loop and a worker must be at work to count as busy. */
 const NEEDS_A_CORE = 1 / 3;
 const SATURATED = 0.9;
+/** A short run of large pages is no reason for another thread. */
+const LOAD_SAMPLE_MS = 4000;
 const STOP_MS = 15_000;
 const CORES = availableParallelism();
 
@@ -78,7 +80,7 @@ export class WorkerPool {
   readonly #script: URL;
   readonly #plugins: Config['plugins'];
   readonly #threads = new Set<Thread>();
-  readonly #loop = new LoopLoad(NEEDS_A_CORE);
+  readonly #loop = new LoopLoad(NEEDS_A_CORE, { sampleMs: LOAD_SAMPLE_MS });
   #queue: Pending[] = [];
   #configuration: Configure | undefined;
   #lastId = 0;
@@ -213,7 +215,7 @@ export class WorkerPool {
       worker,
       running: new ActiveList(),
       load: 0,
-      loop: new LoopLoad(SATURATED, worker.performance, false),
+      loop: new LoopLoad(SATURATED, { loop: worker.performance, startsBusy: false }),
       unsent: [],
     };
     this.#threads.add(thread);
