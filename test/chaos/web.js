@@ -162,7 +162,9 @@ export class Web {
     const isResent =
       last?.url === url && last.client === visit.client && (last.isDropped || this.#cutAt > last.at - 50);
     if (last && !isResent && visit.at - last.at < this.#delayMs)
-      this.problems.push(`${url} came ${(visit.at - last.at).toFixed(0)} ms after ${last.url}`);
+      this.problems.push(
+        `${url} from ${visit.client} came ${(visit.at - last.at).toFixed(0)} ms after ${last.url} from ${last.client}`,
+      );
     if (last?.isOpen && last.client !== visit.client)
       this.problems.push(`${visit.client} and ${last.client} were both on ${hostname}`);
     response.once('close', () => Object.assign(visit, { isOpen: false, isDropped: !response.headersSent }));

@@ -8,7 +8,7 @@ export interface HttpRequest {
 
 /** Takes one response from a connection. Any of its methods may abort the request. */
 export interface Receiver {
-  /** The request is about to be written. */
+  /** The request is about to be written. It is called again where the write comes in a later task. */
   sent(abort: (error: Error) => void): void;
   head(status: number, statusText: string, headers: string[]): void;
   data(chunk: Buffer): void;

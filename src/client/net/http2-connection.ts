@@ -1,9 +1,10 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants } from 'node:http2';
-import { Duplex } from 'node:stream';
+import type { Duplex } from 'node:stream';
 import { describeError } from '../../runtime/errors.ts';
 import { headerValue } from '../../web/http/headers.ts';
 import { connectionLost, FetchError, limitError } from '../fetch-error.ts';
 import { type Connection, type HttpRequest, NoResponse, type Receiver } from './connection.ts';
+import { asPlainStream } from './socket-stream.ts';
 
 const { NGHTTP2_CANCEL, NGHTTP2_ENHANCE_YOUR_CALM, NGHTTP2_NO_ERROR, NGHTTP2_PROTOCOL_ERROR, NGHTTP2_REFUSED_STREAM } =
   constants;
@@ -18,12 +19,14 @@ const WINDOW_BYTES = 2 ** 20;
 export class Http2Connection implements Connection {
   readonly #session: ClientHttp2Session;
   readonly #maxHeadBytes: number;
+  /** A check for each request that the session has yet to write. It returns false if the request is aborted. */
+  readonly #unwritten: (() => boolean)[] = [];
   #streams = 0;
 
   constructor(origin: string, socket: Duplex, maxHeadBytes: number) {
     this.#maxHeadBytes = maxHeadBytes;
     this.#session = connect(origin, {
-      createConnection: () => socket,
+      createConnection: () => asPlainStream(socket, () => this.#unwritten.splice(0).every((isWanted) => isWanted())),
       maxHeaderListPairs: 10_000,
       settings: { enablePush: false, initialWindowSize: WINDOW_BYTES, maxHeaderListSize: maxHeadBytes },
     })
@@ -51,10 +54,11 @@ export class Http2Connection implements Connection {
   send(request: HttpRequest, receiver: Receiver): void {
     let stream: ClientHttp2Stream | undefined;
     let isAborted = false;
-    receiver.sent(() => {
+    const abort = (): void => {
       isAborted = true;
       stream?.close(NGHTTP2_CANCEL);
-    });
+    };
+    receiver.sent(abort);
     if (isAborted) return;
     try {
       stream = this.#session.request(toHttp2Headers(request), { endStream: request.body === undefined });
@@ -64,6 +68,11 @@ export class Http2Connection implements Connection {
       return receiver.fail(this.isAvailable ? new FetchError('bad-request', cause) : new NoResponse(cause, true));
     }
     this.#receive(stream, receiver);
+    // Node writes only at the end of this turn of the event loop. A process that is frozen meanwhile has lost its lease by then.
+    this.#unwritten.push(() => {
+      if (!isAborted && !stream.closed) receiver.sent(abort);
+      return !isAborted;
+    });
   }
 
   close(): void {
@@ -114,22 +123,6 @@ export class Http2Connection implements Connection {
       else receiver.fail(connectionLost(detail));
     });
   }
-}
-
-/** Wraps a socket in a stream. Node otherwise reads HTTP/2 below the socket, where the bandwidth cap cannot slow it. */
-export function asPlainStream(socket: Duplex): Duplex {
-  const stream = new Duplex({
-    read: () => socket.resume(),
-    write: (chunk: Buffer, _encoding, done) => socket.write(chunk, done),
-    final: (done) => socket.end(done),
-    destroy(error, done) {
-      socket.destroy();
-      done(error);
-    },
-  });
-  socket.on('data', (chunk: Buffer) => stream.push(chunk) || socket.pause());
-  socket.once('close', () => stream.destroy());
-  return stream;
 }
 
 function toHttp2Headers({ target, headers, body }: HttpRequest): Record<string, string> {

@@ -161,9 +161,8 @@ export class OriginPool {
 
   async #overHttp2(socket: Socket): Promise<Connection> {
     this.#offersHttp2 = true;
-    const { asPlainStream, Http2Connection } = await import('./http2-connection.ts');
-    const stream = this.#options.network.throttle ? asPlainStream(socket) : socket;
-    return new Http2Connection(this.#origin.origin, stream, this.#maxHeadBytes);
+    const { Http2Connection } = await import('./http2-connection.ts');
+    return new Http2Connection(this.#origin.origin, socket, this.#maxHeadBytes);
   }
 
   #translate(error: Error): Error {

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { createServer as createHttp2Server } from 'node:http2';
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { Http2Connection } from '../../../src/client/net/http2-connection.ts';
@@ -44,4 +45,33 @@ test.for([
     connection.send({ target: '/', headers: ['Host', 'a.test'] }, { sent() {}, head() {}, data() {}, ...ends });
   });
   expect(result).toBe(expected);
+});
+
+test.for([
+  ['its lease has expired', () => {}],
+  ['it is aborted', (abort) => abort()],
+])('a request that waits to be written never reaches the server if %s meanwhile', async ([, meanwhile]) => {
+  const paths = [];
+  const server = createHttp2Server((request, response) => (paths.push(request.url), response.end()));
+  const closed = new Promise((resolve) => server.once('connection', (socket) => socket.once('close', resolve)));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const connection = new Http2Connection('http://a.test', connect(server.address().port, '127.0.0.1'), 10_000);
+  onTestFinished(() => server.close());
+  let holdsLease = true;
+  let abortLast;
+  const get = (target) =>
+    new Promise((resolve) => {
+      const sent = (abort) => (holdsLease ? (abortLast = abort) : abort());
+      const receiver = { sent, head() {}, data() {}, end: resolve, fail: resolve };
+      connection.send({ target, headers: ['Host', 'a.test'] }, receiver);
+    });
+
+  await get('/in-time');
+  const late = get('/late');
+  holdsLease = false;
+  meanwhile(abortLast);
+  await late;
+  connection.close();
+  await closed;
+  expect(paths).toEqual(['/in-time']);
 });
