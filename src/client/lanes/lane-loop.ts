@@ -1,5 +1,6 @@
 import { parentPort } from 'node:worker_threads';
 import { createBirpc } from 'birpc';
+import { orExit } from '../../runtime/end-thread.ts';
 import { describeError, errorCode } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { openNetwork } from '../net/open-network.ts';
@@ -25,7 +26,7 @@ export async function runLaneLoop(setup: LaneSetup, workers: WorkerPool): Promis
   };
   const session = createBirpc<SessionCalls, LaneCalls>(calls, {
     post: (message) => parentPort!.postMessage(message),
-    on: (listener) => parentPort!.on('message', listener),
+    on: (listener) => parentPort!.on('message', orExit(listener)),
     eventNames: ['onLeaseEnded', 'onError', 'onNetworkTrouble', 'debug', 'info', 'warn'],
     timeout: -1,
     // A call that throws ends the thread, and so the session.

@@ -1,5 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { type BirpcReturn, createBirpc } from 'birpc';
+import { endThread } from '../../runtime/end-thread.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Lane, LaneOwner, LaneWork, PageCounts } from './lane.ts';
 import type { LaneCalls, LaneSetup, SessionCalls } from './lane-messages.ts';
@@ -92,7 +93,7 @@ export class ThreadLane implements Lane {
   async close(): Promise<void> {
     await settled(this.#lane.close());
     this.#lane.$close();
-    await this.#worker.terminate();
+    await endThread(this.#worker);
   }
 }
 

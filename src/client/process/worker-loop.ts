@@ -3,6 +3,7 @@ import { gatherPayloads } from '../../archive/payload.ts';
 import { prepareLbzip2, stopLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
 import { Plugins } from '../../plugins/loader.ts';
+import { orExit } from '../../runtime/end-thread.ts';
 import { errorCode, UsageError } from '../../runtime/errors.ts';
 import { RecentLinks } from '../../web/url/recent-links.ts';
 import type { WorkerStep } from '../page-step.ts';
@@ -25,7 +26,7 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
   reply({ id: STARTED });
 
   let context: ProcessContext;
-  parentPort!.on('message', (message: ToWorker) => {
+  const onMessage = (message: ToWorker): void => {
     if (message === 'stop') {
       const warnings: string[] = [];
       void Promise.all([plugins.stop({ warn: (text) => warnings.push(text) }), stopLbzip2()]).then(() =>
@@ -52,7 +53,8 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
         work.catch((error: Error) => fail(id, error));
       }
     }
-  });
+  };
+  parentPort!.on('message', orExit(onMessage));
 }
 
 function fail(id: number, error: Error): undefined {

@@ -5,6 +5,7 @@ import { isLeftToLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
+import { endThread } from '../../runtime/end-thread.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { LoopLoad } from '../../runtime/loop-load.ts';
@@ -141,7 +142,7 @@ export class WorkerPool {
     const mustStop = ({ load }: Thread): boolean =>
       this.#hasPlugins || (load === 0 && this.#configuration?.settings.format === 'tar.bz2');
     if (await this.started.catch(() => false)) await Promise.all(threads.filter(mustStop).map(stop));
-    await Promise.all(threads.map(({ worker }) => worker.terminate()));
+    await Promise.all(threads.map(({ worker, load }) => (load > 0 ? endThread(worker) : worker.terminate())));
   }
 
   get #hasPlugins(): boolean {
