@@ -13,7 +13,7 @@ import { type AddressPolicy, allowedAddresses } from '../net/address-policy.ts';
 import { exchange, type HttpResponse } from '../net/exchange.ts';
 import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
 import { isForwarded } from '../net/proxy.ts';
-import { discard } from '../output/spool.ts';
+import { BodySink, discard } from '../output/spool.ts';
 import { type FetchContext, sitePolicy } from './context.ts';
 import { awaitHandshakeTurn } from './handshake-pacer.ts';
 import { HostRateLimiter, MAX_WAIT_MS } from './rate-limiter.ts';
@@ -280,7 +280,7 @@ export class HostClient {
         requestBody: form?.body,
         bodyLimit,
         limits: settings.limits,
-        spool,
+        sink: new BodySink(spool, () => backpressure.isFull),
         running: this.#running,
         maySend: () => backpressure.holdsLeases,
         onSent() {

@@ -43,18 +43,23 @@ export class Backpressure {
     return msUntil(this.leaseExpiry) > 0;
   }
 
-  get allowsRequests(): boolean {
-    return this.#stages.every(({ hasRoom }) => hasRoom) && this.holdsLeases && !this.#throttle?.waitMs;
+  /** Whether a later stage has no room. */
+  get isFull(): boolean {
+    return this.#stages.some(({ hasRoom }) => !hasRoom);
   }
 
-  /** Returns how many requests at once are of use to each of so many hosts.   */
+  get allowsRequests(): boolean {
+    return !this.isFull && this.holdsLeases && !this.#throttle?.waitMs;
+  }
+
+  /** Returns how many requests at once are of use to each of so many hosts. */
   usefulConcurrency(hosts: number): number {
     return Math.max(1, Math.round(this.#window.size / hosts));
   }
 
   /** Resolves when `allowsRequests` may have changed. */
   changed(): Promise<void> {
-    if (!this.#stages.every(({ hasRoom }) => hasRoom)) this.#window.shrink();
+    if (this.isFull) this.#window.shrink();
     return this.#changed.wait(this.#throttle ? Math.max(10, Math.min(1000, this.#throttle.waitMs)) : Infinity);
   }
 

@@ -5,7 +5,7 @@ import type { ActiveList } from '../../runtime/active-list.ts';
 import { atEndOfTurn } from '../../runtime/end-of-turn.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';
 import { Interrupted, limitError } from '../fetch-error.ts';
-import { BodySink } from '../output/spool.ts';
+import type { BodySink } from '../output/spool.ts';
 import { endlessStreamError, isLiveStream, LIVE_STREAM_SHARE, watchTrickle } from './endless-stream.ts';
 import type { OriginPool } from './origin-pool.ts';
 
@@ -26,7 +26,8 @@ export interface ExchangeOptions {
   requestBody?: string;
   bodyLimit: BodyLimit;
   limits: Settings['limits'];
-  spool: string;
+  /** Takes the body. The exchange finishes or discards it. */
+  sink: BodySink;
   /** The exchange keeps a function here that interrupts it, for as long as it lasts. */
   running: ActiveList<() => void>;
   /**
@@ -42,9 +43,8 @@ const NO_BODY = new Uint8Array();
 
 /** Sends one request and reads its whole response, within the limits on size and time. */
 export function exchange(pool: OriginPool, url: URL, options: ExchangeOptions): Promise<HttpResponse> {
-  const { requestHeaders, limits, running } = options;
+  const { requestHeaders, limits, running, sink } = options;
   const [startedAt, beganAt] = [Date.now(), performance.now()];
-  const sink = new BodySink(options.spool);
   let response: HttpResponse;
   let wanted = 0;
   let sentAt = 0;

@@ -6,6 +6,12 @@ import type { FileSlice, Payload } from '../../archive/payload.ts';
 
 /** A body larger than this goes through the disk. */
 export const MAX_MEMORY_BYTES = 2 ** 20;
+/** So does one larger than this while memory is short, as a thousand connections may each bring such a body at once. */
+const SMALL_BYTES = 128 * 1024;
+const MAX_COLLECTING_BYTES = 8 * 2 ** 20;
+
+/** The memory of the bodies that are not small, and that this thread is still collecting. */
+let collectingBytes = 0;
 
 /**
  * Creates an empty spool: the folder for bodies and archives on their way to the store. Nothing in it outlives a run.
@@ -59,20 +65,30 @@ export function append(slice: FileSlice, chunks: readonly Uint8Array[]): void {
 export class BodySink {
   size = 0;
   readonly #folder: string;
+  readonly #willWait: () => boolean;
   /** A buffer of its own, and none from Node's pool, so that it can move to a worker thread. */
   #buffer = Buffer.allocUnsafeSlow(0);
   #slice: FileSlice | undefined;
+  /** Its part of `collectingBytes`. */
+  #countedBytes = 0;
 
-  constructor(folder: string) {
+  /** `willWait` tells whether finished bodies are queued up. End each sink with `finish` or `discard`. */
+  constructor(folder: string, willWait = (): boolean => false) {
     this.#folder = folder;
+    this.#willWait = willWait;
   }
 
   /** Makes room for a body of this size. */
   expect(size: number): void {
     if (this.#slice || !(size > this.#buffer.length)) return;
     const held = this.#buffer.subarray(0, this.size);
-    this.#buffer = Buffer.allocUnsafeSlow(size > MAX_MEMORY_BYTES ? 0 : size);
-    if (size <= MAX_MEMORY_BYTES) this.#buffer.set(held);
+    this.#count(0);
+    const isSmall = size <= SMALL_BYTES;
+    const fits =
+      isSmall || (size <= MAX_MEMORY_BYTES && collectingBytes + size <= MAX_COLLECTING_BYTES && !this.#willWait());
+    this.#buffer = Buffer.allocUnsafeSlow(fits ? size : 0);
+    if (!isSmall) this.#count(this.#buffer.length);
+    if (fits) this.#buffer.set(held);
     else append((this.#slice = { file: newSpoolFile(this.#folder), offset: 0, size: 0 }), [held]);
   }
 
@@ -85,6 +101,7 @@ export class BodySink {
   }
 
   finish(): Payload {
+    this.#count(0);
     return (
       this.#slice ??
       (this.size === this.#buffer.length ? this.#buffer : new Uint8Array(this.#buffer.subarray(0, this.size)))
@@ -92,6 +109,12 @@ export class BodySink {
   }
 
   discard(): void {
+    this.#count(0);
     if (this.#slice) discard(this.#slice);
+  }
+
+  #count(bytes: number): void {
+    collectingBytes += bytes - this.#countedBytes;
+    this.#countedBytes = bytes;
   }
 }

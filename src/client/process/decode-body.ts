@@ -19,7 +19,7 @@ export async function decodeBody(
   if (codings.length === 0) return { body, isComplete: true };
   if (sizeOf(body) === 0) return { body, isComplete: mayBeEmpty(status, headers) };
   const whole =
-    body instanceof Uint8Array && tryDecodeSync(readBytes(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
+    sizeOf(body) <= MAX_MEMORY_BYTES && tryDecodeSync(readBytes(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
   if (whole) return { body: whole, isComplete: true };
 
   const sink = new BodySink(spool);

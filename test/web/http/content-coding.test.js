@@ -46,6 +46,13 @@ test.for([
   expect(tryDecodeSync(bytes, parseCodings(header), 1000) ?? TEXT).toEqual(TEXT);
 });
 
+test('the usual gzip is decoded in one call, also with a file name or a wrong checksum', () => {
+  const named = join(GZIP.subarray(0, 3), [8], GZIP.subarray(4, 10), 'a.html\0', GZIP.subarray(10));
+  const mangled = join(GZIP.subarray(0, -8), 'crc!', GZIP.subarray(-4));
+  for (const bytes of [GZIP, named, mangled]) expect(tryDecodeSync(bytes, ['gzip'], 1000)).toEqual(TEXT);
+  expect(tryDecodeSync(join(GZIP, GZIP), ['gzip'], 2000)).toBeUndefined();
+});
+
 const CODED = { gzip: () => gzipSync(LONG), deflate: () => deflateSync(LONG), br: () => brotliCompressSync(LONG) };
 if (hasTool('zstd')) CODED.zstd = () => zstd(LONG);
 

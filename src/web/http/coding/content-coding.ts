@@ -1,8 +1,16 @@
-import zlib from 'node:zlib';
 import { headerValues, type RawHeaders } from '../headers.ts';
 import { ByteReader } from './byte-reader.ts';
 import { CodingError, type Decoder, TooLargeError } from './decoder.ts';
-import { decodeBrotli, decodeGzip, decodeRawDeflate, decodeZlib, isGzip, isZlib } from './zlib-decoders.ts';
+import {
+  decodeBrotli,
+  decodeBrotliSync,
+  decodeGzip,
+  decodeGzipSync,
+  decodeRawDeflate,
+  decodeZlib,
+  isGzip,
+  isZlib,
+} from './zlib-decoders.ts';
 import { decodeZstd, isZstd } from './zstd-decoder.ts';
 
 /** zstd is decoded but not asked for: our decoder is slower than the others, and few replay tools have one. */
@@ -36,16 +44,14 @@ export function mayBeEmpty(status: number, headers: RawHeaders): boolean {
 }
 
 /**
- * Decodes the usual body in one call: whole and valid gzip or Brotli, up to `maxBytes`. Returns undefined for any
+ * Decodes the usual body in one call: whole gzip or Brotli, up to `maxBytes`. Returns undefined for any
  * other.
  */
 export function tryDecodeSync(bytes: Buffer, codings: readonly Coding[], maxBytes: number): Buffer | undefined {
-  const decode =
-    codings.length > 1 ? undefined : { gzip: zlib.gunzipSync, br: zlib.brotliDecompressSync }[codings[0] as string];
-  // A gzip stream ends with its size. With room for that, the output is neither joined nor larger than need be.
-  const told = codings[0] === 'gzip' && bytes.length > 18 ? bytes.readUInt32LE(bytes.length - 4) : 64 * 1024;
+  if (codings.length > 1) return undefined;
   try {
-    return decode?.(bytes, { chunkSize: Math.min(told, maxBytes) + 1024, maxOutputLength: maxBytes });
+    if (codings[0] === 'gzip') return decodeGzipSync(bytes, maxBytes);
+    return codings[0] === 'br' ? decodeBrotliSync(bytes, maxBytes) : undefined;
   } catch {
     return undefined;
   }

@@ -12,6 +12,11 @@ const HAS_NAME = 8;
 const HAS_COMMENT = 16;
 const MAX_NAME_BYTES = 64 * 1024;
 
+interface InflateInfo {
+  buffer: Buffer;
+  engine: zlib.Zlib;
+}
+
 export function isGzip(head: Buffer): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
 }
@@ -45,6 +50,23 @@ export const decodeGzip: Decoder = async function* (input) {
   } while (isGzip(await input.peek(2)));
   return true;
 };
+
+export function decodeBrotliSync(bytes: Buffer, maxBytes: number): Buffer {
+  return zlib.brotliDecompressSync(bytes, { chunkSize: OPTIONS.chunkSize, maxOutputLength: maxBytes });
+}
+
+/** Decodes one member that has nothing after it, and at most a name in its header. For any other, it throws or returns undefined. */
+export function decodeGzipSync(bytes: Buffer, maxBytes: number): Buffer | undefined {
+  const flags = bytes[3];
+  const start = flags === 0 ? 10 : flags === HAS_NAME ? bytes.indexOf(0, 10) + 1 : 0;
+  // A member ends with its size. With room for that, the output is neither joined nor larger than need be.
+  const size = bytes.readUInt32LE(bytes.length - 4);
+  if (!isGzip(bytes) || start === 0 || size > maxBytes) return undefined;
+  const options = { chunkSize: size + 1024, maxOutputLength: maxBytes, info: true };
+  // Node's typings lack the result that `info` asks for.
+  const { buffer, engine } = zlib.inflateRawSync(bytes.subarray(start), options) as unknown as InflateInfo;
+  return start + engine.bytesWritten + 8 === bytes.length ? buffer : undefined;
+}
 
 /** Runs one compressed stream through zlib, and leaves the bytes after its end in `input`. */
 async function* decodeWith(stream: Transform & zlib.Zlib, input: ByteReader): AsyncGenerator<Buffer, boolean> {
