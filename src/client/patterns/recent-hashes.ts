@@ -1,7 +1,9 @@
+import { HashSet } from './hash-set.ts';
+
 /** A bounded set that keeps the hashes that were used last. */
 export class RecentHashes {
-  #young = new Set<number>();
-  #old = new Set<number>();
+  #young = new HashSet();
+  #old = new HashSet();
   readonly #generationSize: number;
 
   constructor(generationSize: number) {
@@ -23,7 +25,7 @@ export class RecentHashes {
       if (!this.has(hash)) added++;
       if (this.#young.add(hash).size < this.#generationSize) continue;
       this.#old = this.#young;
-      this.#young = new Set();
+      this.#young = new HashSet();
     }
     return added;
   }
