@@ -8,7 +8,7 @@ const EXIT_MS = 2000;
 /** Ends a thread that listens through `orExit`. One that is stuck in a task is terminated after a while. */
 export async function endThread(worker: Worker): Promise<void> {
   if (worker.threadId < 0) return;
-  const timer = setTimeout(() => void worker.terminate(), EXIT_MS);
+  const timer = setTimeout(() => worker.terminate(), EXIT_MS);
   worker.postMessage(EXIT);
   await new Promise((resolve) => worker.once('exit', resolve));
   clearTimeout(timer);

@@ -1,6 +1,6 @@
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import type { Link } from '../../web/url/link.ts';
-import { PlainPathResolver, resolveLink } from '../../web/url/resolve.ts';
+import { PlainLinkResolver, resolveLink } from '../../web/url/resolve.ts';
 import { detached, parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';
 import { limitError } from '../fetch-error.ts';
 
@@ -25,7 +25,7 @@ export class LinkCollector {
 
   readonly #isRoute: (url: URL) => boolean;
 
-  #plainPaths: PlainPathResolver | undefined;
+  #plainLinks: PlainLinkResolver | undefined;
   #length = 0;
 
   constructor(limits: Settings['limits'], isRoute: (url: URL) => boolean) {
@@ -59,8 +59,8 @@ export class LinkCollector {
 
   #resolve(written: string, route: string | undefined, base: string, encoding: string): string | undefined {
     if (base.length <= LONG_BASE) {
-      if (this.#plainPaths?.base !== base) this.#plainPaths = new PlainPathResolver(base);
-      const plain = this.#plainPaths.resolve(written);
+      if (this.#plainLinks?.base !== base) this.#plainLinks = new PlainLinkResolver(base);
+      const plain = this.#plainLinks.resolve(written);
       if (plain) return plain;
     }
     const target = resolveLink(written, base, encoding);

@@ -1,6 +1,6 @@
 import '@exodus/bytes/encoding.js';
 import { percentEncodeAfterEncoding } from '@exodus/bytes/whatwg.js';
-import { parseHttpUrl, withoutFragment } from './url.ts';
+import { detached, parseHttpUrl, withoutFragment } from './url.ts';
 
 /** Resolves a link in a document. Browsers encode the path as UTF-8, but the query in the document's own encoding. */
 export function resolveLink(href: string, base: string, encoding: string): URL | undefined {
@@ -24,9 +24,12 @@ export function resolveBase(documentUrl: string, baseHref: string | undefined): 
 
 /** A path that the URL parser would leave as it is: no scheme, host, query, escape, empty segment or dot segment. */
 const PLAIN_PATH = /^\/?(?:[\w~-][\w~.,-]*(?:\/|$)){1,20}$/;
+/** A whole URL of that kind. Its host is a name in lower case and without Punycode, and its query needs no escaping. */
+const PLAIN_URL =
+  /^https?:\/\/(?:(?!xn--)[a-z][a-z\d-]{0,62}(?:\.(?!\/)|(?=\/))){1,8}\/(?:[\w~-][\w~.,-]*(?:\/|(?=\?|$))){0,20}(?:\?[\w~.,=&%@:/+-]*)?$/;
 
-/** Resolves the plain paths that most links are, several times as fast as the URL parser. */
-export class PlainPathResolver {
+/** Resolves the plain paths and URLs that most links are, several times as fast as the URL parser. */
+export class PlainLinkResolver {
   readonly base: string;
   readonly #origin: string | undefined;
   /** The URL of the base's folder, and those of the folders above it that links have led to. */
@@ -49,7 +52,7 @@ export class PlainPathResolver {
     // Many sites write their own origin into every link.
     const hasOrigin = href[this.#origin.length] === '/' && href.startsWith(this.#origin);
     const path = href.slice(hasOrigin ? this.#origin.length : 3 * up);
-    if (!PLAIN_PATH.test(path)) return undefined;
+    if (!PLAIN_PATH.test(path)) return PLAIN_URL.test(href) ? detached(href) : undefined;
     return [up === 0 && path[0] === '/' ? this.#origin : this.#folderAbove(up), path].join('');
   }
 

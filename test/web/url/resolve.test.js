@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { PlainPathResolver, resolveLink } from '../../../src/web/url/resolve.ts';
+import { PlainLinkResolver, resolveLink } from '../../../src/web/url/resolve.ts';
 import { SEEDED } from '../../support/files.js';
 
 const text = (...pieces) => fc.array(fc.constantFrom(...pieces), { maxLength: 7 }).map((parts) => parts.join(''));
 
-test('a plain path resolves as it does in the URL parser', () => {
+test('a plain link resolves as it does in the URL parser', () => {
   const roots = fc.constantFrom(
     'http://a.test/',
     'https://user:secret@B.test.:443/',
@@ -15,13 +15,20 @@ test('a plain path resolves as it does in the URL parser', () => {
   const bases = fc.tuple(roots, text('/', 'dir', '.', '%2f', '?q=/x', '#/y', 'é')).map((parts) => parts.join(''));
   const hrefs = fc.oneof(
     text('http://a.test', 'https://b.test.', 'http://[::1]:81', '/', '/', '../', 'a', '.'),
+    fc
+      .tuple(
+        fc.constantFrom('http://', 'https://', 'HTTP://', 'https:/', 'ftp://'),
+        fc.oneof(fc.constant('c.test'), text('a', 'b.', 'test', '.', '-', 'xn--', '0x1', '9', 'A', '@', ':80', '_')),
+        text('/', '/', 'a', '.', '..', '%2e', '?', '=&', '@', "'", ' ', '#', '\\', '\n', 'é'),
+      )
+      .map(([scheme, host, rest]) => `${scheme}${host}/${rest}`),
     text('../', '/', 'a', 'B.html', '.', '~', '-', ',', '_'),
     text('../', '/', 'a', '.', ':', '%2e', '\\', '?', '#', ' ', '\n', '^', '|', 'é'),
   );
   let resolved = 0;
   fc.assert(
     fc.property(bases, hrefs, (base, href) => {
-      const plain = new PlainPathResolver(base).resolve(href);
+      const plain = new PlainLinkResolver(base).resolve(href);
       if (plain === undefined) return;
       resolved++;
       expect(plain).toBe(resolveLink(href, base, 'utf-8').href);
@@ -29,4 +36,5 @@ test('a plain path resolves as it does in the URL parser', () => {
     { ...SEEDED, numRuns: 20_000 },
   );
   expect(resolved).toBeGreaterThan(2000);
+  expect(new PlainLinkResolver('http://a.test/').resolve('https://c.test/a?b=1')).toBe('https://c.test/a?b=1');
 });
