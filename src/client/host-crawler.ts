@@ -8,7 +8,6 @@ import { HostClient } from './fetch/host-client.ts';
 import type { ResourceFetcher } from './fetch/resource-fetcher.ts';
 import { measureTruncation } from './fetch/truncations.ts';
 import { type Attempt, failedAttempt, UrlFetcher } from './fetch/url-fetcher.ts';
-import { SAMPLE_MS } from './limits/request-window.ts';
 import { discard } from './output/spool.ts';
 import { PatternFilter } from './patterns/pattern-filter.ts';
 import type { PageSource, Pipeline } from './pipeline.ts';
@@ -149,11 +148,11 @@ export class HostCrawler implements FailureActions, PageSource {
         ? undefined
         : this.#policy.originToCheck(next, !next && this.#queue.retryInMs > IDLE_MS);
       // A check or a probe runs alone. Pages do not run ahead of their images, which a lease's end would waste.
-      const most = suspect || (next && this.#policy.isProbe(next)) ? 1 : hostConcurrency;
-      const underWay = Math.max(this.#fetching, this.#downloading);
-      if (underWay >= most) await this.#changed.wait();
-      else if (next && !context.backpressure.hasUseForMore(underWay, listener.leaseCount))
-        await this.#changed.wait(SAMPLE_MS);
+      const most =
+        suspect || (next && this.#policy.isProbe(next))
+          ? 1
+          : Math.min(hostConcurrency, context.backpressure.usefulConcurrency(listener.leaseCount));
+      if (Math.max(this.#fetching, this.#downloading) >= most) await this.#changed.wait();
       else if (suspect) this.#startFetching(undefined, this.#policy.check(suspect));
       else if (next) this.#startFetching(next, this.#attempt(this.#queue.take()));
       else if (this.#fetching + this.#processing > 0 || this.#queue.hasRetries)

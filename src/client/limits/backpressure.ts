@@ -52,14 +52,14 @@ export class Backpressure {
     return !this.isFull && this.holdsLeases && !this.#throttle?.waitMs;
   }
 
-  /** Tells whether another request is of use to a host that has `underWay`, and is one of `hosts`. */
-  hasUseForMore(underWay: number, hosts: number): boolean {
-    if (underWay > 0 && this.isFull) this.#window.noteFull();
-    return this.#window.admits(underWay, hosts);
+  /** Returns how many requests at once are of use to each of so many hosts. */
+  usefulConcurrency(hosts: number): number {
+    return Math.max(1, Math.round(this.#window.size / hosts));
   }
 
   /** Resolves when `allowsRequests` may have changed. */
   changed(): Promise<void> {
+    if (this.isFull) this.#window.shrink();
     return this.#changed.wait(this.#throttle ? Math.max(10, Math.min(1000, this.#throttle.waitMs)) : Infinity);
   }
 
