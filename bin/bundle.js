@@ -1,6 +1,7 @@
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { wasmForEsbuild } from './compile-wasm.js';
 
 /** Packages that cannot be bundled: one is a native addon, and the others load their parts by computed names. */
 export const EXTERNAL = ['better-sqlite3', 'ftp-srv', 'playwright-core'];
@@ -36,7 +37,7 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
       supported: { 'regexp-unicode-property-escapes': true },
       // PDF.js asks for the last only to draw, which we never do.
       external: [...EXTERNAL, '@napi-rs/canvas'],
-      plugins: [manifest],
+      plugins: [manifest, wasmForEsbuild],
       banner: {
         js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url), __dirname = '.';",
       },

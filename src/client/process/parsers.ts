@@ -3,8 +3,9 @@ import type { Settings } from '../../protocol/messages/crawl.ts';
 import { dashUrls, hlsUrls } from '../../web/assets/playlists.ts';
 import { manifestUrls, scriptUrls } from '../../web/assets/scripts.ts';
 import { declaredEncoding, decode, detectEncoding } from '../../web/html/charset.ts';
-import { type HtmlFindings, type Reference, scanHtml } from '../../web/html/html-links.ts';
+import { scanHtml } from '../../web/html/html-links.ts';
 import { cssUrls } from '../../web/html/references.ts';
+import type { HtmlFindings, Reference } from '../../web/html/tag-reader.ts';
 
 /** What a parser finds. The built-in one for HTML tells more than a plug-in can. */
 export interface Findings extends Parsed, Pick<HtmlFindings, 'canonical' | 'hasPasswordField' | 'mayRunScripts'> {

@@ -17,9 +17,10 @@ const ORDINARY = new RegExp(
   'i',
 );
 const MAX_LABEL_LENGTH = 60;
-const MAX_CONTENT_LENGTH = 600;
-/** Most links have no attribute that starts like those below. */
-export const SCRIPT_PREFIXES = ['da', 'hx', 'up', 'on'];
+/** How much of the markup inside a link is read for its label. */
+export const MAX_LABEL_MARKUP = 600;
+/** Most links have no attribute that starts like those below. `wasm/tokenizer.ts` has the same list. */
+const SCRIPT_PREFIXES = ['da', 'hx', 'up', 'on'];
 const METHOD_ATTRIBUTES = ['data-method', 'data-turbo-method', 'data-ajax-method', 'up-method'];
 const ACTING_ATTRIBUTES = [
   'data-confirm',
@@ -39,15 +40,18 @@ export function hintOfLabel(label: string): ActionHint | undefined {
   return match ? LABELS.find((_label, i) => match[i + 1])![0] : undefined;
 }
 
-/** Tells whether the label after the start tag that ends at `start` surely names no action. */
-export function hasOrdinaryLabel(tags: TagScanner, start: number): boolean {
-  return ORDINARY.test(tags.peekLinkContent(MAX_CONTENT_LENGTH, start));
+/** Tells whether the markup inside a link surely names no action. */
+export function isOrdinaryLabel(content: string): boolean {
+  return ORDINARY.test(content);
 }
 
 /** Returns what the label of the link that the scanner is at says. `readable` turns markup's bytes into text. */
-export function readLabelHint(tags: TagScanner, readable: (bytes: string) => string): ActionHint | undefined {
-  const content = tags.peekLinkContent(MAX_CONTENT_LENGTH);
-  if (ORDINARY.test(content)) return undefined;
+export function readLabelHint(
+  tags: TagScanner,
+  readable: (bytes: string) => string,
+  content = tags.peekLinkContent(MAX_LABEL_MARKUP),
+): ActionHint | undefined {
+  if (isOrdinaryLabel(content)) return undefined;
   const text = (content.includes('<') ? content.replace(/<[^<>]*>?/g, ' ') : content).trim();
   const label = /[&\x80-\xff]/.test(text) ? readable(text) : text;
   if (/\p{L}/u.test(label)) return hintOfLabel(label.length > MAX_LABEL_LENGTH ? readable(text) : label);

@@ -40,29 +40,6 @@ const COMMENT_END = /--!?>/g;
 const SCRIPT_MARK = /<!(?=--)|-->|<\/?script[\t\n\f\r />]/gi;
 const endTags = new Map<string, RegExp>();
 
-export const SPACE = '[\\t\\n\\f\\r ]';
-
-/** Returns the source of a pattern for plainly written attributes, whose names do not start with any of `except`. */
-export function plainAttributes(except: readonly string[] = []): string {
-  const isOther = except.length > 0 ? `(?!${except.join('|')})` : '';
-  return `(?:${SPACE}+${isOther}[a-z][a-z-]*="[^"]*"){0,20}`;
-}
-
-/**
- * Returns a pattern for `TagScanner.skip` that matches text and plainly written tags, up to one of these names. It passes the
- * start tags that `alsoPassed` match all the same. Whatever is unusual also ends the match, and is left to the scanner. The
- * bounds keep the matcher's stack small.
- */
-export function allButTags(
-  startTags: readonly string[],
-  endTags: readonly string[],
-  alsoPassed: readonly string[],
-): RegExp {
-  const other = (names: readonly string[]): string => `(?!(?:${names.join('|')})[^a-z0-9])[a-z][a-z0-9]*`;
-  const startTag = [other(startTags) + plainAttributes(), ...alsoPassed].join('|');
-  return new RegExp(`(?:[^<]*<(?:/${other(endTags)}>|(?:${startTag})(?:>|${SPACE}*/?>))){0,500}`, 'y');
-}
-
 /**
  * Walks the tags of a document by the rules of the HTML standard's tokenizer (§13.2.5), in one pass and without
  * building anything. Text is jumped over with `indexOf`, which is what makes it faster than a general parser.
@@ -104,21 +81,9 @@ export class TagScanner {
     return false;
   }
 
-  /** Passes tags of no interest, several times as fast as `next` would. */
-  skip(others: RegExp): void {
-    others.lastIndex = this.#at;
-    others.test(this.#html);
-    this.#at = others.lastIndex;
-  }
-
-  /** Matches a sticky pattern at the place that the scanner has reached, and stays there. */
-  peek(pattern: RegExp): RegExpExecArray | null {
-    return this.#find(pattern, this.#at);
-  }
-
-  /** Passes what `peek` has matched. */
-  advanceTo(end: number): void {
-    this.#at = end;
+  /** Has `next` go on from this position. */
+  advanceTo(position: number): void {
+    this.#at = position;
   }
 
   /** Returns the text that `next` has just passed, with its entities still in it. */
@@ -197,10 +162,10 @@ export class TagScanner {
     });
   }
 
-  /** Returns the markup inside the `a` element whose start tag ends at `start`, up to a length, and stays where it is. */
-  peekLinkContent(maxLength: number, start = this.#at): string {
-    const ahead = this.#html.slice(start, start + maxLength);
-    const end = ahead.search(/<\/?a[\s>]/i);
+  /** Returns the markup inside the current `a` element, up to a length, and stays where it is. */
+  peekLinkContent(maxLength: number): string {
+    const ahead = this.#html.slice(this.#at, this.#at + maxLength);
+    const end = ahead.search(/<\/?a[\t\n\f\r >]/i);
     return end < 0 ? ahead : ahead.slice(0, end);
   }
 

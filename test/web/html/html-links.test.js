@@ -4,7 +4,6 @@ import { expect, test } from 'vitest';
 import { scanHtml } from '../../../src/web/html/html-links.ts';
 import { cssUrls, readLinkHeader, refreshTarget, srcsetUrls } from '../../../src/web/html/references.ts';
 import { resolveBase, resolveLink } from '../../../src/web/url/resolve.ts';
-import { routeOf, withoutFragment } from '../../../src/web/url/url.ts';
 import { SEEDED } from '../../support/files.js';
 
 const scan = (html, assets = false, encoding = 'utf-8') =>
@@ -94,37 +93,6 @@ test('on tag soup, it finds the links that a full HTML parser does', () => {
       expect(new Set(hrefs(html))).toEqual(new Set(linksIn(parse(html))));
     },
   );
-  fc.assert(property, { ...SEEDED, numRuns: 20_000 });
-});
-
-test('the shortcuts for plain markup find what reading every tag does', () => {
-  const attributes = [
-    ...['', 'a.html', 'a.html#x', 'a.html#/r', '#', '#x', '#!r', '#&#47;r', 'b', 'b #x', 'b?c&amp;d', 'é'].map(
-      (href) => `href="${href}"`,
-    ),
-    ...['nofollow', 'next', 'stylesheet', 'icon', 'canonical', 'alternate'].map((rel) => `rel="${rel}"`),
-    ...'hreflang="de"|data-method="post"|onclick="confirm()"|class="delete"|title="<a href=t>"|HREF=u'.split('|'),
-    ...'name="robots"|content="0;url=r"|http-equiv="refresh"|type="password"|type="hidden"'.split('|'),
-  ];
-  const tag = fc
-    .tuple(
-      fc.constantFrom('<a', '<a', '<a', '<abbr', '<link', '<meta', '<input', '<br', '<svg', '<script', '</script'),
-      fc.array(fc.tuple(fc.constantFrom(' ', ' ', '\n  ', ''), fc.constantFrom(...attributes)), { maxLength: 3 }),
-      fc.constantFrom('>', '>', ' >', '/>', ' />'),
-      fc.constantFrom('', 'Some page</a>', 'Log out</a>', 'Delete'),
-    )
-    .map((parts) => parts.flat(2).join(''));
-  const read = (html, options) => {
-    const { references, text: _, ...rest } = scanHtml(html, 'utf-8', { assets: false, robotsTokens: [], ...options });
-    const links = references.map(({ href, nofollow, action }) =>
-      String([withoutFragment(href), routeOf(href), nofollow, action]),
-    );
-    return { links: [...new Set(links)], ...rest };
-  };
-  const property = fc.property(fc.array(tag, { maxLength: 6 }), fc.boolean(), (tags, trustsFiles) => {
-    const html = Buffer.from(tags.join(''));
-    expect(read(html, { trustsFiles })).toEqual(read(html, { trustsFiles, text: true }));
-  });
   fc.assert(property, { ...SEEDED, numRuns: 20_000 });
 });
 

@@ -1,0 +1,118 @@
+// Copies the few tags that matter for links out of a page. This folder is AssemblyScript, which the build compiles to
+// WebAssembly. `../link-tags.ts` calls it.
+import { AMPERSAND, byteAt, end, find, isLetter, LESS_THAN, PADDING, setEnd, SLASH } from './bytes';
+import {
+  A,
+  AREA,
+  BASE,
+  FRAME,
+  IFRAME,
+  INPUT,
+  LINK,
+  MATH,
+  META,
+  NOEMBED,
+  NOSCRIPT,
+  PLAINTEXT,
+  SCRIPT,
+  STYLE,
+  SVG,
+  TEXTAREA,
+  TITLE,
+  XMP,
+} from './names';
+import { clearRecords, count, IS_FOREIGN, IS_IN_NOSCRIPT, isFull, PAGE, record, recordLink } from './records';
+import {
+  afterOtherMarkup,
+  afterTag,
+  findEndTag,
+  findNameEnd,
+  findScriptEnd,
+  isSelfClosing,
+  nameBetween,
+  readAttributes,
+  typeStart,
+} from './tokenizer';
+
+export { EXCERPTS, excerptBytes, PAGE, RECORDS } from './records';
+
+export const MAX_PAGE_BYTES = 4 << 20;
+
+/** The page has a `script` or an `iframe`. */
+export let hasScript = false;
+
+memory.grow(((PAGE + MAX_PAGE_BYTES + PADDING) >> 16) + 1);
+
+/**
+ * Scans the page at `PAGE`. Returns the number of records, or -1 if they do not fit. A link's label is its next
+ * `labelBytes`, up to the next `a` tag. With `trustsFiles`, a link to an `.html` file needs none.
+ */
+export function scan(size: i32, isXml: bool, trustsFiles: bool, labelBytes: i32): i32 {
+  setEnd(PAGE + size);
+  clearRecords();
+  hasScript = false;
+  let foreignDepth = 0;
+  let isInNoscript = false;
+
+  for (let at = find(PAGE, LESS_THAN); at < end && !isFull; at = find(at, LESS_THAN)) {
+    const tagStart = at++;
+    const isEndTag = byteAt(at) === SLASH;
+    const nameStart = at + i32(isEndTag);
+    if (!isLetter(byteAt(nameStart))) {
+      at = afterOtherMarkup(at, foreignDepth > 0);
+      continue;
+    }
+    const nameEnd = findNameEnd(nameStart);
+    const name = nameBetween(nameStart, nameEnd);
+    const setsContext = name === SVG || name === MATH || name === NOSCRIPT;
+    const matters = setsContext || (!isEndTag && (hasLinks(name) || holdsText(name)));
+    at = matters ? readAttributes(nameEnd) : afterTag(nameEnd);
+    if (at > end) break;
+    if (!matters) continue;
+
+    if (name === NOSCRIPT) isInNoscript = !isEndTag;
+    else if (setsContext) foreignDepth = max(0, foreignDepth + (isEndTag ? -1 : isSelfClosing ? 0 : 1));
+    const flags = (foreignDepth > 0 ? IS_FOREIGN : 0) | (isInNoscript ? IS_IN_NOSCRIPT : 0);
+    if (name === A || name === AREA) recordLink(flags, tagStart, at, trustsFiles, labelBytes);
+    else if (name === INPUT ? mayBePassword() : hasLinks(name)) record(flags, tagStart, at, at, at, at);
+    if (!holdsText(name)) continue;
+
+    hasScript = hasScript || name === SCRIPT || name === IFRAME;
+    if (foreignDepth > 0 ? isSelfClosing || name === TITLE : isSelfClosing && isXml) continue;
+    const textEnd =
+      name === SCRIPT ? findScriptEnd(at) : name === PLAINTEXT ? end : findEndTag(at, name, nameEnd - nameStart);
+    if (name === TITLE) record(flags, tagStart, at, textEnd, at, at);
+    at = textEnd;
+  }
+  return isFull ? -1 : count;
+}
+
+function hasLinks(name: u64): bool {
+  return (
+    name === A ||
+    name === AREA ||
+    name === LINK ||
+    name === META ||
+    name === BASE ||
+    name === INPUT ||
+    name === FRAME ||
+    name === IFRAME
+  );
+}
+
+function holdsText(name: u64): bool {
+  return (
+    name === SCRIPT ||
+    name === STYLE ||
+    name === TITLE ||
+    name === TEXTAREA ||
+    name === IFRAME ||
+    name === XMP ||
+    name === NOEMBED ||
+    name === PLAINTEXT
+  );
+}
+
+function mayBePassword(): bool {
+  return typeStart > 0 && ((byteAt(typeStart) | 0x20) === 0x70 || byteAt(typeStart) === AMPERSAND);
+}
