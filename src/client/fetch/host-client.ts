@@ -10,7 +10,7 @@ import { hostOf, withoutFragment } from '../../web/url/url.ts';
 import { FetchError, Interrupted, limitError } from '../fetch-error.ts';
 import { Secrets } from '../login/secrets.ts';
 import { type AddressPolicy, allowedAddresses } from '../net/address-policy.ts';
-import { exchange, type HttpResponse } from '../net/exchange.ts';
+import { exchange, type HttpResponse, type Interruptible } from '../net/exchange.ts';
 import { OriginPool, ProtocolChanged } from '../net/origin-pool.ts';
 import { isForwarded } from '../net/proxy.ts';
 import { BodySink, discard } from '../output/spool.ts';
@@ -55,8 +55,8 @@ export class HostClient {
   readonly #context: FetchContext;
   readonly #robots: RobotsCache;
   readonly #pools = new Map<string, OriginPool>();
-  /** The way to interrupt each request that is under way. */
-  readonly #running = new ActiveList<() => void>();
+  /** The requests that are under way. */
+  readonly #running = new ActiveList<Interruptible>();
   readonly #answered: Set<string>;
   #hasRobotsDelay = false;
 
@@ -147,7 +147,7 @@ export class HostClient {
     while (!this.#mayStart());
     const release = this.rateLimiter.reserve();
     const over = new AbortController();
-    const interrupt = (): void => over.abort(new Interrupted());
+    const running = { interrupt: (): void => over.abort(new Interrupted()) };
     const startedAt = performance.now();
     let ownRequests = 0;
     let isUsed = true;
@@ -155,7 +155,7 @@ export class HostClient {
     const timer = setTimeout(() => {
       if (ownRequests === 0) over.abort(limitError('too-slow', 'total_time', totalTime));
     }, totalTime * 1000);
-    this.#running.add(interrupt);
+    this.#running.add(running);
     try {
       return await work({
         requestHeaders: requestHeadersFor(url, settings, this.lease.headers, cookies.cookiesFor(url)),
@@ -179,8 +179,8 @@ export class HostClient {
       });
     } finally {
       clearTimeout(timer);
-      this.#running.delete(interrupt);
-      interrupt();
+      this.#running.delete(running);
+      running.interrupt();
       release(true, latencyMs);
       this.changed.notifyAll();
     }
@@ -207,7 +207,7 @@ export class HostClient {
 
   /** Breaks off the requests under way. */
   interrupt(): void {
-    for (const interrupt of this.#running) interrupt();
+    for (const request of this.#running) request.interrupt();
   }
 
   close(): void {

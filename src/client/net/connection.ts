@@ -39,5 +39,5 @@ export class NoResponse extends Error {
   }
 }
 
-/** The response breaks HTTP/1.1's grammar, though a browser might read it. */
-export class MalformedResponse extends Error {}
+/** The reply does not start like one of HTTP/1. */
+export class NotHttp extends Error {}

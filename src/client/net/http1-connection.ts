@@ -1,36 +1,44 @@
 import type { Socket } from 'node:net';
-import Client from 'undici/lib/dispatcher/client.js';
+import { atEndOfTurn } from '../../runtime/end-of-turn.ts';
 import { describeError, errorCode } from '../../runtime/errors.ts';
-import { connectionLost, FetchError, limitError } from '../fetch-error.ts';
-import { type Connection, type HttpRequest, MalformedResponse, NoResponse, type Receiver } from './connection.ts';
+import { connectionLost, FetchError } from '../fetch-error.ts';
+import { type Connection, type HttpRequest, NoResponse, type Receiver } from './connection.ts';
+import { ResponseParser } from './response-parser.ts';
 
-/** HTTP/1.1 with keep-alive on one socket, read by undici. */
+/** How long an idle connection is kept, if the server does not say. Apache's default is 5 s. */
+const IDLE_MS = 4000;
+const MAX_IDLE_MS = 600_000;
+/** It is closed this long before the server says that it would. */
+const IDLE_MARGIN_MS = 2000;
+const BAD_IN_TARGET = /[^\x21-\x7e\x80-\xff]/;
+const BAD_IN_NAME = /^$|[^\w!#$%&'*+.^`|~-]/;
+const BAD_IN_VALUE = /[^\t\x20-\x7e\x80-\xff]/;
+
+/** HTTP/1.1 with keep-alive on one socket. */
 export class Http1Connection implements Connection {
   readonly #socket: Socket;
-  readonly #client: Client;
   readonly #maxHeadBytes: number;
-  #isBusy = false;
-  #hasEnded = false;
-  #wasReset = false;
+  /** Set from a request until its response is passed on, or has failed. */
+  #receiver: Receiver | undefined;
+  /** Set from the writing of a request until its response's last byte. */
+  #parser: ResponseParser | undefined;
+  #hasBytes = false;
+  #isClosed = false;
+  #idleMs = IDLE_MS;
+  #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(origin: string, socket: Socket, maxHeadBytes: number) {
-    // These listeners run before undici's, which do not tell a cut-off body from other errors.
-    this.#socket = socket
-      .once('end', () => (this.#hasEnded = true))
-      .on('error', (error) => (this.#wasReset ||= errorCode(error) === 'ECONNRESET'));
+  constructor(socket: Socket, maxHeadBytes: number) {
     this.#maxHeadBytes = maxHeadBytes;
-    this.#client = new Client(origin, {
-      maxHeaderSize: maxHeadBytes,
-      // `exchange` has the timeouts, which are the same for every kind of connection.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      connect: (_target, done) =>
-        queueMicrotask(() => (this.isClosed ? done(new Error('the connection closed'), null) : done(null, socket))),
-    });
+    this.#socket = socket
+      .on('data', (chunk: Buffer) => this.#read(chunk))
+      .on('end', () => this.#onClose(undefined))
+      .on('error', (error) => this.#onClose(error))
+      .on('close', () => this.#onClose(new Error('the connection closed')))
+      .resume();
   }
 
   get isAvailable(): boolean {
-    return !this.#isBusy && !this.isClosed;
+    return !this.#receiver && !this.#parser && !this.isClosed;
   }
 
   get isIdle(): boolean {
@@ -38,60 +46,107 @@ export class Http1Connection implements Connection {
   }
 
   get isClosed(): boolean {
-    return this.#socket.destroyed || this.#hasEnded;
+    return this.#isClosed || this.#socket.destroyed;
   }
 
-  send({ target, headers, body }: HttpRequest, receiver: Receiver): void {
-    const bytesBefore = this.#socket.bytesRead;
-    let hasHead = false;
-    let hasLength = false;
-    this.#isBusy = true;
-    // These callbacks are undici's older ones. They alone give the headers as the server wrote them, which WARC needs.
-    this.#client.dispatch(
-      { method: body === undefined ? 'GET' : 'POST', path: target, headers, body },
-      {
-        onConnect: receiver.sent,
-        onHeaders(status, raw, _resume, statusText) {
-          if (status < 200) return true;
-          const texts = raw.map((bytes) => bytes.toString('latin1'));
-          hasHead = true;
-          hasLength = texts.some((text, i) => i % 2 === 0 && /^(?:content-length|transfer-encoding)$/i.test(text));
-          receiver.head(status, statusText, texts);
-          return true;
-        },
-        onData(chunk) {
-          receiver.data(chunk);
-          return true;
-        },
-        onComplete: () => {
-          this.#isBusy = false;
-          // A body without a length ends with its connection, but only with an orderly close.
-          receiver.end(hasLength || !this.#wasReset);
-        },
-        onError: (error) => {
-          const isCutOff = this.#hasEnded || this.#wasReset;
-          const hasBytes = this.#socket.bytesRead > bytesBefore;
-          this.close();
-          if (hasHead && isCutOff) receiver.end(false);
-          else receiver.fail(this.#translate(error, hasBytes, isCutOff));
-        },
-      },
-    );
+  /**
+   * The request is written once the sockets have been read. So what a server has sent unasked is not taken for the
+   * response, and the requests of one turn are written together.
+   */
+  send(request: HttpRequest, receiver: Receiver): void {
+    let text: string;
+    try {
+      text = formatRequest(request);
+    } catch (error) {
+      this.#awaitNextRequest(undefined);
+      return receiver.fail(error as Error);
+    }
+    this.#receiver = receiver;
+    this.#hasBytes = false;
+    atEndOfTurn(() => this.#write(text, receiver));
   }
 
   close(): void {
+    this.#isClosed = true;
+    clearTimeout(this.#idleTimer);
     this.#socket.destroy();
   }
 
-  #translate(error: Error, hasBytes: boolean, isCutOff: boolean): Error {
-    const code = errorCode(error);
-    if (code === 'UND_ERR_HEADERS_OVERFLOW') return limitError('header-too-large', 'header_size', this.#maxHeadBytes);
-    if (code === 'UND_ERR_INVALID_ARG') return new FetchError('bad-request', describeError(error));
-    const isRejected =
-      error.name === 'HTTPParserError' ||
-      error.message === 'bad response' ||
-      code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH';
-    if (isRejected && !isCutOff) return new MalformedResponse();
-    return hasBytes ? connectionLost(describeError(error)) : new NoResponse(describeError(error));
+  #write(text: string, receiver: Receiver): void {
+    if (this.isClosed) return this.#onClose(undefined);
+    receiver.sent(this.#abort);
+    if (this.#isClosed) return;
+    this.#parser = new ResponseParser(receiver, this.#maxHeadBytes);
+    this.#socket.write(text, 'latin1');
   }
+
+  readonly #abort = (): void => {
+    this.#receiver = undefined;
+    this.close();
+  };
+
+  #read(chunk: Buffer): void {
+    const parser = this.#parser;
+    if (!parser) return this.close();
+    this.#hasBytes = true;
+    let failure: Error | undefined;
+    try {
+      parser.write(chunk);
+    } catch (error) {
+      failure = error as Error;
+    }
+    if (!failure && !parser.hasBody) return;
+    const receiver = this.#takeReceiver();
+    if (failure || !parser.isReusable) this.close();
+    else this.#awaitNextRequest(parser);
+    if (parser.hasBody) receiver?.end(true);
+    else receiver?.fail(failure!);
+  }
+
+  /** Trailers that are still to come have the same time as the next request. */
+  #awaitNextRequest(parser: ResponseParser | undefined): void {
+    if (parser?.isDone) this.#parser = undefined;
+    const seconds = parser?.keepAlive && /\btimeout=(\d+)/i.exec(parser.keepAlive)?.[1];
+    const idleMs = seconds ? Math.min(MAX_IDLE_MS, 1000 * Number(seconds) - IDLE_MARGIN_MS) : IDLE_MS;
+    if (idleMs <= 0 || this.#isClosed) return this.close();
+    if (this.#idleTimer && idleMs === this.#idleMs) return void this.#idleTimer.refresh();
+    clearTimeout(this.#idleTimer);
+    this.#idleMs = idleMs;
+    this.#idleTimer = setTimeout(() => this.#receiver || this.close(), idleMs).unref();
+  }
+
+  /** `error` is undefined if the server has closed the connection in good order. */
+  #onClose(error: Error | undefined): void {
+    const receiver = this.#takeReceiver();
+    const parser = this.#parser;
+    this.close();
+    if (!receiver) return;
+    const cause = error ? describeError(error) : 'the server closed the connection';
+    if (!this.#hasBytes) receiver.fail(new NoResponse(cause));
+    else if (!parser!.hasHead || (error && errorCode(error) !== 'ECONNRESET')) receiver.fail(connectionLost(cause));
+    // A body without a length ends with its connection, but only with an orderly close.
+    else receiver.end(parser!.endsAtClose && !error);
+  }
+
+  #takeReceiver(): Receiver | undefined {
+    const receiver = this.#receiver;
+    this.#receiver = undefined;
+    return receiver;
+  }
+}
+
+/** Throws a `FetchError` for a character that could end a line or a field. */
+function formatRequest({ target, headers, body }: HttpRequest): string {
+  if (BAD_IN_TARGET.test(target)) throw new FetchError('bad-request', 'its URL has a character that HTTP forbids');
+  let text = `${body === undefined ? 'GET' : 'POST'} ${target} HTTP/1.1\r\n`;
+  for (let i = 0; i < headers.length; i += 2) {
+    const name = headers[i]!;
+    const value = headers[i + 1]!;
+    if (BAD_IN_NAME.test(name)) throw new FetchError('bad-request', 'a header has a name that HTTP forbids');
+    if (BAD_IN_VALUE.test(value)) throw new FetchError('bad-request', `${name} has a character that HTTP forbids`);
+    text += `${name}: ${value}\r\n`;
+    // Browsers send it here, and HTTP/1.0 servers need it.
+    if (i === 0) text += 'Connection: keep-alive\r\n';
+  }
+  return `${text}\r\n${body ?? ''}`;
 }

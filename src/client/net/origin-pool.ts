@@ -3,12 +3,11 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { withoutFragment } from '../../web/url/url.ts';
-import { connectionLost } from '../fetch-error.ts';
+import { connectionLost, FetchError } from '../fetch-error.ts';
 import type { AddressPolicy, Network } from './address-policy.ts';
 import { checkConnection, connect, type ConnectOptions } from './connect.ts';
-import { type Connection, type HttpRequest, MalformedResponse, NoResponse, type Receiver } from './connection.ts';
+import { type Connection, type HttpRequest, NoResponse, NotHttp, type Receiver } from './connection.ts';
 import { Http1Connection } from './http1-connection.ts';
-import { LenientConnection } from './lenient-connection.ts';
 import type { ControlCheck } from './network-monitor.ts';
 import { isForwarded, proxyHeaders, proxyRefusal } from './proxy.ts';
 
@@ -17,7 +16,7 @@ export class ProtocolChanged extends Error {}
 
 /** A receiver that can tell when it wants nothing more. */
 export interface PoolReceiver extends Receiver {
-  isSettled(): boolean;
+  readonly isSettled: boolean;
 }
 
 const MAX_RESENDS = 3;
@@ -40,7 +39,8 @@ export class OriginPool {
   readonly #maxHeadBytes: number;
   readonly #connections = new Set<Connection>();
   readonly #closed = new AbortController();
-  #isLenient = false;
+  /** The server has sent more than a response, so each request gets a connection of its own. */
+  #avoidsReuse = false;
   #offersHttp2 = false;
 
   constructor(origin: string, settings: Settings, network: Network, addressPolicyFor: (url: URL) => AddressPolicy) {
@@ -66,7 +66,7 @@ export class OriginPool {
       status === 407 ? receiver.fail(proxyRefusal(proxy)) : receiver.head(status, ...rest);
     this.#send(
       { target: withoutFragment(url.href), headers: [...headers, ...proxyHeaders(proxy)], body },
-      { ...receiver, head },
+      new Relay(receiver, head, (error) => receiver.fail(error)),
       0,
     );
   }
@@ -84,27 +84,32 @@ export class OriginPool {
   #send(request: HttpRequest, receiver: PoolReceiver, resends: number): void {
     const resend = (): void => this.#send(request, receiver, resends + 1);
     const idle = resends === 0 ? this.#idleConnection() : undefined;
-    if (idle) {
-      // A server may close an idle connection, with or without a 408, just as the request is on its way.
-      let isStale = false;
-      return idle.send(request, {
-        sent: receiver.sent,
-        head(status, statusText, headers) {
-          isStale = status === 408 && idle instanceof Http1Connection;
-          if (!isStale) return receiver.head(status, statusText, headers);
-          idle.close();
-          resend();
-        },
-        data: (chunk) => isStale || receiver.data(chunk),
-        end: (isComplete) => isStale || receiver.end(isComplete),
-        fail: (error) => {
-          if (isStale || receiver.isSettled()) return;
-          if (error instanceof NoResponse) resend();
-          else receiver.fail(this.#translate(error));
-        },
-      });
-    }
+    if (idle) this.#sendOnIdle(idle, request, receiver, resend);
+    else this.#sendOnNew(request, receiver, resend, resends < MAX_RESENDS);
+  }
 
+  /** A server may close an idle connection, with or without a 408, just as the request is on its way. */
+  #sendOnIdle(connection: Connection, request: HttpRequest, receiver: PoolReceiver, resend: () => void): void {
+    const relay: Relay = new Relay(
+      receiver,
+      (status, statusText, headers) => {
+        if (status !== 408 || !(connection instanceof Http1Connection)) return receiver.head(status, statusText, headers);
+        relay.isDetached = true;
+        connection.close();
+        resend();
+      },
+      (error) => {
+        if (error instanceof NoResponse) return resend();
+        if (!(error instanceof NotHttp)) return receiver.fail(error);
+        // It may be the rest of the response before.
+        this.#avoidsReuse = true;
+        receiver.fail(new ProtocolChanged());
+      },
+    );
+    connection.send(request, relay);
+  }
+
+  #sendOnNew(request: HttpRequest, receiver: PoolReceiver, resend: () => void, mayResend: boolean): void {
     const mayNeedHttp2 = this.#origin.protocol === 'https:' && !this.#offersHttp2;
     const switchToHttp2 = (): void => {
       this.#offersHttp2 = true;
@@ -113,23 +118,22 @@ export class OriginPool {
     };
     this.#open().then(({ connection, hasAgreedProtocol }) => {
       const refusals = hasAgreedProtocol ? WRONG_VERSION_STATUSES : NO_PROTOCOL_STATUSES;
-      connection.send(request, {
-        ...receiver,
-        head: (status, ...rest) =>
-          mayNeedHttp2 && refusals.includes(status) ? switchToHttp2() : receiver.head(status, ...rest),
-        fail: (error) => {
-          if (receiver.isSettled()) return;
-          const isNotHttp1 = error instanceof NoResponse || error instanceof MalformedResponse;
-          if (error instanceof NoResponse && error.isRefused && resends < MAX_RESENDS) resend();
-          else if (isNotHttp1 && mayNeedHttp2 && !hasAgreedProtocol) switchToHttp2();
-          else receiver.fail(this.#translate(error));
-        },
-      });
-    }, receiver.fail);
+      const head: Receiver['head'] = (status, ...rest) =>
+        mayNeedHttp2 && refusals.includes(status) ? switchToHttp2() : receiver.head(status, ...rest);
+      const fail = (error: Error): void => {
+        const isNotHttp1 = error instanceof NoResponse || error instanceof NotHttp;
+        if (error instanceof NoResponse && error.isRefused && mayResend) resend();
+        else if (isNotHttp1 && mayNeedHttp2 && !hasAgreedProtocol) switchToHttp2();
+        else if (error instanceof NotHttp) receiver.fail(new FetchError('bad-response', 'the reply is not HTTP'));
+        else receiver.fail(error instanceof NoResponse ? connectionLost(error.message) : error);
+      };
+      connection.send(request, new Relay(receiver, head, fail));
+    }, (error: Error) => receiver.fail(error));
   }
 
   #idleConnection(): Connection | undefined {
     for (const connection of this.#connections) {
+      if (this.#avoidsReuse && connection.isIdle) connection.close();
       if (connection.isAvailable) return connection;
       if (connection.isClosed) this.#connections.delete(connection);
     }
@@ -147,16 +151,10 @@ export class OriginPool {
     });
     if (!proxy) this.address = socket.remoteAddress;
     const { alpnProtocol } = socket as TLSSocket;
-    const connection = alpnProtocol === 'h2' ? await this.#overHttp2(socket) : this.#overHttp1(socket);
+    const connection = alpnProtocol === 'h2' ? await this.#overHttp2(socket) : new Http1Connection(socket, this.#maxHeadBytes);
     this.#connections.add(connection);
     if (signal.aborted) connection.close();
     return { connection, hasAgreedProtocol: Boolean(alpnProtocol) };
-  }
-
-  #overHttp1(socket: Socket): Connection {
-    return this.#isLenient
-      ? new LenientConnection(socket, this.#maxHeadBytes)
-      : new Http1Connection(this.#origin.origin, socket, this.#maxHeadBytes);
   }
 
   async #overHttp2(socket: Socket): Promise<Connection> {
@@ -164,12 +162,39 @@ export class OriginPool {
     const { Http2Connection } = await import('./http2-connection.ts');
     return new Http2Connection(this.#origin.origin, socket, this.#maxHeadBytes);
   }
+}
 
-  #translate(error: Error): Error {
-    if (error instanceof NoResponse) return connectionLost(error.message);
-    if (!(error instanceof MalformedResponse)) return error;
-    this.#isLenient = true;
-    for (const connection of this.#connections) if (connection.isAvailable) connection.close();
-    return new ProtocolChanged();
+/** Passes a response on to a receiver. Its head and its failure go to the pool first, which may act on them instead. */
+class Relay implements PoolReceiver {
+  /** The request has been sent again, so the rest of this response is dropped. */
+  isDetached = false;
+  readonly head: Receiver['head'];
+  readonly #receiver: PoolReceiver;
+  readonly #onFailure: Receiver['fail'];
+
+  constructor(receiver: PoolReceiver, onHead: Receiver['head'], onFailure: Receiver['fail']) {
+    this.#receiver = receiver;
+    this.head = onHead;
+    this.#onFailure = onFailure;
+  }
+
+  get isSettled(): boolean {
+    return this.isDetached || this.#receiver.isSettled;
+  }
+
+  sent(abort: (error: Error) => void): void {
+    this.#receiver.sent(abort);
+  }
+
+  data(chunk: Buffer): void {
+    if (!this.isDetached) this.#receiver.data(chunk);
+  }
+
+  end(isComplete: boolean): void {
+    if (!this.isDetached) this.#receiver.end(isComplete);
+  }
+
+  fail(error: Error): void {
+    if (!this.isSettled) this.#onFailure(error);
   }
 }
