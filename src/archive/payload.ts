@@ -62,22 +62,21 @@ export function readBytes(payload: Payload, most = Infinity): Buffer {
 }
 
 /**
- * Joins payloads in memory that the next call overwrites, so use the result before any `await`. A new buffer for each
- * page would leave tens of megabytes waiting for the collector.
+ * Returns memory that the next call gives out again, so use it before any `await`. A new buffer for each page would leave
+ * tens of megabytes waiting for the collector.
  */
-export function readIntoSharedBuffer(...payloads: Payload[]): Buffer {
-  const size = payloads.reduce((total, payload) => total + sizeOf(payload), 0);
-  const bytes =
-    size > MAX_SHARED_BUFFER_BYTES
-      ? Buffer.allocUnsafe(size)
-      : (scratch ??= Buffer.allocUnsafeSlow(MAX_SHARED_BUFFER_BYTES));
-  let at = 0;
-  for (const payload of payloads) {
-    if (payload instanceof Uint8Array) bytes.set(payload, at);
-    else readInto(bytes.subarray(at, at + payload.size), payload.file, payload.offset);
-    at += sizeOf(payload);
-  }
-  return bytes.subarray(0, size);
+export function sharedBuffer(size: number): Buffer {
+  if (size > MAX_SHARED_BUFFER_BYTES) return Buffer.allocUnsafe(size);
+  return (scratch ??= Buffer.allocUnsafeSlow(MAX_SHARED_BUFFER_BYTES)).subarray(0, size);
+}
+
+export function readIntoSharedBuffer({ file, offset, size }: FileSlice): Buffer {
+  return readInto(sharedBuffer(size), file, offset);
+}
+
+export function copyPayload(payload: Payload, target: Buffer, at: number): void {
+  if (payload instanceof Uint8Array) target.set(payload, at);
+  else readInto(target.subarray(at, at + payload.size), payload.file, payload.offset);
 }
 
 export async function* readChunks(payload: Payload): AsyncIterable<Buffer> {

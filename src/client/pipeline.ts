@@ -1,5 +1,5 @@
 import { sizeOf } from '../archive/payload.ts';
-import type { Lease, Link, Outcome, Task } from '../protocol/messages/crawl.ts';
+import type { Lease, Outcome, Task } from '../protocol/messages/crawl.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
 import type { UnlistedExchange } from './fetch/context.ts';
@@ -97,7 +97,7 @@ export class Pipeline {
       source.onReported();
     };
     if (landing) this.reporter.extra(lease, { field: 'landings', item: landing });
-    this.reporter.links(lease, output.digest ? this.#unreported(source.patterns.notePage(task, output)) : output.links);
+    this.reporter.links(lease, output.digest ? this.#recent.takeNew(source.patterns.notePage(task, output)) : output.links);
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, ...outlinks });
     try {
       if (stepResult) this.reporter.extra(lease, await this.#completeStep(stepResult, task, source));
@@ -132,12 +132,6 @@ export class Pipeline {
       for (const item of captures) this.reporter.extra(lease, { field: 'records', item });
       source.onReported();
     });
-  }
-
-  #unreported(links: readonly Link[]): Link[] {
-    const fresh = links.filter((link) => !this.#recent.covers(link));
-    for (const link of fresh) this.#recent.remember(link);
-    return fresh;
   }
 
   #completeStep(result: unknown, task: Task, source: PageSource): Promise<ReportItem> {

@@ -4,7 +4,7 @@ export const V8_MAJOR = parseInt(process.versions.v8);
 
 /** V8 spends a tenth to a fifth of a short run optimizing code that is barely warm. Its flags differ by version, and it complains of an unknown one. */
 export function delayOptimizing(): void {
-  if (V8_MAJOR === 11) setFlagsFromString('--interrupt-budget=800000');
+  if (V8_MAJOR === 11) setFlagsFromString('--interrupt-budget=250000');
   else if (V8_MAJOR <= 13) setFlagsFromString('--invocation-count-for-turbofan=20000');
 }
 

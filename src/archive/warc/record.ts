@@ -4,11 +4,12 @@ import { createWriteStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGzip, gzipSync } from 'node:zlib';
 import {
+  copyPayload,
   hashPayloads,
   MAX_SHARED_BUFFER_BYTES,
   type Payload,
   readChunks,
-  readIntoSharedBuffer,
+  sharedBuffer,
   sizeOf,
 } from '../payload.ts';
 import { storedMember } from './stored-member.ts';
@@ -23,62 +24,74 @@ export type WarcFields = Record<string, string | undefined>;
 
 export interface RecordContent {
   type: string;
-  time: number;
-  fields: WarcFields;
-  block: Payload[];
+  /** The value of `WARC-Date`. */
+  date: string;
+  /** The lines of further fields, as from `formatFields`. */
+  fields: string;
+  /** The start of the block, one character for each byte. */
+  head: string;
+  /** The rest of the block. */
+  body?: Payload;
   /** The member holds the record as it is, without compression. */
   isStored: boolean;
 }
 
 const LINE_BREAK = /[\r\n]/;
 const END = Buffer.from('\r\n\r\n');
-/** Holds the place of a block's digest until the block has been hashed. */
-const BLANK_DIGEST = '0'.repeat(64);
+const DIGEST_LENGTH = 64;
 // On HTML, level 3 is half again as fast as the usual 6, for files 7% larger.
 const LEVEL = 3;
 
-export function recordInMemory(content: RecordContent): WarcRecord<Buffer> {
-  const { id, header, digestAt, size } = buildHeader(content);
-  const bytes = readIntoSharedBuffer(header, ...content.block, END);
-  bytes.write(hash('sha256', bytes.subarray(header.length, header.length + size)), digestAt, 'latin1');
-  const member = content.isStored
-    ? storedMember(bytes)
-    : gzipSync(bytes, { level: LEVEL, chunkSize: 1024 + (size >> 1) });
-  return { id, member };
+/** Tells whether `recordInMemory` may take a body. */
+export function fitsInMemory(body: Payload): boolean {
+  return body instanceof Uint8Array || body.size < MAX_SHARED_BUFFER_BYTES;
 }
 
-/** Builds a record of any size. `newFile` names a file for one that is too large for memory. */
-export async function recordOfAnySize(content: RecordContent, newFile: () => string): Promise<WarcRecord> {
-  const { block, isStored } = content;
-  if (sizeOfBlock(block) < MAX_SHARED_BUFFER_BYTES || block.every((part) => part instanceof Uint8Array))
-    return recordInMemory(content);
-  const { id, header, digestAt } = buildHeader(content);
-  header.write(await hashPayloads(...block), digestAt, 'latin1');
-  const file = newFile();
+export function recordInMemory(content: RecordContent): WarcRecord<Buffer> {
+  const { head, body } = content;
+  const { id, beforeDigest, afterDigest, blockSize } = buildHeader(content);
+  const blockAt = Buffer.byteLength(beforeDigest) + DIGEST_LENGTH + afterDigest.length;
+  const size = blockAt + blockSize + END.length;
+  const fill = (record: Buffer): void => {
+    record.write(head, blockAt, 'latin1');
+    if (body) copyPayload(body, record, blockAt + head.length);
+    record.set(END, blockAt + blockSize);
+    record.write(beforeDigest + hash('sha256', record.subarray(blockAt, blockAt + blockSize)) + afterDigest);
+  };
+  if (content.isStored) return { id, member: storedMember(size, fill) };
+  const record = sharedBuffer(size);
+  fill(record);
+  return { id, member: gzipSync(record, { level: LEVEL, chunkSize: 1024 + (size >> 1) }) };
+}
+
+/** Builds a record of any size in `file`. */
+export async function recordInFile(content: RecordContent & { body: Payload }, file: string): Promise<WarcRecord> {
+  const { id, beforeDigest, afterDigest } = buildHeader(content);
+  const block = [Buffer.from(content.head, 'latin1'), content.body];
+  const header = Buffer.from(beforeDigest + (await hashPayloads(...block)) + afterDigest);
   async function* chunks(): AsyncIterable<Buffer> {
     for (const part of [header, ...block, END]) yield* readChunks(part);
   }
-  await pipeline(chunks(), createGzip({ level: isStored ? 0 : LEVEL, chunkSize: 256 * 1024 }), createWriteStream(file));
+  const gzip = createGzip({ level: content.isStored ? 0 : LEVEL, chunkSize: 256 * 1024 });
+  await pipeline(chunks(), gzip, createWriteStream(file));
   return { id, member: { file, offset: 0, size: statSync(file).size } };
 }
 
-/** Returns a record's header, the place in it for the block's digest, and the block's size. */
-function buildHeader({ type, time, fields, block }: RecordContent): {
+/** Returns a record's header, without the digest of its block. */
+function buildHeader({ type, date, fields, head, body }: RecordContent): {
   id: string;
-  header: Buffer;
-  digestAt: number;
-  size: number;
+  beforeDigest: string;
+  afterDigest: string;
+  blockSize: number;
 } {
   const id = `urn:uuid:${randomUUID()}`;
-  const size = sizeOfBlock(block);
-  const start = `WARC/1.1\r\nWARC-Type: ${type}\r\nWARC-Record-ID: <${id}>\r\nWARC-Date: ${new Date(time).toISOString()}\r\n`;
-  const end = `${BLANK_DIGEST}\r\nContent-Length: ${size}\r\n\r\n`;
-  const header = Buffer.from(`${start}${formatFields(fields)}WARC-Block-Digest: sha256:${end}`);
-  return { id, header, digestAt: header.length - end.length, size };
-}
-
-function sizeOfBlock(block: readonly Payload[]): number {
-  return block.reduce((total, part) => total + sizeOf(part), 0);
+  const blockSize = head.length + (body ? sizeOf(body) : 0);
+  return {
+    id,
+    beforeDigest: `WARC/1.1\r\nWARC-Type: ${type}\r\nWARC-Record-ID: <${id}>\r\nWARC-Date: ${date}\r\n${fields}WARC-Block-Digest: sha256:`,
+    afterDigest: `\r\nContent-Length: ${blockSize}\r\n\r\n`,
+    blockSize,
+  };
 }
 
 export function formatFields(fields: WarcFields): string {

@@ -1,22 +1,33 @@
 import { crc32 } from 'node:zlib';
 
 const GZIP_HEAD = Buffer.from('1f8b08000000000000ff', 'hex');
+const BLOCK_HEAD_BYTES = 5;
+const TRAILER_BYTES = 8;
 const MAX_BLOCK_BYTES = 0xffff;
 
-/** Wraps bytes in a gzip member (RFC 1952) of uncompressed blocks (RFC 1951 §3.2.4). */
-export function storedMember(bytes: Buffer): Buffer {
-  const blocks = Math.max(1, Math.ceil(bytes.length / MAX_BLOCK_BYTES));
-  const member = Buffer.allocUnsafe(GZIP_HEAD.length + 5 * blocks + bytes.length + 8);
-  let at = GZIP_HEAD.copy(member);
-  for (let block = 1; block <= blocks; block++) {
-    const part = bytes.subarray((block - 1) * MAX_BLOCK_BYTES, block * MAX_BLOCK_BYTES);
+/** Makes a gzip member (RFC 1952) of uncompressed blocks (RFC 1951 §3.2.4), whose `size` bytes `fill` writes in place. */
+export function storedMember(size: number, fill: (content: Buffer) => void): Buffer {
+  const blocks = Math.max(1, Math.ceil(size / MAX_BLOCK_BYTES));
+  const start = GZIP_HEAD.length + BLOCK_HEAD_BYTES * blocks;
+  const member = Buffer.allocUnsafe(start + size + TRAILER_BYTES);
+  const content = member.subarray(start, start + size);
+  fill(content);
+  setBytes(member, start + size, crc32(content));
+  setBytes(member, start + size + 4, size);
+  member.set(GZIP_HEAD);
+  // All blocks but the last move forward, to make room for the heads between them.
+  for (let block = 1, at = GZIP_HEAD.length, from = start; block <= blocks; block++) {
+    const length = Math.min(MAX_BLOCK_BYTES, start + size - from);
     member[at] = Number(block === blocks);
-    member.writeUInt16LE(part.length, at + 1);
-    member.writeUInt16LE(0xffff - part.length, at + 3);
-    member.set(part, at + 5);
-    at += 5 + part.length;
+    setBytes(member, at + 1, length | (~length << 16));
+    if (block < blocks) member.copyWithin(at + BLOCK_HEAD_BYTES, from, from + length);
+    at += BLOCK_HEAD_BYTES + length;
+    from += length;
   }
-  member.writeUInt32LE(crc32(bytes), at);
-  member.writeUInt32LE(bytes.length, at + 4);
   return member;
+}
+
+/** Writes 32 bits, lowest byte first. */
+function setBytes(bytes: Uint8Array, at: number, value: number): void {
+  for (let i = 0; i < 4; i++) bytes[at + i] = value >> (8 * i);
 }

@@ -219,9 +219,8 @@ function selectLinks(
   { settings, recent, steps }: ProcessContext,
 ): Pick<PageOutput, 'links' | 'outlinks'> {
   const isWithheld = steps.find((each) => each.appliesTo(task))?.withholdsLinks(task);
-  const links = isWithheld ? [] : found.filter((link) => !recent.covers(link));
   // Those of a page with a digest may yet be marked as suspect, so the pipeline remembers them.
-  if (!wantsDigest) for (const link of links) recent.remember(link);
+  const links = isWithheld ? [] : wantsDigest ? recent.withoutCovered(found) : recent.takeNew(found);
   if (!settings.linkGraph) return { links };
   const all = found.map(({ url }) => ({ url, text: anchors.get(url) ?? '', relevance: linkRelevance.get(url) }));
   return { links, outlinks: { relevance, links: all } };

@@ -18,6 +18,8 @@ const replied: ArchiveRecord[] = [];
 
 /** Starts a worker thread's plug-ins, and then processes pages and packs tarballs as the pool asks. */
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
+  // Decoded pages and their records then share allocations, each of which has a fixed cost.
+  Buffer.poolSize = 256 * 1024;
   const plugins = new Plugins(workerData as Config['plugins']);
   const parts = await Promise.resolve()
     .then(async () => ({ parsers: await plugins.start('parser'), processors: await plugins.start('processor') }))

@@ -1,4 +1,5 @@
 // Finds the tags that matter for links, with the WebAssembly in `wasm/`. It makes no string of the rest of the page.
+// oxlint-disable-next-line import/default
 import binary from './wasm/scan.ts?wasm';
 
 /** The part of the WebAssembly API that is used here. Node's typings lack it. */

@@ -45,6 +45,7 @@ function parseMimeType(text: string): MimeType | undefined {
 /** Returns a response's Content-Type as it was sent, or the one that counts where it sent several. */
 export function readContentType(headers: RawHeaders): string | undefined {
   const values = headerValues(headers, 'content-type');
+  if (values.length === 1 && !values[0]!.includes(',')) return values[0];
   const all = values.join(', ');
   const type = all.includes(',') ? extractMimeType(all) : undefined;
   if (!type) return values.at(-1);

@@ -11,7 +11,15 @@ test('a repeat is dropped, but no new link, and none that may improve on the fir
 });
 
 test('it forgets the oldest links once it is full', () => {
-  const recent = new RecentLinks(10_000);
+  const recent = new RecentLinks(64);
   for (let n = 0; n < 1000; n++) recent.remember(link(n));
-  expect([recent.covers(link(0)), recent.covers(link(999))]).toEqual([false, true]);
+  expect(recent.withoutCovered([link(0), link(999)])).toEqual([link(0)]);
+});
+
+test('of a million similar links, each is new once', () => {
+  const recent = new RecentLinks();
+  for (let start = 0; start < 1_000_000; start += 1000) {
+    const links = Array.from({ length: 1000 }, (_, n) => link(start + n));
+    expect(recent.takeNew(links.flatMap((each) => [each, each]))).toHaveLength(1000);
+  }
 });

@@ -1,4 +1,5 @@
-// The names of tags and attributes. Each is its first eight letters in lower case, read as one little-endian number.
+// The names of tags and attributes, and parts of them. Each is its first eight letters in lower case, read as one
+// little-endian number.
 
 export const A: u64 = 0x61;
 export const AREA: u64 = 0x61657261;
@@ -19,6 +20,10 @@ export const TEXTAREA: u64 = 0x6165726174786574;
 export const TITLE: u64 = 0x656c746974;
 export const XMP: u64 = 0x706d78;
 export const HREF: u64 = 0x66657268;
+export const HTTP: u64 = 0x70747468;
+export const EQUIV: u64 = 0x7669757165;
+export const NAME: u64 = 0x656d616e;
+export const SHEET: u64 = 0x7465656873;
 export const REL: u64 = 0x6c6572;
 export const TYPE: u64 = 0x65707974;
 /** `.htm` */

@@ -17,7 +17,7 @@ import {
   SLASH,
 } from './bytes';
 import { HTM } from './names';
-import { hasRel, hasScriptAttribute, hrefEnd, hrefStart } from './tokenizer';
+import { hasScriptAttribute, hrefEnd, hrefStart, relStart } from './tokenizer';
 
 const MAX_EXCERPT_BYTES = 4 << 20;
 const MAX_RECORDS = 50_000;
@@ -66,7 +66,7 @@ export function record(flags: i32, tagStart: i32, tagEnd: i32, textEnd: i32, url
 /** Records an `a` or an `area` with its label. A plain link that repeats an earlier one is left out, as a rule. */
 export function recordLink(flags: i32, tagStart: i32, tagEnd: i32, trustsFiles: bool, labelBytes: i32): void {
   if (hrefStart === 0 && !(flags & IS_FOREIGN)) return;
-  const urlEnd = hrefStart === 0 || hasRel || hasScriptAttribute ? 0 : findPlainUrlEnd();
+  const urlEnd = hrefStart === 0 || relStart > 0 || hasScriptAttribute ? 0 : findPlainUrlEnd();
   if (urlEnd === 0) return record(flags, tagStart, tagEnd, findLabelEnd(tagEnd, labelBytes), tagEnd, tagEnd);
 
   const needsLabel = urlEnd > hrefStart && !(trustsFiles && isHtmlFile(hrefStart, urlEnd));
@@ -92,7 +92,7 @@ function findPlainUrlEnd(): i32 {
   for (; at < hrefEnd; at += 16) {
     const bytes = v128.load(at);
     // As signed numbers, the bytes from 0x80 on are below the space too.
-    const marks = equalBits(bytes, HASH) | equalBits(bytes, AMPERSAND) | bitsOf(i8x16.lt_s(bytes, i8x16.splat(0x21)));
+    const marks = equalBits(bytes, HASH) | equalBits(bytes, AMPERSAND) | bitsOf(i8x16.lt_s(bytes, i8x16.splat(i8(BANG))));
     if (marks === 0) continue;
     at += ctz(marks);
     break;

@@ -15,6 +15,7 @@ import {
   NOSCRIPT,
   PLAINTEXT,
   SCRIPT,
+  SHEET,
   STYLE,
   SVG,
   TEXTAREA,
@@ -32,6 +33,10 @@ import {
   nameBetween,
   readAttributes,
   typeStart,
+  hasName,
+  httpEquivStart,
+  relEnd,
+  relStart,
 } from './tokenizer';
 
 export { EXCERPTS, excerptBytes, PAGE, RECORDS } from './records';
@@ -74,7 +79,7 @@ export function scan(size: i32, isXml: bool, trustsFiles: bool, labelBytes: i32)
     else if (setsContext) foreignDepth = max(0, foreignDepth + (isEndTag ? -1 : isSelfClosing ? 0 : 1));
     const flags = (foreignDepth > 0 ? IS_FOREIGN : 0) | (isInNoscript ? IS_IN_NOSCRIPT : 0);
     if (name === A || name === AREA) recordLink(flags, tagStart, at, trustsFiles, labelBytes);
-    else if (name === INPUT ? mayBePassword() : hasLinks(name)) record(flags, tagStart, at, at, at, at);
+    else if (hasLinks(name) && !saysNothing(name)) record(flags, tagStart, at, at, at, at);
     if (!holdsText(name)) continue;
 
     hasScript = hasScript || name === SCRIPT || name === IFRAME;
@@ -113,6 +118,15 @@ function holdsText(name: u64): bool {
   );
 }
 
-function mayBePassword(): bool {
-  return typeStart > 0 && ((byteAt(typeStart) | 0x20) === 0x70 || byteAt(typeStart) === AMPERSAND);
+/** Tells from its attributes that a tag is surely of no use, as most in a page's head are. */
+function saysNothing(name: u64): bool {
+  if (name === INPUT) return !mayStartWith(typeStart, 0x70); // "password"
+  if (name === META) return !hasName && !mayStartWith(httpEquivStart, 0x72); // "refresh"
+  if (name !== LINK) return false;
+  const middle = relStart + 5;
+  return relStart === 0 || (nameBetween(relStart, middle) === STYLE && relEnd === middle + 5 && nameBetween(middle, relEnd) === SHEET);
+}
+
+function mayStartWith(valueStart: i32, letter: i32): bool {
+  return valueStart > 0 && ((byteAt(valueStart) | 0x20) === letter || byteAt(valueStart) === AMPERSAND);
 }

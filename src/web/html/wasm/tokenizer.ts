@@ -3,6 +3,7 @@ import {
   APOSTROPHE,
   areDashes,
   BANG,
+  DASH,
   bitsOf,
   byteAt,
   end,
@@ -19,13 +20,16 @@ import {
   QUOTE,
   SLASH,
 } from './bytes';
-import { CDATA, HREF, PLAINTEXT, REL, SCRIPT, TYPE } from './names';
+import { CDATA, EQUIV, HREF, HTTP, NAME, PLAINTEXT, REL, SCRIPT, TYPE } from './names';
 
 // What `readAttributes` has found. A value's start is 0 if the attribute is missing.
 export let hrefStart = 0;
 export let hrefEnd = 0;
 export let typeStart = 0;
-export let hasRel = false;
+export let relStart = 0;
+export let relEnd = 0;
+export let httpEquivStart = 0;
+export let hasName = false;
 export let hasScriptAttribute = false;
 export let isSelfClosing = false;
 
@@ -47,8 +51,8 @@ export function afterTag(nameEnd: i32): i32 {
 
 /** Does what `afterTag` does, and notes the attributes that decide what is recorded. */
 export function readAttributes(nameEnd: i32): i32 {
-  hrefStart = typeStart = 0;
-  hasRel = hasScriptAttribute = false;
+  hrefStart = typeStart = relStart = httpEquivStart = 0;
+  hasName = hasScriptAttribute = false;
   let valueEnd = 0;
   for (let at = nameEnd; at < end;) {
     let byte = byteAt(at);
@@ -59,6 +63,7 @@ export function readAttributes(nameEnd: i32): i32 {
     const nameStart = at++;
     if (byte === SLASH || isSpace(byte)) continue;
     while (at < end && (byte = byteAt(at)) !== EQUALS && !endsName(byte)) at++;
+    const nameSize = at - nameStart;
     const name = nameBetween(nameStart, at);
     while (isSpace(byteAt(at))) at++;
     let valueStart = (valueEnd = nameStart);
@@ -79,10 +84,18 @@ export function readAttributes(nameEnd: i32): i32 {
       hrefStart = valueStart;
       hrefEnd = valueEnd;
     } else if (name === TYPE && typeStart === 0) typeStart = valueStart;
-    else if (name === REL) hasRel = true;
+    else if (name === REL && relStart === 0) {
+      relStart = valueStart;
+      relEnd = valueEnd;
+    } else if (name === NAME) hasName = true;
+    else if (nameSize === 10 && httpEquivStart === 0 && isHttpEquiv(nameStart)) httpEquivStart = valueStart;
     else if (hasScriptPrefix(nameStart)) hasScriptAttribute = true;
   }
   return end + 1;
+}
+
+function isHttpEquiv(at: i32): bool {
+  return nameBetween(at, at + 4) === HTTP && byteAt(at + 4) === DASH && nameBetween(at + 5, at + 10) === EQUIV;
 }
 
 /** Tells whether a name starts with "da", "hx", "up" or "on", as those in `../action-hints.ts` do. */

@@ -3,6 +3,7 @@ import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 import type { ByteReader } from './byte-reader.ts';
 import { CodingError, type Decoder } from './decoder.ts';
+import { inflateExactly } from './inflate.ts';
 
 const OPTIONS = { chunkSize: 64 * 1024 };
 /** The flags of a gzip header: RFC 1952 §2.3.1. */
@@ -11,11 +12,6 @@ const HAS_EXTRA = 4;
 const HAS_NAME = 8;
 const HAS_COMMENT = 16;
 const MAX_NAME_BYTES = 64 * 1024;
-
-interface InflateInfo {
-  buffer: Buffer;
-  engine: zlib.Zlib;
-}
 
 export function isGzip(head: Buffer): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
@@ -59,13 +55,10 @@ export function decodeBrotliSync(bytes: Buffer, maxBytes: number): Buffer {
 export function decodeGzipSync(bytes: Buffer, maxBytes: number): Buffer | undefined {
   const flags = bytes[3];
   const start = flags === 0 ? 10 : flags === HAS_NAME ? bytes.indexOf(0, 10) + 1 : 0;
-  // A member ends with its size. With room for that, the output is neither joined nor larger than need be.
+  // A member ends with its checksum and its size.
   const size = bytes.readUInt32LE(bytes.length - 4);
-  if (!isGzip(bytes) || start === 0 || size > maxBytes) return undefined;
-  const options = { chunkSize: size + 1024, maxOutputLength: maxBytes, info: true };
-  // Node's typings lack the result that `info` asks for.
-  const { buffer, engine } = zlib.inflateRawSync(bytes.subarray(start), options) as unknown as InflateInfo;
-  return start + engine.bytesWritten + 8 === bytes.length ? buffer : undefined;
+  if (!isGzip(bytes) || start === 0 || size > maxBytes || start > bytes.length - 8) return undefined;
+  return inflateExactly(bytes.subarray(start, -8), size);
 }
 
 /** Runs one compressed stream through zlib, and leaves the bytes after its end in `input`. */
