@@ -6,10 +6,18 @@ const PER_INTERVAL = 32;
 /** A busy event loop runs its timers late, and so begins fewer handshakes. */
 const INTERVAL_MS = 40;
 
+/** Further connections to an origin open between the responses on its first, so that the worker threads have pages meanwhile. */
+const FURTHER_PER_TURN = 2;
+
 const recent = new Semaphore(PER_INTERVAL);
+const further = new Semaphore(FURTHER_PER_TURN);
 
 /** Resolves when this thread may begin another handshake. Wait for it before taking a connection slot. */
-export async function awaitHandshakeTurn(): Promise<void> {
+export async function awaitHandshakeTurn(isFurtherConnection = false): Promise<void> {
+  if (isFurtherConnection) {
+    await further.acquire();
+    setImmediate(() => further.release());
+  }
   await recent.acquire();
   setTimeout(() => recent.release(), INTERVAL_MS);
 }

@@ -100,7 +100,8 @@ export class HostClient {
   async request(url: URL, options: RequestOptions): Promise<HttpResponse> {
     for (;;) {
       const address = await this.#awaitRateLimit(url, options);
-      if (this.#poolFor(url).needsHandshake) await awaitHandshakeTurn();
+      const pool = this.#poolFor(url);
+      if (pool.needsHandshake) await awaitHandshakeTurn(pool.isConnected);
       options.whileWaiting?.();
       const response = await this.#context.slots.run(address, this.#mayStart, () => this.#send(url, options));
       if (response) return response;

@@ -58,6 +58,10 @@ export class OriginPool {
     return this.#origin.protocol === 'https:' && !this.#idleConnection();
   }
 
+  get isConnected(): boolean {
+    return this.#connections.size > 0;
+  }
+
   send(url: URL, { headers, body }: Omit<HttpRequest, 'target'>, receiver: PoolReceiver): void {
     const { proxy } = this.#options.network;
     if (!isForwarded(url, proxy))
