@@ -5,11 +5,11 @@ import { WorkerPool } from '../client/process/worker-pool.ts';
 import type { DataDir } from '../config/data-dir.ts';
 import type { Config } from '../config/schema.ts';
 import { EXTENSIONS } from '../extensions/index.ts';
+import { WORKER_SCRIPT } from './worker-script.ts';
 
 export function startWorkers({ client, plugins }: Config): WorkerPool {
-  // The build puts the worker's bundle beside this one.
   return new WorkerPool(
-    new URL('./worker.js', import.meta.url),
+    WORKER_SCRIPT,
     client.threads ?? Math.min(8, availableParallelism()),
     plugins,
   );

@@ -52,7 +52,11 @@ const RECRAWL = ['--recrawl', 'revisit every page once, and store those that hav
 const STRICT = ['--strict', 'exit with 3 if a URL was given up on, or a page is truncated'] as const;
 const UNTIL_DONE = ['--exit-when-done', 'end once the crawl is finished, instead of waiting for more'] as const;
 
-define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', () => import('./commands/crawl.ts'), [
+const loadCrawl: Loader = async () => {
+  (await import('../app/worker-script.ts')).prestartWorker();
+  return import('./commands/crawl.ts');
+};
+define(program, 'crawl [url...]', 'crawl in one process; run it again to resume', loadCrawl, [
   'crawl',
   'login',
   'strategy',

@@ -25,6 +25,7 @@ export class LinkCollector {
 
   readonly #isRoute: (url: URL) => boolean;
 
+  #base: string | undefined;
   #plainLinks: PlainLinkResolver | undefined;
   #length = 0;
 
@@ -59,8 +60,11 @@ export class LinkCollector {
 
   #resolve(written: string, route: string | undefined, base: string, encoding: string): string | undefined {
     if (base.length <= LONG_BASE) {
-      if (this.#plainLinks?.base !== base) this.#plainLinks = new PlainLinkResolver(base);
-      const plain = this.#plainLinks.resolve(written);
+      if (base !== this.#base) {
+        this.#base = base;
+        this.#plainLinks = PlainLinkResolver.forFolderOf(base);
+      }
+      const plain = this.#plainLinks!.resolve(written);
       if (plain) return plain;
     }
     const target = resolveLink(written, base, encoding);

@@ -1,4 +1,5 @@
-import { parentPort, workerData } from 'node:worker_threads';
+import { once } from 'node:events';
+import { parentPort } from 'node:worker_threads';
 import { gatherPayloads } from '../../archive/payload.ts';
 import { prepareLbzip2, stopLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
@@ -9,6 +10,7 @@ import { RecentLinks } from '../../web/url/recent-links.ts';
 import type { WorkerStep } from '../page-step.ts';
 import type { ArchiveRecord } from './archive-record.ts';
 import { packTarball } from './pack-tarball.ts';
+import { decodeInput, encodeOutput } from './page-messages.ts';
 import { builtInParsers } from './parsers.ts';
 import { type ProcessContext, processPage } from './process-page.ts';
 import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
@@ -20,7 +22,7 @@ const replied: ArchiveRecord[] = [];
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
   // Decoded pages and their records then share allocations, each of which has a fixed cost.
   Buffer.poolSize = 256 * 1024;
-  const plugins = new Plugins(workerData as Config['plugins']);
+  const plugins = new Plugins((await once(parentPort!, 'message'))[0] as Config['plugins']);
   const parts = await Promise.resolve()
     .then(async () => ({ parsers: await plugins.start('parser'), processors: await plugins.start('processor') }))
     .catch((error: Error) => fail(STARTED, error));
@@ -47,11 +49,11 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
         steps,
       };
     } else {
-      for (const { id, type, input } of message) {
+      for (const [id, type, input] of message) {
         const work =
           type === 'pack'
             ? packTarball(input).then(() => reply({ id }))
-            : processPage(input, context).then((result) => reply({ id, result }, result.records));
+            : processPage(decodeInput(input), context).then((output) => reply({ id, result: encodeOutput(output) }, output.records));
         work.catch((error: Error) => fail(id, error));
       }
     }

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
 import { isLeftToLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
@@ -10,12 +10,18 @@ import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { LoopLoad } from '../../runtime/loop-load.ts';
 import type { PackInput } from './pack-tarball.ts';
+import { decodeOutput, encodeInput, type InputMessage, type OutputMessage } from './page-messages.ts';
 import type { PageInput, PageOutput } from './process-page.ts';
+import { takeThread } from './worker-thread.ts';
 
 type Configure = { type: 'configure'; settings: Settings; spool: string };
 type Work = { type: 'page'; input: PageInput } | { type: 'pack'; input: PackInput };
-/** Work and its results travel in batches, as a message costs about as much as reading a small page. */
-export type ToWorker = 'stop' | Configure | (Work & { id: number })[];
+type WorkMessage = [id: number, type: 'page', InputMessage] | [id: number, type: 'pack', PackInput];
+/**
+ * What follows a thread's first message, which names its plug-ins. Work and its results travel in batches, as a message
+ * costs about as much as reading a small page.
+ */
+export type ToWorker = 'stop' | Configure | WorkMessage[];
 export type FromWorker = { id: number; result?: unknown; error?: { message: string; code: string } };
 
 /** The ids under which a thread says that it has started and stopped its plug-ins. */
@@ -52,12 +58,12 @@ interface Thread {
 }
 
 /** A thread is given several pages at once, so that it never waits for the event loop. */
-const MAX_LOAD = 512;
-const PACK_LOAD = 384;
+const MAX_LOAD = 1536;
+const PACK_LOAD = 1152;
 /** A tarball that is only passed on to `lbzip2`. */
-const FEED_LOAD = 64;
+const FEED_LOAD = 192;
 /** A plug-in may be slow, and a page's time limit runs while it waits on its thread. */
-const PLUGIN_PAGE_LOAD = 16;
+const PLUGIN_PAGE_LOAD = 48;
 /** A page counts once more for each this many bytes, as its links may be many times its size. */
 const BYTES_PER_LOAD = 4 * 1024;
 const MAX_BATCH = 64;
@@ -206,12 +212,8 @@ export class WorkerPool {
   }
 
   #spawn(): Thread {
-    const worker = new Worker(this.#script, {
-      workerData: this.#plugins,
-      // A program that uses the library may have flags that a thread cannot take.
-      execArgv: [],
-      resourceLimits: { maxOldGenerationSizeMb: 2048, maxYoungGenerationSizeMb: 16 },
-    });
+    const worker = takeThread(this.#script);
+    worker.postMessage(this.#plugins);
     const thread: Thread = {
       worker,
       running: new ActiveList(),
@@ -238,7 +240,7 @@ export class WorkerPool {
     thread.running.delete(pending);
     thread.load -= pending.load;
     clearTimeout(pending.timer);
-    if (!error) pending.resolve(result);
+    if (!error) pending.resolve(pending.work.type === 'page' ? decodeOutput(result as OutputMessage) : result);
     // A system error, such as a full disk, is not the work's fault.
     else if (/^E[A-Z]+$/.test(error.code)) pending.reject(Object.assign(new Error(error.message), error));
     else this.#retry(pending, error.message);
@@ -271,7 +273,8 @@ function awaitLifecycleReply(thread: Thread): Promise<unknown> {
 function send({ worker, unsent }: Thread): void {
   if (unsent.length === 0) return;
   const transfer = ([] as ArrayBuffer[]).concat(...unsent.map((pending) => pending.transfer));
-  worker.postMessage(unsent.splice(0).map(({ id, work }) => ({ id, ...work })) satisfies ToWorker, transfer);
+  const batch = unsent.splice(0).map(({ id, work }): WorkMessage => work.type === 'page' ? [id, 'page', encodeInput(work.input)] : [id, 'pack', work.input]);
+  worker.postMessage(batch satisfies ToWorker, transfer);
 }
 
 function estimateLoad(work: Work, hasPlugins: boolean): number {

@@ -19,7 +19,7 @@ export interface SqlConnection {
   all<Row>(sql: string, ...values: unknown[]): Promise<Row[]>;
   /** Runs a query, and gives `use` its rows some at a time. `use` must not run SQL. */
   forEachBatch<Row>(sql: string, use: (rows: Row[]) => void): Promise<void>;
-  /** Inserts rows in their order. `suffix` may hold ON CONFLICT and RETURNING, whose rows are the result. */
+  /** Inserts rows in their order. `suffix` may hold ON CONFLICT and RETURNING, whose rows are the result, in any order. */
   insert<Row, Returned>(
     table: string,
     columns: Columns<Row>,

@@ -1,5 +1,6 @@
 import '@exodus/bytes/encoding.js';
 import { percentEncodeAfterEncoding } from '@exodus/bytes/whatwg.js';
+import { LRUCache } from 'lru-cache';
 import { detached, parseHttpUrl, withoutFragment } from './url.ts';
 
 /** Resolves a link in a document. Browsers encode the path as UTF-8, but the query in the document's own encoding. */
@@ -30,18 +31,26 @@ const PLAIN_URL =
 
 /** Resolves the plain paths and URLs that most links are, several times as fast as the URL parser. */
 export class PlainLinkResolver {
-  readonly base: string;
+  static readonly #byFolder = new LRUCache<string, PlainLinkResolver>({ max: 500 });
   readonly #origin: string | undefined;
   /** The URL of the base's folder, and those of the folders above it that links have led to. */
   readonly #folders: string[] = [];
 
   constructor(base: string) {
-    this.base = base;
     const url = parseHttpUrl(base);
     if (!url) return;
     const { origin, pathname } = url;
     this.#origin = origin;
     this.#folders.push(origin + pathname.slice(0, pathname.lastIndexOf('/') + 1));
+  }
+
+  /** Returns a resolver that the pages of one folder share. `base` must be as the URL parser writes it. */
+  static forFolderOf(base: string): PlainLinkResolver {
+    const pathEnd = base.search(/[?#]|$/);
+    const folder = base.slice(0, base.lastIndexOf('/', pathEnd - 1) + 1);
+    let resolver = PlainLinkResolver.#byFolder.get(folder);
+    if (!resolver) PlainLinkResolver.#byFolder.set(folder, (resolver = new PlainLinkResolver(folder)));
+    return resolver;
   }
 
   /** Returns what `resolveLink` would, or undefined if the link is not plain. The result is no slice of `href`. */

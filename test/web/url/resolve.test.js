@@ -28,7 +28,7 @@ test('a plain link resolves as it does in the URL parser', () => {
   let resolved = 0;
   fc.assert(
     fc.property(bases, hrefs, (base, href) => {
-      const plain = new PlainLinkResolver(base).resolve(href);
+      const plain = PlainLinkResolver.forFolderOf(new URL(base).href).resolve(href);
       if (plain === undefined) return;
       resolved++;
       expect(plain).toBe(resolveLink(href, base, 'utf-8').href);

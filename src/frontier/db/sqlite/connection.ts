@@ -2,6 +2,9 @@ import type Sqlite from 'better-sqlite3';
 import type { Columns } from '../columns.ts';
 import type { SqlConnection } from '../sql.ts';
 
+/** Running a statement costs about as much as writing a row. */
+export const ROWS_PER_INSERT = 32;
+
 /** Returns a "?" for each of the columns. */
 export function placeholders<Row>({ all }: Columns<Row>): string {
   return all.map(() => '?').join(', ');
@@ -55,11 +58,21 @@ export class SqliteConnection implements SqlConnection {
     rows: readonly Row[],
     suffix = '',
   ): Promise<Returned[]> {
-    if (rows.length === 0) return [];
-    const insert = this.statement(
-      `INSERT INTO ${table} (${columns.names}) VALUES (${placeholders(columns)}) ${suffix}`,
-    );
-    return rows.flatMap((row) => this.#execute<Returned>(insert, columns.encode(row)));
+    const returned: Returned[] = [];
+    const tuple = `(${placeholders(columns)})`;
+    const insertOf = (count: number): Sqlite.Statement<unknown[]> =>
+      this.statement(`INSERT INTO ${table} (${columns.names}) VALUES ${Array(count).fill(tuple).join()} ${suffix}`);
+    const inBatches = rows.length - (rows.length % ROWS_PER_INSERT);
+    for (const [from, to, count] of [[0, inBatches, ROWS_PER_INSERT], [inBatches, rows.length, 1]] as const) {
+      if (from === to) continue;
+      const insert = insertOf(count);
+      for (let at = from; at < to; at += count) {
+        const values: unknown[] = [];
+        for (let i = at; i < at + count; i++) values.push(...columns.encode(rows[i]!));
+        returned.push(...this.#execute<Returned>(insert, values));
+      }
+    }
+    return returned;
   }
 
   async update<Row>(table: string, columns: Columns<Row>, rows: readonly (Row & { id: number })[]): Promise<void> {

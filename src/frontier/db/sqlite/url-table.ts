@@ -2,7 +2,7 @@ import { isRejection } from '../../../web/url/admission.ts';
 import type { KnownUrl, NewUrl, UrlKey, UrlRow } from '../rows.ts';
 import { ANY_LINK_COUNTS, NEW_URL_COLUMNS, type UrlChange, UrlTable } from '../tables/urls.ts';
 import { BloomFilter } from './bloom-filter.ts';
-import { placeholders, type SqliteConnection } from './connection.ts';
+import { placeholders, ROWS_PER_INSERT, type SqliteConnection } from './connection.ts';
 import { KeyIndex } from './key-index.ts';
 import { BAND_BITS, DEPTHS, TailMerge } from './tail-merge.ts';
 
@@ -25,7 +25,6 @@ const FILTER_FROM = 200_000;
  */
 const MERGE_SLICE = { perNewRow: 1.5, least: 2000, most: 15_000 };
 const MAX_MERGE_ROWS = 2 ** 22;
-const ROWS_PER_INSERT = 32;
 const insertSql = (rows: number, row: string): string =>
   `INSERT INTO urls (${NEW_URL_COLUMNS.names}) VALUES ${Array(rows).fill(`(${row})`).join()}`;
 /** Binding values takes longer than writing them, and most new URLs differ in only four. */

@@ -43,7 +43,7 @@ export class CaptureTable {
     const archiveIds = new Map(archives.map(({ id, name }) => [name, id]));
     const rows = captures.map((capture) => ({ archiveId: archiveIds.get(capture.archive)!, ...capture }));
     const added: { id: number }[] = await this.#sql.insert('captures', COLUMNS, rows, 'RETURNING id');
-    return added.map(({ id }) => id);
+    return added.map(({ id }) => id).sort((a, b) => a - b);
   }
 
   /** Adds captures that belong to no URL of the frontier, unless a repeat of their report has done so. */
