@@ -36,6 +36,15 @@ export function findBefore(start: i32, byte: i32, limit: i32): i32 {
   return limit;
 }
 
+/** Returns the position of the last such byte before `limit`, or one before `start`. */
+export function findLast(start: i32, byte: i32, limit: i32): i32 {
+  for (let at = limit; at > start; at -= 16) {
+    const marks = equalBits(v128.load(at - 16), byte);
+    if (marks !== 0) return at + 15 - clz(marks);
+  }
+  return start - 1;
+}
+
 export function equalBits(bytes: v128, byte: i32): i32 {
   return bitsOf(i8x16.eq(bytes, i8x16.splat(i8(byte))));
 }

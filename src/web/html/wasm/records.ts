@@ -17,6 +17,7 @@ import {
   SLASH,
 } from './bytes';
 import { HTM } from './names';
+import { FILTER_BYTES } from './skip';
 import { hasScriptAttribute, hrefEnd, hrefStart, relStart } from './tokenizer';
 
 const MAX_EXCERPT_BYTES = 4 << 20;
@@ -26,7 +27,7 @@ const RECORD_BYTES = 24;
 const SLOT_BITS = 12;
 
 // The regions of the memory. A slot holds the number of the latest record whose link has its hash.
-const SLOTS = 0;
+const SLOTS = FILTER_BYTES;
 export const RECORDS = SLOTS + (4 << SLOT_BITS);
 export const EXCERPTS = RECORDS + MAX_RECORDS * RECORD_BYTES;
 export const PAGE = EXCERPTS + MAX_EXCERPT_BYTES + PADDING;

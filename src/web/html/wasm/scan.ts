@@ -23,9 +23,9 @@ import {
   XMP,
 } from './names';
 import { clearRecords, count, IS_FOREIGN, IS_IN_NOSCRIPT, isFull, PAGE, record, recordLink } from './records';
+import { buildFilter, findNextStop, lastTextBefore } from './skip';
 import {
   afterOtherMarkup,
-  afterTag,
   findEndTag,
   findNameEnd,
   findScriptEnd,
@@ -47,6 +47,7 @@ export const MAX_PAGE_BYTES = 4 << 20;
 export let hasScript = false;
 
 memory.grow(((PAGE + MAX_PAGE_BYTES + PADDING) >> 16) + 1);
+buildFilter();
 
 /**
  * Scans the page at `PAGE`. Returns the number of records, or -1 if they do not fit. A link's label is its next
@@ -59,7 +60,14 @@ export function scan(size: i32, isXml: bool, trustsFiles: bool, labelBytes: i32)
   let foreignDepth = 0;
   let isInNoscript = false;
 
-  for (let at = find(PAGE, LESS_THAN); at < end && !isFull; at = find(at, LESS_THAN)) {
+  // Tags are read one by one only from the last text before a stop, until that stop is passed.
+  for (let at = PAGE, stop = 0; at < end && !isFull;) {
+    if (at > stop) {
+      stop = findNextStop(at);
+      if (stop === end) break;
+      at = lastTextBefore(stop, at);
+    }
+    at = find(at, LESS_THAN);
     const tagStart = at++;
     const isEndTag = byteAt(at) === SLASH;
     const nameStart = at + i32(isEndTag);
@@ -70,10 +78,9 @@ export function scan(size: i32, isXml: bool, trustsFiles: bool, labelBytes: i32)
     const nameEnd = findNameEnd(nameStart);
     const name = nameBetween(nameStart, nameEnd);
     const setsContext = name === SVG || name === MATH || name === NOSCRIPT;
-    const matters = setsContext || (!isEndTag && (hasLinks(name) || holdsText(name)));
-    at = matters ? readAttributes(nameEnd) : afterTag(nameEnd);
+    at = readAttributes(nameEnd);
     if (at > end) break;
-    if (!matters) continue;
+    if (!setsContext && (isEndTag || !(hasLinks(name) || holdsText(name)))) continue;
 
     if (name === NOSCRIPT) isInNoscript = !isEndTag;
     else if (setsContext) foreignDepth = max(0, foreignDepth + (isEndTag ? -1 : isSelfClosing ? 0 : 1));

@@ -33,23 +33,10 @@ export let hasName = false;
 export let hasScriptAttribute = false;
 export let isSelfClosing = false;
 
-/** Returns the position after a tag, from that after its name. It is beyond `end` if the tag is cut off. */
-export function afterTag(nameEnd: i32): i32 {
-  if (byteAt(nameEnd) === GREATER_THAN) return nameEnd + 1;
-  for (let at = nameEnd; at < end; at += 16) {
-    const bytes = v128.load(at);
-    const marks = equalBits(bytes, GREATER_THAN) | equalBits(bytes, APOSTROPHE);
-    if (marks === 0) continue;
-    at += ctz(marks);
-    // A quote that follows neither "=" nor a space opens no value, so a ">" right after it lies in none.
-    const before = byteAt(at - 2);
-    if (byteAt(at) === GREATER_THAN && byteAt(at - 1) === QUOTE && before !== EQUALS && before > 0x20) return at + 1;
-    break;
-  }
-  return readAttributes(nameEnd);
-}
-
-/** Does what `afterTag` does, and notes the attributes that decide what is recorded. */
+/**
+ * Returns the position after a tag, from that after its name. It is beyond `end` if the tag is cut off. It notes the
+ * attributes that decide what is recorded.
+ */
 export function readAttributes(nameEnd: i32): i32 {
   hrefStart = typeStart = relStart = httpEquivStart = 0;
   hasName = hasScriptAttribute = false;
