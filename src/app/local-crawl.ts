@@ -11,7 +11,6 @@ import { describeError } from '../runtime/errors.ts';
 import type { Log } from '../runtime/log.ts';
 import { BackoffRetrier, NO_RETRY } from '../runtime/retry.ts';
 import { openFolderStore, removePartials } from '../store/folder-store.ts';
-import { openS3Store } from '../store/s3/s3-store.ts';
 import { type ArchiveStore, isS3Url, StoreOutage, type WritableStore } from '../store/store.ts';
 import type { CrawlSetup } from './crawl-setup.ts';
 import { createPageSteps, laneThreadsFor, startWorkers } from './workers.ts';
@@ -86,6 +85,7 @@ export class LocalCrawl {
 
 /** Throws if the bucket cannot be used now, which is likely a mistake. Later failures are retried. */
 async function openBucket({ server }: Config, log: Log): Promise<StoreBackend> {
+  const { openS3Store } = await import('../store/s3/s3-store.ts');
   const store = openS3Store(server.store, {});
   await store
     .check()

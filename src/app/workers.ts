@@ -8,11 +8,7 @@ import { EXTENSIONS } from '../extensions/index.ts';
 import { WORKER_SCRIPT } from './worker-script.ts';
 
 export function startWorkers({ client, plugins }: Config): WorkerPool {
-  return new WorkerPool(
-    WORKER_SCRIPT,
-    client.threads ?? Math.min(8, availableParallelism()),
-    plugins,
-  );
+  return new WorkerPool(WORKER_SCRIPT, client.threads ?? Math.min(8, availableParallelism()), plugins);
 }
 
 /** Returns the extensions' steps for a client's event loop. `worker-main.ts` has their other halves. */

@@ -97,7 +97,10 @@ export class Pipeline {
       source.onReported();
     };
     if (landing) this.reporter.extra(lease, { field: 'landings', item: landing });
-    this.reporter.links(lease, output.digest ? this.#recent.takeNew(source.patterns.notePage(task, output)) : output.links);
+    this.reporter.links(
+      lease,
+      output.digest ? this.#recent.takeNew(source.patterns.notePage(task, output)) : output.links,
+    );
     if (outlinks) this.reporter.outlinks(lease, { id: task.id, ...outlinks });
     try {
       if (stepResult) this.reporter.extra(lease, await this.#completeStep(stepResult, task, source));

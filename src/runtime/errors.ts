@@ -19,6 +19,10 @@ const PLAIN: Record<string, string> = {
   EPIPE: 'connection closed',
   EROFS: 'the disk is read-only',
   ETIMEDOUT: 'timed out',
+  UND_ERR_BODY_TIMEOUT: 'timed out',
+  UND_ERR_CONNECT_TIMEOUT: 'timed out',
+  UND_ERR_HEADERS_TIMEOUT: 'timed out',
+  UND_ERR_SOCKET: 'connection closed',
 };
 
 export function errorCode(error: unknown): string {

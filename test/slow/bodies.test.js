@@ -31,9 +31,8 @@ const CUTS = {
 const cutOnce = () => Object.fromEntries(Object.entries(CUTS).map(([path, cut]) => [path, inTurn(cut, PAGE)]));
 const OWN_FETCHER = `export default { fetch: async (request) => new Response(await (await request.fetch()).arrayBuffer()) };`;
 
-test.for(['undici', 'the lenient reader', 'a fetcher'])('a body that %s gets cut off is fetched again', async (how) => {
+test.for(['the client', 'a fetcher'])('a body that %s gets cut off is fetched again', async (how) => {
   const site = await siteOf(cutOnce());
-  if (how === 'the lenient reader') site.routes['/robots.txt'] = raw('HTTP/1.1 404 No\nContent-Length: 0\n\n');
   const flags = how === 'a fetcher' ? ['--fetcher', written({ 'own.mjs': OWN_FETCHER })['own.mjs']] : [];
   const { pages, code } = await crawl(site.url, ['--strict', ...flags]);
   for (const path of Object.keys(CUTS))

@@ -13,12 +13,17 @@ let lacksLbzip2 = false;
 
 /**
  * Writes the `size` bytes that `read` gives as one bzip2 stream, in bounded memory. It uses `lbzip2` if that is installed, as it is
- * twice as fast. If that fails, the built-in encoder starts over, and any error is its own.
+ * twice as fast, and can use more `threads`. If that fails, the built-in encoder starts over, and any error is its own.
  */
-export async function writeBzip2(read: () => AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
+export async function writeBzip2(
+  read: () => AsyncIterable<Uint8Array>,
+  size: number,
+  file: string,
+  threads = 1,
+): Promise<void> {
   if (isLeftToLbzip2(size) && !file.includes('\n')) {
     try {
-      return await compressWithLbzip2(read(), size, file);
+      return await compressWithLbzip2(read(), size, file, threads);
     } catch {
       // An lbzip2 that has outlived its shell must not write into the new file.
       rmSync(file, { force: true });

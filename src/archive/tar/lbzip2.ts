@@ -6,9 +6,9 @@ import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import type { Writable } from 'node:stream';
 
-/** It reads a size and a file name from descriptor 3 and the data from stdin, and prints a line once the file is whole. */
-const SCRIPT = `while read -r size <&3 && IFS= read -r file <&3; do
-  { { head -c "$size" || kill $$; } | lbzip2 -9 -n 1; } > "$file" || exit
+/** It reads a size, a number of threads and a file name from descriptor 3 and the data from stdin, and prints a line once the file is whole. */
+const SCRIPT = `while read -r size threads <&3 && IFS= read -r file <&3; do
+  { { head -c "$size" || kill $$; } | lbzip2 -9 -n "$threads"; } > "$file" || exit
   echo
 done`;
 /** The failure may have been a full disk. */
@@ -43,11 +43,16 @@ export async function stopLbzip2(): Promise<void> {
 }
 
 /** Compresses exactly `size` bytes into `file`, whose name must have no line break. */
-export async function compressWithLbzip2(chunks: AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
+export async function compressWithLbzip2(
+  chunks: AsyncIterable<Uint8Array>,
+  size: number,
+  file: string,
+  threads = 1,
+): Promise<void> {
   idle = idle.filter(({ hasEnded }) => !hasEnded);
   const shell = idle.pop() ?? new Shell();
   try {
-    await shell.compress(chunks, size, file);
+    await shell.compress(chunks, size, file, threads);
     idle.push(shell);
   } catch (error) {
     if (shell.hasEnded) failedAt = performance.now();
@@ -85,7 +90,7 @@ class Shell {
     this.#commands = (child.stdio[3] as Writable).on('error', () => {});
   }
 
-  async compress(chunks: AsyncIterable<Uint8Array>, size: number, file: string): Promise<void> {
+  async compress(chunks: AsyncIterable<Uint8Array>, size: number, file: string, threads: number): Promise<void> {
     const isWhole = once(this.#child.stdout!, 'data', { signal: this.#endSignal.signal }).then(
       () => true,
       () => false,
@@ -94,7 +99,7 @@ class Shell {
       await this.close();
       throw new Error('lbzip2 failed');
     };
-    this.#commands.write(`${size}\n${file}\n`);
+    this.#commands.write(`${size} ${threads}\n${file}\n`);
     let left = size;
     for await (const chunk of chunks) {
       if ((left -= chunk.length) < 0) break;

@@ -23,14 +23,14 @@ export interface TarEntry extends TarFile {
   facts: object;
 }
 
-/** Writes the manifest and then the entries. */
-export async function writeTarball(entries: readonly TarEntry[], file: string): Promise<void> {
+/** Writes the manifest and then the entries. Up to `threads` may compress them. */
+export async function writeTarball(entries: readonly TarEntry[], file: string, threads = 1): Promise<void> {
   const lines = entries.map(
     ({ name, facts }) => `${JSON.stringify({ version: MANIFEST_VERSION, entry: name, ...facts })}\n`,
   );
   const manifest = { name: MANIFEST_NAME, modifiedAt: Date.now(), payload: Buffer.from(lines.join('')) };
   const files = [manifest, ...entries];
-  await writeBzip2(() => inBatches(packTar(files)), await sizeOfTar(files), file);
+  await writeBzip2(() => inBatches(packTar(files)), await sizeOfTar(files), file, threads);
 }
 
 function packTar(files: readonly TarFile[]): AsyncIterable<Uint8Array> {

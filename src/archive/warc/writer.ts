@@ -1,6 +1,15 @@
 // Decides which WARC records an exchange gets, and what they hold.
 import { type Payload, sizeOf } from '../payload.ts';
-import { fitsInMemory, formatFields, oneLine, type RecordContent, recordInFile, recordInMemory, type WarcFields, type WarcRecord } from './record.ts';
+import {
+  fitsInMemory,
+  formatFields,
+  oneLine,
+  type RecordContent,
+  recordInFile,
+  recordInMemory,
+  type WarcFields,
+  type WarcRecord,
+} from './record.ts';
 
 /** One request and its response. Headers alternate name and value, one character for each byte. */
 export interface HttpExchange {

@@ -91,7 +91,7 @@ class Exchange implements PoolReceiver, Interruptible {
       requestHeaders,
       status: 0,
       statusText: '',
-      headers: requestHeaders,
+      headers: [],
       latencyMs: 0,
       body: NO_BODY,
       isTruncated: false,

@@ -24,7 +24,8 @@ export class Http1Connection implements Connection {
   #parser: ResponseParser | undefined;
   #hasBytes = false;
   #isClosed = false;
-  #idleMs = IDLE_MS;
+  #isNew = true;
+  #idleMs = 0;
   #idleTimer: NodeJS.Timeout | undefined;
 
   constructor(socket: Socket, maxHeadBytes: number) {
@@ -50,8 +51,8 @@ export class Http1Connection implements Connection {
   }
 
   /**
-   * The request is written once the sockets have been read. So what a server has sent unasked is not taken for the
-   * response, and the requests of one turn are written together.
+   * On a connection that was idle, the request is written once the sockets have been read, so what a server has sent unasked
+   * is not taken for the response. On a new one it is the response, as an overloaded server may answer before it is asked.
    */
   send(request: HttpRequest, receiver: Receiver): void {
     let text: string;
@@ -63,7 +64,9 @@ export class Http1Connection implements Connection {
     }
     this.#receiver = receiver;
     this.#hasBytes = false;
-    atEndOfTurn(() => this.#write(text, receiver));
+    if (this.#isNew) this.#write(text, receiver);
+    else atEndOfTurn(() => this.#write(text, receiver));
+    this.#isNew = false;
   }
 
   close(): void {
@@ -109,10 +112,11 @@ export class Http1Connection implements Connection {
     const seconds = parser?.keepAlive && /\btimeout=(\d+)/i.exec(parser.keepAlive)?.[1];
     const idleMs = seconds ? Math.min(MAX_IDLE_MS, 1000 * Number(seconds) - IDLE_MARGIN_MS) : IDLE_MS;
     if (idleMs <= 0 || this.#isClosed) return this.close();
-    if (this.#idleTimer && idleMs === this.#idleMs) return void this.#idleTimer.refresh();
-    clearTimeout(this.#idleTimer);
-    this.#idleMs = idleMs;
-    this.#idleTimer = setTimeout(() => this.#receiver || this.close(), idleMs).unref();
+    if (idleMs !== this.#idleMs) {
+      clearTimeout(this.#idleTimer);
+      this.#idleMs = idleMs;
+      this.#idleTimer = setTimeout(() => this.#receiver || this.close(), idleMs).unref();
+    } else this.#idleTimer!.refresh();
   }
 
   /** `error` is undefined if the server has closed the connection in good order. */

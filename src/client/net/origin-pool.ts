@@ -97,7 +97,8 @@ export class OriginPool {
     const relay: Relay = new Relay(
       receiver,
       (status, statusText, headers) => {
-        if (status !== 408 || !(connection instanceof Http1Connection)) return receiver.head(status, statusText, headers);
+        if (status !== 408 || !(connection instanceof Http1Connection))
+          return receiver.head(status, statusText, headers);
         relay.isDetached = true;
         connection.close();
         resend();
@@ -120,19 +121,22 @@ export class OriginPool {
       for (const connection of this.#connections) if (connection.isAvailable) connection.close();
       receiver.fail(new ProtocolChanged());
     };
-    this.#open().then(({ connection, hasAgreedProtocol }) => {
-      const refusals = hasAgreedProtocol ? WRONG_VERSION_STATUSES : NO_PROTOCOL_STATUSES;
-      const head: Receiver['head'] = (status, ...rest) =>
-        mayNeedHttp2 && refusals.includes(status) ? switchToHttp2() : receiver.head(status, ...rest);
-      const fail = (error: Error): void => {
-        const isNotHttp1 = error instanceof NoResponse || error instanceof NotHttp;
-        if (error instanceof NoResponse && error.isRefused && mayResend) resend();
-        else if (isNotHttp1 && mayNeedHttp2 && !hasAgreedProtocol) switchToHttp2();
-        else if (error instanceof NotHttp) receiver.fail(new FetchError('bad-response', 'the reply is not HTTP'));
-        else receiver.fail(error instanceof NoResponse ? connectionLost(error.message) : error);
-      };
-      connection.send(request, new Relay(receiver, head, fail));
-    }, (error: Error) => receiver.fail(error));
+    this.#open().then(
+      ({ connection, hasAgreedProtocol }) => {
+        const refusals = hasAgreedProtocol ? WRONG_VERSION_STATUSES : NO_PROTOCOL_STATUSES;
+        const head: Receiver['head'] = (status, ...rest) =>
+          mayNeedHttp2 && refusals.includes(status) ? switchToHttp2() : receiver.head(status, ...rest);
+        const fail = (error: Error): void => {
+          const isNotHttp1 = error instanceof NoResponse || error instanceof NotHttp;
+          if (error instanceof NoResponse && error.isRefused && mayResend) resend();
+          else if (isNotHttp1 && mayNeedHttp2 && !hasAgreedProtocol) switchToHttp2();
+          else if (error instanceof NotHttp) receiver.fail(new FetchError('bad-response', 'the reply is not HTTP'));
+          else receiver.fail(error instanceof NoResponse ? connectionLost(error.message) : error);
+        };
+        connection.send(request, new Relay(receiver, head, fail));
+      },
+      (error: Error) => receiver.fail(error),
+    );
   }
 
   #idleConnection(): Connection | undefined {
@@ -155,7 +159,8 @@ export class OriginPool {
     });
     if (!proxy) this.address = socket.remoteAddress;
     const { alpnProtocol } = socket as TLSSocket;
-    const connection = alpnProtocol === 'h2' ? await this.#overHttp2(socket) : new Http1Connection(socket, this.#maxHeadBytes);
+    const connection =
+      alpnProtocol === 'h2' ? await this.#overHttp2(socket) : new Http1Connection(socket, this.#maxHeadBytes);
     this.#connections.add(connection);
     if (signal.aborted) connection.close();
     return { connection, hasAgreedProtocol: Boolean(alpnProtocol) };

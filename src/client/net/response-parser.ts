@@ -114,7 +114,10 @@ export class ResponseParser {
     const headers = this.#headers;
     const colon = line.indexOf(':');
     const written = line.slice(0, Math.max(0, colon));
-    if (FIELD_NAME.test(written)) return void headers.push(written, trimmed(line, colon + 1));
+    if (FIELD_NAME.test(written)) {
+      headers.push(written, trimmed(line, colon + 1));
+      return;
+    }
     this.isReusable = false;
     if (isBlank(line.charCodeAt(0))) {
       const more = trimmed(line, 0);

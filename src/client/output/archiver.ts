@@ -186,6 +186,12 @@ export class Archiver {
     );
   }
 
+  /** The last tarball would keep one core busy while the others have nothing left to do. */
+  #threadsForTarball(): number {
+    const mayBeLast = this.#open.size === 0 && this.#packing.pendingCount === 0;
+    return Math.min(mayBeLast ? 2 : 1, this.#options.workers.size);
+  }
+
   async #store(name: string, archive: OpenArchive, isWarc: boolean): Promise<Capture[][]> {
     this.#write(archive);
     const { items, spooled } = archive;
@@ -197,7 +203,12 @@ export class Archiver {
     await this.#packing(() =>
       warcinfo
         ? finishWarcFile(warcinfo, spooled, slices, file + PACKING)
-        : workers.pack({ file: file + PACKING, slices, captures: records.map(({ capture }) => capture) }),
+        : workers.pack({
+            file: file + PACKING,
+            slices,
+            captures: records.map(({ capture }) => capture),
+            threads: this.#threadsForTarball(),
+          }),
     );
     for (const each of new Set([spooled, ...slices].map((slice) => slice.file))) rmSync(each, { force: true });
     renameSync(file + PACKING, file);

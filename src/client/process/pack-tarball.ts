@@ -8,10 +8,12 @@ export interface PackInput {
   slices: FileSlice[];
   /** One for each slice. */
   captures: ArchiveRecord['capture'][];
+  /** How many threads `lbzip2` may use. */
+  threads: number;
 }
 
 /** Writes a tarball. It runs on a worker thread. */
-export async function packTarball({ file, slices, captures }: PackInput): Promise<void> {
+export async function packTarball({ file, slices, captures, threads }: PackInput): Promise<void> {
   const { writeTarball } = await import('../../archive/tar/tarball.ts');
   const entries = captures.map(({ entry, fetchedAt, ...facts }, i) => ({
     name: entry,
@@ -19,5 +21,5 @@ export async function packTarball({ file, slices, captures }: PackInput): Promis
     payload: slices[i]!,
     facts: { ...facts, fetchedAt: new Date(fetchedAt).toISOString() },
   }));
-  await writeTarball(entries, file);
+  await writeTarball(entries, file, threads);
 }

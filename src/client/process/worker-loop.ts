@@ -53,7 +53,9 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
         const work =
           type === 'pack'
             ? packTarball(input).then(() => reply({ id }))
-            : processPage(decodeInput(input), context).then((output) => reply({ id, result: encodeOutput(output) }, output.records));
+            : processPage(decodeInput(input), context).then((output) =>
+                reply({ id, result: encodeOutput(output) }, output.records),
+              );
         work.catch((error: Error) => fail(id, error));
       }
     }

@@ -273,7 +273,11 @@ function awaitLifecycleReply(thread: Thread): Promise<unknown> {
 function send({ worker, unsent }: Thread): void {
   if (unsent.length === 0) return;
   const transfer = ([] as ArrayBuffer[]).concat(...unsent.map((pending) => pending.transfer));
-  const batch = unsent.splice(0).map(({ id, work }): WorkMessage => work.type === 'page' ? [id, 'page', encodeInput(work.input)] : [id, 'pack', work.input]);
+  const batch = unsent
+    .splice(0)
+    .map(({ id, work }): WorkMessage =>
+      work.type === 'page' ? [id, 'page', encodeInput(work.input)] : [id, 'pack', work.input],
+    );
   worker.postMessage(batch satisfies ToWorker, transfer);
 }
 

@@ -1,6 +1,8 @@
-import { once } from 'node:events';
-import http from 'node:http';
-import https from 'node:https';
+import { setMaxListeners } from 'node:events';
+import type { Dispatcher } from 'undici';
+import request from 'undici/lib/api/api-request.js';
+import buildConnector from 'undici/lib/core/connect.js';
+import Pool from 'undici/lib/dispatcher/pool.js';
 import { type CoordinatorApi, ERROR_CODES, RpcError } from '../api.ts';
 import { describeIssues, METHODS, parseMessage } from '../methods.ts';
 import { encodeBody, readBody } from './body.ts';
@@ -13,7 +15,7 @@ export interface RpcConnection {
    */
   call(method: keyof CoordinatorApi, params: object, signal?: AbortSignal): Promise<unknown>;
   /** Starts a GET of a path beside the coordinator's. */
-  get(path: string, signal: AbortSignal): Promise<http.IncomingMessage>;
+  get(path: string, signal: AbortSignal): Promise<Dispatcher.ResponseData>;
   close(): void;
 }
 
@@ -26,32 +28,41 @@ export interface RpcOptions {
 const MAX_REPLY_BYTES = 256 * 2 ** 20;
 // Longer than the longest wait of `getJob`, and short enough to fail over within a lease.
 const TIMEOUT_MS = 25_000;
+/** A call gets more time for its body, as if the network took only this much. */
+const MIN_UPLOAD_BYTES_PER_MS = 4;
 
 export function connectRpc(server: URL, token: string, { ca, address }: RpcOptions = {}): RpcConnection {
-  const transport = server.protocol === 'https:' ? https : http;
-  const agent = new transport.Agent({ keepAlive: true, noDelay: true, timeout: TIMEOUT_MS, ca });
+  const closed = new AbortController();
+  setMaxListeners(0, closed.signal);
+  const connect = buildConnector({ ca, timeout: TIMEOUT_MS, allowH2: false, signal: closed.signal });
+  const pool = new Pool(server.origin, {
+    headersTimeout: TIMEOUT_MS,
+    bodyTimeout: TIMEOUT_MS,
+    connect(target, done) {
+      if (!address) return connect(target, done);
+      address().then(
+        (hostname) => connect({ ...target, hostname }, done),
+        (error: Error) => done(error, null),
+      );
+    },
+  });
+  const authorization = `Bearer ${token}`;
   let id = 0;
-  async function send(url: URL, options: http.RequestOptions, body?: Buffer): Promise<http.IncomingMessage> {
-    const request = transport.request(url.origin + url.pathname, {
-      ...options,
-      ...(address && { hostname: await address() }),
-      headers: { ...options.headers, host: server.host, authorization: `Bearer ${token}` },
-      agent,
-    });
-    request.on('error', () => {}).on('timeout', () => request.destroy(new Error('timed out')));
-    return ((await once(request.end(body), 'response')) as [http.IncomingMessage])[0];
-  }
 
   return {
-    get: (path, signal) => send(new URL(path, server), { signal }),
+    get: (path, signal) =>
+      send(pool, { method: 'GET', path: new URL(path, server).pathname, headers: { authorization }, signal }),
     async call(method, params, signal) {
       const { body, headers } = await encodeBody({ jsonrpc: '2.0', id: ++id, method, params }, true);
-      const response = await send(
-        server,
-        { method: 'POST', headers: { ...headers, 'accept-encoding': 'gzip' }, signal },
+      const response = await send(pool, {
+        method: 'POST',
+        path: server.pathname,
+        headers: { ...headers, authorization, 'accept-encoding': 'gzip' },
         body,
-      );
-      const reply = parseReply(await readBody(response, response.headers['content-encoding'], MAX_REPLY_BYTES));
+        headersTimeout: TIMEOUT_MS + Math.ceil(body.length / MIN_UPLOAD_BYTES_PER_MS),
+        signal,
+      });
+      const reply = parseReply(await readBody(response.body, response.headers['content-encoding'], MAX_REPLY_BYTES));
       if (!reply) throw new Error(`it answered HTTP ${response.statusCode} without JSON-RPC`);
       if ('error' in reply) throw new RpcError(reply.error.code, reply.error.message);
       const result = parseMessage(METHODS[method].result, reply.result);
@@ -61,8 +72,28 @@ export function connectRpc(server: URL, token: string, { ca, address }: RpcOptio
         `its answer to ${method} is not understood: ${describeIssues(result.error)}`,
       );
     },
-    close: () => agent.destroy(),
+    close() {
+      pool.destroy().catch(() => {});
+      closed.abort();
+    },
   };
+}
+
+/** undici heeds the signal only once it has connected, which may take as long as the timeout. */
+function send(
+  pool: Pool,
+  options: Dispatcher.RequestOptions & { signal?: AbortSignal },
+): Promise<Dispatcher.ResponseData> {
+  const { signal } = options;
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const abort = (): void => reject(signal!.reason);
+    signal?.addEventListener('abort', abort);
+    request
+      .call(pool, options)
+      .then(resolve, reject)
+      .finally(() => signal?.removeEventListener('abort', abort));
+  });
 }
 
 /** Builds the typed methods over a function that makes calls. */

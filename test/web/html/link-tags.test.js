@@ -23,11 +23,13 @@ function expectSame(html, options) {
   expect(read(html, options)).toEqual(read(html, { ...options, text: true }));
 }
 
-function expectSameOnAll(pages) {
+/** Returns the smallest of these pages on which `expectSame` fails, with its options, or null. */
+function findDifference(pages) {
   const property = fc.property(pages, fc.boolean(), fc.boolean(), (parts, trustsFiles, xml) =>
     expectSame(Buffer.from(parts.join('')), { trustsFiles, xml }),
   );
-  fc.assert(property, { ...SEEDED, numRuns: 15_000 });
+  const { counterexample } = fc.check(property, { ...SEEDED, numRuns: 15_000 });
+  return counterexample;
 }
 
 test('only the tags that matter are copied, and a repeated link once', () => {
@@ -42,7 +44,9 @@ test('on whole tags, the link tags tell what reading every tag does', () => {
     ...['nofollow', 'next', 'stylesheet', 'icon', 'canonical', 'alternate'].map((rel) => `rel="${rel}"`),
     ...'hreflang="de"|data-method="post"|onclick="confirm()"|hx-post|up-method=put|class="delete"'.split('|'),
     ...`title="<a href=t>"|HREF=u|href|href='v'|xlink:href=w|src=s|srcdoc="<a href=i>"|title="Delete"`.split('|'),
-    ...'name="robots"|content="0;url=r"|http-equiv="refresh"|HTTP-EQUIV=&#114;efresh|http-equiv=x|type="password"|TYPE=&#112;assword|type=hidden'.split('|'),
+    ...'name="robots"|content="0;url=r"|http-equiv="refresh"|HTTP-EQUIV=&#114;efresh|http-equiv=x|type="password"|TYPE=&#112;assword|type=hidden'.split(
+      '|',
+    ),
   ];
   const names = 'a a a a A abbr area link meta base input br svg /svg script /script noscript /noscript iframe frame';
   const tag = fc
@@ -60,7 +64,7 @@ test('on whole tags, the link tags tell what reading every tag does', () => {
       ),
     )
     .map((parts) => parts.flat(2).join(''));
-  expectSameOnAll(fc.array(tag, { maxLength: 6 }));
+  expect(findDifference(fc.array(tag, { maxLength: 6 }))).toBeNull();
 });
 
 test('on tag soup, the link tags tell what reading every tag does', () => {
@@ -72,7 +76,7 @@ test('on tag soup, the link tags tell what reading every tag does', () => {
     ...[1, 2, 3, 4, 5, 6].map((n) => `<a href=${n}>`),
     ...elements.split(' ').flatMap((name) => [`<${name}>`, `</${name}>`, `<${name}`]),
   ];
-  expectSameOnAll(fc.array(fc.constantFrom(...soup), { maxLength: 25, size: 'max' }));
+  expect(findDifference(fc.array(fc.constantFrom(...soup), { maxLength: 25, size: 'max' }))).toBeNull();
   const marks = [
     '<script>',
     '</script>',
@@ -87,9 +91,9 @@ test('on tag soup, the link tags tell what reading every tag does', () => {
     '<a href=1>',
     '<a href=2>',
   ];
-  expectSameOnAll(fc.array(fc.constantFrom(...marks), { maxLength: 14, size: 'max' }));
+  expect(findDifference(fc.array(fc.constantFrom(...marks), { maxLength: 14, size: 'max' }))).toBeNull();
   const quotes = ['<p', '<p ', ' x', '=', '"', '"', "'", ' ', '>', '">', '<a href=1>', '<a href=2>'];
-  expectSameOnAll(fc.array(fc.constantFrom(...quotes), { maxLength: 14, size: 'max' }));
+  expect(findDifference(fc.array(fc.constantFrom(...quotes), { maxLength: 14, size: 'max' }))).toBeNull();
 });
 
 test.skipIf(!process.env.CI && !MANUALS.every(existsSync))('on real pages, they do so too', () => {

@@ -122,10 +122,13 @@ export class Updater {
     try {
       const response = await rpc.get(`releases/${PLATFORM}.json`, signal).catch(() => undefined);
       if (response?.statusCode !== 200) {
-        response?.resume();
+        await response?.body.dump();
         return false;
       }
-      const release = checkedRelease(JSON.parse(await readBody(response, undefined, MAX_DESCRIPTION_BYTES)), publicKey);
+      const release = checkedRelease(
+        JSON.parse(await readBody(response.body, undefined, MAX_DESCRIPTION_BYTES)),
+        publicKey,
+      );
       const { version, platform, sha256 } = release;
       if (platform !== PLATFORM) throw new Error(`it is for ${platform}`);
       const isRefused =
@@ -146,10 +149,10 @@ export class Updater {
   /** Downloads a release and checks it. It is run only after its hash is known to be the signed one. */
   async #stage({ version, platform, bytes, sha256 }: Release, signal: AbortSignal): Promise<void> {
     const { binary, rpc, throttle } = this.#options;
-    const response = await rpc.get(`releases/${platform}.${sha256}`, signal);
+    const { body } = await rpc.get(`releases/${platform}.${sha256}`, signal);
     async function* bounded(): AsyncIterable<Buffer> {
       let size = 0;
-      for await (const chunk of throttle?.limitRate(response) ?? (response as AsyncIterable<Buffer>)) {
+      for await (const chunk of throttle?.limitRate(body) ?? (body as AsyncIterable<Buffer>)) {
         if ((size += chunk.length) > bytes) return;
         yield chunk;
       }
@@ -157,7 +160,7 @@ export class Updater {
     rmSync(binary.staged, { force: true });
     await pipeline(bounded(), createWriteStream(binary.staged, { mode: 0o755, flags: 'wx', flush: true })).catch(
       (error: unknown) => {
-        response.destroy();
+        body.on('error', () => {}).destroy();
         throw new Error(`cannot fetch it to ${binary.staged} (${describeError(error)})`);
       },
     );

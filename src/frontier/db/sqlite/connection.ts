@@ -63,7 +63,10 @@ export class SqliteConnection implements SqlConnection {
     const insertOf = (count: number): Sqlite.Statement<unknown[]> =>
       this.statement(`INSERT INTO ${table} (${columns.names}) VALUES ${Array(count).fill(tuple).join()} ${suffix}`);
     const inBatches = rows.length - (rows.length % ROWS_PER_INSERT);
-    for (const [from, to, count] of [[0, inBatches, ROWS_PER_INSERT], [inBatches, rows.length, 1]] as const) {
+    for (const [from, to, count] of [
+      [0, inBatches, ROWS_PER_INSERT],
+      [inBatches, rows.length, 1],
+    ] as const) {
       if (from === to) continue;
       const insert = insertOf(count);
       for (let at = from; at < to; at += count) {

@@ -93,7 +93,8 @@ function findPlainUrlEnd(): i32 {
   for (; at < hrefEnd; at += 16) {
     const bytes = v128.load(at);
     // As signed numbers, the bytes from 0x80 on are below the space too.
-    const marks = equalBits(bytes, HASH) | equalBits(bytes, AMPERSAND) | bitsOf(i8x16.lt_s(bytes, i8x16.splat(i8(BANG))));
+    const marks =
+      equalBits(bytes, HASH) | equalBits(bytes, AMPERSAND) | bitsOf(i8x16.lt_s(bytes, i8x16.splat(i8(BANG))));
     if (marks === 0) continue;
     at += ctz(marks);
     break;

@@ -131,7 +131,10 @@ function saysNothing(name: u64): bool {
   if (name === META) return !hasName && !mayStartWith(httpEquivStart, 0x72); // "refresh"
   if (name !== LINK) return false;
   const middle = relStart + 5;
-  return relStart === 0 || (nameBetween(relStart, middle) === STYLE && relEnd === middle + 5 && nameBetween(middle, relEnd) === SHEET);
+  return (
+    relStart === 0 ||
+    (nameBetween(relStart, middle) === STYLE && relEnd === middle + 5 && nameBetween(middle, relEnd) === SHEET)
+  );
 }
 
 function mayStartWith(valueStart: i32, letter: i32): bool {

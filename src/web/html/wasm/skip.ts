@@ -1,6 +1,36 @@
 // Passes long runs of markup that does not matter, without reading its tags one by one.
-import { APOSTROPHE, BANG, bitsOf, byteAt, end, EQUALS, findLast, GREATER_THAN, LESS_THAN, QUOTE, SLASH } from './bytes';
-import { A, BASE, FRAME, IFRAME, INPUT, LINK, MATH, META, NOEMBED, NOSCRIPT, PLAINTEXT, SCRIPT, STYLE, SVG, TEXTAREA, TITLE, XMP } from './names';
+import {
+  APOSTROPHE,
+  BANG,
+  bitsOf,
+  byteAt,
+  end,
+  EQUALS,
+  findLast,
+  GREATER_THAN,
+  LESS_THAN,
+  QUOTE,
+  SLASH,
+} from './bytes';
+import {
+  A,
+  BASE,
+  FRAME,
+  IFRAME,
+  INPUT,
+  LINK,
+  MATH,
+  META,
+  NOEMBED,
+  NOSCRIPT,
+  PLAINTEXT,
+  SCRIPT,
+  STYLE,
+  SVG,
+  TEXTAREA,
+  TITLE,
+  XMP,
+} from './names';
 
 /**
  * A filter for the three bytes after a "<". Each has a table of 16 entries, for the byte's lower four bits. An entry has a bit
