@@ -27,6 +27,25 @@ test.for([
   expect(pages['/']).toMatchObject({ state: 'done', bytes: 2 });
 });
 
+test.for([
+  ['a length that is no number', `${OK}Content-Length: -1\r\n\r\nhi`],
+  ['bare line feeds and no length', 'HTTP/1.1 200 OK\nContent-Type: text/html\n\nhi'],
+])('a reply with %s is read from a server that closes only when asked to', async ([, text]) => {
+  const page = ({ socket, headers }) => (headers.connection === 'close' ? socket.end(text) : socket.write(text));
+  const { pages } = await crawl((await startSite({ '/': page })).url);
+  expect(pages['/']).toMatchObject({ state: 'done', bytes: 2, truncated: false });
+});
+
+test('the late rest of one body does not spoil the next page', async () => {
+  const overlong = ({ socket }) => {
+    const page = links('/next');
+    socket.write(`${OK}Content-Type: text/html\r\nContent-Length: ${page.length}\r\n\r\n${page}`);
+    socket.prependOnceListener('data', () => socket.write('<!-- served in 3 ms -->\n'));
+  };
+  const { pages } = await crawl((await startSite({ '/': overlong, '/next': 'hi' })).url, ['--set', 'crawl.retries=0']);
+  expect(pages['/next']).toMatchObject({ state: 'done', bytes: 2 });
+});
+
 test('a transient failure is tried again, and a lasting one is never stored', async () => {
   const site = await startSite({
     '/': links('/flaky', '/reset', '/broken', '/forbidden', '/ssh'),

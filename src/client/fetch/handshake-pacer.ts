@@ -6,7 +6,10 @@ const PER_INTERVAL = 32;
 /** A busy event loop runs its timers late, and so begins fewer handshakes. */
 const INTERVAL_MS = 40;
 
-/** Further connections to an origin open between the responses on its first, so that the worker threads have pages meanwhile. */
+/**
+ * Of the handshakes with origins that already have a connection, this many begin in each turn of the event loop. Responses are
+ * read between them, so the worker threads have pages meanwhile.
+ */
 const FURTHER_PER_TURN = 2;
 
 const recent = new Semaphore(PER_INTERVAL);

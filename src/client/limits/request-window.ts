@@ -2,7 +2,7 @@ import { LoopLoad } from '../../runtime/loop-load.ts';
 import { ProcessLoad } from '../../runtime/process-load.ts';
 
 const FIRST_REQUESTS = 24;
-/** Up to this many, the window may open quickly, and it never falls below again. */
+/** The window may open quickly up to this size, and `shrink` takes it back no further than that. */
 const FEW_REQUESTS = 128;
 /** It doubles this often while the whole process uses less than this share of a core, and so waits for the network. */
 const QUICK = { ms: 50, busyShare: 0.7 };

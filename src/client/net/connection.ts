@@ -4,6 +4,8 @@ export interface HttpRequest {
   headers: string[];
   /** With a body, which is ASCII, the request is a POST. Only a login form has one. */
   body?: string;
+  /** Ask the server to close the connection after its response. HTTP/2 has no use for that. */
+  isLast?: boolean;
 }
 
 /** Takes one response from a connection. Any of its methods may abort the request. */
@@ -41,3 +43,6 @@ export class NoResponse extends Error {
 
 /** The reply does not start like one of HTTP/1. */
 export class NotHttp extends Error {}
+
+/** The reply is malformed and has no length. Its server may keep the connection open, unless it is asked to close it. */
+export class UnclearEnd extends Error {}

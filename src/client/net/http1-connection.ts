@@ -52,7 +52,7 @@ export class Http1Connection implements Connection {
 
   /**
    * On a connection that was idle, the request is written once the sockets have been read, so what a server has sent unasked
-   * is not taken for the response. On a new one it is the response, as an overloaded server may answer before it is asked.
+   * is not taken for the response. On a new connection such bytes are the response, as an overloaded server may answer before it is asked.
    */
   send(request: HttpRequest, receiver: Receiver): void {
     let text: string;
@@ -64,8 +64,8 @@ export class Http1Connection implements Connection {
     }
     this.#receiver = receiver;
     this.#hasBytes = false;
-    if (this.#isNew) this.#write(text, receiver);
-    else atEndOfTurn(() => this.#write(text, receiver));
+    if (this.#isNew) this.#write(text, receiver, request);
+    else atEndOfTurn(() => this.#write(text, receiver, request));
     this.#isNew = false;
   }
 
@@ -75,11 +75,11 @@ export class Http1Connection implements Connection {
     this.#socket.destroy();
   }
 
-  #write(text: string, receiver: Receiver): void {
+  #write(text: string, receiver: Receiver, { isLast = false }: HttpRequest): void {
     if (this.isClosed) return this.#onClose(undefined);
     receiver.sent(this.#abort);
     if (this.#isClosed) return;
-    this.#parser = new ResponseParser(receiver, this.#maxHeadBytes);
+    this.#parser = new ResponseParser(receiver, this.#maxHeadBytes, isLast);
     this.#socket.write(text, 'latin1');
   }
 
@@ -106,7 +106,7 @@ export class Http1Connection implements Connection {
     else receiver?.fail(failure!);
   }
 
-  /** Trailers that are still to come have the same time as the next request. */
+  /** Starts the idle timer, which also limits the wait for trailers that are still to come. */
   #awaitNextRequest(parser: ResponseParser | undefined): void {
     if (parser?.isDone) this.#parser = undefined;
     const seconds = parser?.keepAlive && /\btimeout=(\d+)/i.exec(parser.keepAlive)?.[1];
@@ -140,7 +140,7 @@ export class Http1Connection implements Connection {
 }
 
 /** Throws a `FetchError` for a character that could end a line or a field. */
-function formatRequest({ target, headers, body }: HttpRequest): string {
+function formatRequest({ target, headers, body, isLast }: HttpRequest): string {
   if (BAD_IN_TARGET.test(target)) throw new FetchError('bad-request', 'its URL has a character that HTTP forbids');
   let text = `${body === undefined ? 'GET' : 'POST'} ${target} HTTP/1.1\r\n`;
   for (let i = 0; i < headers.length; i += 2) {
@@ -149,8 +149,8 @@ function formatRequest({ target, headers, body }: HttpRequest): string {
     if (BAD_IN_NAME.test(name)) throw new FetchError('bad-request', 'a header has a name that HTTP forbids');
     if (BAD_IN_VALUE.test(value)) throw new FetchError('bad-request', `${name} has a character that HTTP forbids`);
     text += `${name}: ${value}\r\n`;
-    // Browsers send it here, and HTTP/1.0 servers need it.
-    if (i === 0) text += 'Connection: keep-alive\r\n';
+    // Browsers send it after `Host`, and HTTP/1.0 servers need it to keep a connection.
+    if (i === 0) text += isLast ? 'Connection: close\r\n' : 'Connection: keep-alive\r\n';
   }
   return `${text}\r\n${body ?? ''}`;
 }

@@ -6,7 +6,7 @@ import { withoutFragment } from '../../web/url/url.ts';
 import { connectionLost, FetchError } from '../fetch-error.ts';
 import type { AddressPolicy, Network } from './address-policy.ts';
 import { checkConnection, connect, type ConnectOptions } from './connect.ts';
-import { type Connection, type HttpRequest, NoResponse, NotHttp, type Receiver } from './connection.ts';
+import { type Connection, type HttpRequest, NoResponse, NotHttp, type Receiver, UnclearEnd } from './connection.ts';
 import { Http1Connection } from './http1-connection.ts';
 import type { ControlCheck } from './network-monitor.ts';
 import { isForwarded, proxyHeaders, proxyRefusal } from './proxy.ts';
@@ -39,7 +39,7 @@ export class OriginPool {
   readonly #maxHeadBytes: number;
   readonly #connections = new Set<Connection>();
   readonly #closed = new AbortController();
-  /** The server has sent more than a response, so each request gets a connection of its own. */
+  /** It is unclear where this server's responses end, so each request gets a connection of its own. */
   #avoidsReuse = false;
   #offersHttp2 = false;
 
@@ -105,10 +105,8 @@ export class OriginPool {
       },
       (error) => {
         if (error instanceof NoResponse) return resend();
-        if (!(error instanceof NotHttp)) return receiver.fail(error);
-        // It may be the rest of the response before.
-        this.#avoidsReuse = true;
-        receiver.fail(new ProtocolChanged());
+        // What is not HTTP may be the rest of the response before.
+        receiver.fail(error instanceof NotHttp || error instanceof UnclearEnd ? this.#stopReusing() : error);
       },
     );
     connection.send(request, relay);
@@ -130,18 +128,24 @@ export class OriginPool {
           const isNotHttp1 = error instanceof NoResponse || error instanceof NotHttp;
           if (error instanceof NoResponse && error.isRefused && mayResend) resend();
           else if (isNotHttp1 && mayNeedHttp2 && !hasAgreedProtocol) switchToHttp2();
+          else if (error instanceof UnclearEnd) receiver.fail(this.#stopReusing());
           else if (error instanceof NotHttp) receiver.fail(new FetchError('bad-response', 'the reply is not HTTP'));
           else receiver.fail(error instanceof NoResponse ? connectionLost(error.message) : error);
         };
-        connection.send(request, new Relay(receiver, head, fail));
+        connection.send(this.#avoidsReuse ? { isLast: true, ...request } : request, new Relay(receiver, head, fail));
       },
       (error: Error) => receiver.fail(error),
     );
   }
 
+  #stopReusing(): ProtocolChanged {
+    this.#avoidsReuse = true;
+    return new ProtocolChanged();
+  }
+
   #idleConnection(): Connection | undefined {
     for (const connection of this.#connections) {
-      if (this.#avoidsReuse && connection.isIdle) connection.close();
+      if (this.#avoidsReuse && connection.isIdle && connection instanceof Http1Connection) connection.close();
       if (connection.isAvailable) return connection;
       if (connection.isClosed) this.#connections.delete(connection);
     }

@@ -1,7 +1,7 @@
 // Parses an HTTP/1 response (RFC 9112) as browsers do. They accept bare LF, folded or malformed headers, a repeated
 // Content-Length, padded chunk sizes and an unasked 100.
 import { FetchError, limitError } from '../fetch-error.ts';
-import { NotHttp, type Receiver } from './connection.ts';
+import { NotHttp, type Receiver, UnclearEnd } from './connection.ts';
 
 type State = 'head' | 'sized-body' | 'unsized-body' | 'chunk-size' | 'chunk' | 'chunk-end' | 'trailers' | 'done';
 
@@ -22,6 +22,7 @@ export class ResponseParser {
   keepAlive: string | undefined;
   readonly #receiver: Pick<Receiver, 'head' | 'data'>;
   readonly #maxHeadBytes: number;
+  readonly #isLast: boolean;
   #state: State = 'head';
   /** The start of a line that is not yet whole. */
   #line = '';
@@ -29,8 +30,11 @@ export class ResponseParser {
   #left: number;
   #statusLine: RegExpExecArray | null = null;
   #headers: string[] = [];
+  #hasBareLf = false;
 
-  constructor(receiver: Pick<Receiver, 'head' | 'data'>, maxHeadBytes: number) {
+  /** `isLast` says that the request has asked the server to close the connection. */
+  constructor(receiver: Pick<Receiver, 'head' | 'data'>, maxHeadBytes: number, isLast: boolean) {
+    this.#isLast = isLast;
     this.#receiver = receiver;
     this.#left = this.#maxHeadBytes = maxHeadBytes;
   }
@@ -53,7 +57,7 @@ export class ResponseParser {
     return this.#state === 'unsized-body';
   }
 
-  /** Throws `NotHttp`, or a `FetchError` for a response that cannot be read. */
+  /** Throws `NotHttp`, `UnclearEnd`, or a `FetchError` for a response that cannot be read. */
   write(chunk: Buffer): void {
     for (let at = 0; at < chunk.length;) {
       const state = this.#state;
@@ -85,6 +89,7 @@ export class ResponseParser {
       const line = this.#line + text.slice(at, lineEnd);
       this.#line = '';
       const bare = line.charCodeAt(line.length - 1) === CR ? line.slice(0, -1) : line;
+      if (bare.length === line.length) this.#hasBareLf = true;
       if (isHead) this.#takeHeadLine(bare);
       else this.#takeBodyLine(bare);
     }
@@ -128,6 +133,7 @@ export class ResponseParser {
   #endHead([, version, code, statusText]: RegExpExecArray): void {
     const headers = this.#headers;
     const status = Number(code);
+    if (status === 101) throw new FetchError('bad-response', 'the server switched protocols unasked');
     if (status < 200) {
       this.#statusLine = null;
       this.#headers = [];
@@ -145,9 +151,11 @@ export class ResponseParser {
       else if (name === 'connection') connection += connection ? `,${value}` : value;
       else if (name === 'keep-alive') this.keepAlive = value;
     }
-    if (/\bclose\b/i.test(connection) || (version !== '1.1' && !/\bkeep-alive\b/i.test(connection)))
-      this.isReusable = false;
+    const isMalformed = this.#hasBareLf || !this.isReusable;
+    const closes = this.#isLast || /\bclose\b/i.test(connection);
+    if (closes || (version !== '1.1' && !/\bkeep-alive\b/i.test(connection))) this.isReusable = false;
     this.#startBody(status, length, coding);
+    if (this.endsAtClose && !closes && (isMalformed || length !== undefined)) throw new UnclearEnd();
     this.#receiver.head(status, statusText!, headers);
   }
 

@@ -49,7 +49,11 @@ export class PlainLinkResolver {
     const pathEnd = base.search(/[?#]|$/);
     const folder = base.slice(0, base.lastIndexOf('/', pathEnd - 1) + 1);
     let resolver = PlainLinkResolver.#byFolder.get(folder);
-    if (!resolver) PlainLinkResolver.#byFolder.set(folder, (resolver = new PlainLinkResolver(folder)));
+    if (!resolver) {
+      // The base may be a slice of a whole page.
+      const copy = detached(folder);
+      PlainLinkResolver.#byFolder.set(copy, (resolver = new PlainLinkResolver(copy)));
+    }
     return resolver;
   }
 

@@ -4,14 +4,14 @@ import { connect } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { NotHttp } from '../../../src/client/net/connection.ts';
+import { NotHttp, UnclearEnd } from '../../../src/client/net/connection.ts';
 import { ResponseParser } from '../../../src/client/net/response-parser.ts';
 import { SEEDED } from '../../support/files.js';
 
 const OK = 'HTTP/1.1 200 OK\r\n';
 const CHUNKED = `${OK}Transfer-Encoding: chunked\r\n\r\n`;
 
-function parse(chunks, maxHeadBytes = 1000) {
+function parse(chunks, maxHeadBytes = 1000, isLast = false) {
   const result = { body: '' };
   const parser = new ResponseParser(
     {
@@ -19,6 +19,7 @@ function parse(chunks, maxHeadBytes = 1000) {
       data: (chunk) => (result.body += chunk.toString('latin1')),
     },
     maxHeadBytes,
+    isLast,
   );
   for (const chunk of chunks) parser.write(Buffer.from(chunk, 'latin1'));
   const { hasBody, isDone, isReusable, endsAtClose } = parser;
@@ -54,7 +55,7 @@ test.for([
   ['a 204 that announces a body', 'HTTP/1.1 204 None\r\nContent-Length: 2\r\n\r\n', doubtful('')],
   ['folded and malformed headers', `${OK}A: b\r\n\tc\r\nno colon\r\nB c: d\r\nContent-Length : 2\r\n\r\nhi`, doubtful('hi', { headers: ['A', 'b c', 'Content-Length', '2'] })],
   ['no length', `${OK}\r\nhi`, untilClose('hi')],
-  ['a length that is no number', `${OK}Content-Length: -2\r\n\r\nhi`, untilClose('hi')],
+  ['a length that is no number', `${OK}Connection: close\r\nContent-Length: -2\r\n\r\nhi`, untilClose('hi')],
   ['only a part of its body', `${OK}Content-Length: 3\r\n\r\nhi`, { body: 'hi', hasBody: false, endsAtClose: false }],
   ['no last chunk', `${CHUNKED}2\r\nhi\r\n0`, { body: 'hi', hasBody: false, endsAtClose: false }],
   ['its trailers still to come', `${CHUNKED}2\r\nhi\r\n0\r\n`, { body: 'hi', hasBody: true, isDone: false }],
@@ -67,6 +68,7 @@ test.for([
   ['is a frame of HTTP/2', '\0\0\x12\x04\0\0\0\0\0', NotHttp],
   ['is a greeting', '220 ok\r\n', NotHttp],
   ['has no status', 'HTTP/1.1 OK\r\n', NotHttp],
+  ['switches protocols', 'HTTP/1.1 101 Switching\r\n\r\n', 'switched'],
   ['has lengths that disagree', `${OK}Content-Length: 2\r\nContent-Length: 3\r\n\r\nhi`, 'disagree'],
   ['has a chunk without a size', `${CHUNKED}hi\r\n`, 'no size'],
   ['has a chunk that is longer than its size', `${CHUNKED}1\r\nhi\r\n0\r\n\r\n`, 'no size'],
@@ -75,6 +77,16 @@ test.for([
   ['has blank lines without end', '\n'.repeat(201), 'header_size'],
 ])('a reply that %s is refused, wherever it is split', ([, text, error]) => {
   for (const chunks of splitsOf(text)) expect(() => parse(chunks, 200), JSON.stringify(chunks)).toThrow(error);
+});
+
+test.for([
+  `${OK}Content-Length: -1\r\n\r\nhi`,
+  `${OK}Content-Length: \r\n\r\nhi`,
+  `${OK}no colon\r\n\r\nhi`,
+  'HTTP/1.1 200 OK\n\nhi',
+])('the reply %j is read only if the server was asked to close', (text) => {
+  expect(() => parse([text])).toThrow(UnclearEnd);
+  expect(parse([text], 1000, true)).toMatchObject(untilClose('hi'));
 });
 
 test('lines after the head cannot fill the memory', () => {

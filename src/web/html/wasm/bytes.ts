@@ -36,7 +36,7 @@ export function findBefore(start: i32, byte: i32, limit: i32): i32 {
   return limit;
 }
 
-/** Returns the position of the last such byte before `limit`, or one before `start`. */
+/** Returns the position of the last such byte from `start` up to `limit`. Without one, the result is less than `start`. */
 export function findLast(start: i32, byte: i32, limit: i32): i32 {
   for (let at = limit; at > start; at -= 16) {
     const marks = equalBits(v128.load(at - 16), byte);

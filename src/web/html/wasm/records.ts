@@ -64,7 +64,7 @@ export function record(flags: i32, tagStart: i32, tagEnd: i32, textEnd: i32, url
   excerptBytes += size;
 }
 
-/** Records an `a` or an `area` with its label. A plain link that repeats an earlier one is left out, as a rule. */
+/** Records an `a` or an `area` with its label. A plain link that repeats an earlier one is left out, unless another has taken its slot since. */
 export function recordLink(flags: i32, tagStart: i32, tagEnd: i32, trustsFiles: bool, labelBytes: i32): void {
   if (hrefStart === 0 && !(flags & IS_FOREIGN)) return;
   const urlEnd = hrefStart === 0 || relStart > 0 || hasScriptAttribute ? 0 : findPlainUrlEnd();
