@@ -1,4 +1,5 @@
-import { setMaxListeners } from 'node:events';
+import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import request from 'undici/lib/api/api-request.js';
 import buildConnector from 'undici/lib/core/connect.js';
@@ -28,13 +29,21 @@ export interface RpcOptions {
 const MAX_REPLY_BYTES = 256 * 2 ** 20;
 // Longer than the longest wait of `getJob`, and short enough to fail over within a lease.
 const TIMEOUT_MS = 25_000;
-/** A call gets more time for its body, as if the network took only this much. */
-const MIN_UPLOAD_BYTES_PER_MS = 4;
+/** A larger body is sent in pieces. Each restarts the timeout, so that a slow upload is not taken for silence. */
+const PIECE_BYTES = 64 * 1024;
 
 export function connectRpc(server: URL, token: string, { ca, address }: RpcOptions = {}): RpcConnection {
-  const closed = new AbortController();
-  setMaxListeners(0, closed.signal);
-  const connect = buildConnector({ ca, timeout: TIMEOUT_MS, allowH2: false, signal: closed.signal });
+  const connector = buildConnector({ ca, timeout: TIMEOUT_MS, allowH2: false });
+  /** The pool knows nothing of a socket until it has connected. */
+  const connecting = new Set<Socket>();
+  const connect: typeof connector = (target, done) => {
+    // undici's typings lack the result.
+    const socket = connector(target, (...result) => {
+      connecting.delete(socket);
+      done(...result);
+    }) as unknown as Socket;
+    connecting.add(socket);
+  };
   const pool = new Pool(server.origin, {
     headersTimeout: TIMEOUT_MS,
     bodyTimeout: TIMEOUT_MS,
@@ -57,9 +66,8 @@ export function connectRpc(server: URL, token: string, { ca, address }: RpcOptio
       const response = await send(pool, {
         method: 'POST',
         path: server.pathname,
-        headers: { ...headers, authorization, 'accept-encoding': 'gzip' },
-        body,
-        headersTimeout: TIMEOUT_MS + Math.ceil(body.length / MIN_UPLOAD_BYTES_PER_MS),
+        headers: { ...headers, authorization, 'accept-encoding': 'gzip', 'content-length': String(body.length) },
+        body: body.length > PIECE_BYTES ? Readable.from(piecesOf(body)) : body,
         signal,
       });
       const reply = parseReply(await readBody(response.body, response.headers['content-encoding'], MAX_REPLY_BYTES));
@@ -74,9 +82,13 @@ export function connectRpc(server: URL, token: string, { ca, address }: RpcOptio
     },
     close() {
       pool.destroy().catch(() => {});
-      closed.abort();
+      for (const socket of connecting) socket.destroy(new Error('closed'));
     },
   };
+}
+
+function* piecesOf(bytes: Buffer): Iterable<Buffer> {
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES) yield bytes.subarray(at, at + PIECE_BYTES);
 }
 
 /** undici heeds the signal only once it has connected, which may take as long as the timeout. */
