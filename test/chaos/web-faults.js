@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 /** Longer than the three tries that a URL has by default. */
 const OUTAGE_MS = 4000;
 
-const drop = (request) => (request.stream ? request.stream.session : request.socket).destroy();
+// A stream that its client has closed meanwhile has no session.
+const drop = (request) => (request.stream ? request.stream.session : request.socket)?.destroy();
 const firstHalf = (body) => body.subarray(0, body.length >> 1);
 
 /** The faults of the sites and of the way to them, by name. */
