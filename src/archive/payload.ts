@@ -61,6 +61,18 @@ export function readBytes(payload: Payload, most = Infinity): Buffer {
   return readInto(Buffer.allocUnsafe(size), payload.file, payload.offset);
 }
 
+/** Returns a function like `readBytes`, for slices that mostly follow one another in their file. It reads many of them at once. */
+export function readAhead(): (payload: Payload) => Buffer {
+  let held = { file: '', offset: 0, bytes: Buffer.alloc(0) as Buffer };
+  return (payload) => {
+    if (payload instanceof Uint8Array) return readBytes(payload);
+    const { file, offset, size } = payload;
+    if (file !== held.file || offset < held.offset || offset + size > held.offset + held.bytes.length)
+      held = { file, offset, bytes: readInto(Buffer.allocUnsafe(Math.max(size, CHUNK_BYTES)), file, offset, size) };
+    return held.bytes.subarray(offset - held.offset, offset - held.offset + size);
+  };
+}
+
 /**
  * Returns memory that the next call gives out again, so use it before any `await`. A new buffer for each page would leave
  * tens of megabytes waiting for the collector.
@@ -124,11 +136,13 @@ async function copySlice({ file, offset, size }: FileSlice, target: FileHandle, 
   }
 }
 
-function readInto(bytes: Buffer, file: string, offset: number): Buffer {
+/** Returns the part of `bytes` that was filled. Throws if that is shorter than `least`. */
+function readInto(bytes: Buffer, file: string, offset: number, least = bytes.length): Buffer {
   const fd = openSync(file, 'r');
   try {
-    if (readSync(fd, bytes, 0, bytes.length, offset) < bytes.length) throw new Error(`${file} is cut short`);
-    return bytes;
+    const size = readSync(fd, bytes, 0, bytes.length, offset);
+    if (size < least) throw new Error(`${file} is cut short`);
+    return bytes.subarray(0, size);
   } finally {
     closeSync(fd);
   }

@@ -51,7 +51,7 @@ test('a crawl asks for each page once, and gives every other URL a reason', asyn
 });
 
 test.runIf(hasTool('bzip2')).for([
-  ['the built-in encoder', '/nowhere'],
+  ['the built-in decoder', '/nowhere'],
   ['lbzip2, if installed', process.env.PATH],
 ])('system tar and cat give back the same bytes, with %s', async ([, PATH]) => {
   const site = await startSite(ROUTES);
@@ -61,7 +61,11 @@ test.runIf(hasTool('bzip2')).for([
   const manifest = readFileSync(join(out, 'manifest.jsonl'), 'utf8').trim().split('\n').map(JSON.parse);
   for (const [path, body] of Object.entries(BODIES)) {
     const { entry, sha256, url } = pages[path];
-    const copies = [body, readFileSync(join(out, entry)), (await dcrawl(['cat', url, '--dir', dir])).bytes];
+    const copies = [
+      body,
+      readFileSync(join(out, entry)),
+      (await dcrawl(['cat', url, '--dir', dir], { env: { PATH } })).bytes,
+    ];
     expect(copies.map((bytes) => hash('sha256', bytes))).toEqual([sha256, sha256, sha256]);
     expect(manifest).toContainEqual(expect.objectContaining({ version: 1, url, entry, sha256 }));
   }

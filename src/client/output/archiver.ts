@@ -186,12 +186,6 @@ export class Archiver {
     );
   }
 
-  /** The last tarball would keep one core busy while the others have nothing left to do. */
-  #threadsForTarball(): number {
-    const mayBeLast = this.#open.size === 0 && this.#packing.pendingCount === 0;
-    return Math.min(mayBeLast ? 2 : 1, this.#options.workers.size);
-  }
-
   async #store(name: string, archive: OpenArchive, isWarc: boolean): Promise<Capture[][]> {
     this.#write(archive);
     const { items, spooled } = archive;
@@ -207,7 +201,6 @@ export class Archiver {
             file: file + PACKING,
             slices,
             captures: records.map(({ capture }) => capture),
-            threads: this.#threadsForTarball(),
           }),
     );
     for (const each of new Set([spooled, ...slices].map((slice) => slice.file))) rmSync(each, { force: true });

@@ -8,12 +8,10 @@ export interface PackInput {
   slices: FileSlice[];
   /** One for each slice. */
   captures: ArchiveRecord['capture'][];
-  /** How many threads `lbzip2` may use. */
-  threads: number;
 }
 
 /** Writes a tarball. It runs on a worker thread. */
-export async function packTarball({ file, slices, captures, threads }: PackInput): Promise<void> {
+export async function packTarball({ file, slices, captures }: PackInput): Promise<void> {
   const { writeTarball } = await import('../../archive/tar/tarball.ts');
   const entries = captures.map(({ entry, fetchedAt, ...facts }, i) => ({
     name: entry,
@@ -21,5 +19,5 @@ export async function packTarball({ file, slices, captures, threads }: PackInput
     payload: slices[i]!,
     facts: { ...facts, fetchedAt: new Date(fetchedAt).toISOString() },
   }));
-  await writeTarball(entries, file, threads);
+  await writeTarball(entries, file);
 }

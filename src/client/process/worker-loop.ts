@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { parentPort } from 'node:worker_threads';
 import { gatherPayloads } from '../../archive/payload.ts';
-import { prepareLbzip2, stopLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
 import { Plugins } from '../../plugins/loader.ts';
 import { orExit } from '../../runtime/end-thread.ts';
@@ -33,12 +32,9 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
   const onMessage = (message: ToWorker): void => {
     if (message === 'stop') {
       const warnings: string[] = [];
-      void Promise.all([plugins.stop({ warn: (text) => warnings.push(text) }), stopLbzip2()]).then(() =>
-        reply({ id: STOPPED, result: warnings }),
-      );
+      void plugins.stop({ warn: (text) => warnings.push(text) }).then(() => reply({ id: STOPPED, result: warnings }));
     } else if (!Array.isArray(message)) {
       const { settings, spool } = message;
-      if (settings.format === 'tar.bz2') prepareLbzip2();
       const parsers = { plugins: parts.parsers, builtIn: builtInParsers(settings) };
       context = {
         settings,

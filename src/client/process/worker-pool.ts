@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
 import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
-import { isLeftToLbzip2 } from '../../archive/tar/lbzip2.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
@@ -60,8 +59,6 @@ interface Thread {
 /** A thread is given several pages at once, so that it never waits for the event loop. */
 const MAX_LOAD = 1536;
 const PACK_LOAD = 1152;
-/** A tarball that is only passed on to `lbzip2`. */
-const FEED_LOAD = 192;
 /** A plug-in may be slow, and a page's time limit runs while it waits on its thread. */
 const PLUGIN_PAGE_LOAD = 48;
 /** A page counts once more for each this many bytes, as its links may be many times its size. */
@@ -144,10 +141,7 @@ export class WorkerPool {
       clearTimeout(timer);
       for (const warning of (warnings ?? []) as string[]) log.warn(warning);
     };
-    // A thread that is still at work is waited for only where its plug-ins must stop.
-    const mustStop = ({ load }: Thread): boolean =>
-      this.#hasPlugins || (load === 0 && this.#configuration?.settings.format === 'tar.bz2');
-    if (await this.started.catch(() => false)) await Promise.all(threads.filter(mustStop).map(stop));
+    if (this.#hasPlugins && (await this.started.catch(() => false))) await Promise.all(threads.map(stop));
     await Promise.all(threads.map(({ worker, load }) => (load > 0 ? endThread(worker) : worker.terminate())));
   }
 
@@ -282,8 +276,7 @@ function send({ worker, unsent }: Thread): void {
 }
 
 function estimateLoad(work: Work, hasPlugins: boolean): number {
-  if (work.type === 'pack')
-    return isLeftToLbzip2(work.input.slices.reduce((total, { size }) => total + size, 0)) ? FEED_LOAD : PACK_LOAD;
+  if (work.type === 'pack') return PACK_LOAD;
   const bytes = work.input.responses.reduce((total, { body }) => total + sizeOf(body), 0);
   return Math.min(MAX_LOAD / 2, (hasPlugins ? PLUGIN_PAGE_LOAD : 1) + Math.floor(bytes / BYTES_PER_LOAD));
 }

@@ -2,17 +2,11 @@
 // oxlint-disable-next-line import/default
 import binary from './wasm/scan.ts?wasm';
 
-/** The part of the WebAssembly API that is used here. Node's typings lack it. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Exports };
-};
-
-type Exports = Record<'PAGE' | 'EXCERPTS' | 'RECORDS' | 'MAX_PAGE_BYTES' | 'excerptBytes' | 'hasScript', Global> & {
-  memory: { buffer: ArrayBuffer };
+type Globals = 'PAGE' | 'EXCERPTS' | 'RECORDS' | 'MAX_PAGE_BYTES' | 'excerptBytes' | 'hasScript';
+interface Exports extends Record<Globals, WebAssembly.Global> {
+  memory: WebAssembly.Memory;
   scan(size: number, isXml: boolean, trustsFiles: boolean, labelBytes: number): number;
-};
-type Global = { value: number };
+}
 
 const RECORD_FIELDS = 6;
 // The flags of a record, as in `wasm/records.ts`.
@@ -31,7 +25,8 @@ export interface LinkTagOptions {
 
 /** The one instance of this thread. */
 class Scanner {
-  readonly #exports = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(binary, 'base64'))).exports;
+  readonly #exports = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(binary, 'base64')))
+    .exports as Exports;
   readonly #page = this.#region('PAGE').subarray(0, this.#exports.MAX_PAGE_BYTES.value);
   readonly #excerpts = this.#region('EXCERPTS');
   readonly #records = new Int32Array(this.#exports.memory.buffer, this.#exports.RECORDS.value);
