@@ -18,31 +18,35 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
           : undefined,
       ),
   };
+  const forNode = {
+    outdir,
+    bundle: true,
+    splitting: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node20.19',
+    // Otherwise each such literal becomes a call of `new RegExp`, also inside loops.
+    supported: { 'regexp-unicode-property-escapes': true },
+    // PDF.js asks for the last only to draw, which we never do.
+    external: [...EXTERNAL, '@napi-rs/canvas'],
+    plugins: [manifest, wasmForEsbuild],
+    banner: {
+      js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url), __dirname = '.';",
+    },
+    logLevel: 'warning',
+  };
   await Promise.all([
     build({
+      ...forNode,
       entryPoints: {
         cli: 'src/cli/main.ts',
-        worker: 'src/app/worker-main.ts',
         lane: 'src/app/lane-main.ts',
         'text-worker': 'src/results/text/text-worker.ts',
         index: 'src/library/index.ts',
       },
-      outdir,
-      bundle: true,
-      splitting: true,
-      format: 'esm',
-      platform: 'node',
-      target: 'node20.19',
-      // Otherwise each such literal becomes a call of `new RegExp`, also inside loops.
-      supported: { 'regexp-unicode-property-escapes': true },
-      // PDF.js asks for the last only to draw, which we never do.
-      external: [...EXTERNAL, '@napi-rs/canvas'],
-      plugins: [manifest, wasmForEsbuild],
-      banner: {
-        js: "const require = process.getBuiltinModule('module').createRequire(import.meta.url), __dirname = '.';",
-      },
-      logLevel: 'warning',
     }),
+    // Every crawl waits for a worker to load. Built apart from the command, it is split into fewer files.
+    build({ ...forNode, entryPoints: { worker: 'src/app/worker-main.ts' }, chunkNames: 'worker-[name]-[hash]' }),
     build({
       entryPoints: ['ts', 'css', 'html'].map((type) => `src/extensions/dashboard/page/dashboard.${type}`),
       loader: { '.html': 'copy' },

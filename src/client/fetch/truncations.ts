@@ -56,7 +56,8 @@ export async function endsEarly(
 /** How the last try at each URL ended, where it ended early. */
 export class Truncations {
   readonly #retries: number;
-  readonly #byUrlId = new LRUCache<number, Truncation>({ max: 50_000 });
+  /** With `max`, the cache would take all its memory at once. */
+  readonly #byUrlId = new LRUCache<number, Truncation>({ maxSize: 50_000, sizeCalculation: () => 1 });
 
   constructor(retries: number) {
     this.#retries = retries;

@@ -1,7 +1,6 @@
 // Logs in as a browser without scripts would. None of its requests and responses is archived.
 import type { LoginForm } from '../../protocol/messages/logins.ts';
 import { formatDuration } from '../../runtime/format.ts';
-import { decode } from '../../web/html/charset.ts';
 import type { FilledForm } from '../../web/html/login-form.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
@@ -138,6 +137,7 @@ export class LoginFlow {
 }
 
 async function fillIn({ url, page }: Arrival, login: LoginForm): Promise<FilledForm | undefined> {
+  const { decode } = await import('../../web/html/charset.ts');
   const { fillLoginForm } = await import('../../web/html/login-form.ts');
   try {
     return page && fillLoginForm(decode(page.bytes, page.encoding), url.href, page.encoding, login);

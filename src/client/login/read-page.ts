@@ -1,6 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { declaredEncoding } from '../../web/html/charset.ts';
-import { type LoginSigns, readLoginSigns } from '../../web/html/login-page.ts';
+import type { LoginSigns } from '../../web/html/login-page.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { isHtml, parseMediaType, readContentType } from '../../web/http/media-type.ts';
 import { decodedStart } from '../fetch/decoded-start.ts';
@@ -17,6 +16,9 @@ export const MAX_READ_BYTES = 2 * 2 ** 20;
 export async function readPage(response: HttpResponse): Promise<ReadPage | undefined> {
   const contentType = readContentType(response.headers);
   if (response.status === 304 || !isHtml(parseMediaType(contentType) ?? 'text/html')) return undefined;
+  // Only a crawl with a login reads HTML on this thread, and the parsers are slow to load.
+  const { declaredEncoding } = await import('../../web/html/charset.ts');
+  const { readLoginSigns } = await import('../../web/html/login-page.ts');
   try {
     const bytes = await decodedStart(response, MAX_READ_BYTES);
     // A form is sent in this encoding. For a page that is all ASCII and declares none, UTF-8 is the best guess.
