@@ -2,10 +2,9 @@
 //
 // A row of the sorted table is a position, shifted left by eight bits, with the byte before that position. So a pass over the
 // rows never waits for a read of the text to know its next step.
-import { findLmsPositions, lmsCount, unrollFromLms } from './lms';
+import { unrollFromLms } from './lms';
 import { add, allocate, freeTo, get, set, stackTop } from './memory';
-import { allocateText, sortLmsPositions } from './rotation-sort';
-import { nameByteSubstrings } from './substring-names';
+import { sortedCount, sortLmsPositions } from './rotation-sort';
 
 /** The next free row at the front of each bucket, and the last one taken at its back. */
 const FRONTS = i32(memory.data(4 * 256));
@@ -24,20 +23,14 @@ export function transform(block: i32, size: i32, buckets: i32, lastColumn: i32):
   const top = stackTop;
   const shift = unrollFromLms<u8>(block, size);
   const text = block + shift;
-  const positions = findLmsPositions<u8>(text, size);
-  const count = lmsCount;
-  const sorted = allocate(4 * count);
-  const rows = stackTop;
-  const names = allocateText(count);
-  sortLmsPositions(names, nameByteSubstrings(text, positions, count, names), positions, count, sorted);
-  freeTo(rows);
-  allocate(4 * size);
+  const sorted = sortLmsPositions<u8>(text, size, 256);
+  const rows = allocate(4 * size);
 
   for (let byte = 0; byte < 256; byte++) {
     set<i32>(FRONTS, byte, rows + 4 * get<i32>(buckets, byte));
     set<i32>(BACKS, byte, rows + 4 * get<i32>(buckets, byte + 1));
   }
-  induceTypeL(text, buckets, sorted, count, rows);
+  induceTypeL(text, buckets, sorted, sortedCount, rows);
   induceTypeS(text, buckets, rows, lastColumn);
 
   let row = get<i32>(buckets, first);

@@ -12,7 +12,7 @@ export const OUTPUT = INPUT + INPUT_BYTES;
 export const BLOCK = OUTPUT + (2 << 20);
 const STACK = BLOCK + (2 << 20);
 /** Sorting takes at most 23 bytes for each byte of the block. */
-const STACK_BYTES = 24 << 20;
+const STACK_BYTES = 32 << 20;
 
 memory.grow(((STACK + STACK_BYTES) >> 16) - memory.size());
 
