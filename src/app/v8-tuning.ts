@@ -1,16 +1,19 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { delayOptimizing, limitInlining, V8_MAJOR } from '../runtime/optimizing.ts';
 
+const TUNING_MS = 250;
 const HEADROOM_BYTES = 18 * 2 ** 20;
 /** Node 20 stops at 32 MB by itself. Node 24 would go on to 128 MB and gain nothing, and it needs more for all else. */
 const MAX_YOUNG_BYTES = (V8_MAJOR >= 13 ? 16 : 32) * 2 ** 20;
 
 /** Sets V8 up for a process that crawls or coordinates. */
 export function tuneV8(): void {
-  limitGrowth();
-  setInterval(limitGrowth, 250).unref();
-  delayOptimizing();
-  limitInlining();
+  // With other flags, V8 rejects the compiled code that Node ships for its own modules. So they wait until those are loaded.
+  setTimeout(() => {
+    delayOptimizing();
+    limitInlining();
+  }, TUNING_MS).unref();
+  setInterval(limitGrowth, TUNING_MS).unref();
 }
 
 /**

@@ -1,18 +1,17 @@
 import { once } from 'node:events';
-import { parentPort } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { gatherPayloads } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
 import { Plugins } from '../../plugins/loader.ts';
 import { orExit } from '../../runtime/end-thread.ts';
 import { errorCode, UsageError } from '../../runtime/errors.ts';
-import { RecentLinks } from '../../web/url/recent-links.ts';
 import type { WorkerStep } from '../page-step.ts';
 import type { ArchiveRecord } from './archive-record.ts';
 import { packTarball } from './pack-tarball.ts';
 import { decodeInput, encodeOutput } from './page-messages.ts';
-import { builtInParsers } from './parsers.ts';
-import { type ProcessContext, processPage } from './process-page.ts';
+import type { PageRunner, PageRunnerOptions } from './page-runner.ts';
 import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
+import type { ThreadData } from './worker-thread.ts';
 
 const replies: FromWorker[] = [];
 const replied: ArchiveRecord[] = [];
@@ -21,6 +20,7 @@ const replied: ArchiveRecord[] = [];
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
   // Decoded pages and their records then share allocations, each of which has a fixed cost.
   Buffer.poolSize = 256 * 1024;
+  if ((workerData as ThreadData).isFirst) await import('./page-runner.ts');
   const plugins = new Plugins((await once(parentPort!, 'message'))[0] as Config['plugins']);
   const parts = await Promise.resolve()
     .then(async () => ({ parsers: await plugins.start('parser'), processors: await plugins.start('processor') }))
@@ -28,35 +28,32 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
   if (!parts) return;
   reply({ id: STARTED });
 
-  let context: ProcessContext;
+  let options: PageRunnerOptions;
+  let runner: Promise<PageRunner> | undefined;
   const onMessage = (message: ToWorker): void => {
     if (message === 'stop') {
       const warnings: string[] = [];
       void plugins.stop({ warn: (text) => warnings.push(text) }).then(() => reply({ id: STOPPED, result: warnings }));
     } else if (!Array.isArray(message)) {
-      const { settings, spool } = message;
-      const parsers = { plugins: parts.parsers, builtIn: builtInParsers(settings) };
-      context = {
-        settings,
-        spool,
-        recent: new RecentLinks(),
-        parsers,
-        processors: parts.processors,
-        steps,
-      };
+      options = { settings: message.settings, spool: message.spool, ...parts, steps };
+      runner = undefined;
     } else {
       for (const [id, type, input] of message) {
         const work =
           type === 'pack'
             ? packTarball(input).then(() => reply({ id }))
-            : processPage(decodeInput(input), context).then((output) =>
-                reply({ id, result: encodeOutput(output) }, output.records),
-              );
+            : (runner ??= loadPageRunner(options))
+                .then((run) => run(decodeInput(input)))
+                .then((output) => reply({ id, result: encodeOutput(output) }, output.records));
         work.catch((error: Error) => fail(id, error));
       }
     }
   };
   parentPort!.on('message', orExit(onMessage));
+}
+
+async function loadPageRunner(options: PageRunnerOptions): Promise<PageRunner> {
+  return (await import('./page-runner.ts')).createPageRunner(options);
 }
 
 function fail(id: number, error: Error): undefined {

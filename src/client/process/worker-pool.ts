@@ -206,7 +206,7 @@ export class WorkerPool {
   }
 
   #spawn(): Thread {
-    const worker = takeThread(this.#script);
+    const worker = takeThread(this.#script, { isFirst: this.#threads.size === 0 });
     worker.postMessage(this.#plugins);
     const thread: Thread = {
       worker,
