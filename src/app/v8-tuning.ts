@@ -2,7 +2,7 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { delayOptimizing, limitInlining, V8_MAJOR } from '../runtime/optimizing.ts';
 
 const TUNING_MS = 250;
-const HEADROOM_BYTES = 18 * 2 ** 20;
+const HEADROOM_BYTES = 26 * 2 ** 20;
 /** Node 20 stops at 32 MB by itself. Node 24 would go on to 128 MB and gain nothing, and it needs more for all else. */
 const MAX_YOUNG_BYTES = (V8_MAJOR >= 13 ? 16 : 32) * 2 ** 20;
 

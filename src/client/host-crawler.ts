@@ -8,6 +8,7 @@ import { HostClient } from './fetch/host-client.ts';
 import type { ResourceFetcher } from './fetch/resource-fetcher.ts';
 import { measureTruncation } from './fetch/truncations.ts';
 import { type Attempt, failedAttempt, UrlFetcher } from './fetch/url-fetcher.ts';
+import type { LeaseProgress } from './output/reporter.ts';
 import { discard } from './output/spool.ts';
 import { PatternFilter } from './patterns/pattern-filter.ts';
 import type { PageSource, Pipeline } from './pipeline.ts';
@@ -51,6 +52,7 @@ export class HostCrawler implements FailureActions, PageSource {
   #downloading = 0;
   #unreported = 0;
   #isEnding = false;
+  #isReleased = false;
   #outage: HostOutage | undefined;
   #stop: HostStop | undefined;
   #hasWarned = false;
@@ -100,7 +102,8 @@ export class HostCrawler implements FailureActions, PageSource {
     for (const { id, attempts } of this.#queue.remaining()) {
       if (attempts > 0) pipeline.reporter.outcome(this.lease.lease, { id, state: 'queued', attempts });
     }
-    this.#reportProgress(true);
+    this.#isReleased = true;
+    this.#reportProgress();
     pipeline.reporter.hurry();
   }
 
@@ -265,11 +268,16 @@ export class HostCrawler implements FailureActions, PageSource {
     this.#options.context.log.info(`${this.lease.host} is paused for ${formatDuration(waitMs)}: ${why}`);
   }
 
-  #reportProgress(release = false): void {
+  #reportProgress(): void {
+    this.#options.pipeline.reporter.progress(this.#readProgress);
+  }
+
+  readonly #readProgress = (): LeaseProgress => {
+    const release = this.#isReleased;
     const { bytes, memory } = this.#hostClient;
     const { controlUrl, login } = this.#fetcher;
     const { recovered, checkedOrigin } = this.#policy;
-    this.#options.pipeline.reporter.progress({
+    return {
       lease: this.lease.lease,
       settled: this.#queue.settled,
       bytes,
@@ -285,6 +293,6 @@ export class HostCrawler implements FailureActions, PageSource {
       recovered: recovered.length > 0 ? recovered : undefined,
       outage: release ? this.#outage : undefined,
       release,
-    });
-  }
+    };
+  };
 }

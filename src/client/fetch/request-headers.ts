@@ -24,6 +24,7 @@ export function requestHeadersFor(
   const headers = ['Host', url.host, 'Accept', ACCEPT, 'Accept-Encoding', ACCEPT_ENCODING];
   if (settings.userAgent) headers.push('User-Agent', settings.userAgent);
   if (settings.from) headers.push('From', settings.from);
+  if (extras.length + cookies.length === 0) return headers;
   const own = extras.filter(({ site }) => isOnSite(url, site));
   const isCookie = ({ name }: { name: string }): boolean => name.toLowerCase() === 'cookie';
   // A cookie that the site has renewed replaces the one in the user's header.

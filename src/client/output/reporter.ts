@@ -28,6 +28,7 @@ export class Reporter {
   readonly #options: ReporterOptions;
   readonly #hurry = new Condition();
   #entries: Entry[] = [];
+  #progressed = new Set<() => LeaseProgress>();
   #bytes = 0;
   #isUrgent = false;
   #sending: Promise<void> | undefined;
@@ -76,17 +77,10 @@ export class Reporter {
     });
   }
 
-  progress(progress: LeaseProgress): void {
-    this.#push({
-      lease: progress.lease,
-      progress,
-      bytes:
-        600 +
-        (progress.memory?.controlUrl?.length ?? 0) +
-        (progress.outage || progress.stop ? 3000 : 0) +
-        (progress.memory?.loginCheck?.url.length ?? 0) +
-        100 * (progress.memory?.patterns?.length ?? 0),
-    });
+  /** Has a lease's progress read just before the next call, and sent after all else that is then waiting. */
+  progress(read: () => LeaseProgress): void {
+    this.#progressed.add(read);
+    this.#startSending();
   }
 
   /** Sends at once, without waiting for more to gather. */
@@ -103,6 +97,10 @@ export class Reporter {
   #push(entry: Entry): void {
     this.#entries.push(entry);
     this.#bytes += entry.bytes;
+    this.#startSending();
+  }
+
+  #startSending(): void {
     // After an error nothing more is sent: a later outcome must not overtake the links that were lost.
     this.#sending ??= this.#sendAll().catch((error: unknown) => this.#options.listener.onFatalError(error));
   }
@@ -110,13 +108,26 @@ export class Reporter {
   async #sendAll(): Promise<void> {
     do {
       await (this.#isUrgent || this.#bytes > MAX_CALL_BYTES ? new Promise(setImmediate) : this.#hurry.wait(GATHER_MS));
+      this.#readProgress();
       const [reports, bytes] = this.#take();
       this.#isUrgent = this.#entries.length > 0;
       await this.#options.send(reports);
       this.#bytes -= bytes;
       this.#options.listener.onRoom();
-    } while (this.#entries.length > 0);
+    } while (this.#entries.length + this.#progressed.size > 0);
     this.#sending = undefined;
+  }
+
+  #readProgress(): void {
+    const readers = this.#progressed;
+    this.#progressed = new Set();
+    for (const read of readers) {
+      const progress = read();
+      const { lease, memory, outage, stop } = progress;
+      const urls = (memory?.controlUrl?.length ?? 0) + (memory?.loginCheck?.url.length ?? 0);
+      const bytes = 600 + urls + (outage || stop ? 3000 : 0) + 100 * (memory?.patterns?.length ?? 0);
+      this.#push({ lease, progress, bytes });
+    }
   }
 
   #take(): [Report[], number] {

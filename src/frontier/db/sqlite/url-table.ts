@@ -15,8 +15,8 @@ const DISK_QUEUE = {
   remove: `DELETE FROM queue WHERE (band, host_id, url_id) = (@id >> ${BAND_BITS}, @hostId, @id)`,
 };
 const TAIL_QUEUE = {
-  add: 'INSERT INTO tail_queue VALUES (@hostId, @id)',
-  remove: 'DELETE FROM tail_queue WHERE host_id = @hostId AND url_id = @id',
+  add: 'INSERT INTO tail_queue VALUES (?, ?)',
+  remove: 'DELETE FROM tail_queue WHERE host_id = ? AND url_id IN (?)',
 };
 const FILTER_FROM = 200_000;
 /**
@@ -173,15 +173,23 @@ export class SqliteUrlTable extends UrlTable {
 
   override async save(changes: readonly UrlChange[]): Promise<void> {
     await super.save(changes);
+    /** The ids that leave the tail's queue, by host. One statement removes each host's. */
+    const dequeued = new Map<number, number[]>();
     for (const { row, was } of changes) {
       const { id, hostId, state, reason } = row;
       if (isRejection(reason) || row.notes.hints?.isSuspect) this.#resetMinDepth(id);
       if ((was === 'queued') === (state === 'queued')) continue;
-      const queue = id <= this.#queuedOnDiskUpTo ? DISK_QUEUE : TAIL_QUEUE;
-      const { changes: count } = this.sql.statement(state === 'queued' ? queue.add : queue.remove).run({ hostId, id });
-      // A merge has yet to move it.
-      if (count === 0) this.sql.statement(TAIL_QUEUE.remove).run({ hostId, id });
+      const isOnDisk = id <= this.#queuedOnDiskUpTo;
+      if (state === 'queued') {
+        if (isOnDisk) this.sql.statement(DISK_QUEUE.add).run({ hostId, id });
+        else this.sql.statement(TAIL_QUEUE.add).run(hostId, id);
+      } else if (!isOnDisk || this.sql.statement(DISK_QUEUE.remove).run({ hostId, id }).changes === 0) {
+        // It is in the tail, or a merge has yet to move it.
+        if (!dequeued.has(hostId)) dequeued.set(hostId, []);
+        dequeued.get(hostId)!.push(id);
+      }
     }
+    for (const [hostId, ids] of dequeued) await this.sql.all(TAIL_QUEUE.remove, hostId, ids);
   }
 
   /**
