@@ -11,12 +11,9 @@ export const FLAGS = ['--delay', 0, '--host-concurrency', 8];
 export const peer = (name) => fileURLToPath(new URL(`peers/${name}`, import.meta.url));
 
 export const dcrawl =
-  (format, { env, flags = [] } = {}) =>
+  (format, { flags = [] } = {}) =>
   (seeds, options) =>
-    timed([...DCRAWL, 'crawl', ...seeds, ...FLAGS, '--format', format, ...flags], {
-      ...options,
-      env: { ...options.env, ...env },
-    });
+    timed([...DCRAWL, 'crawl', ...seeds, ...FLAGS, '--format', format, ...flags], options);
 export const scrapy = (seeds, options) =>
   timed(['/usr/bin/scrapy', 'runspider', peer('spider.py'), '-a', `seeds=${seeds}`], options);
 export const crawlee = (seeds, options) =>

@@ -29,7 +29,7 @@ const CRAWLERS = {
       { ...options, codes: [0, 8] },
     ),
   'A bare undici loop': (seeds, options) => timed([process.execPath, peer('bare-loop.js'), ...seeds], options),
-  'dcrawl tar.bz2 with lbzip2': dcrawl('tar.bz2'),
+  'dcrawl tar.bz2': dcrawl('tar.bz2'),
   Scrapy: scrapy,
   Crawlee: crawlee,
 };

@@ -26,8 +26,7 @@ const threeRoles = (format) => async (seeds, options) => {
 // wget exits with 8 where a link is dead.
 const CRAWLERS = {
   'dcrawl WARC': dcrawl('warc'),
-  'dcrawl tar.bz2 with lbzip2': dcrawl('tar.bz2'),
-  'dcrawl tar.bz2 with nothing installed': dcrawl('tar.bz2', { env: { PATH: '/nowhere' } }),
+  'dcrawl tar.bz2': dcrawl('tar.bz2'),
   'dcrawl three roles, WARC': threeRoles('warc'),
   'wget2, then tar with lbzip2': (seeds, options) =>
     timed(
@@ -59,7 +58,7 @@ export async function run({ runs, only }) {
         runs,
       );
       const ratio = (a, b, target) => printTarget(`${a} / ${b}`, of(a, 'seconds') / of(b, 'seconds'), target);
-      ratio('dcrawl tar.bz2 with lbzip2', 'wget2, then tar with lbzip2', { most: 1.2 });
+      ratio('dcrawl tar.bz2', 'wget2, then tar with lbzip2', { most: 1.2 });
       ratio('wget --warc-file', 'dcrawl WARC', { least: 2.5 });
       ratio('dcrawl three roles, WARC', 'dcrawl WARC', { most: 1.4 });
       if (!only.test('dcrawl WARC') || !only.test('ten times the pages')) return;
