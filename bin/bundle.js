@@ -2,6 +2,7 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { wasmForEsbuild } from './compile-wasm.js';
+import { oneChunk } from './one-chunk.js';
 
 /** Packages that cannot be bundled: one is a native addon, and the others load their parts by computed names. */
 export const EXTERNAL = ['better-sqlite3', 'ftp-srv', 'playwright-core'];
@@ -35,18 +36,20 @@ export async function bundle(outdir, version = JSON.parse(readFileSync('package.
     },
     logLevel: 'warning',
   };
+  const entryPoints = { cli: 'src/cli/main.ts', lane: 'src/app/lane-main.ts', index: 'src/library/index.ts' };
+  const crawlInOneChunk = await oneChunk({
+    entryPoints,
+    roots: ['src/app/crawl-setup.ts', 'src/app/local-crawl.ts'],
+    light: ['src/cli/main.ts', 'src/cli/setting-flags.ts', 'src/cli/exit.ts', 'src/app/worker-script.ts'],
+  });
   await Promise.all([
+    build({ ...forNode, entryPoints, plugins: [...forNode.plugins, crawlInOneChunk] }),
+    // The workers are built apart, so that they load only their own code.
     build({
       ...forNode,
-      entryPoints: {
-        cli: 'src/cli/main.ts',
-        lane: 'src/app/lane-main.ts',
-        'text-worker': 'src/results/text/text-worker.ts',
-        index: 'src/library/index.ts',
-      },
+      entryPoints: { worker: 'src/app/worker-main.ts', 'text-worker': 'src/results/text/text-worker.ts' },
+      chunkNames: 'worker-[name]-[hash]',
     }),
-    // Every crawl waits for a worker to load. Built apart from the command, it is split into fewer files.
-    build({ ...forNode, entryPoints: { worker: 'src/app/worker-main.ts' }, chunkNames: 'worker-[name]-[hash]' }),
     build({
       entryPoints: ['ts', 'css', 'html'].map((type) => `src/extensions/dashboard/page/dashboard.${type}`),
       loader: { '.html': 'copy' },

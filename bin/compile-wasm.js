@@ -7,12 +7,15 @@ import { fileURLToPath } from 'node:url';
 
 const SUFFIX = /\?wasm$/;
 const MODULES = fileURLToPath(new URL('../node_modules', import.meta.url));
-const FLAGS = '-O3 --noAssert --runtime stub --enable simd --use abort= --disableWarning 112'.split(' ');
+const FLAGS = '-O3 --noAssert --runtime stub --use abort= --disableWarning 112'.split(' ');
 
 /** Returns a JavaScript module whose default export is the binary in base64. Compiling takes seconds, so it is cached. */
 function moduleFor(entry) {
   const folder = dirname(entry);
-  const key = createHash('sha256').update(entry + FLAGS);
+  // A module's `asconfig.json` may add options, such as SIMD.
+  const config = join(folder, 'asconfig.json');
+  const flags = existsSync(config) ? [...FLAGS, '--config', config] : FLAGS;
+  const key = createHash('sha256').update(entry + flags);
   const inputs = [
     ...readdirSync(folder).map((name) => join(folder, name)),
     join(MODULES, 'assemblyscript/package.json'),
@@ -22,7 +25,7 @@ function moduleFor(entry) {
   if (!existsSync(binary)) {
     const draft = `${binary}.${process.pid}.wasm`;
     mkdirSync(dirname(binary), { recursive: true });
-    execFileSync(process.execPath, [join(MODULES, 'assemblyscript/bin/asc.js'), entry, ...FLAGS, '-o', draft]);
+    execFileSync(process.execPath, [join(MODULES, 'assemblyscript/bin/asc.js'), entry, ...flags, '-o', draft]);
     renameSync(draft, binary);
   }
   return `export default '${readFileSync(binary, 'base64')}';`;

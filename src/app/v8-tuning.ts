@@ -8,7 +8,7 @@ const MAX_YOUNG_BYTES = (V8_MAJOR >= 13 ? 16 : 32) * 2 ** 20;
 
 /** Sets V8 up for a process that crawls or coordinates. */
 export function tuneV8(): void {
-  // With other flags, V8 rejects the compiled code that Node ships for its own modules. So they wait until those are loaded.
+  // Changing a flag invalidates Node's code cache for its built-in modules, so the flags are set after start-up.
   setTimeout(() => {
     delayOptimizing();
     limitInlining();

@@ -21,8 +21,8 @@ const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
 const GATHER_MS = 100;
 
 /**
- * Sends links, outcomes and progress to the coordinator in batches, in the order that they happened. So a page's links
- * never arrive after its outcome.
+ * Sends links and outcomes to the coordinator in batches, in the order that they happened. So a page's links
+ * never arrive after its outcome. The leases' progress comes last.
  */
 export class Reporter {
   readonly #options: ReporterOptions;
@@ -77,7 +77,7 @@ export class Reporter {
     });
   }
 
-  /** Has a lease's progress read just before the next call, and sent after all else that is then waiting. */
+  /** Schedules `read` for just before the next call. Its result is sent after all that is queued by then. */
   progress(read: () => LeaseProgress): void {
     this.#progressed.add(read);
     this.#startSending();

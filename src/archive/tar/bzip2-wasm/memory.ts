@@ -4,14 +4,14 @@
 export const MAX_BLOCK_BYTES = 900_000 - 19;
 export const INPUT_BYTES = 256 * 1024;
 
-/** Static data lies below this. */
+/** The input buffer. Static data lies below it. */
 export const INPUT = 64 * 1024;
-/** It has room for a block in which every symbol takes the longest code. */
+/** The output buffer, with room for a block in which every symbol takes the longest code. */
 export const OUTPUT = INPUT + INPUT_BYTES;
-/** It has room for the block twice, so that any rotation can be laid out in it. */
+/** The block, with room for it twice, so that any rotation can be laid out there. */
 export const BLOCK = OUTPUT + (2 << 20);
 const STACK = BLOCK + (2 << 20);
-/** Sorting takes at most 23 bytes for each byte of the block. */
+/** Sorting a full block takes at most 22 MB. */
 const STACK_BYTES = 32 << 20;
 
 memory.grow(((STACK + STACK_BYTES) >> 16) - memory.size());

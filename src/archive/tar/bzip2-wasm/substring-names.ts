@@ -8,7 +8,7 @@ const FIRST_TABLE_BITS = 16;
 /** Enough for twice the most substrings that a block can have. */
 const MOST_TABLE_BITS = 20;
 
-/** It is random, so that no page can be made to fill one chain of the table. The output does not depend on it. */
+/** It is random, so that no page can force collisions. The output does not depend on it. */
 let multiplier: u64 = 1;
 
 export function seedHash(high: u32, low: u32): void {

@@ -9,7 +9,7 @@ const FULL = BLOCK + MAX_BLOCK_BYTES - 8;
 
 export let blockSize = 0;
 export let blockCrc = -1;
-/** The run with which the block ends. It may be counted too short where it is known to end before its fourth byte. */
+/** The block's last run. A run that is known to be shorter than four may be undercounted. */
 let runByte = -1;
 let runLength = 0;
 

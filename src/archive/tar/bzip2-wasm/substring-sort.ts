@@ -7,7 +7,10 @@ export const ENTRY_BYTES = 16;
 export const START = 8;
 export const LENGTH = 12;
 
-/** Writes the entries' addresses to `sorted`: first by their prefixes, and then each such group by merging. */
+/**
+ * Writes the entries' addresses to `sorted`. It groups them by their prefixes, and merge-sorts each group. Each entry's first word
+ * is replaced by its sort key.
+ */
 export function sortEntries<T>(entries: i32, count: i32, alphabet: i32, sorted: i32, spare: i32): void {
   const groupCount = prefixCount<T>(alphabet);
   const groups = allocateZeros(4 * groupCount);

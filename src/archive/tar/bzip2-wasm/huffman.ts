@@ -1,13 +1,13 @@
 // Builds a Huffman code.
 import { get, set } from './memory';
 
-/** 256 places in the list, a second symbol for runs, and the end of the block. */
+/** Two symbols for runs, 255 move-to-front places, and the end of the block. */
 export const MAX_ALPHABET = 258;
 /** As in bzip2 itself. The format allows 20. */
 const MAX_CODE_LENGTH = 17;
 const SYMBOL_BITS = 9;
 
-/** Each is a weight, shifted left, with its symbol. */
+/** Each is a symbol's count, shifted left, with the symbol's distance from the alphabet's end. */
 const LEAVES = i32(memory.data(4 * MAX_ALPHABET));
 // The tree's nodes: first the leaves in their order, then the inner nodes.
 const WEIGHTS = i32(memory.data(8 * MAX_ALPHABET));

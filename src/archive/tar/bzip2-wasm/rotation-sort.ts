@@ -3,9 +3,12 @@ import { findBuckets, findLmsPositions, lmsCount, unrollFromLms } from './lms';
 import { add, allocate, freeTo, get, set, stackTop } from './memory';
 import { nameSubstrings } from './substring-names';
 
+/** How many positions the last call of `sortLmsPositions` returned. */
+export let sortedCount = 0;
+
 /**
- * Allocates the LMS positions of an unrolled text, in the order of their rotations, and leaves their number in `sortedCount`. Position 0 is
- * given as `size`, as inducing steps backwards.
+ * Allocates the LMS positions of an unrolled text, in the order of their rotations, and sets `sortedCount`. Position 0 is
+ * given as `size`, because induction reads the position before each one.
  */
 export function sortLmsPositions<T>(text: i32, size: i32, alphabet: i32): i32 {
   const positions = findLmsPositions<T>(text, size);
@@ -21,8 +24,6 @@ export function sortLmsPositions<T>(text: i32, size: i32, alphabet: i32): i32 {
   sortedCount = count;
   return sorted;
 }
-
-export let sortedCount = 0;
 
 /** Writes the start of each rotation to `order`, the smallest first. The text must use every symbol below `alphabet`. */
 function sortRotations(symbols: i32, size: i32, alphabet: i32, order: i32): void {
