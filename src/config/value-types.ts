@@ -1,6 +1,6 @@
 // The types that a setting can have, each with its parser.
 import { resolve } from 'node:path';
-import { UserPattern } from '../web/patterns/user-pattern.ts';
+import { UserPattern } from '../web/regex/user-pattern.ts';
 import { hostOf, routeOf } from '../web/url/url.ts';
 import { parsePostgresUrl } from './postgres-url.ts';
 

@@ -1,7 +1,7 @@
 // Compiles the settings, seeds and plug-ins into the rules that the scheduling reads.
 import { resolveConfig } from '../config/load.ts';
 import type { Config } from '../config/schema.ts';
-import { anyPattern } from '../web/patterns/user-pattern.ts';
+import { anyPattern } from '../web/regex/user-pattern.ts';
 import { Topic } from '../web/text/topic.ts';
 import { type AdmissionRules, reasonToReject } from '../web/url/admission.ts';
 import { createBlockMatcher } from '../web/url/blocks.ts';

@@ -5,7 +5,7 @@ import type { Named } from '../../plugins/loader.ts';
 import type { Lease, Settings } from '../../protocol/messages/crawl.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Secret } from '../../web/http/withheld.ts';
-import { anyPattern } from '../../web/patterns/user-pattern.ts';
+import { anyPattern } from '../../web/regex/user-pattern.ts';
 import type { Robots } from '../../web/robots/robots-txt.ts';
 import { createBlockMatcher } from '../../web/url/blocks.ts';
 import type { FetchError } from '../fetch-error.ts';

@@ -5,7 +5,7 @@ import type { Browser } from 'playwright-core';
 import type { Fetcher } from '../../plugins/api.ts';
 import type { Settings } from '../../protocol/messages/crawl.ts';
 import { isHtml, parseMediaType } from '../../web/http/media-type.ts';
-import { anyPattern } from '../../web/patterns/user-pattern.ts';
+import { anyPattern } from '../../web/regex/user-pattern.ts';
 import { findBrowser, launchBrowser } from './browser.ts';
 import { type BrowserResponse, Tab, toBrowserResponse } from './tab.ts';
 

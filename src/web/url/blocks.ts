@@ -1,5 +1,5 @@
 // The hosts and patterns that an operator has blocked.
-import { anyPattern } from '../patterns/user-pattern.ts';
+import { anyPattern } from '../regex/user-pattern.ts';
 import { hostOf } from './url.ts';
 
 export interface Blocks {

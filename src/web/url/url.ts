@@ -1,4 +1,4 @@
-import { anyPattern } from '../patterns/user-pattern.ts';
+import { anyPattern } from '../regex/user-pattern.ts';
 
 /** Parses an absolute or relative URL as a browser does, without its fragment and login. Only http and https pass. */
 export function parseHttpUrl(href: string, base?: string): URL | undefined {

@@ -3,8 +3,8 @@ import type { Site, TemplateField } from '../../../protocol/messages/articles.ts
 import { innerHtml, outerHtml } from '../../../web/html/article-markup.ts';
 import { removeAll, resolveSrcset, resolveUrls } from '../../../web/html/document.ts';
 import { selectAll } from '../../../web/html/selectors.ts';
-import { TooManySteps } from '../../../web/patterns/matcher.ts';
-import { UserPattern } from '../../../web/patterns/user-pattern.ts';
+import { TooManySteps } from '../../../web/regex/matcher.ts';
+import { UserPattern } from '../../../web/regex/user-pattern.ts';
 import { oneLine, visibleText } from '../../../web/text/visible-text.ts';
 
 /** What one field found. Without a value, `note` says why. */

@@ -1,6 +1,6 @@
 import type { SchedulerHooks } from '../../../frontier/scheduler-hooks.ts';
 import type { Site } from '../../../protocol/messages/articles.ts';
-import { anyPattern } from '../../../web/patterns/user-pattern.ts';
+import { anyPattern } from '../../../web/regex/user-pattern.ts';
 import { siteFinder } from './site-finder.ts';
 
 /** Applies each site's `include` and `exclude` to its URLs, as the flags of those names are applied to all. */

@@ -1,9 +1,9 @@
 import { RegExpParser } from '@eslint-community/regexpp';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compilePattern } from '../../../src/web/patterns/compile.ts';
-import { Matcher } from '../../../src/web/patterns/matcher.ts';
-import { anyPattern, UserPattern } from '../../../src/web/patterns/user-pattern.ts';
+import { compilePattern } from '../../../src/web/regex/compile.ts';
+import { Matcher } from '../../../src/web/regex/matcher.ts';
+import { anyPattern, UserPattern } from '../../../src/web/regex/user-pattern.ts';
 import { SEEDED } from '../../support/files.js';
 
 const { expression } = fc.letrec((tie) => ({
