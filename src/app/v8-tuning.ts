@@ -2,7 +2,7 @@ import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 import { delayOptimizing, limitInlining, V8_MAJOR } from '../runtime/optimizing.ts';
 
 const TUNING_MS = 250;
-const HEADROOM_BYTES = 26 * 2 ** 20;
+const HEADROOM_BYTES = 12 * 2 ** 20;
 /** Node 20 stops at 32 MB by itself. Node 24 would go on to 128 MB and gain nothing, and it needs more for all else. */
 const MAX_YOUNG_BYTES = (V8_MAJOR >= 13 ? 16 : 32) * 2 ** 20;
 
@@ -24,7 +24,7 @@ function limitGrowth(): void {
   const spaces = new Map(getHeapSpaceStatistics().map((space) => [space.space_name, space]));
   const percent = Math.min(
     150,
-    Math.max(25, Math.round((100 * HEADROOM_BYTES) / (spaces.get('old_space')?.space_used_size ?? 0))),
+    Math.max(15, Math.round((100 * HEADROOM_BYTES) / (spaces.get('old_space')?.space_used_size ?? 0))),
   );
   setFlagsFromString(`--heap-growing-percent=${percent}`);
   // The young generation's limit cannot be set once V8 runs, but the factor by which it grows can.

@@ -11,6 +11,4 @@ export function delayOptimizing(): void {
 /** Each thread compiles its own code. Deep inlining costs a tenth of a text export, and some percent of a crawl, and gains nothing. */
 export function limitInlining(): void {
   if (V8_MAJOR === 11) setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
-  // An inlined `map` makes another kind of array than the built-in one, so V8 throws away the code that reads it and compiles it again.
-  if (V8_MAJOR === 11) setFlagsFromString('--no-turbo-inline-array-builtins');
 }
