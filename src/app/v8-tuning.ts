@@ -12,12 +12,14 @@ export function tuneV8(): void {
   setTimeout(() => {
     delayOptimizing();
     limitInlining();
+    // After one page with very many links, V8 would put all later links straight into the old generation.
+    setFlagsFromString('--no-allocation-site-pretenuring');
   }, TUNING_MS).unref();
   setInterval(limitGrowth, TUNING_MS).unref();
 }
 
 /**
- * Limits how far the heap grows between full collections. V8's default is fourfold, and dead buffers stay until then. A
+ * Limits how far the heap grows between full collections. V8's default is fourfold. A
  * small fixed factor would collect a small heap several times a second, so the factor follows the heap's size.
  */
 function limitGrowth(): void {

@@ -82,8 +82,15 @@ export function sharedBuffer(size: number): Buffer {
   return (scratch ??= Buffer.allocUnsafeSlow(MAX_SHARED_BUFFER_BYTES)).subarray(0, size);
 }
 
-export function readIntoSharedBuffer({ file, offset, size }: FileSlice): Buffer {
-  return readInto(sharedBuffer(size), file, offset);
+/** Returns a payload's bytes, for use before any `await`. Those of a file are read into the shared buffer. */
+export function borrowBytes(payload: Payload): Buffer {
+  if (payload instanceof Uint8Array) return readBytes(payload);
+  return readInto(sharedBuffer(payload.size), payload.file, payload.offset);
+}
+
+/** Returns a payload's bytes in memory that nothing else changes or frees. */
+export function copyBytes(payload: Payload): Buffer {
+  return payload instanceof Uint8Array ? Buffer.from(payload) : readBytes(payload);
 }
 
 export function copyPayload(payload: Payload, target: Buffer, at: number): void {
@@ -104,7 +111,7 @@ export async function hashPayloads(...payloads: Payload[]): Promise<string> {
   const hash = createHash('sha256');
   for (const payload of payloads) {
     if (payload instanceof Uint8Array) hash.update(payload);
-    else if (payload.size <= MAX_SHARED_BUFFER_BYTES) hash.update(readIntoSharedBuffer(payload));
+    else if (payload.size <= MAX_SHARED_BUFFER_BYTES) hash.update(borrowBytes(payload));
     else for await (const chunk of readChunks(payload)) hash.update(chunk);
   }
   return hash.digest('hex');

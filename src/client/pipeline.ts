@@ -36,9 +36,10 @@ export interface PipelineOptions {
 /** Sees each page before it is stored. If it throws `Interrupted`, the page goes back to the queue. */
 export type PageListener = (page: NonNullable<PageOutput['page']>) => Promise<void>;
 
-const MAX_QUEUED_PAGES = 640;
+/** Enough to keep the workers busy while the event loop runs a transaction. More would only wait, in memory. */
+const MAX_QUEUED_PAGES = 384;
+const MAX_QUEUED_BYTES = 4 * 2 ** 20;
 const MAX_PAGES_WITH_LISTENER = 16;
-const MAX_QUEUED_BYTES = 8 * 2 ** 20;
 
 /** Takes a fetched page to its outcome: worker threads, then the archive, then the report. */
 export class Pipeline {

@@ -51,17 +51,11 @@ export async function run({ runs, only }) {
       if (!only.test('ten times the hosts')) return;
       console.log('\nTen times the hosts:');
       const withLanes = dcrawl('warc', { flags: ['--set', 'client.lanes=4'] });
-      const large = await compare(
-        [
-          [WARC, CRAWLERS[WARC]],
-          [LANES, withLanes],
-        ],
-        nginx.seeds,
-        nginx,
-        1,
-      );
-      printThreads(large, [WARC, LANES]);
+      const large = await compare([[WARC, CRAWLERS[WARC]]], nginx.seeds, nginx, Math.min(runs, 3));
+      printThreads(large, [WARC]);
       printTarget('growth of peak memory', large(WARC, 'mb') / of(WARC, 'mb'), { most: 1.3 });
+      console.log();
+      printThreads(await compare([[LANES, withLanes]], nginx.seeds, nginx, 1), [LANES]);
     } finally {
       await nginx.stop();
     }

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { crawl, dcrawl, exported } from '../support/dcrawl.js';
 import { filesUnder, tempDir, written } from '../support/files.js';
@@ -137,4 +138,24 @@ test("a fetcher's 429 pauses the host, another host gets its own delay, and a ca
   expect([code, outcomes]).toEqual([0, { '/': 'done', '/a': 'done' }]);
   expect(site.gaps().at(-1)).toBeGreaterThanOrEqual(1999);
   expect(Math.min(...other.gaps())).toBeGreaterThanOrEqual(399);
+});
+
+test.for(['tar.bz2', 'warc'])('a parser may keep or change a body, and %s holds it as it came', async (format) => {
+  const text = 'first '.repeat(20_000);
+  const site = await startSite({
+    '/1': reply(200, { 'content-type': 'text/x-note', 'content-encoding': 'gzip' }, gzipSync(text)),
+    '/2': reply(200, { 'content-type': 'text/x-note' }, 'second'),
+  });
+  const parser = moduleOf(
+    'keeper',
+    `mediaTypes: ['text/x-note'],
+    parse({ body }) {
+      const title = this.last ? 'after ' + this.last.length : 'the first';
+      this.last = body.fill(0);
+      return { title, links: ['/2'] };
+    }`,
+  );
+  const { dir, pages } = await crawl(`${site.url}/1`, ['--format', format, '--set', `plugins.parser=${parser}`]);
+  expect([pages['/1'].title, pages['/2'].title]).toEqual(['the first', `after ${text.length}`]);
+  expect(String((await dcrawl(['cat', `${site.url}/1`, '--dir', dir])).stdout)).toBe(text);
 });

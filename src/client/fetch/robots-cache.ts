@@ -1,4 +1,4 @@
-import { type FileSlice, readIntoSharedBuffer } from '../../archive/payload.ts';
+import { borrowBytes, type FileSlice } from '../../archive/payload.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
@@ -67,9 +67,7 @@ export class RobotsCache {
     if (known.expiresAt < Date.now()) return this.rulesFor(origin);
     const { robots, spooled } = known;
     if (!spooled) return robots;
-    return (
-      this.#context.robots.get(origin)?.robots ?? { ...robots, rules: readIntoSharedBuffer(spooled).toString('latin1') }
-    );
+    return this.#context.robots.get(origin)?.robots ?? { ...robots, rules: borrowBytes(spooled).toString('latin1') };
   }
 
   close(): void {

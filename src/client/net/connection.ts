@@ -13,6 +13,7 @@ export interface Receiver {
   /** The request is about to be written. It is called again where the write comes in a later task. */
   sent(abort: (error: Error) => void): void;
   head(status: number, statusText: string, headers: string[]): void;
+  /** The chunk is valid only during the call. */
   data(chunk: Buffer): void;
   /** `isComplete` is false if the connection ended before the body's announced end. */
   end(isComplete: boolean): void;

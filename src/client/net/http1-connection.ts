@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { freePayloads } from '../../archive/free-payloads.ts';
 import { atEndOfTurn } from '../../runtime/end-of-turn.ts';
 import { describeError, errorCode } from '../../runtime/errors.ts';
 import { connectionLost, FetchError } from '../fetch-error.ts';
@@ -98,6 +99,7 @@ export class Http1Connection implements Connection {
     } catch (error) {
       failure = error as Error;
     }
+    freePayloads([chunk]);
     if (!failure && !parser.hasBody) return;
     const receiver = this.#takeReceiver();
     if (failure || !parser.isReusable) this.close();

@@ -1,5 +1,6 @@
 import { renameSync, rmSync } from 'node:fs';
 import pLimit, { type LimitFunction } from 'p-limit';
+import { releasePayloads } from '../../archive/free-payloads.ts';
 import { tarballName, warcName } from '../../archive/names.ts';
 import type { FileSlice } from '../../archive/payload.ts';
 import type { Capture, Settings } from '../../protocol/messages/crawl.ts';
@@ -72,6 +73,7 @@ export class Archiver {
     return this.#unwrittenBytes;
   }
 
+  /** Takes the records' payloads over, and frees those in memory once they are on the disk. */
   add(host: string, records: readonly ArchiveRecord[], onStored: Item['onStored']): void {
     const { settings, spool } = this.#options;
     // Write before adding, so that a full disk leaves this page out altogether.
@@ -142,6 +144,7 @@ export class Archiver {
     // After a full disk, the next try starts at the same place.
     append({ ...spooled }, unwritten);
     spooled.size += archive.unwrittenBytes;
+    releasePayloads(unwritten);
     this.#unwrittenBytes -= archive.unwrittenBytes;
     Object.assign(archive, { unwritten: [], unwrittenBytes: 0 });
     this.#unwritten.delete(archive);

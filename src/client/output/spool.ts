@@ -3,12 +3,13 @@ import { randomBytes } from 'node:crypto';
 import { closeSync, constants, mkdirSync, openSync, rmSync, writeSync, writevSync } from 'node:fs';
 import { join } from 'node:path';
 import type { FileSlice, Payload } from '../../archive/payload.ts';
+import { atEndOfTurn } from '../../runtime/end-of-turn.ts';
 
 /** A body larger than this goes through the disk. */
 export const MAX_MEMORY_BYTES = 2 ** 20;
 /** So does one larger than this while memory is short, as a thousand connections may each bring such a body at once. */
 const SMALL_BYTES = 128 * 1024;
-const MAX_COLLECTING_BYTES = 8 * 2 ** 20;
+const MAX_COLLECTING_BYTES = 4 * 2 ** 20;
 
 /** The memory of the bodies that are not small, and that this thread is still collecting. */
 let collectingBytes = 0;
@@ -101,7 +102,8 @@ export class BodySink {
   }
 
   finish(): Payload {
-    this.#count(0);
+    // The body joins the pipeline's queue, and so counts there, only at the end of this turn.
+    if (this.#countedBytes > 0) atEndOfTurn(() => this.#count(0));
     return (
       this.#slice ??
       (this.size === this.#buffer.length ? this.#buffer : new Uint8Array(this.#buffer.subarray(0, this.size)))

@@ -1,7 +1,16 @@
-import { type Payload, readBytes, readChunks, sizeOf } from '../../archive/payload.ts';
+import { borrowBytes, MAX_SHARED_BUFFER_BYTES, type Payload, readChunks, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc/writer.ts';
-import { decodeChunks, mayBeEmpty, readCodings, tryDecodeSync } from '../../web/http/coding/content-coding.ts';
+import {
+  type Coding,
+  decodeChunks,
+  mayBeEmpty,
+  readCodings,
+  tryDecodeSync,
+} from '../../web/http/coding/content-coding.ts';
 import { BodySink, MAX_MEMORY_BYTES } from '../output/spool.ts';
+
+/** Text seldom shrinks by more than this factor. */
+const USUAL_RATIO = 20;
 
 export interface DecodedBody {
   body: Payload;
@@ -18,8 +27,7 @@ export async function decodeBody(
   const codings = readCodings(headers);
   if (codings.length === 0) return { body, isComplete: true };
   if (sizeOf(body) === 0) return { body, isComplete: mayBeEmpty(status, headers) };
-  const whole =
-    sizeOf(body) <= MAX_MEMORY_BYTES && tryDecodeSync(readBytes(body), codings, Math.min(maxBytes, MAX_MEMORY_BYTES));
+  const whole = sizeOf(body) <= MAX_MEMORY_BYTES && decodeInMemory(body, codings, maxBytes);
   if (whole) return { body: whole, isComplete: true };
 
   const sink = new BodySink(spool);
@@ -32,4 +40,10 @@ export async function decodeBody(
     sink.discard();
     throw error;
   }
+}
+
+/** Returns undefined for a result that is too large. That limit follows the body's size, by which a thread's work is limited. */
+function decodeInMemory(body: Payload, codings: readonly Coding[], maxBytes: number): Buffer | undefined {
+  const most = Math.max(MAX_MEMORY_BYTES, Math.min(MAX_SHARED_BUFFER_BYTES, USUAL_RATIO * sizeOf(body)));
+  return tryDecodeSync(borrowBytes(body), codings, Math.min(maxBytes, most));
 }

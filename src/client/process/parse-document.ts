@@ -1,6 +1,6 @@
 import { TextDecoder } from '@exodus/bytes/encoding.js';
 import { LRUCache } from 'lru-cache';
-import { type Payload, readBytes, readChunks, readIntoSharedBuffer, sizeOf } from '../../archive/payload.ts';
+import { borrowBytes, copyBytes, type Payload, readBytes, readChunks, sizeOf } from '../../archive/payload.ts';
 import type { Parsed, Parser, Resource } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
 import type { Settings, Task } from '../../protocol/messages/crawl.ts';
@@ -113,11 +113,10 @@ export async function parseDocument(
     parsed.mediaType = isHtml(mediaType) ? 'application/xml' : mediaType;
   } else if (plugin || (builtIn && !isOptional)) {
     if (sizeOf(body) > limits.parseSize) throw limitError('too-large', 'parse_size', limits.parseSize);
-    // The built-in parsers are synchronous, so they can use the shared buffer.
-    const bytes = plugin || body instanceof Uint8Array ? readBytes(body) : readIntoSharedBuffer(body);
+    // A plug-in may keep what it is given. The built-in parsers are synchronous, so they need no copy.
     const found: Findings = plugin
-      ? await parseWith(plugin, withText({ url, mediaType, headers: toPageHeaders(headers), body: bytes }))
-      : builtIn!.parse({ url, mediaType, contentType, body: bytes });
+      ? await parseWith(plugin, withText({ url, mediaType, headers: toPageHeaders(headers), body: copyBytes(body) }))
+      : builtIn!.parse({ url, mediaType, contentType, body: borrowBytes(body) });
     if (found.robots?.length) directives = parseDirectives([...robotsTags, ...found.robots], robotsTokens);
     const { title, text, encoding, hasPasswordField, mayRunScripts } = found;
     const topic = settings.focus ? topics.memo(settings.focus) : undefined;

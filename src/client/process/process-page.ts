@@ -1,4 +1,5 @@
 import { unescape } from 'node:querystring';
+import { freePayloads } from '../../archive/free-payloads.ts';
 import { hashPayloads, type Payload, readBytes, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Fields, PageProcessor } from '../../plugins/api.ts';
@@ -206,7 +207,9 @@ async function recordUnread(
 }
 
 function discardUnusedBody(body: Payload, response: HttpExchange, record: ArchiveRecord | undefined): void {
-  if (body !== response.body && !record?.payloads.includes(body)) discard(body);
+  if (body === response.body || record?.payloads.includes(body)) return;
+  discard(body);
+  freePayloads([body]);
 }
 
 /**

@@ -1,20 +1,24 @@
 import { once } from 'node:events';
 import { parentPort, workerData } from 'node:worker_threads';
-import { gatherPayloads } from '../../archive/payload.ts';
+import { freePayloads } from '../../archive/free-payloads.ts';
+import { gatherPayloads, type Payload } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
 import { Plugins } from '../../plugins/loader.ts';
 import { orExit } from '../../runtime/end-thread.ts';
 import { errorCode, UsageError } from '../../runtime/errors.ts';
 import type { WorkerStep } from '../page-step.ts';
-import type { ArchiveRecord } from './archive-record.ts';
 import { packTarball } from './pack-tarball.ts';
 import { decodeInput, encodeOutput } from './page-messages.ts';
 import type { PageRunner, PageRunnerOptions } from './page-runner.ts';
+import type { PageInput } from './process-page.ts';
 import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
 import type { ThreadData } from './worker-thread.ts';
 
 const replies: FromWorker[] = [];
-const replied: ArchiveRecord[] = [];
+/** The payloads of the records in `replies`. */
+const sent: Payload[][] = [];
+/** What this thread has no use for once `replies` are sent. */
+const spent: Payload[] = [];
 
 /** Starts a worker thread's plug-ins, and then processes pages and packs tarballs as the pool asks. */
 export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void> {
@@ -42,14 +46,23 @@ export async function runWorkerLoop(steps: readonly WorkerStep[]): Promise<void>
         const work =
           type === 'pack'
             ? packTarball(input).then(() => reply({ id }))
-            : (runner ??= loadPageRunner(options))
-                .then((run) => run(decodeInput(input)))
-                .then((output) => reply({ id, result: encodeOutput(output) }, output.records));
+            : (runner ??= loadPageRunner(options)).then((run) => runPage(id, run, decodeInput(input)));
         work.catch((error: Error) => fail(id, error));
       }
     }
   };
   parentPort!.on('message', orExit(onMessage));
+}
+
+async function runPage(id: number, run: PageRunner, input: PageInput): Promise<void> {
+  const bodies = input.responses.map(({ body }) => body);
+  const output = await run(input);
+  spent.push(...bodies);
+  for (const { payloads } of output.records) {
+    sent.push(payloads);
+    spent.push(...payloads);
+  }
+  reply({ id, result: encodeOutput(output) });
 }
 
 async function loadPageRunner(options: PageRunnerOptions): Promise<PageRunner> {
@@ -60,11 +73,12 @@ function fail(id: number, error: Error): undefined {
   reply({ id, error: { message: error.message, code: error instanceof UsageError ? 'usage' : errorCode(error) } });
 }
 
-function reply(message: FromWorker, records: readonly ArchiveRecord[] = []): void {
-  replied.push(...records);
+function reply(message: FromWorker): void {
   // Replies are sent in batches. By the next tick, all the work that needs no disk is done.
-  if (replies.push(message) === 1)
-    process.nextTick(() =>
-      parentPort!.postMessage(replies.splice(0), gatherPayloads(replied.splice(0).map(({ payloads }) => payloads))),
-    );
+  if (replies.push(message) === 1) process.nextTick(sendReplies);
+}
+
+function sendReplies(): void {
+  parentPort!.postMessage(replies.splice(0), gatherPayloads(sent.splice(0)));
+  freePayloads(spent.splice(0));
 }

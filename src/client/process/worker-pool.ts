@@ -52,6 +52,7 @@ interface Thread {
   load: number;
   loop: LoopLoad;
   unsent: Pending[];
+  unsentLoad: number;
   /** Receives the thread's next reply about starting or stopping its plug-ins. */
   onLifecycleReply?(reply: FromWorker): void;
 }
@@ -63,7 +64,8 @@ const PACK_LOAD = 1152;
 const PLUGIN_PAGE_LOAD = 48;
 /** A page counts once more for each this many bytes, as its links may be many times its size. */
 const BYTES_PER_LOAD = 4 * 1024;
-const MAX_BATCH = 64;
+/** The pages of one message are worked on side by side, so all their decoded bodies are in memory at once. */
+const MAX_BATCH_LOAD = 64;
 const MAX_FAILURES = 3;
 /** The shares of their time for which the event loop and a worker must be at work to count as busy. */
 const NEEDS_A_CORE = 1 / 3;
@@ -180,9 +182,9 @@ export class WorkerPool {
           processTime * 1000,
         );
       }
-      const unsent = thread.unsent.push(pending);
-      if (unsent === 1) setImmediate(send, thread);
-      else if (unsent === MAX_BATCH) send(thread);
+      if (thread.unsentLoad + pending.load > MAX_BATCH_LOAD) send(thread);
+      thread.unsentLoad += pending.load;
+      if (thread.unsent.push(pending) === 1) setImmediate(send, thread);
     }
   }
 
@@ -214,6 +216,7 @@ export class WorkerPool {
       load: 0,
       loop: new LoopLoad(SATURATED, { loop: worker.performance, startsBusy: false }),
       unsent: [],
+      unsentLoad: 0,
     };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
@@ -264,7 +267,9 @@ function awaitLifecycleReply(thread: Thread): Promise<unknown> {
   });
 }
 
-function send({ worker, unsent }: Thread): void {
+function send(thread: Thread): void {
+  const { worker, unsent } = thread;
+  thread.unsentLoad = 0;
   if (unsent.length === 0) return;
   const transfer = ([] as ArrayBuffer[]).concat(...unsent.map((pending) => pending.transfer));
   const batch = unsent

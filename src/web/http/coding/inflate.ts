@@ -11,16 +11,22 @@ interface Engine extends zlib.InflateRaw {
   _writeState: Uint32Array;
 }
 
+const SPARE_BYTE = Buffer.alloc(1);
 let engine: Engine | undefined;
 
 /** Returns the result, if `input` is exactly one deflate stream of exactly `size` bytes. Otherwise it throws or returns undefined. */
 export function inflateExactly(input: Buffer, size: number): Buffer | undefined {
   // An error destroys the engine.
   if (!engine || engine.destroyed) engine = zlib.createInflateRaw().on('error', () => {}) as Engine;
-  // The spare byte shows a longer stream, and makes zlib report one that ends early.
-  const output = Buffer.allocUnsafe(size + 1);
+  // A buffer of its own, and none from Node's pool, so that it can be freed or move to another thread.
+  const output = Buffer.allocUnsafeSlow(size);
   engine.reset();
-  engine._handle.writeSync(zlib.constants.Z_FINISH, input, 0, input.length, output, 0, output.length);
+  // An empty buffer has no address, which zlib refuses.
+  engine._handle.writeSync(zlib.constants.Z_FINISH, input, 0, input.length, size > 0 ? output : SPARE_BYTE, 0, size);
+  if (engine.destroyed || engine._writeState[0]! > 0) return undefined;
+  // Room for one more byte shows a longer stream, and makes zlib report one that ends early.
+  const unread = engine._writeState[1]!;
+  engine._handle.writeSync(zlib.constants.Z_FINISH, input, input.length - unread, unread, SPARE_BYTE, 0, 1);
   const isExact = !engine.destroyed && engine._writeState[0] === 1 && engine._writeState[1] === 0;
-  return isExact ? output.subarray(0, size) : undefined;
+  return isExact ? output : undefined;
 }
