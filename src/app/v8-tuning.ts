@@ -19,8 +19,8 @@ export function tuneV8(): void {
 }
 
 /**
- * Limits how far the heap grows between full collections. V8's default is fourfold. A
- * small fixed factor would collect a small heap several times a second, so the factor follows the heap's size.
+ * Limits how far the heap grows between full collections. V8's default is fourfold. A small fixed factor would collect
+ * a small heap several times a second, so the factor follows the heap's size.
  */
 function limitGrowth(): void {
   const spaces = new Map(getHeapSpaceStatistics().map((space) => [space.space_name, space]));
