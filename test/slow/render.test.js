@@ -79,7 +79,7 @@ test.runIf(hasTool('chromium'))(
 );
 
 test.runIf(hasTool('chromium'))(
-  'a page outlasts a busy script, a module behind a redirect, and more waiting than a response may take',
+  'a page outlasts a failed request, a module behind a redirect, and more waiting than a response may take',
   async () => {
     const site = await startSite({
       '/': '<body><script type=module src=/latest></script>',
@@ -96,6 +96,29 @@ test.runIf(hasTool('chromium'))(
     expect(site.paths()).toContain('/item?24');
   },
 );
+
+test.runIf(hasTool('chromium'))('what a script does after a long computation is not lost', async () => {
+  const actions = {
+    fetch: `fetch('/data').then(() => document.body.append(Object.assign(document.createElement('a'), { href: '/to/fetch' })))`,
+    open: `open('/to/open#part')`,
+    noopener: `open('/to/noopener', '_blank', 'noopener')`,
+    click: `Object.assign(document.createElement('a'), { href: '/to/click', target: '_blank' }).click()`,
+    location: `location.href = '/to/location'`,
+  };
+  const afterWork = (code) =>
+    `<body><script>setTimeout(() => {
+      for (const start = Date.now(); Date.now() - start < 900; );
+      setTimeout(() => ${code}, 150);
+    }, 50)</script>`;
+  const names = Object.keys(actions);
+  const site = await startSite({
+    '/': names.map((name) => `<a href=/${name}>${name}</a>`).join(''),
+    ...Object.fromEntries(names.map((name) => [`/${name}`, afterWork(actions[name])])),
+    '*': reply(200, { 'content-type': 'text/plain' }),
+  });
+  const { outcomes } = await crawl(site.url, ['--render']);
+  expect(Object.keys(outcomes).sort()).toEqual(['/', ...names.flatMap((name) => [`/${name}`, `/to/${name}`])].sort());
+});
 
 test('without a browser, --render says how to get one', async () => {
   const site = await startSite({});

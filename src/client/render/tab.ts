@@ -24,8 +24,10 @@ const MAX_REQUESTS = { plain: 200, withAssets: 2000 };
 const MAX_REPEATS = 3;
 const IMPORTS_BY_PATH = /\b(?:from|import)\s*["']\.{0,2}\//;
 const STEP_MS = 100;
-/** A page is idle once it has neither changed nor requested anything for this long. */
+/** A page is idle once it has not changed, requested anything or been busy for this long. */
 const IDLE_MS = 500;
+/** A page was busy if a check on it ends this much later than it was due. */
+const BUSY_MS = 250;
 const ANSWER_MS = 5000;
 const NOTE_CHANGES = `new MutationObserver(() => (globalThis.__dcrawlChangedAt = performance.now()))
   .observe(document, { subtree: true, childList: true, characterData: true, attributeFilter: ['href'] })`;
@@ -63,10 +65,13 @@ export class Tab {
   #document: BrowserResponse | undefined;
   /** The URLs that its scripts tried to navigate to. */
   readonly #targets = new Set<string>();
+  /** The URLs of new windows whose request has not arrived yet. */
+  readonly #opening = new Set<string>();
   readonly #asked = new Map<string, number>();
   #requests = 0;
   #waiting = 0;
-  #answeredAt = 0;
+  /** When the page last got an answer, or was last busy. */
+  #activeAt = 0;
   #error: unknown;
 
   constructor(
@@ -94,6 +99,7 @@ export class Tab {
     try {
       await context.addInitScript(`${NOTE_CHANGES}; ${SCROLL_DOWN}`);
       const page = await context.newPage();
+      await this.#watchNewWindows(page);
       await context.route('**', (route) => this.#answer(route).catch(() => {}));
       const isShown = await page.goto(url.href, { waitUntil: 'commit' }).then(
         () => true,
@@ -115,6 +121,16 @@ export class Tab {
     }
   }
 
+  /** Notes each new window as it is asked for. Its request comes only once it has started, which can take seconds. */
+  async #watchNewWindows(page: Page): Promise<void> {
+    const session = await page.context().newCDPSession(page);
+    session.on('Page.windowOpen', ({ url }) => {
+      const href = withoutFragment(url);
+      if (/^https?:/.test(href) && !this.#targets.has(href)) this.#opening.add(href);
+    });
+    await session.send('Page.enable');
+  }
+
   async #awaitIdle(page: Page): Promise<void> {
     for (let leftMs = this.#settings.renderTime * 1000; leftMs > 0;) {
       const startedAt = performance.now();
@@ -124,8 +140,12 @@ export class Tab {
       if (this.#waiting > 0) continue;
       const answer = await withTimeout(page.evaluate<number>(IDLE_SO_FAR), leftMs);
       const idleMs = answer === TIMED_OUT ? 0 : answer;
-      if (this.#waiting === 0 && Math.min(idleMs, performance.now() - this.#answeredAt) >= IDLE_MS) return;
-      leftMs -= performance.now() - startedAt;
+      const now = performance.now();
+      // What a busy script asked for at its end is still on its way here.
+      if (now - startedAt > STEP_MS + BUSY_MS) this.#activeAt = now;
+      const isWaiting = this.#waiting > 0 || this.#opening.size > 0;
+      if (!isWaiting && Math.min(idleMs, now - this.#activeAt) >= IDLE_MS) return;
+      leftMs -= now - startedAt;
     }
   }
 
@@ -149,8 +169,9 @@ export class Tab {
       const document = this.#document;
       this.#document = undefined;
       if (document) return route.fulfill(document);
-      if (asked.method() === 'GET' && isTopLevel(asked) && this.#targets.size < 10)
-        this.#targets.add(withoutFragment(asked.url()));
+      const target = withoutFragment(asked.url());
+      this.#opening.delete(target);
+      if (asked.method() === 'GET' && isTopLevel(asked) && this.#targets.size < 10) this.#targets.add(target);
       // With this answer a browser stays on its page.
       return route.fulfill({ status: 204 });
     }
@@ -191,7 +212,7 @@ export class Tab {
       await route.abort();
     } finally {
       this.#waiting--;
-      this.#answeredAt = performance.now();
+      this.#activeAt = performance.now();
     }
   }
 }
