@@ -10,7 +10,7 @@ import { toClientSettings } from '../coordinator/client-settings.ts';
 import { Frontier } from '../frontier/frontier.ts';
 import { CRAWL } from '../frontier/records.ts';
 import type { RestoredResponse } from '../frontier/reports/restore.ts';
-import type { Settings } from '../protocol/messages/crawl.ts';
+import type { Settings } from '../protocol/messages/settings.ts';
 import { type ArchiveSource, openArchives, StoreUnavailable } from '../results/archives.ts';
 import type { CrawlView } from '../results/crawl-view.ts';
 import { scanArchive, type ScannedRecord } from '../results/scan-archive.ts';

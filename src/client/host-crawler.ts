@@ -1,4 +1,5 @@
-import type { HostOutage, HostStop, Lease, Task } from '../protocol/messages/crawl.ts';
+import type { Lease, Task } from '../protocol/messages/jobs.ts';
+import type { HostOutage, HostStop } from '../protocol/messages/reports.ts';
 import type { Condition } from '../runtime/condition.ts';
 import { formatDuration } from '../runtime/format.ts';
 import { FetchError } from './fetch-error.ts';

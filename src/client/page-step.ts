@@ -1,6 +1,8 @@
 // How an extension does extra work on a page: first on a worker thread, and then on the event loop.
 import type { Page } from '../plugins/api.ts';
-import type { Link, Report, Settings, Task } from '../protocol/messages/crawl.ts';
+import type { Task } from '../protocol/messages/jobs.ts';
+import type { Link, Report } from '../protocol/messages/reports.ts';
+import type { Settings } from '../protocol/messages/settings.ts';
 
 export interface WorkerStepInput {
   task: Task;

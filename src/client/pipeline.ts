@@ -1,5 +1,6 @@
 import { sizeOf } from '../archive/payload.ts';
-import type { Lease, Outcome, Task } from '../protocol/messages/crawl.ts';
+import type { Lease, Task } from '../protocol/messages/jobs.ts';
+import type { Outcome } from '../protocol/messages/reports.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
 import type { UnlistedExchange } from './fetch/context.ts';

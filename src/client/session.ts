@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
-import type { Job } from '../protocol/messages/crawl.ts';
+import type { Job } from '../protocol/messages/jobs.ts';
 import { Condition } from '../runtime/condition.ts';
 import { type CoordinatorLink, isLeaseExpiry } from './coordinator-link.ts';
 import type { Lane, PageCounts } from './lanes/lane.ts';

@@ -1,4 +1,4 @@
-import type { Task } from '../protocol/messages/crawl.ts';
+import type { Task } from '../protocol/messages/jobs.ts';
 
 /** With more URLs than this waiting for a retry, the lease draws no new ones until they are through. */
 const MAX_WAITING_RETRIES = 1000;

@@ -4,7 +4,7 @@ import { listOf, tld } from '../config/value-types.ts';
 import type { Database, Tables } from '../frontier/db/database.ts';
 import { type Account, ACCOUNTS, SECRETS } from '../frontier/records.ts';
 import { ERROR_CODES, RpcError } from '../protocol/api.ts';
-import type { AccountRole } from '../protocol/messages/crawl.ts';
+import type { AccountRole } from '../protocol/messages/roles.ts';
 import { UsageError } from '../runtime/errors.ts';
 
 export type AccountDetails = Partial<Pick<Account, 'role' | 'email' | 'location' | 'tlds'>>;

@@ -4,7 +4,8 @@ import type { Config } from '../config/schema.ts';
 import { basicAuth, hostOfSite, type SiteHeader } from '../config/value-types.ts';
 import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
 import { hashesText, keepsGraph, renderPatternsOf, type Rules } from '../frontier/rules.ts';
-import type { Lease, Settings } from '../protocol/messages/crawl.ts';
+import type { Lease } from '../protocol/messages/jobs.ts';
+import type { Settings } from '../protocol/messages/settings.ts';
 import { robotsTokensFor } from '../web/robots/user-agent.ts';
 
 const DEFAULT_ARCHIVE_BYTES = { 'tar.bz2': 8 * 2 ** 20, warc: 100 * 2 ** 20 };

@@ -2,7 +2,7 @@ import lt from 'semver/functions/lt.js';
 import valid from 'semver/functions/valid.js';
 import type { ConfigSnapshot } from '../frontier/config-snapshot.ts';
 import { ERROR_CODES, MIN_PROTOCOL_VERSION, RpcError } from '../protocol/api.ts';
-import type { About } from '../protocol/messages/crawl.ts';
+import type { About } from '../protocol/messages/jobs.ts';
 
 /** Throws if a client's protocol or version is too old for this crawl. */
 export function checkClientVersion(

@@ -1,6 +1,7 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type ConfigOverrides, resolveConfig } from '../config/load.ts';
-import type { JobRequest, Report } from '../protocol/messages/crawl.ts';
+import type { JobRequest } from '../protocol/messages/jobs.ts';
+import type { Report } from '../protocol/messages/reports.ts';
 import { batchesOf, mapLazily } from '../runtime/iterables.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { followClock } from './clock.ts';

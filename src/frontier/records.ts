@@ -1,6 +1,7 @@
 // The core's kinds of record. Their names and shapes are part of the database's format.
 import type { ConfigOverrides } from '../config/load.ts';
-import type { About, AccountRole } from '../protocol/messages/crawl.ts';
+import type { About } from '../protocol/messages/jobs.ts';
+import type { AccountRole } from '../protocol/messages/roles.ts';
 import type { Blocks } from '../web/url/blocks.ts';
 import type { Totals } from './db/rows.ts';
 import type { RecordType } from './db/tables/records.ts';

@@ -1,6 +1,7 @@
 // How an extension takes part in the scheduling. A plain crawl has no hooks.
 import type { Config } from '../config/schema.ts';
-import type { Link, Outcome, Report, Task } from '../protocol/messages/crawl.ts';
+import type { Task } from '../protocol/messages/jobs.ts';
+import type { Link, Outcome, Report } from '../protocol/messages/reports.ts';
 import type { ClientRole } from '../protocol/messages/roles.ts';
 import type { Rejection } from '../web/url/admission.ts';
 import type { ClientRow, HostRow, UrlRow } from './db/rows.ts';

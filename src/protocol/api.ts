@@ -10,21 +10,12 @@ import type {
   SignUp,
 } from './messages/accounts.ts';
 import type { Blocks, ControlStatus, NewSeeds, NewSettings, UrlExplanation, UrlQuery } from './messages/control.ts';
-import type {
-  About,
-  AccountRole,
-  Health,
-  Job,
-  JobRequest,
-  Login,
-  LoginResult,
-  NewObject,
-  Receipt,
-  Reports,
-  Status,
-  UploadTicket,
-} from './messages/crawl.ts';
 import type { Demand, Drain, Scaling } from './messages/fleet.ts';
+import type { About, Job, JobRequest } from './messages/jobs.ts';
+import type { Receipt, Reports } from './messages/reports.ts';
+import type { AccountRole } from './messages/roles.ts';
+import type { Health, Status } from './messages/status.ts';
+import type { Login, LoginResult, NewObject, UploadTicket } from './messages/store.ts';
 
 export const PROTOCOL_VERSION = 1;
 /** The oldest protocol that this build can work with, on either side. */

@@ -14,20 +14,11 @@ import {
   SignUp,
 } from './messages/accounts.ts';
 import { Blocks, ControlStatus, NewSeeds, NewSettings, UrlExplanation, UrlQuery } from './messages/control.ts';
-import {
-  About,
-  Health,
-  Job,
-  JobRequest,
-  Login,
-  LoginResult,
-  NewObject,
-  Receipt,
-  Reports,
-  Status,
-  UploadTicket,
-} from './messages/crawl.ts';
 import { Demand, Drain, Scaling } from './messages/fleet.ts';
+import { About, Job, JobRequest } from './messages/jobs.ts';
+import { Receipt, Reports } from './messages/reports.ts';
+import { Health, Status } from './messages/status.ts';
+import { Login, LoginResult, NewObject, UploadTicket } from './messages/store.ts';
 
 z.config(en());
 

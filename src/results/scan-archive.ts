@@ -5,7 +5,7 @@ import { isWarcName } from '../archive/names.ts';
 import { MANIFEST_NAME, MANIFEST_VERSION, readTarball } from '../archive/tar/tarball.ts';
 import { readWarcRecord, warcMembers } from '../archive/warc/reader.ts';
 import { UNLISTED_FIELD } from '../archive/warc/writer.ts';
-import type { Capture } from '../protocol/messages/crawl.ts';
+import type { Capture } from '../protocol/messages/reports.ts';
 import { decodeChunks, parseCodings } from '../web/http/coding/content-coding.ts';
 import { CodingError } from '../web/http/coding/decoder.ts';
 import type { RawHeaders } from '../web/http/headers.ts';

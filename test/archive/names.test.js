@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { entryName, tarballName } from '../../src/archive/names.ts';
-import { Capture } from '../../src/protocol/messages/crawl.ts';
+import { Capture } from '../../src/protocol/messages/reports.ts';
 import { SEEDED } from '../support/files.js';
 
 const nameOf = (href) => entryName(new URL(href), 'text/html');

@@ -7,7 +7,7 @@ import type { DataDir } from '../../config/data-dir.ts';
 import { describeGivenUp } from '../../coordinator/log-messages.ts';
 import { readPages } from '../../frontier/queries/pages.ts';
 import type { CrawlProgress } from '../../frontier/queries/progress.ts';
-import type { Status } from '../../protocol/messages/crawl.ts';
+import type { Status } from '../../protocol/messages/status.ts';
 import { describeError, errorCode, UsageError } from '../../runtime/errors.ts';
 import { formatBytes, formatCount, formatDuration } from '../../runtime/format.ts';
 import type { LogSettings } from '../../runtime/log.ts';

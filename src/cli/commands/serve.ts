@@ -8,7 +8,7 @@ import { withoutLogin } from '../../auth/secrets.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Coordinator } from '../../coordinator/coordinator.ts';
 import { describeGivenUp, formatSummary } from '../../coordinator/log-messages.ts';
-import type { Status } from '../../protocol/messages/crawl.ts';
+import type { Status } from '../../protocol/messages/status.ts';
 import { formatCount } from '../../runtime/format.ts';
 import type { Log } from '../../runtime/log.ts';
 import { RecentRate } from '../../runtime/time-left.ts';

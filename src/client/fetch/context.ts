@@ -2,7 +2,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Fetcher } from '../../plugins/api.ts';
 import type { Named } from '../../plugins/loader.ts';
-import type { Lease, Settings } from '../../protocol/messages/crawl.ts';
+import type { Lease } from '../../protocol/messages/jobs.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Secret } from '../../web/http/withheld.ts';
 import { anyPattern } from '../../web/regex/user-pattern.ts';

@@ -1,6 +1,7 @@
 // The one place that decides who is charged with a failed fetch: the URL, its host, or this client.
 import { LRUCache } from 'lru-cache';
-import type { HostOutage, Lease, Task } from '../../protocol/messages/crawl.ts';
+import type { Lease, Task } from '../../protocol/messages/jobs.ts';
+import type { HostOutage } from '../../protocol/messages/reports.ts';
 import { backoffMs } from '../../runtime/backoff.ts';
 import { isGatewayStatus } from '../../web/http/status.ts';
 import { hostOf } from '../../web/url/url.ts';

@@ -1,5 +1,6 @@
 import { sizeOf } from '../../archive/payload.ts';
-import type { HostState, Lease } from '../../protocol/messages/crawl.ts';
+import type { Lease } from '../../protocol/messages/jobs.ts';
+import type { HostState } from '../../protocol/messages/reports.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
 import { Condition } from '../../runtime/condition.ts';
 import { headerValues, type RawHeaders } from '../../web/http/headers.ts';

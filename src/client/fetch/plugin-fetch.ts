@@ -2,7 +2,7 @@
 import { readChunks, sizeOf } from '../../archive/payload.ts';
 import type { Fetcher } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';
 import { headersByName } from '../../web/http/headers.ts';
 import { parseHttpUrl } from '../../web/url/url.ts';

@@ -1,4 +1,5 @@
-import type { Lease, Settings } from '../../protocol/messages/crawl.ts';
+import type { Lease } from '../../protocol/messages/jobs.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { backoffMs } from '../../runtime/backoff.ts';
 
 /** The longest wait that one Crawl-delay or Retry-After can cause. */

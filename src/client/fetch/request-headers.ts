@@ -1,4 +1,5 @@
-import type { Lease, Settings, Task } from '../../protocol/messages/crawl.ts';
+import type { Lease, Task } from '../../protocol/messages/jobs.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { ACCEPT_ENCODING } from '../../web/http/coding/content-coding.ts';
 import { type Cookie, formatCookies, parseCookieHeader } from '../../web/http/cookies.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';

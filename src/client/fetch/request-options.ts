@@ -1,5 +1,5 @@
 // What the callers of a `HostClient` give it, and get from it.
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import type { Cookie } from '../../web/http/cookies.ts';
 import type { RawHeaders } from '../../web/http/headers.ts';
 import type { Link } from '../../web/url/link.ts';

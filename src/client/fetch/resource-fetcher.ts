@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { sizeOf } from '../../archive/payload.ts';
-import type { Job } from '../../protocol/messages/crawl.ts';
+import type { Job } from '../../protocol/messages/jobs.ts';
 import { Condition } from '../../runtime/condition.ts';
 import { formatDuration } from '../../runtime/format.ts';
 import { isAction } from '../../web/url/actions.ts';

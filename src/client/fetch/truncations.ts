@@ -2,7 +2,7 @@
 import { LRUCache } from 'lru-cache';
 import { readChunks, sizeOf } from '../../archive/payload.ts';
 import type { HttpExchange } from '../../archive/warc/writer.ts';
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import { decodeChunks, mayBeEmpty, readCodings } from '../../web/http/coding/content-coding.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { headerValue } from '../../web/http/headers.ts';

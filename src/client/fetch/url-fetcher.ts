@@ -1,6 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { readChunks, sizeOf } from '../../archive/payload.ts';
-import type { Outcome, Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
+import type { Outcome } from '../../protocol/messages/reports.ts';
 import { formatDuration } from '../../runtime/format.ts';
 import { challengeInHeaders } from '../../web/http/challenge.ts';
 import { decodeChunks, readCodings } from '../../web/http/coding/content-coding.ts';

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Config } from '../../config/schema.ts';
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import { createSharedSlots } from '../fetch/connection-limiter.ts';
 import type { Lane, LaneOwner, LaneWork, PageCounts } from './lane.ts';
 import type { LaneSetup } from './lane-messages.ts';

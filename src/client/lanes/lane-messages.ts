@@ -1,6 +1,6 @@
 // What a session and the thread of one of its lanes say to each other.
 import type { Config } from '../../config/schema.ts';
-import type { Report } from '../../protocol/messages/crawl.ts';
+import type { Report } from '../../protocol/messages/reports.ts';
 import type { Log } from '../../runtime/log.ts';
 import type { Lane, LaneOwner, PageCounts } from './lane.ts';
 import type { LaneOptions } from './local-lane.ts';

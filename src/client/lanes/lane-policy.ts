@@ -1,6 +1,6 @@
 // Decides how many lanes a client runs, and which gets a host.
 import type { Config } from '../../config/schema.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 
 /** A lane with its workers keeps about this many cores busy. */
 const CORES_PER_LANE = 3;

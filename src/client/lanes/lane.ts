@@ -1,4 +1,5 @@
-import type { Job, Report } from '../../protocol/messages/crawl.ts';
+import type { Job } from '../../protocol/messages/jobs.ts';
+import type { Report } from '../../protocol/messages/reports.ts';
 import type { LeaseExpiry } from '../lease-expiry.ts';
 
 /** The part of a job that goes to one lane. */

@@ -1,5 +1,5 @@
 import type { Config } from '../../config/schema.ts';
-import type { Job } from '../../protocol/messages/crawl.ts';
+import type { Job } from '../../protocol/messages/jobs.ts';
 import { Condition } from '../../runtime/condition.ts';
 import { contextForLease, createFetchContext, type FetchContext, type FetchOptions } from '../fetch/context.ts';
 import { addKnownOrigins } from '../fetch/known-origins.ts';

@@ -1,5 +1,5 @@
 import type { Config } from '../../config/schema.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 
 /** Returns the crawl's settings, reduced to fit the limits that this machine's owner has set. */
 export function applyClientLimits(settings: Settings, { disk, bandwidth, stopTime }: Config['client']): Settings {

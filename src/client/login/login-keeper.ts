@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import type { LoginCheck, LoginForm } from '../../protocol/messages/logins.ts';
 import { isTransientStatus } from '../../web/http/status.ts';
 import { domainOf } from '../../web/url/scope.ts';

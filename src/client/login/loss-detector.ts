@@ -1,7 +1,7 @@
 // Decides whether a login is lost. A page that looks logged out may only be closed to this account, so the detector
 // keeps a check page, which was served under the login, and goes by what that shows now.
 import { LRUCache } from 'lru-cache';
-import type { Lease, Task } from '../../protocol/messages/crawl.ts';
+import type { Lease, Task } from '../../protocol/messages/jobs.ts';
 import type { LoginCheck } from '../../protocol/messages/logins.ts';
 import { isTransientStatus } from '../../web/http/status.ts';
 import type { CookieJar } from './cookie-jar.ts';

@@ -1,4 +1,4 @@
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import type { LoginForm } from '../../protocol/messages/logins.ts';
 import type { LoginSigns } from '../../web/html/login-page.ts';
 import { isLoginUrl } from '../../web/url/login-urls.ts';

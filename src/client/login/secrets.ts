@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { escapeUTF8 } from 'entities/escape';
-import type { Lease } from '../../protocol/messages/crawl.ts';
+import type { Lease } from '../../protocol/messages/jobs.ts';
 import { type Cookie, parseCookieHeader } from '../../web/http/cookies.ts';
 import { type Secret, withholdInHeaders } from '../../web/http/withheld.ts';
 import type { HttpResponse } from '../net/exchange.ts';

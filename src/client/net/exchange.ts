@@ -1,6 +1,6 @@
 // One HTTP request and its response, with the limits on size and time.
 import type { HttpExchange } from '../../archive/warc/writer.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import type { ActiveList } from '../../runtime/active-list.ts';
 import { atEndOfTurn } from '../../runtime/end-of-turn.ts';
 import { headerValue, type RawHeaders } from '../../web/http/headers.ts';

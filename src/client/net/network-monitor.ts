@@ -1,7 +1,7 @@
 // Decides whether this client's own network is down, from hosts that fail together and from control checks.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { backoffMs, outageBudgetMs } from '../../runtime/backoff.ts';
 import { formatDuration } from '../../runtime/format.ts';
 import type { Log } from '../../runtime/log.ts';

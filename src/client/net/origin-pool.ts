@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { withoutFragment } from '../../web/url/url.ts';
 import { connectionLost, FetchError } from '../fetch-error.ts';
 import type { AddressPolicy, Network } from './address-policy.ts';

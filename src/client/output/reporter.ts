@@ -1,4 +1,4 @@
-import type { Link, Outcome, Outlinks, Report } from '../../protocol/messages/crawl.ts';
+import type { Link, Outcome, Outlinks, Report } from '../../protocol/messages/reports.ts';
 import { Condition } from '../../runtime/condition.ts';
 import type { StageListener } from '../limits/backpressure.ts';
 import type { ReportItem } from '../page-step.ts';

@@ -3,7 +3,7 @@ import { renameSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { type FileSlice, writePayloads } from '../../archive/payload.ts';
 import { warcinfoRecord } from '../../archive/warc/writer.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { VERSION } from '../../runtime/version.ts';
 
 /** Returns the first record of the file with this name in the store. It has the same size for every name. */

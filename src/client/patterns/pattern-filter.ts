@@ -1,7 +1,9 @@
 // Skips the URLs that the pages before them have shown to be worthless: traps, and other views of a page. It runs in
 // the client, as a page's outcome reaches the coordinator only once its archive is stored.
 import { LRUCache } from 'lru-cache';
-import type { HostState, Lease, Settings, Task } from '../../protocol/messages/crawl.ts';
+import type { Lease, Task } from '../../protocol/messages/jobs.ts';
+import type { HostState } from '../../protocol/messages/reports.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import type { Link } from '../../web/url/link.ts';
 import { namesOtherPage } from '../../web/url/variants.ts';
 import { FetchError } from '../fetch-error.ts';

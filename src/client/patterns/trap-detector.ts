@@ -1,5 +1,6 @@
 // Stops the patterns of URLs that keep bringing nothing new. docs/traps.md has the rules.
-import type { HostState, Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
+import type { HostState } from '../../protocol/messages/reports.ts';
 import type { Link } from '../../web/url/link.ts';
 import { queryPairs } from '../../web/url/url-parts.ts';
 import { isCalendarUrl, patternsOf } from '../../web/url/url-pattern.ts';

@@ -8,7 +8,8 @@ import {
   resourceRecord,
   revisitRecords,
 } from '../../archive/warc/writer.ts';
-import type { Capture, Settings } from '../../protocol/messages/crawl.ts';
+import type { Capture } from '../../protocol/messages/reports.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { decode } from '../../web/html/charset.ts';
 import { readContentType } from '../../web/http/media-type.ts';
 import { newSpoolFile } from '../output/spool.ts';

@@ -1,4 +1,4 @@
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import type { Link } from '../../web/url/link.ts';
 import { PlainLinkResolver, resolveLink } from '../../web/url/resolve.ts';
 import { detached, parsePageUrl, routeOf, withoutFragment } from '../../web/url/url.ts';

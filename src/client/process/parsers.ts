@@ -1,5 +1,5 @@
 import type { Parsed } from '../../plugins/api.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { dashUrls, hlsUrls } from '../../web/assets/playlists.ts';
 import { manifestUrls, scriptUrls } from '../../web/assets/scripts.ts';
 import { declaredEncoding, decode, detectEncoding } from '../../web/html/charset.ts';

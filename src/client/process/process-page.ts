@@ -4,7 +4,9 @@ import { hashPayloads, type Payload, readBytes, sizeOf } from '../../archive/pay
 import type { HttpExchange } from '../../archive/warc/writer.ts';
 import type { Fields, PageProcessor } from '../../plugins/api.ts';
 import { type Named, PluginError } from '../../plugins/loader.ts';
-import type { Landing, Outcome, Outlinks, Settings, Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
+import type { Landing, Outcome, Outlinks } from '../../protocol/messages/reports.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { challengeInBody, MAX_CHALLENGE_BYTES } from '../../web/http/challenge.ts';
 import { CodingError, TooLargeError } from '../../web/http/coding/decoder.ts';
 import { isHtml } from '../../web/http/media-type.ts';

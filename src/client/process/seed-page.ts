@@ -1,6 +1,7 @@
 // Judges the page at which a seed, or its redirects, have arrived.
 import { type Payload, readBytes } from '../../archive/payload.ts';
-import type { Landing, Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
+import type { Landing } from '../../protocol/messages/reports.ts';
 import { mayBeLoginPage, readLoginSigns } from '../../web/html/login-page.ts';
 import { isInterstitialUrl } from '../../web/url/login-urls.ts';
 import type { ParseResult } from './parse-document.ts';

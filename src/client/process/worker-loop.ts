@@ -11,7 +11,7 @@ import { packTarball } from './pack-tarball.ts';
 import { decodeInput, encodeOutput } from './page-messages.ts';
 import type { PageRunner, PageRunnerOptions } from './page-runner.ts';
 import type { PageInput } from './process-page.ts';
-import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-pool.ts';
+import { type FromWorker, STARTED, STOPPED, type ToWorker } from './worker-messages.ts';
 import type { ThreadData } from './worker-thread.ts';
 
 const replies: FromWorker[] = [];

@@ -2,30 +2,19 @@ import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
 import { sizeOf, transferableBuffers } from '../../archive/payload.ts';
 import type { Config } from '../../config/schema.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
 import { endThread } from '../../runtime/end-thread.ts';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { LoopLoad } from '../../runtime/loop-load.ts';
 import type { PackInput } from './pack-tarball.ts';
-import { decodeOutput, encodeInput, type InputMessage, type OutputMessage } from './page-messages.ts';
+import { decodeOutput, encodeInput, type OutputMessage } from './page-messages.ts';
 import type { PageInput, PageOutput } from './process-page.ts';
+import { type Configure, type FromWorker, STARTED, type ToWorker, type WorkMessage } from './worker-messages.ts';
 import { takeThread } from './worker-thread.ts';
 
-type Configure = { type: 'configure'; settings: Settings; spool: string };
 type Work = { type: 'page'; input: PageInput } | { type: 'pack'; input: PackInput };
-type WorkMessage = [id: number, type: 'page', InputMessage] | [id: number, type: 'pack', PackInput];
-/**
- * What follows a thread's first message, which names its plug-ins. Work and its results travel in batches, as a message
- * costs about as much as reading a small page.
- */
-export type ToWorker = 'stop' | Configure | WorkMessage[];
-export type FromWorker = { id: number; result?: unknown; error?: { message: string; code: string } };
-
-/** The ids under which a thread says that it has started and stopped its plug-ins. */
-export const STARTED = 0;
-export const STOPPED = -1;
 
 /** The work itself brought its worker down, threw, or never ended, each time that it was tried. */
 export class WorkFailed extends Error {}

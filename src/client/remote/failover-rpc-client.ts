@@ -2,7 +2,7 @@ import { readCaFile } from '../../auth/certificates.ts';
 import { withoutLogin } from '../../auth/secrets.ts';
 import type { Config } from '../../config/schema.ts';
 import { ERROR_CODES, RpcError } from '../../protocol/api.ts';
-import type { Job } from '../../protocol/messages/crawl.ts';
+import type { Job } from '../../protocol/messages/jobs.ts';
 import { apiOver, connectRpc, type RpcConnection } from '../../protocol/rpc/client.ts';
 import { describeError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';

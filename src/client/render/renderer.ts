@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import type { Browser } from 'playwright-core';
 import type { Fetcher } from '../../plugins/api.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { isHtml, parseMediaType } from '../../web/http/media-type.ts';
 import { anyPattern } from '../../web/regex/user-pattern.ts';
 import { findBrowser, launchBrowser } from './browser.ts';

@@ -3,7 +3,7 @@ import { escapeAttribute } from 'entities/escape';
 import type { LRUCache } from 'lru-cache';
 import type { Browser, Page, Request, Route } from 'playwright-core';
 import type { FetchRequest } from '../../plugins/api.ts';
-import type { Settings } from '../../protocol/messages/crawl.ts';
+import type { Settings } from '../../protocol/messages/settings.ts';
 import { describeError } from '../../runtime/errors.ts';
 import { TIMED_OUT, withTimeout } from '../../runtime/timeout.ts';
 import { isTransientStatus } from '../../web/http/status.ts';

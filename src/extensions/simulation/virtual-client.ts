@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto';
 import type { Frontier } from '../../frontier/frontier.ts';
 import { makeClientId } from '../../frontier/scheduling/clients.ts';
-import type { Outcome, Report, Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
+import type { Outcome, Report } from '../../protocol/messages/reports.ts';
 import type { SimulatedPage } from './web.ts';
 
 export const HOSTS_PER_CLIENT = 4;

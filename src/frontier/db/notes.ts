@@ -1,6 +1,6 @@
 // The facts about a row that need no index, kept as JSON in its column `notes`. These shapes are part of the database's
 // format.
-import type { HostOutage, HostStop } from '../../protocol/messages/crawl.ts';
+import type { HostOutage, HostStop } from '../../protocol/messages/reports.ts';
 import type { ClientRole } from '../../protocol/messages/roles.ts';
 import type { LinkHints } from '../../web/url/link.ts';
 import type { ChangeHistory } from '../recrawl/change-rate.ts';

@@ -1,5 +1,5 @@
 // The rows of the frontier's tables, as the code sees them.
-import type { Capture, HostState } from '../../protocol/messages/crawl.ts';
+import type { Capture, HostState } from '../../protocol/messages/reports.ts';
 import type { Link } from '../../web/url/link.ts';
 import type { ClientNotes, HostNotes, UrlNotes } from './notes.ts';
 

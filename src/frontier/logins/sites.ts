@@ -2,7 +2,7 @@
 import { hash } from 'node:crypto';
 import type { Config } from '../../config/schema.ts';
 import { hostOfSite } from '../../config/value-types.ts';
-import type { Lease } from '../../protocol/messages/crawl.ts';
+import type { Lease } from '../../protocol/messages/jobs.ts';
 import type { Credentials } from '../../web/html/login-form.ts';
 import type { Cookie } from '../../web/http/cookies.ts';
 import { domainOf } from '../../web/url/scope.ts';

@@ -1,4 +1,4 @@
-import type { Job } from '../../protocol/messages/crawl.ts';
+import type { Job } from '../../protocol/messages/jobs.ts';
 import { hostOf, parseHttpUrl } from '../../web/url/url.ts';
 import type { Tables } from '../db/database.ts';
 

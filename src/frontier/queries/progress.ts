@@ -1,4 +1,4 @@
-import type { Status } from '../../protocol/messages/crawl.ts';
+import type { Status } from '../../protocol/messages/status.ts';
 import { formatTimeLeft, type RecentRate } from '../../runtime/time-left.ts';
 import type { Tables } from '../db/database.ts';
 import type { Rules } from '../rules.ts';

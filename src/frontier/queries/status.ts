@@ -1,4 +1,4 @@
-import type { Status } from '../../protocol/messages/crawl.ts';
+import type { Status } from '../../protocol/messages/status.ts';
 import type { Database, Tables } from '../db/database.ts';
 import type { UrlState } from '../db/rows.ts';
 import type { Counts } from '../db/tables/counters.ts';

@@ -1,5 +1,5 @@
 // Keeps the link graph up to date as pages are reported.
-import type { Outlinks } from '../../protocol/messages/crawl.ts';
+import type { Outlinks } from '../../protocol/messages/reports.ts';
 import { hostOf, parsePageUrl } from '../../web/url/url.ts';
 import type { Edge, UrlRow } from '../db/rows.ts';
 import type { FrontierTransaction } from '../transaction.ts';

@@ -1,6 +1,7 @@
 // Schedules revisits. A page that is due keeps its state and has an index of its own, so new and known pages are two
 // queues.
-import type { Outcome, Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
+import type { Outcome } from '../../protocol/messages/reports.ts';
 import type { Tables } from '../db/database.ts';
 import { DUE_NOW, type HostRow, type UrlRow } from '../db/rows.ts';
 import type { Rules } from '../rules.ts';

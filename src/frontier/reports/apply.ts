@@ -1,5 +1,5 @@
 // Applies what a client reports in `sendAllData`.
-import type { HostOutage, Outlinks, Report } from '../../protocol/messages/crawl.ts';
+import type { HostOutage, Outlinks, Report } from '../../protocol/messages/reports.ts';
 import type { HostRow } from '../db/rows.ts';
 import { mergeReportedCookies } from '../logins/cookies.ts';
 import { addFormSites, noteFormLogin } from '../logins/sites.ts';

@@ -1,5 +1,5 @@
 // Keeps a client from leading the crawl past its rules by the kind that it gives a link.
-import type { Link, Report } from '../../protocol/messages/crawl.ts';
+import type { Link, Report } from '../../protocol/messages/reports.ts';
 import type { HostRow } from '../db/rows.ts';
 import type { Rules } from '../rules.ts';
 import type { FrontierTransaction } from '../transaction.ts';

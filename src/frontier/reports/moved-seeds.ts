@@ -1,5 +1,5 @@
 // Widens the scope by the folders that seeds have moved to.
-import type { Landing } from '../../protocol/messages/crawl.ts';
+import type { Landing } from '../../protocol/messages/reports.ts';
 import { folderOf } from '../../web/url/scope.ts';
 import type { Tables } from '../db/database.ts';
 import type { HostRow } from '../db/rows.ts';

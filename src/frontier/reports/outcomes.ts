@@ -1,5 +1,5 @@
 // Moves leased URLs to the states that their client reports.
-import type { Outcome, Report } from '../../protocol/messages/crawl.ts';
+import type { Outcome, Report } from '../../protocol/messages/reports.ts';
 import { isKnownView } from '../../web/url/views.ts';
 import type { HostRow } from '../db/rows.ts';
 import { nextVisitAt, noteVisit } from '../recrawl/schedule.ts';

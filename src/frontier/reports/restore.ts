@@ -1,5 +1,5 @@
 // Puts the responses of an archive back into the frontier, for `reindex`.
-import type { Capture, Outcome } from '../../protocol/messages/crawl.ts';
+import type { Capture, Outcome } from '../../protocol/messages/reports.ts';
 import type { Link } from '../../web/url/link.ts';
 import { hostOf } from '../../web/url/url.ts';
 import type { UrlRow } from '../db/rows.ts';

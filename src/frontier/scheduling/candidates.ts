@@ -1,5 +1,5 @@
 // Parses, judges and hashes links. That needs no database, so it can be done before a transaction takes its locks.
-import type { Link } from '../../protocol/messages/crawl.ts';
+import type { Link } from '../../protocol/messages/reports.ts';
 import { isCondemned, isRejection } from '../../web/url/admission.ts';
 import { hostOf, parsePageUrl } from '../../web/url/url.ts';
 import { linkOf, type NewUrl, type UrlRow } from '../db/rows.ts';

@@ -1,7 +1,8 @@
 // The circuit breaker of a host. A client that finds an origin down hands the host back with an outage. The URLs stay
 // queued, the host backs off, and the next lease probes the origin. Once the budget of probes is spent, leases say
 // that the origin is given up on, and the client fails its URLs. So their outcomes take the same way as any others.
-import type { HostOutage, Lease } from '../../protocol/messages/crawl.ts';
+import type { Lease } from '../../protocol/messages/jobs.ts';
+import type { HostOutage } from '../../protocol/messages/reports.ts';
 import { backoffMs, MAX_PROBE_WAIT_MS, outageBudgetMs } from '../../runtime/backoff.ts';
 import { formatCount, formatDuration } from '../../runtime/format.ts';
 import type { Outage } from '../db/notes.ts';

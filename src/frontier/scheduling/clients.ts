@@ -1,6 +1,6 @@
 // Registers and removes clients, and adds up their work for the machine that they ran on.
 import { ERROR_CODES, RpcError } from '../../protocol/api.ts';
-import type { JobRequest } from '../../protocol/messages/crawl.ts';
+import type { JobRequest } from '../../protocol/messages/jobs.ts';
 import { type ClientRole, ROLES } from '../../protocol/messages/roles.ts';
 import type { Tables } from '../db/database.ts';
 import type { ClientNotes } from '../db/notes.ts';

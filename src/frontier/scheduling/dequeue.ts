@@ -1,6 +1,6 @@
 // Takes a host's next URLs off its queue for a lease, and puts unfinished ones back.
 import { hash } from 'node:crypto';
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import { isInScope } from '../../web/url/admission.ts';
 import { DUE_NOW, type HostRow, linkOf, type UrlRow } from '../db/rows.ts';
 import { knownVersions, markDue } from '../recrawl/schedule.ts';

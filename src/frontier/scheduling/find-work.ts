@@ -1,6 +1,6 @@
 // Answers one attempt of `getJob`: it registers the client, plans its job, and adds the cookies and logins.
 import { ERROR_CODES, RpcError } from '../../protocol/api.ts';
-import type { Job, JobRequest, Lease } from '../../protocol/messages/crawl.ts';
+import type { Job, JobRequest, Lease } from '../../protocol/messages/jobs.ts';
 import { hostOf } from '../../web/url/url.ts';
 import { readCookies } from '../logins/cookies.ts';
 import { loginForLease } from '../logins/sites.ts';

@@ -1,5 +1,5 @@
 // A stopped host gets no more requests in this run. Its leases say so, and their clients fail its URLs unrequested.
-import type { HostStop } from '../../protocol/messages/crawl.ts';
+import type { HostStop } from '../../protocol/messages/reports.ts';
 import type { HostRow } from '../db/rows.ts';
 import type { FrontierTransaction } from '../transaction.ts';
 

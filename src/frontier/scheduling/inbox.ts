@@ -1,6 +1,6 @@
 // A host has one writer at a time. What a parallel transaction has for a host that it cannot lock goes into that host's
 // inbox, in the same transaction. The host's next report takes it out, or else a coordinator does within about a second.
-import type { Link } from '../../protocol/messages/crawl.ts';
+import type { Link } from '../../protocol/messages/reports.ts';
 import { batchesOf } from '../../runtime/iterables.ts';
 import type { NewUrl } from '../db/rows.ts';
 import type { InboxEntry } from '../db/tables/inbox.ts';

@@ -1,4 +1,4 @@
-import type { Task } from '../../protocol/messages/crawl.ts';
+import type { Task } from '../../protocol/messages/jobs.ts';
 import type { HostRow } from '../db/rows.ts';
 import type { UrlChooser } from '../scheduler-hooks.ts';
 import type { FrontierTransaction } from '../transaction.ts';

@@ -1,5 +1,5 @@
 // Decides which hosts a client gets, refills and hands back. docs/architecture.md draws the states of a lease.
-import type { Job, Lease, Task } from '../../protocol/messages/crawl.ts';
+import type { Job, Lease, Task } from '../../protocol/messages/jobs.ts';
 import { hasPendingChanges } from '../control/changes.ts';
 import type { ClientRow, HostRow } from '../db/rows.ts';
 import type { Counts } from '../db/tables/counters.ts';

@@ -1,6 +1,6 @@
 // The messages by which accounts are managed, and volunteers sign up.
 import * as z from 'zod/mini';
-import { About } from './crawl.ts';
+import { About } from './jobs.ts';
 import { ABORT, amount, count, doc, text } from './primitives.ts';
 
 const role = z.enum(['operator', 'client', 'reader']);

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { describeError, UsageError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
-import type { AccountRole } from '../messages/crawl.ts';
+import type { AccountRole } from '../messages/roles.ts';
 
 /** A GET endpoint on the coordinator's address. */
 export interface Route {

@@ -9,7 +9,7 @@ import type { Address } from '../../config/value-types.ts';
 import { describeError } from '../../runtime/errors.ts';
 import type { Log } from '../../runtime/log.ts';
 import { type Caller, ERROR_CODES } from '../api.ts';
-import type { AccountRole } from '../messages/crawl.ts';
+import type { AccountRole } from '../messages/roles.ts';
 import { BodyTooLarge, encodeBody, hasTooManyValues, readBody } from './body.ts';
 import { CallLimits } from './call-limits.ts';
 import { dispatch, errorReply } from './dispatch.ts';

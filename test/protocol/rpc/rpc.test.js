@@ -75,6 +75,14 @@ test('rpc.discover describes each method', async () => {
   expect(methods[0].params[0]).toMatchObject({ name: 'client', required: true, schema: { type: 'string' } });
 });
 
+test("rpc.discover gives no field another's description", async () => {
+  const { methods } = await (await startCoordinator()).call('rpc.discover');
+  const { params } = methods.find(({ name }) => name === 'sendAllData');
+  const { outcomes, memory } = params.find(({ name }) => name === 'reports').schema.items.properties;
+  expect(memory.properties.strikes.description).toMatch(/^Failed contacts/);
+  expect(outcomes.items.properties.status).not.toHaveProperty('description');
+});
+
 test('a client needs only the required fields, and an idle getJob returns as soon as there is work', async () => {
   const { call } = await startCoordinator();
   const { leases, store } = await call('getJob', ['one']);

@@ -7,7 +7,7 @@ import type { ReportedOutcome, SchedulerHooks } from '../../../frontier/schedule
 import { dropClient } from '../../../frontier/scheduling/clients.ts';
 import type { FrontierTransaction } from '../../../frontier/transaction.ts';
 import type { Site } from '../../../protocol/messages/articles.ts';
-import type { Link, Report } from '../../../protocol/messages/crawl.ts';
+import type { Link, Report } from '../../../protocol/messages/reports.ts';
 import type { ClientRole } from '../../../protocol/messages/roles.ts';
 import { formatDuration } from '../../../runtime/format.ts';
 import { quorumFor } from '../article.ts';

@@ -2,7 +2,7 @@ import { createPrivateKey, generateKeyPairSync, type KeyObject } from 'node:cryp
 import { existsSync, readFileSync } from 'node:fs';
 import type { PageFiles } from '../../../client/page-step.ts';
 import type { Vote } from '../../../protocol/messages/articles.ts';
-import type { Task } from '../../../protocol/messages/crawl.ts';
+import type { Task } from '../../../protocol/messages/jobs.ts';
 import { writeFileAtomic } from '../../../runtime/atomic-file.ts';
 import { describeError } from '../../../runtime/errors.ts';
 import { hashOfArticle, signVote, toAgreedArticle } from '../article.ts';

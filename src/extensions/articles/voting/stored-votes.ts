@@ -5,7 +5,7 @@ import type { Rules } from '../../../frontier/rules.ts';
 import type { FrontierTransaction } from '../../../frontier/transaction.ts';
 import { hashUrl } from '../../../frontier/url-hash.ts';
 import type { Site, Vote } from '../../../protocol/messages/articles.ts';
-import type { Link, Outcome } from '../../../protocol/messages/crawl.ts';
+import type { Link, Outcome } from '../../../protocol/messages/reports.ts';
 import { hostOf, parseHttpUrl } from '../../../web/url/url.ts';
 import { dedupKey } from '../../../web/url/url-key.ts';
 import { type AgreedArticle, hashOfArticle, isSigned, sha256Hex, toAgreedArticle } from '../article.ts';

@@ -3,7 +3,7 @@ import type { ReportedOutcome } from '../../../frontier/scheduler-hooks.ts';
 import { returnToQueue } from '../../../frontier/scheduling/dequeue.ts';
 import type { FrontierTransaction } from '../../../frontier/transaction.ts';
 import type { Site } from '../../../protocol/messages/articles.ts';
-import type { Link, Outcome } from '../../../protocol/messages/crawl.ts';
+import type { Link, Outcome } from '../../../protocol/messages/reports.ts';
 import type { ClientRole } from '../../../protocol/messages/roles.ts';
 import { quorumFor } from '../article.ts';
 import { noteMiss } from '../misses.ts';

@@ -1,4 +1,4 @@
-import type { Capture } from '../../../protocol/messages/crawl.ts';
+import type { Capture } from '../../../protocol/messages/reports.ts';
 import { column, Columns } from '../columns.ts';
 import { type CaptureRow, NO_URL } from '../rows.ts';
 import { selectValues, type SqlConnection } from '../sql.ts';

@@ -1,4 +1,4 @@
-import type { Link } from '../../../protocol/messages/crawl.ts';
+import type { Link } from '../../../protocol/messages/reports.ts';
 import { column, Columns } from '../columns.ts';
 import { selectValues, type SqlConnection } from '../sql.ts';
 
