@@ -12,8 +12,6 @@ export function tuneV8(): void {
   setTimeout(() => {
     delayOptimizing();
     limitInlining();
-    // After one page with very many links, V8 would put all later links straight into the old generation.
-    setFlagsFromString('--no-allocation-site-pretenuring');
   }, TUNING_MS).unref();
   setInterval(limitGrowth, TUNING_MS).unref();
 }
