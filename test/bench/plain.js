@@ -66,7 +66,7 @@ export async function run({ runs, only }) {
       const copies = [...'0123456789'].flatMap((n) =>
         nginx.seeds.map((seed) => seed.replace('/index', `/copy${n}/index`)),
       );
-      const large = await compare([['dcrawl WARC', CRAWLERS['dcrawl WARC']]], copies, nginx, 1);
+      const large = await compare([['dcrawl WARC', CRAWLERS['dcrawl WARC']]], copies, nginx, Math.min(runs, 3));
       printTarget('growth of peak memory', large('dcrawl WARC', 'mb') / of('dcrawl WARC', 'mb'), { most: 1.3 });
     } finally {
       await nginx.stop();
