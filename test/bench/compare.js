@@ -40,6 +40,7 @@ export function requirePackages() {
  * that gives the median of one crawler's figure.
  */
 export async function compare(crawlers, seeds, nginx, runs) {
+  if (crawlers.length === 0) throw new Error('nothing was measured, as --only matches no crawler');
   const results = new Map(crawlers.map(([name]) => [name, []]));
   const env = { ...TIMED_ENV, NODE_EXTRA_CA_CERTS: nginx.caFile };
   let first;
