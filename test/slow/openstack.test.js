@@ -65,10 +65,9 @@ test.runIf(hasTool('openstack'))(
     });
     await eventually(() => running.stderr.includes('cannot list the machines'));
     cloud.isAway = false;
-    await eventually(
-      () =>
-        running.stderr.includes('none can be resumed or created') && running.stderr.includes('dcrawl-1 is in error'),
-    );
+    // Their order depends on how long the command takes to run.
+    const awaited = ['none can be resumed or created', 'dcrawl-1 is in error', 'give up on the machine dcrawl-1'];
+    await eventually(() => awaited.every((message) => running.stderr.includes(message)));
     expect(running.stderr).toMatch(
       /could not resume the machine lent \(.*409.*could not create the machine dcrawl-1 \(.*Quota exceeded.*give up on the machine dcrawl-1/s,
     );
