@@ -56,11 +56,13 @@ test('a stop stores what all lanes have fetched, and the delay holds into the ne
 });
 
 test('a client with lanes is one client to its coordinator', async () => {
-  const sites = await startSites(6, { ...fan(5), '/5': slow(2000) });
+  const held = [];
+  const sites = await startSites(6, { ...fan(5), '/5': (...exchange) => held.push(exchange) });
   const fleet = await startFleet(urlsOf(sites));
   const client = clientOf(fleet).foreground('--exit-when-done', ...LANES);
-  await until(() => sites.every((site) => site.paths().includes('/5')));
+  await until(() => held.length === sites.length);
   expect((await statusOf(fleet.dir)).clients).toBe(1);
+  for (const exchange of held) html('last')(...exchange);
   const { code, stderr } = await client.ended;
   expect(code, stderr).toBe(0);
   expect(stderr).toContain('36 pages fetched');

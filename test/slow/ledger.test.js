@@ -84,7 +84,7 @@ test('an outage of the chain and crashes in mid-send lose no batch and repeat no
   let serve = await startServe();
   clientOf({ dir, serve }).foreground('--exit-when-done');
   await doneIn(dir, 7);
-  expect(serve.stderr).toContain('cannot anchor articles');
+  await until(() => serve.stderr.includes('cannot anchor articles'));
   expect(serve.stderr).not.toContain('secret-path');
   expect((await dcrawl(['articles', 'prove', 1, '--dir', dir])).stderr).toContain('not anchored yet');
 

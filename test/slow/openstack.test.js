@@ -58,19 +58,25 @@ test.runIf(hasTool('openstack'))(
   async () => {
     const { scale } = await burst(1, 1, 0);
     const cloud = await startOpenstack(() => {});
-    Object.assign(cloud, { isAway: true, troubles: ['quota', 'ERROR', 'ERROR'] });
+    Object.assign(cloud, { isAway: true, troubles: ['quota', 'ERROR'] });
     cloud.add({ name: 'lent', status: 'SUSPENDED', locked: true });
-    const running = scale([...IMAGE, '--machine', 'lent', ...set('scale.start_time=10', 'scale.max_machines=2')], {
-      env: cloud.env,
-    });
-    await eventually(() => running.stderr.includes('cannot list the machines'));
+    // With this start time nothing that failed is tried again, however slowly the command runs.
+    const supervise = (...flags) => scale([...IMAGE, ...flags, ...set('scale.start_time=1h')], { env: cloud.env });
+    const logged = (running, text) => eventually(() => running.stderr.includes(text));
+
+    const first = supervise('--machine', 'lent');
+    await logged(first, 'cannot list the machines');
     cloud.isAway = false;
-    // Their order depends on how long the command takes to run.
-    const awaited = ['none can be resumed or created', 'dcrawl-1 is in error', 'give up on the machine dcrawl-1'];
-    await eventually(() => awaited.every((message) => running.stderr.includes(message)));
-    expect(running.stderr).toMatch(
-      /could not resume the machine lent \(.*409.*could not create the machine dcrawl-1 \(.*Quota exceeded.*give up on the machine dcrawl-1/s,
+    await logged(first, 'could not resume');
+    await logged(first, 'none can be resumed or created');
+    expect((await first.stop()).stderr).toMatch(
+      /could not resume the machine lent \(.*409.*could not create the machine dcrawl-1 \(.*Quota exceeded.*hold: /s,
     );
+
+    const second = supervise();
+    await logged(second, 'none can be resumed or created');
+    expect(second.stderr).toMatch(/dcrawl-1 is in error.*give up on the machine dcrawl-1.*hold: /s);
+    expect(cloud.actions).toEqual(['resume lent', 'create dcrawl-1', 'create dcrawl-1']);
     expect(cloud.servers.map(({ status }) => status)).toEqual(['SUSPENDED', 'ERROR']);
   },
 );

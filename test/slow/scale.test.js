@@ -107,10 +107,15 @@ test('settings reach the clients, and flags that would be ignored are refused', 
 
 test('where no machine has room, it gives the figures and a remedy that works', async () => {
   const { scale } = await burst(1, 1, 0);
-  const busy = scale(['--min', 1, '--dry-run', '--set', 'scale.load_buffer=1000']);
+  // The real load may rise between the two runs.
+  const { 'load.cjs': preload } = written({
+    'load.cjs': `require('node:os').loadavg = () => [500.4, 0, 0]; require('node:module').syncBuiltinESMExports();`,
+  });
+  const dryRun = (...flags) => scale(['--min', 1, '--dry-run', ...flags], { env: { NODE_OPTIONS: `-r ${preload}` } });
+  const busy = dryRun('--set', 'scale.load_buffer=1000');
   await eventually(() => busy.stderr.includes('hold'));
-  const [, remedy] = /has \d+ cores? and a load of [\d.]+, .* more than 1000 to spare.*--set (\S+)/.exec(busy.stderr);
-  const helped = scale(['--min', 1, '--dry-run', '--set', remedy]);
+  const [, remedy] = /has \d+ cores? and a load of 500\.4, .* more than 1000 to spare.*--set (\S+)/.exec(busy.stderr);
+  const helped = dryRun('--set', remedy);
   await eventually(() => helped.stderr.includes('would'));
   expect(helped.stderr).toContain('would start the client');
 });

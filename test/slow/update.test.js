@@ -64,7 +64,7 @@ async function scene(pages, flags) {
 }
 
 test('a binary refuses forged and tampered releases, rolls a broken one back, and takes a good one in mid-crawl', async () => {
-  const { dir, site, home, client, version, publish } = await scene(300, ['--delay', 0.3]);
+  const { dir, site, home, client, version, publish } = await scene(300, ['--delay', 2]);
   const running = client('foreground');
   const logged = (text) => eventually(() => running.stderr.includes(text));
   const releases = join(dir, 'releases');

@@ -106,6 +106,17 @@ test('a client that does not appear, and an order that fails, lead to the next o
   expect(changes(world.rounds(8, 1))).toEqual(['start a.0', 'stop a.0', 'resume b', 'create f-1']);
 });
 
+test.for([
+  ['resume b', [ASLEEP]],
+  ['create f-1', []],
+])('after "%s" has failed, it is tried again in twice the start time', ([order, machines]) => {
+  const world = cloud(machines, { maxMachines: 1 });
+  world.broken.add(order.split(' ')[1]);
+  expect(world.round(1)).toEqual([order]);
+  world.broken.clear();
+  expect(world.rounds(9, 1)).toEqual([...Array(2 * POLICY.startMs).fill('hold'), order]);
+});
+
 test('it shrinks to one client a machine, later suspends drained machines, and keeps the minimum', () => {
   const world = cloud([{ id: 'a' }, ASLEEP], { min: { crawler: 0, scraper: 1 } });
   world.rounds(8, 1000);
