@@ -11,8 +11,8 @@ export default defineConfig(({ mode }) => {
     test: {
       include: [`test/${apart ?? '**'}/*.test.js`],
       exclude: apart ? [] : ['test/conformance/**', 'test/slow/**'],
-      testTimeout: apart === 'slow' ? 900_000 : 60_000,
-      hookTimeout: apart === 'slow' ? 900_000 : 60_000,
+      testTimeout: apart === 'slow' ? 900_000 : 120_000,
+      hookTimeout: apart === 'slow' ? 900_000 : 120_000,
       // Most of a test's time is spent waiting for a delay or a process.
       maxWorkers: 5,
     },

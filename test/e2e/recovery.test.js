@@ -48,6 +48,36 @@ test.for([
   expect(Object.entries(outcomes).filter(([, outcome]) => outcome !== 'done')).toEqual([['/3', 'processing-failed']]);
 });
 
+/** A plug-in that ends its thread on `/3`. In each thread but the first, its start runs `restart`. */
+function crashingPlugin(restart) {
+  return written({
+    'crash.mjs': `import { existsSync, writeFileSync } from 'node:fs';
+      const mark = new URL('started', import.meta.url);
+      export default {
+        async start() { if (existsSync(mark)) { ${restart} } writeFileSync(mark, ''); },
+        process({ url }) { if (url.endsWith('/3')) process.exit(1); },
+      };`,
+  })['crash.mjs'];
+}
+
+test("the time that a crashed thread's replacement takes to start is not a page's", async () => {
+  const plugin = crashingPlugin('await new Promise((end) => setTimeout(end, 2500));');
+  const site = await startSite(fan(4));
+  const { outcomes } = await crawl(site.url, ['--processor', plugin, ...set('limits.process_time=2')]);
+  expect(outcomes).toEqual({ '/': 'done', '/1': 'done', '/2': 'done', '/3': 'processing-failed', '/4': 'done' });
+});
+
+test.for(['tar.bz2', 'warc'])(
+  'a plug-in that cannot start again after a crash ends a %s crawl, and fails no page',
+  async (format) => {
+    const plugin = crashingPlugin("throw new Error('no licence is free');");
+    const site = await startSite(fan(6));
+    const { code, stderr, dir } = await crawl(site.url, ['--processor', plugin, '--format', format]);
+    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('no licence is free') });
+    expect(await statusOf(dir)).toMatchObject({ failed: 0, leased: 0 });
+  },
+);
+
 test('a repair from the wrong folder changes nothing', async () => {
   const { dir } = await crawl((await startSite(fan(1))).url);
   renameSync(join(dir, 'Pages'), join(dir, 'Elsewhere'));

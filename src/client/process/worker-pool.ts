@@ -42,6 +42,8 @@ interface Thread {
   loop: LoopLoad;
   unsent: Pending[];
   unsentLoad: number;
+  /** It has loaded its code and started its plug-ins. Until then no page is timed. */
+  isStarted: boolean;
   /** Receives the thread's next reply about starting or stopping its plug-ins. */
   onLifecycleReply?(reply: FromWorker): void;
 }
@@ -164,17 +166,20 @@ export class WorkerPool {
       pending.id = ++this.#lastId;
       thread.running.add(pending);
       thread.load += pending.load;
-      if (pending.work.type === 'page') {
-        const { processTime } = this.#configuration!.settings.limits;
-        pending.timer = setTimeout(
-          () => this.#dropThread(thread, `over limits.process_time, which is ${processTime}`),
-          processTime * 1000,
-        );
-      }
+      if (thread.isStarted) this.#startTimer(thread, pending);
       if (thread.unsentLoad + pending.load > MAX_BATCH_LOAD) send(thread);
       thread.unsentLoad += pending.load;
       if (thread.unsent.push(pending) === 1) setImmediate(send, thread);
     }
+  }
+
+  #startTimer(thread: Thread, pending: Pending): void {
+    if (pending.work.type !== 'page') return;
+    const { processTime } = this.#configuration!.settings.limits;
+    pending.timer = setTimeout(
+      () => this.#dropThread(thread, `over limits.process_time, which is ${processTime}`),
+      processTime * 1000,
+    );
   }
 
   /** Returns the least loaded of the threads that the work may go to. It starts one if all are busy. */
@@ -206,6 +211,7 @@ export class WorkerPool {
       loop: new LoopLoad(SATURATED, { loop: worker.performance, startsBusy: false }),
       unsent: [],
       unsentLoad: 0,
+      isStarted: false,
     };
     this.#threads.add(thread);
     if (this.#configuration) worker.postMessage(this.#configuration);
@@ -214,11 +220,23 @@ export class WorkerPool {
     worker.on('message', (replies: FromWorker[]) => {
       for (const reply of replies) {
         if (reply.id <= STARTED) thread.onLifecycleReply?.(reply);
-        else if (this.#threads.has(thread)) this.#settle(thread, reply);
+        if (!this.#threads.has(thread)) continue;
+        if (reply.id === STARTED) this.#onStarted(thread, reply);
+        else this.#settle(thread, reply);
       }
       this.dispatch();
     });
     return thread;
+  }
+
+  /** A plug-in that cannot start is no page's fault, so its error goes to the callers as it is. */
+  #onStarted(thread: Thread, { error }: FromWorker): void {
+    thread.isStarted = true;
+    for (const pending of thread.running) {
+      if (error) pending.reject(pluginError(error));
+      else this.#startTimer(thread, pending);
+    }
+    if (error) this.#remove(thread);
   }
 
   #settle(thread: Thread, { id, result, error }: FromWorker): void {
@@ -233,11 +251,16 @@ export class WorkerPool {
   }
 
   #dropThread(thread: Thread, cause: string): void {
-    if (!this.#threads.delete(thread)) return;
-    void thread.worker.terminate();
-    thread.unsent = [];
+    if (!this.#threads.has(thread)) return;
+    this.#remove(thread);
     for (const pending of thread.running) this.#retry(pending, cause);
     this.dispatch();
+  }
+
+  #remove(thread: Thread): void {
+    this.#threads.delete(thread);
+    void thread.worker.terminate();
+    thread.unsent = [];
   }
 
   #retry(pending: Pending, cause: string): void {
@@ -250,10 +273,13 @@ export class WorkerPool {
 
 function awaitLifecycleReply(thread: Thread): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    thread.onLifecycleReply = ({ result, error }) =>
-      error ? reject(new (error.code === 'usage' ? UsageError : Error)(error.message)) : resolve(result);
+    thread.onLifecycleReply = ({ result, error }) => (error ? reject(pluginError(error)) : resolve(result));
     thread.worker.once('error', reject).once('exit', () => reject(new Error('a plug-in ended its worker thread')));
   });
+}
+
+function pluginError({ code, message }: NonNullable<FromWorker['error']>): Error {
+  return code === 'usage' ? new UsageError(message) : new Error(message);
 }
 
 function send(thread: Thread): void {
