@@ -127,28 +127,37 @@ const SETUPS = {
   'PostgreSQL 2 ms away, two coordinators': { coordinators: 2, delayMs: 2 },
 };
 
-export async function run({ only }) {
-  const results = new Map();
-  for (const [setup, { coordinators, delayMs }] of Object.entries(SETUPS)) {
-    for (const name of [setup, ...(delayMs === 0 && coordinators === 2 ? [] : [`${setup}, released`])].filter((each) =>
-      only.test(each),
-    )) {
-      const command = name === setup ? DCRAWL : [process.execPath, buildRelease(RELEASES[0])];
-      const postgres = delayMs === undefined ? undefined : await startPostgres();
-      const url = await postgres?.newDatabase();
-      results.set(
-        name,
-        await measure({ command, coordinators, url: delayMs ? await delayed(url, delayMs) : url }).finally(
-          postgres?.stop,
-        ),
-      );
-    }
-  }
+async function measureSetup({ coordinators, delayMs }, command) {
+  const postgres = delayMs === undefined ? undefined : await startPostgres();
+  const url = await postgres?.newDatabase();
+  return measure({ command, coordinators, url: delayMs ? await delayed(url, delayMs) : url }).finally(postgres?.stop);
+}
+
+export async function run({ runs, only }) {
+  const entrants = Object.entries(SETUPS)
+    .flatMap(([name, setup]) => [
+      { name, setup, samples: [] },
+      ...(setup.delayMs === 0 && setup.coordinators === 2
+        ? []
+        : [{ name: `${name}, released`, setup, isReleased: true, samples: [] }]),
+    ])
+    .filter(({ name }) => only.test(name));
+  // They take turns, so that a slow spell of the machine does not fall on one of them.
+  for (let i = 0; i < runs; i++)
+    for (const { setup, isReleased, samples } of entrants)
+      samples.push(await measureSetup(setup, isReleased ? [process.execPath, buildRelease(RELEASES[0])] : DCRAWL));
+
+  const results = new Map(
+    entrants.map(({ name, samples }) => {
+      const [rates, cpuTimes, jobTimes] = ['rate', 'cpuMs', 'jobMs'].map((key) => samples.map((each) => each[key]));
+      return [name, { rates, rate: median(rates), cpuMs: median(cpuTimes), jobMs: median(jobTimes) }];
+    }),
+  );
   printTable(
     ['Database', 'Pages a second', "Coordinators' CPU for a page", 'Median getJob'],
-    Array.from(results, ([name, { rate, cpuMs, jobMs }]) => [
+    Array.from(results, ([name, { rates, rate, cpuMs, jobMs }]) => [
       name,
-      rate.toFixed(0),
+      `${rate.toFixed(0)} (${Math.min(...rates).toFixed(0)} to ${Math.max(...rates).toFixed(0)})`,
       `${(1000 * cpuMs).toFixed(0)} µs`,
       `${jobMs.toFixed(0)} ms`,
     ]),
