@@ -14,7 +14,7 @@ const file = (bytes) => reply(200, { 'content-type': 'application/octet-stream' 
 test("a client works only in its window, and drains at the window's end", async () => {
   const site = await startSite(fan(200));
   const fleet = await startFleet([site.url], ['--delay', 0.1]);
-  const [opensAt, closesAt] = [5, 9].map((seconds) => (Math.floor(Date.now() / 1000) + seconds) * 1000);
+  const [opensAt, closesAt] = [12, 20].map((seconds) => (Math.floor(Date.now() / 1000) + seconds) * 1000);
   const client = clientOf(fleet).foreground(
     '--window',
     [opensAt, closesAt].map((time) => new Date(time).toTimeString().slice(0, 8)).join('-'),

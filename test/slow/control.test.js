@@ -8,7 +8,7 @@ test('ctl controls a plain crawl through its folder', async () => {
   const [site, other] = [await startSite(fan(30)), await startSite(fan(2), { host: '127.0.0.2' })];
   const dir = tempDir();
   const ctl = (...args) => dcrawl(['ctl', ...args, '--dir', dir]);
-  const running = start(['crawl', site.url, '--dir', dir, '--delay', 0.5, '--threads', 1, '--log-format', 'json']);
+  const running = start(['crawl', site.url, '--dir', dir, '--delay', 2, '--threads', 1, '--log-format', 'json']);
   await until(() => site.paths().length > 1);
 
   await ctl('pause');

@@ -15,7 +15,10 @@ test('two daemons crawl two hosts, each page once, and keep nothing', async () =
     ['--delay', 0.1, ...set('server.summary_interval=0.5')],
   );
   const clients = [clientOf(fleet), clientOf(fleet)];
+  // Otherwise the first to start could finish alone.
+  await dcrawl(['ctl', 'pause', '--dir', fleet.dir]);
   for (const { code } of await Promise.all(clients.map(({ run }) => run('start')))) expect(code).toBe(0);
+  await dcrawl(['ctl', 'resume', '--dir', fleet.dir]);
   await doneIn(fleet.dir, 62);
   for (const { run, dir } of clients) {
     expect((await run('stop')).code).toBe(0);

@@ -121,7 +121,8 @@ test('the session survives a change of settings and of client', async () => {
   const site = await startMembersSite();
   const dir = tempDir();
   const ftp = await service(['ftp', '--dir', dir]);
-  const flags = ['--store', ftp.url, '--login', `${site.url}/login`, '--delay', 0.3];
+  // The delay leaves pages for the second client, even if `ctl` is slow to start.
+  const flags = ['--store', ftp.url, '--login', `${site.url}/login`, '--delay', 2];
   const serve = await service(['serve', site.url, '--dir', dir, ...flags], { env });
   const first = clientOf({ dir, serve }).foreground();
   await until(() => site.served.size >= 2);
@@ -129,6 +130,7 @@ test('the session survives a change of settings and of client', async () => {
   await until(() => site.log.at(-1).headers['user-agent'] === 'other/1');
   await first.stop();
   expect(site.served.size).toBeLessThan(13);
+  await dcrawl(['ctl', 'set', 'delay=0', '--dir', dir]);
   await clientOf({ dir, serve }).foreground('--exit-when-done').ended;
   expect([(await statusOf(dir)).done, site.posts]).toEqual([13, 1]);
 });

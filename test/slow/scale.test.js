@@ -11,7 +11,7 @@ import { freePort } from '../support/free-port.js';
 import { burst, endClientsUnder, eventually } from '../support/scale.js';
 
 test('a burst takes a local fleet from 0 to its maximum and back, over a restart of the supervisor', async () => {
-  const { dir, serve, sites, call, clients, scale } = await burst(12, 25, 0.5);
+  const { dir, serve, sites, call, clients, scale } = await burst(12, 25, 1);
   const get = async (path) =>
     (await fetch(serve.url + path, { headers: { authorization: `Bearer ${tokenOf(dir)}` } })).text();
   expect(await get('/metrics')).toContain('dcrawl_demand_hosts{role="crawler"} 12\n');
@@ -28,7 +28,7 @@ test('a burst takes a local fleet from 0 to its maximum and back, over a restart
   expect(second.stderr.match(/ (?:start|stop) the/g), second.stderr).toEqual(Array(3).fill(' stop the'));
   expect(await call('getStatus')).toMatchObject({ done: 300, queued: 0, leased: 0 });
   expect(await verified(dir)).toMatch(/^ok: 300 pages/);
-  expect(Math.min(...sites.flatMap((site) => site.gaps()))).toBeGreaterThanOrEqual(499);
+  expect(Math.min(...sites.flatMap((site) => site.gaps()))).toBeGreaterThanOrEqual(999);
   expect(await get('/dashboard/overview')).toContain('6 crawlers wanted for 12 hosts with work');
 });
 
@@ -48,7 +48,7 @@ test('a plug-in can be the provider, and nothing is changed while the coordinato
 });
 
 test.runIf(hasTool('sshd'))('ssh runs clients over one connection, and passes by a machine that is down', async () => {
-  const { dir, call, clients, scale } = await burst(4, 12, 0.5);
+  const { dir, call, clients, scale } = await burst(4, 12, 1.5);
   const [home, port] = [tempDir(), await freePort()];
   const at = (name) => join(home, name);
   endClientsUnder(home);
