@@ -67,16 +67,16 @@ test("the time that a crashed thread's replacement takes to start is not a page'
   expect(outcomes).toEqual({ '/': 'done', '/1': 'done', '/2': 'done', '/3': 'processing-failed', '/4': 'done' });
 });
 
-test.for(['tar.bz2', 'warc'])(
-  'a plug-in that cannot start again after a crash ends a %s crawl, and fails no page',
-  async (format) => {
-    const plugin = crashingPlugin("throw new Error('no licence is free');");
-    const site = await startSite(fan(6));
-    const { code, stderr, dir } = await crawl(site.url, ['--processor', plugin, '--format', format]);
-    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('no licence is free') });
-    expect(await statusOf(dir)).toMatchObject({ failed: 0, leased: 0 });
-  },
-);
+test.for([
+  ['throws', 'tar.bz2', "throw new Error('no licence is free');", 'no licence is free'],
+  ['throws', 'warc', "throw new Error('no licence is free');", 'no licence is free'],
+  ['exits', 'warc', 'process.exit(1);', 'a plug-in failed to start'],
+])('a plug-in that %s as it starts again ends a %s crawl, and fails no page', async ([, format, restart, message]) => {
+  const site = await startSite(fan(6));
+  const { code, stderr, dir } = await crawl(site.url, ['--processor', crashingPlugin(restart), '--format', format]);
+  expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining(message) });
+  expect(await statusOf(dir)).toMatchObject({ failed: 0, leased: 0 });
+});
 
 test('a repair from the wrong folder changes nothing', async () => {
   const { dir } = await crawl((await startSite(fan(1))).url);

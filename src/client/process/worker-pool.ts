@@ -222,21 +222,23 @@ export class WorkerPool {
         if (reply.id <= STARTED) thread.onLifecycleReply?.(reply);
         if (!this.#threads.has(thread)) continue;
         if (reply.id === STARTED) this.#onStarted(thread, reply);
-        else this.#settle(thread, reply);
+        else if (reply.id > STARTED) this.#settle(thread, reply);
       }
       this.dispatch();
     });
     return thread;
   }
 
-  /** A plug-in that cannot start is no page's fault, so its error goes to the callers as it is. */
   #onStarted(thread: Thread, { error }: FromWorker): void {
+    if (error) return this.#onStartFailed(thread, pluginError(error));
     thread.isStarted = true;
-    for (const pending of thread.running) {
-      if (error) pending.reject(pluginError(error));
-      else this.#startTimer(thread, pending);
-    }
-    if (error) this.#remove(thread);
+    for (const pending of thread.running) this.#startTimer(thread, pending);
+  }
+
+  /** A plug-in that cannot start is no page's fault, so its error goes to the callers as it is. */
+  #onStartFailed(thread: Thread, error: Error): void {
+    this.#remove(thread);
+    for (const pending of thread.running) pending.reject(error);
   }
 
   #settle(thread: Thread, { id, result, error }: FromWorker): void {
@@ -252,8 +254,12 @@ export class WorkerPool {
 
   #dropThread(thread: Thread, cause: string): void {
     if (!this.#threads.has(thread)) return;
-    this.#remove(thread);
-    for (const pending of thread.running) this.#retry(pending, cause);
+    if (!thread.isStarted && this.#hasPlugins) {
+      this.#onStartFailed(thread, new Error(`a plug-in failed to start (${cause})`));
+    } else {
+      this.#remove(thread);
+      for (const pending of thread.running) this.#retry(pending, cause);
+    }
     this.dispatch();
   }
 
