@@ -3,12 +3,14 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { type Payload, transferableBuffers } from './payload.ts';
 
+const { transfer } = ArrayBuffer.prototype as { transfer?(this: ArrayBuffer, size: number): ArrayBuffer };
 let closedPort: MessagePort | undefined;
 const releasedBytes = new WeakMap<ArrayBuffer, number>();
 
 /** Frees each payload that has a buffer to itself. */
 export function freePayloads(payloads: readonly Payload[]): void {
-  freeBuffers([...new Set(transferableBuffers(payloads))]);
+  const buffers = transferableBuffers(payloads);
+  freeBuffers(buffers.length > 1 ? [...new Set(buffers)] : buffers);
 }
 
 /** Frees payloads that may share a buffer, as those of `gatherPayloads` do. A buffer goes once all its bytes are released. */
@@ -24,7 +26,8 @@ export function releasePayloads(payloads: readonly Uint8Array[]): void {
 
 function freeBuffers(buffers: ArrayBuffer[]): void {
   if (buffers.length === 0) return;
+  if (transfer) return buffers.forEach((buffer) => transfer.call(buffer, 0));
+  // Node 20 has no `transfer`. A message to a closed port is dropped, and so are the buffers that it moves.
   if (!closedPort) (closedPort = new MessageChannel().port1).close();
-  // Node 20 has no `ArrayBuffer.transfer`. A message to a closed port is dropped, and so are the buffers that it moves.
   closedPort.postMessage(undefined, buffers);
 }

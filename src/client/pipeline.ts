@@ -1,6 +1,8 @@
 import { sizeOf } from '../archive/payload.ts';
+import type { HttpExchange } from '../archive/warc/writer.ts';
 import type { Lease, Task } from '../protocol/messages/jobs.ts';
 import type { Outcome } from '../protocol/messages/reports.ts';
+import { headerValue } from '../web/http/headers.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
 import type { UnlistedExchange } from './fetch/context.ts';
@@ -41,6 +43,7 @@ export type PageListener = (page: NonNullable<PageOutput['page']>) => Promise<vo
 const MAX_QUEUED_PAGES = 384;
 const MAX_QUEUED_BYTES = 4 * 2 ** 20;
 const MAX_PAGES_WITH_LISTENER = 16;
+const HTML_COMPRESSION_RATIO = 5;
 
 /** Takes a fetched page to its outcome: worker threads, then the archive, then the report. */
 export class Pipeline {
@@ -173,7 +176,7 @@ export class Pipeline {
           isPage: outcome.state === 'done' || task.kind === 'probe',
           keepsTruncated,
           returnsPage: this.#onPage !== undefined,
-          wantsDigest: outcome.state === 'done' && patterns.wantsDigest(task, bytes),
+          wantsDigest: outcome.state === 'done' && patterns.wantsDigest(task, estimateDecodedSize(responses.at(-1)!)),
           secrets,
         },
         this.#suspects.delete(task.id),
@@ -199,3 +202,7 @@ export class Pipeline {
 }
 
 const NOTHING: PageOutput = { links: [], records: [] };
+
+function estimateDecodedSize({ headers, body }: HttpExchange): number {
+  return sizeOf(body) * (headerValue(headers, 'content-encoding') ? HTML_COMPRESSION_RATIO : 1);
+}

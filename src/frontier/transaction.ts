@@ -83,17 +83,22 @@ export class FrontierTransaction {
 
   /** Moves a URL to a state. What described the state that it leaves is cleared. */
   move(row: UrlRow, state: UrlState, fields: Partial<UrlRow> = {}): void {
+    this.#move(row, state, fields, LINK_FIELDS.some((name) => name in fields) ? 'link' : 'state');
+  }
+
+  /** Moves a queued URL to `leased`. That is quicker to write than other moves, as its notes are not saved. */
+  leaseUnchanged(row: UrlRow): void {
+    this.#move(row, 'leased', {}, 'lease');
+  }
+
+  #move(row: UrlRow, state: UrlState, fields: Partial<UrlRow>, extent: UrlChange['extent']): void {
     const was = row.state;
     this.addToCounter(row.reason ? `${was}:${row.reason}` : was, -1);
     if (row.notes.isEmbedded && !row.reason) this.addToCounter(`assets:${was}`, -1);
     this.#setDue(row, fields.dueAt ?? null);
     Object.assign(row, { state, reason: null, detail: null, status: null, location: null, captureId: null }, fields);
     this.countNewState(row, was === 'skipped');
-    this.#save(
-      row,
-      was,
-      LINK_FIELDS.some((name) => name in fields),
-    );
+    this.#save(row, was, extent);
   }
 
   /** Notes that a document needs a URL that has not been fetched. */
@@ -110,7 +115,7 @@ export class FrontierTransaction {
   /** Saves a URL whose notes have changed, and recomputes its priority. */
   update(row: UrlRow, dueAt = row.dueAt): void {
     this.#setDue(row, dueAt);
-    this.#save(row, row.state, true);
+    this.#save(row, row.state, 'link');
   }
 
   urlPriority(row: Pick<UrlRow, 'id' | 'url' | 'depth' | 'notes'>): number | null {
@@ -167,7 +172,7 @@ export class FrontierTransaction {
     await this.tables.counters.add(Object.fromEntries(this.#counts), this.#floors);
   }
 
-  #save(row: UrlRow, was: UrlState, hasNewLink: boolean): void {
+  #save(row: UrlRow, was: UrlState, extent: UrlChange['extent']): void {
     if (!this.tables.hosts.mayWrite(row.hostId)) throw new NeedsExclusive();
     if (row.dueAt !== DUE_NOW) row.priority = row.state === 'queued' ? this.urlPriority(row) : null;
     else if (row.kind === 'seed' && this.rules.recrawl.seedInterval) row.priority = BEFORE_ALL;
@@ -176,7 +181,7 @@ export class FrontierTransaction {
       const change = this.#hostChangeFor(row.hostId);
       change.prospect = Math.max(row.notes.prospect, change.prospect ?? 0);
     }
-    this.#moves.push({ row, was, hasNewLink });
+    this.#moves.push({ row, was, extent });
   }
 
   #setDue(row: UrlRow, dueAt: number | null): void {

@@ -172,6 +172,12 @@ function isNamed(name: string, lowerCaseName: string): boolean {
   return name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName;
 }
 
+/** Formatting a date is slow, and records come many to a second. */
+let lastSecond = { second: NaN, text: '' };
+
+/** Returns what `toISOString` does. */
 function dateOf(time: number): string {
-  return new Date(time).toISOString();
+  const second = Math.floor(time / 1000);
+  if (second !== lastSecond.second) lastSecond = { second, text: new Date(time).toISOString().slice(0, -4) };
+  return `${lastSecond.text}${String(Math.floor(time) - 1000 * second).padStart(3, '0')}Z`;
 }

@@ -3,6 +3,7 @@ import type { Lease } from '../../protocol/messages/jobs.ts';
 import type { HostState } from '../../protocol/messages/reports.ts';
 import { ActiveList } from '../../runtime/active-list.ts';
 import { Condition } from '../../runtime/condition.ts';
+import type { Cookie } from '../../web/http/cookies.ts';
 import { headerValues, type RawHeaders } from '../../web/http/headers.ts';
 import { isGatewayStatus, isTransientStatus } from '../../web/http/status.ts';
 import { withholdIn } from '../../web/http/withheld.ts';
@@ -249,7 +250,7 @@ export class HostClient {
 
   /** Returns undefined where the request is to be sent again. */
   async #send(url: URL, options: RequestOptions): Promise<HttpResponse | undefined> {
-    const { bodyLimit, known, login } = options;
+    const { bodyLimit, login } = options;
     const form = login?.form;
 
     const { settings, cookies, spool, slots, backpressure, network, disk, log } = this.#context;
@@ -271,14 +272,7 @@ export class HostClient {
     disk?.noteStart();
     try {
       response = await exchange(pool, target, {
-        requestHeaders: [
-          ...requestHeadersFor(url, settings, this.lease.headers, sent),
-          ...(form ? formHeaders(url, form) : conditionsFor(known)),
-          // One that the user gave goes first.
-          ...(this.lease.headers.some(({ name }) => /^referer$/i.test(name))
-            ? []
-            : refererHeader(url, options.referer)),
-        ],
+        requestHeaders: this.#headersFor(url, sent, options),
         requestBody: form?.body,
         bodyLimit,
         limits: settings.limits,
@@ -314,6 +308,16 @@ export class HostClient {
       if (network.sockets?.isCrowded) pool.closeIdle();
       this.changed.notifyAll();
     }
+  }
+
+  #headersFor(url: URL, cookies: readonly Cookie[], { known, login, referer }: RequestOptions): string[] {
+    const headers = requestHeadersFor(url, this.#context.settings, this.lease.headers, cookies);
+    if (login?.form) headers.push(...formHeaders(url, login.form));
+    else if (known) headers.push(...conditionsFor(known));
+    // A Referer that the user gave goes first.
+    if (referer !== undefined && !this.lease.headers.some(({ name }) => /^referer$/i.test(name)))
+      headers.push(...refererHeader(url, referer));
+    return headers;
   }
 
   #describe(url: URL, login?: LoginStep): LoggedRequest {

@@ -80,10 +80,10 @@ export function formHeaders(action: URL, { body, page }: { body: string; page: U
 
 /** Returns the headers that make a revisit conditional. */
 export function conditionsFor({ etag, lastModified }: Partial<NonNullable<Task['known']>> = {}): string[] {
-  return [
-    ...(isUsable(etag, 1000) ? ['If-None-Match', etag] : []),
-    ...(isUsable(lastModified, 100) ? ['If-Modified-Since', lastModified] : []),
-  ];
+  const headers: string[] = [];
+  if (isUsable(etag, 1000)) headers.push('If-None-Match', etag);
+  if (isUsable(lastModified, 100)) headers.push('If-Modified-Since', lastModified);
+  return headers;
 }
 
 /** Returns the ETag and Last-Modified of a response, if a revisit can rely on them. */

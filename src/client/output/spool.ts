@@ -10,6 +10,8 @@ export const MAX_MEMORY_BYTES = 2 ** 20;
 /** So does one larger than this while memory is short, as a thousand connections may each bring such a body at once. */
 const SMALL_BYTES = 128 * 1024;
 const MAX_COLLECTING_BYTES = 4 * 2 ** 20;
+/** Sinks may share this, as an empty buffer is never moved to another thread or freed. */
+const EMPTY = Buffer.allocUnsafeSlow(0);
 
 /** The memory of the bodies that are not small, and that this thread is still collecting. */
 let collectingBytes = 0;
@@ -68,7 +70,7 @@ export class BodySink {
   readonly #folder: string;
   readonly #willWait: () => boolean;
   /** A buffer of its own, and none from Node's pool, so that it can move to a worker thread. */
-  #buffer = Buffer.allocUnsafeSlow(0);
+  #buffer = EMPTY;
   #slice: FileSlice | undefined;
   /** Its part of `collectingBytes`. */
   #countedBytes = 0;
@@ -82,12 +84,12 @@ export class BodySink {
   /** Makes room for a body of this size. */
   expect(size: number): void {
     if (this.#slice || !(size > this.#buffer.length)) return;
-    const held = this.#buffer.subarray(0, this.size);
+    const held = this.size > 0 ? this.#buffer.subarray(0, this.size) : EMPTY;
     this.#count(0);
     const isSmall = size <= SMALL_BYTES;
     const fits =
       isSmall || (size <= MAX_MEMORY_BYTES && collectingBytes + size <= MAX_COLLECTING_BYTES && !this.#willWait());
-    this.#buffer = Buffer.allocUnsafeSlow(fits ? size : 0);
+    this.#buffer = fits ? Buffer.allocUnsafeSlow(size) : EMPTY;
     if (!isSmall) this.#count(this.#buffer.length);
     if (fits) this.#buffer.set(held);
     else append((this.#slice = { file: newSpoolFile(this.#folder), offset: 0, size: 0 }), [held]);

@@ -68,7 +68,7 @@ export class PatternFilter {
     return marker ? new FetchError('other-view', `URLs with ${marker} were other views`, { isSkip: true }) : undefined;
   }
 
-  /** Tells whether to compare a page with the earlier ones, which costs a pass over its text. */
+  /** Tells whether to compare a page with the earlier ones, which costs a pass over its `bytes` of decoded text. */
   wantsDigest({ url, kind, known, isSuspect, isOutside }: Task, bytes: number): boolean {
     if ((kind !== 'page' && kind !== 'seed') || known || (isOutside && kind === 'page')) return false;
     if (this.#settings.contentOnly) return true;

@@ -61,9 +61,10 @@ export class Columns<Row> {
     return new Columns(Object.fromEntries(kept) as Record<keyof Omit<Row, Field>, Column>);
   }
 
-  /** Returns a row's values as they are stored, in the order of the columns. */
-  encode(row: Row): unknown[] {
-    return this.#fields.map(({ field, encode }) => (encode ? encode(row[field]) : (row[field] ?? null)));
+  /** Appends a row's values to `values` as they are stored, in the order of the columns. */
+  encode(row: Row, values: unknown[] = []): unknown[] {
+    for (const { field, encode } of this.#fields) values.push(encode ? encode(row[field]) : (row[field] ?? null));
+    return values;
   }
 
   /** Returns the stored values of many rows, as one array for each column. */

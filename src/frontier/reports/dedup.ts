@@ -68,15 +68,15 @@ export async function markDuplicates(tx: FrontierTransaction, stored: readonly N
 
   const added: KeyedHashEntry[] = [];
   for (const [i, { row, host }] of stored.entries()) {
-    const [exactKey, ...nearKeys] = keys[i]!;
+    const exactKey = keys[i]![0]!;
     const { id, notes } = row;
-    const [first] = known.get(exactKey!)!;
-    const near = nearKeys
+    const first = known.get(exactKey)![0];
+    const near = keys[i]!.slice(1)
       .flatMap((key) => known.get(key)!)
       .find(({ slot, value }) => slot !== id && hammingDistance(value, notes.simhash!) <= NEAR_BITS);
     notes.duplicateOf = first?.slot === id ? undefined : first?.slot;
     notes.nearDuplicateOf = notes.duplicateOf ? undefined : near?.slot;
-    for (const key of notes.duplicateOf ? [] : near ? [exactKey!] : keys[i]!) {
+    for (const key of notes.duplicateOf ? [] : near ? [exactKey] : keys[i]!) {
       const entry = { key, slot: id, value: key === exactKey ? '' : notes.simhash! };
       if (key === exactKey && first) continue;
       known.get(key)!.push(entry);

@@ -1,6 +1,6 @@
 // Moves leased URLs to the states that their client reports.
 import type { Outcome, Report } from '../../protocol/messages/reports.ts';
-import { isKnownView } from '../../web/url/views.ts';
+import { isKnownView, mayBeView } from '../../web/url/views.ts';
 import type { HostRow } from '../db/rows.ts';
 import { nextVisitAt, noteVisit } from '../recrawl/schedule.ts';
 import type { ReportedOutcome } from '../scheduler-hooks.ts';
@@ -57,7 +57,7 @@ function looksLikeView({ row, outcome }: ReportedOutcome): boolean {
   const { url, kind, notes } = row;
   if (kind !== 'page') return false;
   const isMarked = notes.canonical !== undefined || outcome.captures!.at(-1)!.noindex;
-  return isMarked || isKnownView(new URL(url));
+  return isMarked || (mayBeView(url) && isKnownView(new URL(url)));
 }
 
 /** Records the names of the plug-ins' fields, which a CSV export needs before its first row. */

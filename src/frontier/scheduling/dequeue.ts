@@ -59,7 +59,7 @@ export async function dequeueUrls(
   if (taken.length > 0 && rules.detect.has('soft-404') && !host.notes.isProbed)
     taken.push(...(await enqueueSoft404Probe(tx, host, taken[0]!.url)));
   const extraFields = taken.map((row) => (row.kind === 'probe' ? undefined : chooser?.taskFields(row, host)));
-  for (const row of taken) lease(tx, host, row);
+  for (const row of taken) lease(tx, host, row, chooser !== undefined);
   tx.addToCounter('sent', taken.length);
   host.given += taken.length;
   // If the chooser wanted none of the URLs, do not try again before the client has got further.
@@ -185,10 +185,11 @@ function isStillWanted(tx: FrontierTransaction, row: UrlRow): boolean {
 }
 
 /** Marks a URL as leased. For a revisit its old state is kept, in case the revisit is never made. */
-function lease(tx: FrontierTransaction, host: HostRow, row: UrlRow): void {
+function lease(tx: FrontierTransaction, host: HostRow, row: UrlRow, isChosen: boolean): void {
   const { state, reason, detail, location, status, captureId, notes } = row;
   host.leased++;
-  if (state === 'queued') return tx.move(row, 'leased');
+  // A chooser may have changed the URL's notes, which must then be saved.
+  if (state === 'queued') return isChosen ? tx.move(row, 'leased') : tx.leaseUnchanged(row);
   notes.was = { state, reason, detail, location };
   if (state === 'done') {
     notes.version = captureId!;

@@ -2,11 +2,11 @@
 // status.
 import { headerValue, type RawHeaders } from './headers.ts';
 
-const BY_HEADER: readonly [firewall: string, header: string, value: RegExp][] = [
-  ['Cloudflare', 'cf-mitigated', /^challenge$/i],
-  ['AWS WAF', 'x-amzn-waf-action', /^(?:challenge|captcha)$/i],
-  ['Vercel', 'x-vercel-mitigated', /^challenge$/i],
-  ['SiteGround', 'sg-captcha', /^challenge$/i],
+const BY_HEADER = [
+  { firewall: 'Cloudflare', header: 'cf-mitigated', values: /^challenge$/i },
+  { firewall: 'AWS WAF', header: 'x-amzn-waf-action', values: /^(?:challenge|captcha)$/i },
+  { firewall: 'Vercel', header: 'x-vercel-mitigated', values: /^challenge$/i },
+  { firewall: 'SiteGround', header: 'sg-captcha', values: /^challenge$/i },
 ];
 
 /** Each needs a real tag, so a page that quotes one as text does not match. */
@@ -30,7 +30,10 @@ export const MAX_CHALLENGE_BYTES = 32 * 1024;
 
 /** Returns the name of the firewall whose challenge these headers announce, or undefined. */
 export function challengeInHeaders(headers: RawHeaders): string | undefined {
-  return BY_HEADER.find(([, name, value]) => value.test(headerValue(headers, name) ?? ''))?.[0];
+  return BY_HEADER.find(({ header, values }) => {
+    const value = headerValue(headers, header);
+    return value !== undefined && values.test(value);
+  })?.firewall;
 }
 
 /** Returns the name of the firewall whose challenge this HTML is, or undefined. */

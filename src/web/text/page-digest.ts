@@ -95,8 +95,13 @@ export function digestPage(body: Uint8Array, encoding: string, url: URL, links: 
 function addBlock(digest: PageDigest, written: string, urlWords: Record<'numbers' | 'echoed', Set<number>>): void {
   const text = written.toLowerCase().replace(REQUEST_ID, ' ');
   const kept = new Set<number>();
-  let [count, keptSum, ownSum, inOrder] = [0, 0, 0, 0];
-  let [hasDigit, hasEcho, hasUrlNumber] = [false, false, false];
+  let count = 0;
+  let keptSum = 0;
+  let ownSum = 0;
+  let inOrder = 0;
+  let hasDigit = false;
+  let hasEcho = false;
+  let hasUrlNumber = false;
   for (const words = new WordScanner(text); words.next(); count++) {
     const { hash, hashOfLetters } = words;
     inOrder = appendHash(inOrder, hash);

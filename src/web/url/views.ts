@@ -23,6 +23,11 @@ const MACHINERY =
 const MAY_BE_VIEW =
   /edit|revis|diff|print|reply|feed|embed|track|amp|history|blame|annot|copy|\/_|\/projects\/|[:%]|wp-|\.php|\.action|log|sign|sso|auth|session|anmeld|connex/i;
 
+/** Rules most URLs out without parsing them. `href` must be as the URL parser writes it. */
+export function mayBeView(href: string): boolean {
+  return href.includes('?') || MAY_BE_VIEW.test(href.slice(href.indexOf('/', 8)));
+}
+
 /** Tells whether a URL is known to be another view of a page, such as its editor, history or print version. */
 export function isKnownView(url: URL): boolean {
   if (!url.search && !MAY_BE_VIEW.test(url.pathname)) return false;

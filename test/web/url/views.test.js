@@ -1,7 +1,10 @@
 import { expect, test } from 'vitest';
-import { isKnownView } from '../../../src/web/url/views.ts';
+import { isKnownView, mayBeView } from '../../../src/web/url/views.ts';
 
-const isView = (href) => isKnownView(new URL(href, 'https://a.test/'));
+function isView(href) {
+  const url = new URL(href, 'https://a.test/');
+  return mayBeView(url.href) && isKnownView(url);
+}
 
 test('the other views of common software are known', () => {
   const views = [
@@ -41,4 +44,9 @@ test('content is not taken for one', () => {
     '/2020/05/history-of-print',
   ];
   expect(pages.filter(isView)).toEqual([]);
+});
+
+test("the quick check ignores the host's name and port", () => {
+  const urls = ['http://a/docs', 'https://login.a.test:8443/docs', 'http://a/edit', 'https://a.test/?a'];
+  expect(urls.map(mayBeView)).toEqual([false, false, true, true]);
 });

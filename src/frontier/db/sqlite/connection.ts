@@ -71,7 +71,7 @@ export class SqliteConnection implements SqlConnection {
       const insert = insertOf(count);
       for (let at = from; at < to; at += count) {
         const values: unknown[] = [];
-        for (let i = at; i < at + count; i++) values.push(...columns.encode(rows[i]!));
+        for (let i = at; i < at + count; i++) columns.encode(rows[i]!, values);
         returned.push(...this.#execute<Returned>(insert, values));
       }
     }

@@ -34,8 +34,12 @@ export class SqliteHashTable extends HashTable {
 
   async find(keys: readonly bigint[], limit: number): Promise<HashEntry[][]> {
     const select = this.sql.statement(
-      `SELECT slot, value FROM lookups WHERE key = ? ORDER BY slot DESC LIMIT ${limit}`,
+      `SELECT asked.key, slot, lookups.value FROM json_each(?) AS asked CROSS JOIN lookups ON lookups.key = asked.value
+      AND slot IN (SELECT slot FROM lookups WHERE key = asked.value ORDER BY slot DESC LIMIT ${limit})`,
     );
-    return keys.map((key) => select.all(key) as HashEntry[]);
+    const found = keys.map((): HashEntry[] => []);
+    for (const [place, slot, value] of select.raw().all(`[${keys.join()}]`) as [number, number, string][])
+      found[place]!.push({ slot, value });
+    return found.map((entries) => entries.sort((a, b) => b.slot - a.slot));
   }
 }

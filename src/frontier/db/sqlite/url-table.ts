@@ -144,7 +144,7 @@ export class SqliteUrlTable extends UrlTable {
       for (const row of rows) {
         const { hostId, hash, state, depth, url } = row;
         if (insert === manyPlain) values.push(hostId, hash, depth, url);
-        else values.push(...NEW_URL_COLUMNS.encode(row));
+        else NEW_URL_COLUMNS.encode(row, values);
         this.#filter?.add(hash);
         tail.push(row, state === 'skipped' || row.notes?.hints?.isSuspect ? ANY_DEPTH : Math.min(depth, ANY_DEPTH));
       }

@@ -33,13 +33,18 @@ export const NEW_URL_COLUMNS = COLUMNS.except('id', 'attempts', 'detail', 'statu
 /** Those that change with its state, and those that a better link to it changes. */
 const STATE_COLUMNS = COLUMNS.except('id', 'hostId', 'hash', 'url', 'kind', 'depth', 'hops', 'nofollow');
 const STATE_AND_LINK_COLUMNS = COLUMNS.except('id', 'hostId', 'hash');
+const MARK_LEASED = `UPDATE urls SET state = 'leased', reason = NULL, detail = NULL, status = NULL, location = NULL,
+  capture_id = NULL, priority = NULL, due_at = NULL WHERE id IN (?)`;
 
 /** A URL to save, and the state that it had before. */
 export interface UrlChange {
   row: UrlRow;
   was: UrlState;
-  /** Its spelling, kind, depth, hops or `nofollow` may have changed. */
-  hasNewLink: boolean;
+  /**
+   * What may have changed. With `lease`, a queued URL is now leased and that is all. `state` adds its outcome and notes,
+   * and `link` also its spelling, kind, depth, hops and `nofollow`.
+   */
+  extent: 'lease' | 'state' | 'link';
 }
 
 /**
@@ -61,13 +66,13 @@ export abstract class UrlTable {
   /** Returns a host's queued URLs in the order that they were found. */
   abstract frontOfQueue(hostId: number, limit: number): Promise<UrlRow[]>;
 
-  save(changes: readonly UrlChange[]): Promise<void> {
-    const columns = changes.some(({ hasNewLink }) => hasNewLink) ? STATE_AND_LINK_COLUMNS : STATE_COLUMNS;
-    return this.sql.update(
-      'urls',
-      columns as typeof STATE_COLUMNS,
-      changes.map(({ row }) => row),
-    );
+  async save(changes: readonly UrlChange[]): Promise<void> {
+    const leased = changes.filter(({ extent }) => extent === 'lease').map(({ row }) => row.id);
+    // This goes first, as one of these URLs may have moved on since.
+    if (leased.length > 0) await this.sql.all(MARK_LEASED, leased);
+    const rows = changes.filter(({ extent }) => extent !== 'lease').map(({ row }) => row);
+    const columns = changes.some(({ extent }) => extent === 'link') ? STATE_AND_LINK_COLUMNS : STATE_COLUMNS;
+    await this.sql.update('urls', columns as typeof STATE_COLUMNS, rows);
   }
 
   /** Announces calls of `frontOfQueue`, so that a remote database can answer them all in one round trip. */

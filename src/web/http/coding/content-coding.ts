@@ -24,6 +24,7 @@ const MAX_CODINGS = 5;
 /** Returns the codings to undo, outermost first. Like browsers, it ignores words such as "none" and "utf-8". */
 export function parseCodings(contentEncoding: string | undefined): Coding[] {
   if (!contentEncoding) return [];
+  if (contentEncoding === 'gzip' || contentEncoding === 'br') return [contentEncoding];
   const names = contentEncoding
     .toLowerCase()
     .replaceAll('x-', '')
