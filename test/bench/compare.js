@@ -36,8 +36,8 @@ export function requirePackages() {
 }
 
 /**
- * Runs the crawlers in turn, round after round, so that a slow spell of the machine falls on all of them. Returns a function
- * that gives the median of one crawler's figure.
+ * Runs the crawlers in turn, round after round, so that a slow spell of the machine falls on all of them. Returns `medianOf`,
+ * which gives the median of one crawler's figure, and `ratiosOf`, which divides one crawler's figure by another's in each round.
  */
 export async function compare(crawlers, seeds, nginx, runs) {
   if (crawlers.length === 0) throw new Error('nothing was measured, as --only matches no crawler');
@@ -77,5 +77,6 @@ export async function compare(crawlers, seeds, nginx, runs) {
       .sort((a, b) => medianOf(a, 'seconds') - medianOf(b, 'seconds'))
       .map((name) => [name, cell(name, 'seconds', 1, 's'), cell(name, 'cpu', 1, 's'), cell(name, 'mb', 0, 'MB')]),
   );
-  return medianOf;
+  const ratiosOf = (a, b, figure) => valuesOf(a, figure).map((value, round) => value / valuesOf(b, figure)[round]);
+  return { medianOf, ratiosOf };
 }

@@ -40,22 +40,20 @@ export async function run({ runs, only }) {
   await inTempDir(async (dir) => {
     const nginx = await startNginx(dir, 10 * HOSTS, true);
     try {
-      const of = await compare(crawlers, nginx.seeds.slice(0, HOSTS), nginx, runs);
+      const { medianOf, ratiosOf } = await compare(crawlers, nginx.seeds.slice(0, HOSTS), nginx, runs);
       if (!only.test(WARC)) return;
-      printThreads(of, [WARC]);
-      printTarget(`wall time, ${WARC} / wget2`, of(WARC, 'seconds') / of('wget2', 'seconds'), { most: 1.6 });
-      printTarget(`CPU time, ${WARC} / the bare loop`, of(WARC, 'cpu') / of('A bare undici loop', 'cpu'), {
-        most: 2.2,
-      });
-      printTarget(`${WARC}, peak MB`, of(WARC, 'mb'), { most: 300 });
+      printThreads(medianOf, [WARC]);
+      printTarget(`wall time, ${WARC} / wget2`, ratiosOf(WARC, 'wget2', 'seconds'), { most: 1.6 });
+      printTarget(`CPU time, ${WARC} / the bare loop`, ratiosOf(WARC, 'A bare undici loop', 'cpu'), { most: 2.2 });
+      printTarget(`${WARC}, peak MB`, medianOf(WARC, 'mb'), { most: 300 });
       if (!only.test('ten times the hosts')) return;
       console.log('\nTen times the hosts:');
       const withLanes = dcrawl('warc', { flags: ['--set', 'client.lanes=4'] });
       const large = await compare([[WARC, CRAWLERS[WARC]]], nginx.seeds, nginx, Math.min(runs, 3));
-      printThreads(large, [WARC]);
-      printTarget('growth of peak memory', large(WARC, 'mb') / of(WARC, 'mb'), { most: 1.3 });
+      printThreads(large.medianOf, [WARC]);
+      printTarget('growth of peak memory', large.medianOf(WARC, 'mb') / medianOf(WARC, 'mb'), { most: 1.3 });
       console.log();
-      printThreads(await compare([[LANES, withLanes]], nginx.seeds, nginx, 1), [LANES]);
+      printThreads((await compare([[LANES, withLanes]], nginx.seeds, nginx, 1)).medianOf, [LANES]);
     } finally {
       await nginx.stop();
     }

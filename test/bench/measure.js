@@ -94,12 +94,15 @@ export function printTable(heads, rows) {
   console.log();
 }
 
-export function printTarget(what, value, { least = -Infinity, most = Infinity }) {
+/** Says whether a value meets its target. Of a list of values, one for each round, the median counts. */
+export function printTarget(what, measured, { least = -Infinity, most = Infinity }) {
+  const values = [measured].flat();
+  const value = values.some(Number.isNaN) ? NaN : median(values);
   // One of its parts is left out by --only.
   if (Number.isNaN(value) && process.argv.includes('--only')) return;
   if (!Number.isFinite(value)) throw new Error(`nothing was measured for ${what}`);
   const target = most === Infinity ? `at least ${least}` : `at most ${most}`;
-  console.log(
-    `${value >= least && value <= most ? 'met   ' : 'MISSED'} ${what}: ${Number(value.toPrecision(3))} (${target})`,
-  );
+  const short = (each) => Number(each.toPrecision(3));
+  const range = values.length > 1 ? `, from ${short(Math.min(...values))} to ${short(Math.max(...values))}` : '';
+  console.log(`${value >= least && value <= most ? 'met   ' : 'MISSED'} ${what}: ${short(value)}${range} (${target})`);
 }

@@ -51,13 +51,13 @@ export async function run({ runs, only }) {
   await inTempDir(async (dir) => {
     const nginx = await startNginx(dir, 4);
     try {
-      const of = await compare(
+      const { medianOf, ratiosOf } = await compare(
         Object.entries(CRAWLERS).filter(([name]) => only.test(name)),
         nginx.seeds,
         nginx,
         runs,
       );
-      const ratio = (a, b, target) => printTarget(`${a} / ${b}`, of(a, 'seconds') / of(b, 'seconds'), target);
+      const ratio = (a, b, target) => printTarget(`${a} / ${b}`, ratiosOf(a, b, 'seconds'), target);
       ratio('dcrawl tar.bz2', 'wget2, then tar with lbzip2', { most: 1.2 });
       ratio('wget --warc-file', 'dcrawl WARC', { least: 2.5 });
       ratio('dcrawl three roles, WARC', 'dcrawl WARC', { most: 1.4 });
@@ -67,7 +67,9 @@ export async function run({ runs, only }) {
         nginx.seeds.map((seed) => seed.replace('/index', `/copy${n}/index`)),
       );
       const large = await compare([['dcrawl WARC', CRAWLERS['dcrawl WARC']]], copies, nginx, Math.min(runs, 3));
-      printTarget('growth of peak memory', large('dcrawl WARC', 'mb') / of('dcrawl WARC', 'mb'), { most: 1.3 });
+      printTarget('growth of peak memory', large.medianOf('dcrawl WARC', 'mb') / medianOf('dcrawl WARC', 'mb'), {
+        most: 1.3,
+      });
     } finally {
       await nginx.stop();
     }
