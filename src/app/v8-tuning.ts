@@ -1,10 +1,10 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
-import { delayOptimizing, limitInlining, V8_MAJOR } from '../runtime/optimizing.ts';
+import { delayOptimizing, limitInlining } from '../runtime/optimizing.ts';
 
 const TUNING_MS = 250;
 const HEADROOM_BYTES = 12 * 2 ** 20;
-/** Node 20 stops at 32 MB by itself. Node 24 would go on to 128 MB and gain nothing, and it needs more for all else. */
-const MAX_YOUNG_BYTES = (V8_MAJOR >= 13 ? 16 : 32) * 2 ** 20;
+/** Node 20 stops there by itself. Node 24 would go on to 128 MB, which saves only about 2% of the CPU time. */
+const MAX_YOUNG_BYTES = 32 * 2 ** 20;
 
 /** Sets V8 up for a process that crawls or coordinates. */
 export function tuneV8(): void {

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 
-export const V8_MAJOR = parseInt(process.versions.v8);
+const V8_MAJOR = parseInt(process.versions.v8);
 
 /** V8 spends a tenth to a fifth of a short run optimizing code that is barely warm. Its flags differ by version, and it complains of an unknown one. */
 export function delayOptimizing(): void {
