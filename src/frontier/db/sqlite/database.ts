@@ -7,6 +7,7 @@ import { SqliteConnection } from './connection.ts';
 import { APPLICATION_ID, SQLITE_MIGRATIONS } from './migrations.ts';
 import { SqliteHashTable, SqliteHostTable } from './tables.ts';
 import { SqliteUrlTable } from './url-table.ts';
+import { WalFlusher } from './wal-flusher.ts';
 
 export interface SqliteOptions {
   mode: AccessMode;
@@ -24,6 +25,7 @@ export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_00
   const hosts = new SqliteHostTable(sql);
   const tables = new Tables(sql, { urls, hosts, hashes: new SqliteHashTable(sql) });
   const oneAtATime = pLimit(1);
+  const flusher = mode === 'crawl' && !sqlite.memory ? new WalFlusher(file) : undefined;
 
   const run = <T>(isWrite: boolean, work: (tables: Tables) => Promise<T>, isLast = false): Promise<T> =>
     oneAtATime(async () => {
@@ -34,6 +36,7 @@ export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_00
         const isMerged = isWrite && urls.mergeSlice(isLast ? 1 : tailRows, isLast);
         sql.statement('COMMIT').run();
         urls.afterCommit(isMerged);
+        if (isWrite) flusher?.noteCommit();
         return result;
       } catch (error) {
         if (sqlite.inTransaction) sqlite.exec('ROLLBACK');
@@ -53,6 +56,7 @@ export function openSqlite(file: string, { mode, now = Date.now, tailRows = 1_00
     async close() {
       // Merging only spares the next start some work, so a full disk must not turn it into a failure.
       await run(writesUrls, async () => {}, true).catch(() => {});
+      await flusher?.close();
       sqlite.close();
     },
   };

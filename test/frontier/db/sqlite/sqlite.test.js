@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
+import { fstatSync, readFileSync, statSync } from 'node:fs';
+import { open as openFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import Sqlite from 'better-sqlite3';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { openSqlite } from '../../../../src/frontier/db/sqlite/database.ts';
 import { tempDir } from '../../../support/files.js';
 
@@ -13,6 +14,35 @@ test('a database of a newer format is refused and left as it is', async () => {
   const before = readFileSync(file);
   for (const mode of ['crawl', 'read']) expect(() => openSqlite(file, { mode })).toThrow('format 999');
   expect(readFileSync(file).equals(before)).toBe(true);
+});
+
+test("a crawl's log is flushed as commits come, without waiting for a checkpoint", async () => {
+  const file = join(tempDir(), 'crawl.db');
+  const database = openSqlite(file, { mode: 'crawl' });
+  const handle = await openFile(import.meta.filename);
+  await handle.close();
+  const { datasync } = Object.getPrototypeOf(handle);
+  const flushed = [];
+  const spy = vi.spyOn(Object.getPrototypeOf(handle), 'datasync').mockImplementation(function () {
+    flushed.push(fstatSync(this.fd).ino);
+    return datasync.call(this);
+  });
+  onTestFinished(() => spy.mockRestore());
+  const commit = () => database.transaction(({ counters }) => counters.add({ sent: 1 }, {}));
+  await expect.poll(() => commit().then(() => flushed.length), { timeout: 60_000 }).toBeGreaterThan(1);
+  expect(new Set(flushed)).toEqual(new Set([statSync(`${file}-wal`).ino]));
+  await database.close();
+});
+
+test('the entries of many keys are found at once: the latest of each, in the order asked for', async () => {
+  const database = openSqlite(':memory:', { mode: 'crawl' });
+  // The first two keys are the same number as doubles.
+  const [a, b, c] = [2n ** 63n - 1n, 2n ** 63n - 2n, -(2n ** 63n)];
+  const entries = [a, b, a, c, a].map((key, i) => ({ key, slot: i + 1, value: `v${i + 1}` }));
+  await database.transaction(({ hashes }) => hashes.set(entries));
+  const found = await database.read(({ hashes }) => hashes.find([c, 7n, a, b, c], 2));
+  expect(found.map((each) => each.map(({ value }) => value))).toEqual([['v4'], [], ['v5', 'v3'], ['v2'], ['v4']]);
+  await database.close();
 });
 
 test('a merge that is rolled back or broken off at any step loses no URL, and keeps the order of the queues', async () => {
