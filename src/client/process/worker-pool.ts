@@ -59,7 +59,7 @@ const BYTES_PER_LOAD = 4 * 1024;
 const MAX_BATCH_LOAD = 64;
 const MAX_FAILURES = 3;
 /** The shares of their time for which the event loop and a worker must be at work to count as busy. */
-const NEEDS_A_CORE = 1 / 3;
+const NEEDS_A_CORE = 1 / 4;
 const SATURATED = 0.9;
 /** A short run of large pages is no reason for another thread. */
 const LOAD_SAMPLE_MS = 4000;
