@@ -2,7 +2,7 @@ import { sizeOf } from '../archive/payload.ts';
 import type { HttpExchange } from '../archive/warc/writer.ts';
 import type { Lease, Task } from '../protocol/messages/jobs.ts';
 import type { Outcome } from '../protocol/messages/reports.ts';
-import { headerValue } from '../web/http/headers.ts';
+import { isCompressed } from '../web/http/coding/content-coding.ts';
 import { RecentLinks } from '../web/url/recent-links.ts';
 import { Interrupted } from './fetch-error.ts';
 import type { UnlistedExchange } from './fetch/context.ts';
@@ -204,5 +204,5 @@ export class Pipeline {
 const NOTHING: PageOutput = { links: [], records: [] };
 
 function estimateDecodedSize({ headers, body }: HttpExchange): number {
-  return sizeOf(body) * (headerValue(headers, 'content-encoding') ? HTML_COMPRESSION_RATIO : 1);
+  return sizeOf(body) * (isCompressed(headers) ? HTML_COMPRESSION_RATIO : 1);
 }

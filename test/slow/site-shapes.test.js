@@ -1,5 +1,5 @@
 // Actions, moved seeds, traps and other views, through the command.
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { crawl, dcrawl, exported, set } from '../support/dcrawl.js';
 import { filesUnder, tempDir } from '../support/files.js';
@@ -86,19 +86,27 @@ test('a trap is named, stays stopped on a resume, and can be queued again', asyn
   expect(site.paths()).toHaveLength(151);
 });
 
-test('a trap of large pages in gzip is found, though its URLs look harmless and only some pages are compared', async () => {
-  const text = (n) => Array.from({ length: 2000 }, (_, i) => (i * 7919 + n).toString(36).replace(/\d/g, '')).join(' ');
-  const site = await startSite({
-    '*': (request, response) => {
-      const n = Number(request.url.split('/')[2] ?? 0);
-      const page = `<p>${text(Math.min(n, 3))}</p>${n < 990 ? links(`/more/${n + 1}`) : ''}`;
-      html(gzipSync(page), { 'content-encoding': 'gzip' })(request, response);
-    },
-  });
-  const { stderr, code } = await crawl(site.url);
-  expect([code, stderr]).toEqual([0, expect.stringContaining('trap')]);
-  expect(site.paths().length).toBeLessThan(400);
-});
+test.each([
+  ['gzip', gzipSync],
+  ['br', brotliCompressSync],
+  ['identity', Buffer.from],
+])(
+  'a trap of large pages in %s is found, though its URLs look harmless and only some pages are compared',
+  async (coding, encode) => {
+    const text = (n) =>
+      Array.from({ length: 2000 }, (_, i) => (i * 7919 + n).toString(36).replace(/\d/g, '')).join(' ');
+    const site = await startSite({
+      '*': (request, response) => {
+        const n = Number(request.url.split('/')[2] ?? 0);
+        const page = `<p>${text(Math.min(n, 3))}</p>${n < 990 ? links(`/more/${n + 1}`) : ''}`;
+        html(encode(page), { 'content-encoding': coding })(request, response);
+      },
+    });
+    const { stderr, code } = await crawl(site.url);
+    expect([code, stderr]).toEqual([0, expect.stringContaining('trap')]);
+    expect(site.paths().length).toBeLessThan(400);
+  },
+);
 
 test('the summary suggests --content-only, and the exports then leave out the other views', async () => {
   const stories = ['a', 'b', 'c', 'd'];

@@ -3,7 +3,12 @@ import { createHash } from 'node:crypto';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeChunks, parseCodings, tryDecodeSync } from '../../../src/web/http/coding/content-coding.ts';
+import {
+  decodeChunks,
+  isCompressed,
+  parseCodings,
+  tryDecodeSync,
+} from '../../../src/web/http/coding/content-coding.ts';
 import { CodingError, TooLargeError } from '../../../src/web/http/coding/decoder.ts';
 import { hasTool, SEEDED } from '../../support/files.js';
 
@@ -94,4 +99,10 @@ test('decoding stops at the limit, and a damaged stream is an error', async () =
   expect(tryDecodeSync(GZIP, ['gzip'], 699)).toBeUndefined();
   await expect(decode(GZIP, 'gzip', { most: 699 })).rejects.toThrow(TooLargeError);
   await expect(decode(join(GZIP.subarray(0, 10), [7, 7, 7]), 'gzip')).rejects.toThrow(CodingError);
+});
+
+test('only the name of a coding marks a body as compressed', () => {
+  const isSo = (value) => isCompressed(['Content-Encoding', value]);
+  expect(['gzip', 'X-GZIP', 'identity, br', 'deflate', 'zstd'].filter((value) => !isSo(value))).toEqual([]);
+  expect(['', 'identity', 'none', 'UTF-8', 'compress'].filter(isSo)).toEqual([]);
 });

@@ -20,6 +20,7 @@ const CODINGS = ['gzip', 'deflate', 'br', 'zstd'] as const;
 export type Coding = (typeof CODINGS)[number];
 
 const MAX_CODINGS = 5;
+const ANY_CODING = new RegExp(CODINGS.join('|'), 'i');
 
 /** Returns the codings to undo, outermost first. Like browsers, it ignores words such as "none" and "utf-8". */
 export function parseCodings(contentEncoding: string | undefined): Coding[] {
@@ -37,6 +38,11 @@ export function parseCodings(contentEncoding: string | undefined): Coding[] {
 
 export function readCodings(headers: RawHeaders): Coding[] {
   return parseCodings(headerValues(headers, 'content-encoding').join());
+}
+
+/** Tells whether the headers name a coding that we decode. Unlike `readCodings`, it never throws. */
+export function isCompressed(headers: RawHeaders): boolean {
+  return headerValues(headers, 'content-encoding').some((value) => ANY_CODING.test(value));
 }
 
 /** Tells whether a coded body of no bytes is whole. Servers do send an empty page so, but then they give its length. */
